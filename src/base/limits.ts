@@ -1,0 +1,31 @@
+/** Every fixed limit, with its reason. A declared length is checked against these before anything is allocated. */
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+export const GiB = 1024 * MiB;
+
+export const Limits = {
+  /** Some peers ignore the maximum that we advertise; past this, a length is a lie and not a habit. */
+  pduBytes: 16 * MiB,
+  /** 128 contexts, each with every transfer syntax, take about 200 KiB. */
+  associationRequestBytes: 1 * MiB,
+  /** A silent connection must not hold a socket for ever (the ARTIM timer, PS3.8 9.1.5). */
+  associationRequestMs: 30_000,
+  /** Connections per worker that have not yet asked for an association. Past it the oldest is dropped. */
+  waitingConnections: 1024,
+  /** A command set holds a dozen short values. */
+  commandBytes: 64 * KiB,
+  /** A query, commitment or MPPS data set is held in memory. This fits a request for 250,000 instances. */
+  datasetBytes: 32 * MiB,
+  /** Real structured reports nest about ten deep. */
+  sequenceNesting: 128,
+  /** An indexed value is cut here in the index (never in the file), so that no peer can bloat it. */
+  indexedValueBytes: 16 * KiB,
+  /** A value that the database orders by: PostgreSQL refuses B-tree entries past about 2,700 bytes. */
+  orderedValueCharacters: 256,
+  /** Context IDs are the odd numbers up to 255 (PS3.8 9.3.2.2). */
+  presentationContexts: 128,
+  /** Enough to find a misconfigured device, and too few for a scanner to fill the disk. */
+  rejectedCallers: 200,
+  /** The most that a node which opens too many associations is held up each time. */
+  slowdownMs: 1000,
+} as const;
