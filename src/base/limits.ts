@@ -16,6 +16,8 @@ export const Limits = {
   commandBytes: 64 * KiB,
   /** A query, commitment or MPPS data set is held in memory. This fits a request for 250,000 instances. */
   datasetBytes: 32 * MiB,
+  /** A meta group is a few hundred bytes, and is read in one piece. */
+  metaGroupBytes: 64 * KiB,
   /** Real structured reports nest about ten deep. */
   sequenceNesting: 128,
   /** An indexed value is cut here in the index (never in the file), so that no peer can bloat it. */

@@ -1,0 +1,81 @@
+import type { FileHandle } from 'node:fs/promises';
+import { Failure } from '../base/errors.js';
+import { KiB, Limits } from '../base/limits.js';
+import type { CharsetPolicy } from '../charset/index.js';
+import type { Dataset } from './dataset.js';
+import { DatasetBuilder, type DecodeOptions } from './decode.js';
+import { Inflater } from './inflate.js';
+import { parseFileHeader, type FileHeader } from './part10.js';
+import { DEFLATED } from './syntaxes.js';
+import { Walker, type Visitor } from './walker.js';
+
+/** A data set in an open file. Whoever opened the handle closes it. */
+export interface DicomFile {
+  handle: FileHandle;
+  syntax: string;
+  /** Where the data set starts in the file, and its length there. */
+  offset: number;
+  length: number;
+  /** How the text of its sender is read. */
+  policy?: CharsetPolicy;
+}
+
+/** Up to `length` bytes; fewer only at the end of the file. */
+export async function readAt(handle: FileHandle, position: number, length: number): Promise<Buffer> {
+  const buffer = Buffer.allocUnsafe(length);
+  let filled = 0;
+  while (filled < length) {
+    const { bytesRead } = await handle.read(buffer, filled, length - filled, position + filled);
+    if (bytesRead === 0) break;
+    filled += bytesRead;
+  }
+  return buffer.subarray(0, filled);
+}
+
+/** A stretch of the data set as it is stored, in pieces. */
+export async function* readRange(file: DicomFile, start = 0, length = file.length - start): AsyncGenerator<Buffer> {
+  for (let at = start, end = start + length; at < end;) {
+    const chunk = await readAt(file.handle, file.offset + at, Math.min(1024 * KiB, end - at));
+    if (chunk.length === 0) throw new Failure('damaged', 'The file is cut short');
+    at += chunk.length;
+    yield chunk;
+  }
+}
+
+/** Finds the data set in any DICOM file, with or without a meta group. */
+export async function examineFile(handle: FileHandle): Promise<DicomFile & FileHeader> {
+  const { size } = await handle.stat();
+  const header = parseFileHeader(await readAt(handle, 0, Math.min(size, Limits.metaGroupBytes)));
+  return { ...header, handle, length: size - header.offset };
+}
+
+/** Walks a file's data set, and seeks past the values that the visitor does not want. */
+export async function walkFile(file: DicomFile, visitor: Visitor): Promise<void> {
+  const walker = new Walker(file.syntax, visitor);
+  if (file.syntax === DEFLATED) {
+    const inflater = new Inflater((chunk) => walker.push(chunk));
+    try {
+      for await (const chunk of readRange(file)) await inflater.push(chunk);
+      await inflater.end();
+    } finally {
+      inflater.close();
+    }
+    return walker.end();
+  }
+  let at = 0;
+  while (at < file.length) {
+    const chunk = await readAt(file.handle, file.offset + at, Math.min(32 * KiB, file.length - at));
+    if (chunk.length === 0) break;
+    walker.push(chunk);
+    at += chunk.length + walker.skip();
+  }
+  if (at !== file.length) throw new Failure('unreadable', 'Data set is cut short inside its last value');
+  walker.end();
+}
+
+/** Every element of a file, with pixel data and other large values as Bulk references. */
+export async function readDataset(file: DicomFile, options: DecodeOptions = {}): Promise<Dataset> {
+  const builder = new DatasetBuilder({ policy: file.policy, bulkBytes: 1 * KiB, ...options });
+  await walkFile(file, builder);
+  return builder.dataset;
+}

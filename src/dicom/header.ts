@@ -1,0 +1,95 @@
+import { vrOf, type Tag } from './dictionary.js';
+import type { Layout } from './syntaxes.js';
+import { LONG_VRS, vrFromBytes, type Vr } from './vr.js';
+
+export const UNDEFINED_LENGTH = 0xffffffff;
+export const SHORT_HEADER = 8;
+export const LONG_HEADER = 12;
+
+/** An element's header, with the layout it really had, which is not always the one its syntax promised. */
+export interface Header extends Layout {
+  tag: Tag;
+  vr: Vr;
+  length: number;
+  /** Where the value starts, counted from the start of the (inflated) data set. */
+  offset: number;
+  /** The number of sequences around it; fragments count as one deeper than their pixel data. */
+  depth: number;
+}
+
+/** What is known of the layout of the data set or item being read. */
+export interface Habit extends Layout {
+  /** No element has been read yet. */
+  fresh: boolean;
+  /** The first element contradicted the syntax, so each later one is judged by itself. */
+  mixed: boolean;
+}
+
+const isLetter = (byte: number) => byte >= 0x41 && byte <= 0x5a;
+
+/** Read as a length, these letters give a size that valid values of this VR can have. */
+const ALSO_A_LENGTH: readonly Vr[] = ['DS', 'FD', 'FL'];
+
+/**
+ * Reads the header at `at`, which is `position` in the data set. Returns undefined if it needs more than `available`
+ * bytes (at least eight). Devices mix implicit and explicit VR whatever they negotiated, so the bytes decide.
+ */
+export function readHeader(
+  bytes: Buffer,
+  at: number,
+  available: number,
+  position: number,
+  depth: number,
+  habit: Habit,
+): Header | undefined {
+  const { bigEndian } = habit;
+  const group = bigEndian ? bytes.readUInt16BE(at) : bytes.readUInt16LE(at);
+  const tag = group * 0x10000 + (bigEndian ? bytes.readUInt16BE(at + 2) : bytes.readUInt16LE(at + 2));
+  const first = bytes.readUInt8(at + 4);
+  const second = bytes.readUInt8(at + 5);
+  const stated = vrFromBytes(first, second);
+
+  let explicit: boolean;
+  if (group === 0xfffe) explicit = false;
+  else if (habit.explicit) explicit = (isLetter(first) && isLetter(second)) || (first === 0x3f && second === 0x3f);
+  else if (!stated || !(habit.fresh || habit.mixed)) explicit = false;
+  else
+    explicit = stated === vrOf(tag) ? habit.mixed || !ALSO_A_LENGTH.includes(stated) : habit.mixed && first % 2 === 1;
+
+  // A VR from a later edition has the long form (PS3.5 6.2); a made-up one usually has the short.
+  const long = explicit && (stated ? LONG_VRS.has(stated) : isLetter(first) && bytes.readUInt16LE(at + 6) === 0);
+  if (long && available < LONG_HEADER) return undefined;
+
+  let length: number;
+  if (explicit && !long) length = bigEndian ? bytes.readUInt16BE(at + 6) : bytes.readUInt16LE(at + 6);
+  else length = bigEndian ? bytes.readUInt32BE(at + (long ? 8 : 4)) : bytes.readUInt32LE(at + (long ? 8 : 4));
+
+  if (habit.fresh && group !== 0xfffe) {
+    habit.fresh = false;
+    habit.mixed = explicit !== habit.explicit;
+    habit.explicit = explicit;
+  }
+  const vr = explicit ? (stated ?? 'UN') : vrOf(tag);
+  return { tag, vr, length, offset: position + (long ? LONG_HEADER : SHORT_HEADER), depth, explicit, bigEndian };
+}
+
+/** The header of an element, item or delimiter. A value too long for its VR's 16-bit length becomes UN (PS3.5 6.2.2). */
+export function encodeHeader(tag: Tag, vr: Vr, length: number, { explicit, bigEndian }: Layout): Buffer {
+  const stated = explicit && tag >>> 16 !== 0xfffe;
+  const written = length > 0xffff && !LONG_VRS.has(vr) ? 'UN' : vr;
+  const long = stated && LONG_VRS.has(written);
+  const header = Buffer.allocUnsafe(long ? LONG_HEADER : SHORT_HEADER);
+  const put = (value: number, at: number, size: number) =>
+    bigEndian ? header.writeUIntBE(value, at, size) : header.writeUIntLE(value, at, size);
+  put(tag >>> 16, 0, 2);
+  put(tag & 0xffff, 2, 2);
+  if (!stated) {
+    put(length, 4, 4);
+    return header;
+  }
+  header[4] = written.charCodeAt(0);
+  header[5] = written.charCodeAt(1);
+  put(long ? 0 : length, 6, 2);
+  if (long) put(length, 8, 4);
+  return header;
+}
