@@ -1,0 +1,30 @@
+export interface CharacterSet {
+  /**
+   * The canonical value for Specific Character Set (0008,0005) when we write in this set: '' for the default
+   * repertoire, undefined for an encoding with no DICOM term, such as windows-1251.
+   */
+  readonly term: string | undefined;
+  /**
+   * A whole element value to text. Never throws and never trims. `\`, `^` and `=` appear only where the bytes really
+   * were those characters, so split the result afterwards. The VR decides where ISO 2022 state resets.
+   */
+  decode(bytes: Buffer, vr: string): string;
+  /** Does not pad. Whatever does not fit loses its accents or becomes '?'. */
+  encode(text: string, vr: string): Buffer;
+  /** True when encode loses nothing. */
+  holds(text: string): boolean;
+}
+
+/** A set that a data set can declare. */
+export type DeclarableSet = CharacterSet & { term: string };
+
+export function isDeclarable(set: CharacterSet | undefined): set is DeclarableSet {
+  return set?.term !== undefined;
+}
+
+/** The part of a node's row that concerns text. */
+export interface CharsetPolicy {
+  charset?: string | null;
+  forceCharset?: boolean;
+  restrictCharset?: boolean;
+}

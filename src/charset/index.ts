@@ -1,0 +1,6 @@
+/** Bytes to text and back, in every character set of PS3.3 C.12.1.1.2. */
+export { CHARACTER_SETS } from './catalogue.js';
+export type { CharacterSet, CharsetPolicy } from './character-set.js';
+export { characterSetFor, responseCharacterSet } from './choose.js';
+export { UTF8 } from './encodings.js';
+export { isKnownCharacterSet, LATIN1 } from './parse.js';

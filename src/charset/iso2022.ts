@@ -1,0 +1,30 @@
+import { ESC, isFreeText, isPlainBytes, isPlainText } from './ascii.js';
+import type { DeclarableSet } from './character-set.js';
+import { fitText } from './fit.js';
+import { IR, type GraphicSet, type Repertoire } from './graphic-sets.js';
+import { decodeIso2022 } from './iso2022-decode.js';
+import { encodeIso2022 } from './iso2022-encode.js';
+
+/** A set made of ISO 2022 graphic sets. With no extensions, it never writes an escape. */
+export function iso2022Set(term: string, first: GraphicSet, extensions: readonly GraphicSet[] = []): DeclarableSet {
+  const repertoire: Repertoire = {
+    g0: first === IR[13] ? IR[14] : IR[6],
+    g1: first.element === 'g1' ? first : undefined,
+    sets: [first, ...extensions],
+  };
+  const hasYen = (vr: string): boolean => repertoire.g0 === IR[14] && isFreeText(vr);
+  const holdsChar = (char: string): boolean =>
+    char < '\x80' ? char !== ESC : repertoire.sets.some((set) => set.write(char) !== undefined);
+  const holds = (text: string): boolean => isPlainText(text) || [...text].every(holdsChar);
+
+  return {
+    term,
+    holds,
+    decode: (bytes, vr) =>
+      isPlainBytes(bytes) && !hasYen(vr) ? bytes.toString('latin1') : decodeIso2022(bytes, vr, repertoire),
+    encode(text, vr) {
+      if (isPlainText(text)) return Buffer.from(text, 'latin1');
+      return encodeIso2022(fitText(hasYen(vr) ? text.replaceAll('¥', '\\') : text, holds), vr, repertoire);
+    },
+  };
+}

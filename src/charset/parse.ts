@@ -1,0 +1,66 @@
+/** From a value of Specific Character Set, or an encoding name, to the set it means. */
+import { isMultiByte, meaningOf, spellingKey, type Registration } from './catalogue.js';
+import type { CharacterSet, DeclarableSet } from './character-set.js';
+import { namedEncoding } from './encodings.js';
+import { IR } from './graphic-sets.js';
+import { iso2022Set } from './iso2022.js';
+
+/** Writes ASCII alone, but reads high bytes as Latin-1. */
+export const DEFAULT_REPERTOIRE = iso2022Set('', IR[6]);
+export const LATIN1 = iso2022Set('ISO_IR 100', IR[100]);
+
+/** Peers choose the keys, so their number and their length are both bounded. */
+const CACHE_ENTRIES = 256;
+const CACHE_KEY_LENGTH = 512;
+const cache = new Map<string, CharacterSet | undefined>();
+
+/** Undefined when the value names nothing that we know. Unknown terms beside known ones are passed over. */
+export function parseCharacterSet(value: string | null | undefined): CharacterSet | undefined {
+  if (!value) return undefined;
+  if (cache.has(value)) return cache.get(value);
+  const set = parse(value);
+  if (cache.size >= CACHE_ENTRIES) cache.clear();
+  if (value.length <= CACHE_KEY_LENGTH) cache.set(value, set);
+  return set;
+}
+
+/** Validates a node's set: a DICOM term in any tolerated spelling, or an ASCII-compatible encoding name. */
+export function isKnownCharacterSet(name: string): boolean {
+  const values = name.split('\\');
+  const allKnown = values.length === 1 || values.every((value) => !spellingKey(value) || meaningOf(value));
+  return allKnown && parseCharacterSet(name) !== undefined;
+}
+
+function parse(value: string): CharacterSet | undefined {
+  const meanings = value.split('\\').map(meaningOf);
+  const known = meanings.filter((meaning) => meaning !== undefined);
+  if (known.length === 0) return namedEncoding(value);
+
+  const leading = known.find((meaning) => 'alone' in meaning || meaning.ir !== 6);
+  if (!leading) return DEFAULT_REPERTOIRE;
+  // These allow no code extensions (PS3.3 C.12.1.1.2): they count when they lead, and are passed over otherwise.
+  if ('alone' in leading) return leading.alone;
+
+  const registrations = [...new Set(known.flatMap((meaning) => ('ir' in meaning ? [meaning.ir] : [])))];
+  const hasFirst = meanings[0] !== undefined && 'ir' in meanings[0];
+  if (hasFirst && registrations.length === 1 && IR[leading.ir].element === 'g1') {
+    return single(leading.ir, leading.extended);
+  }
+  return combined(registrations, hasFirst);
+}
+
+/** IR 149 or IR 58 as the only value is not standard. It means plain EUC, so we write such a device no escapes. */
+function single(ir: Registration, extended: boolean): DeclarableSet {
+  if (extended || isMultiByte(ir)) return iso2022Set(`ISO 2022 IR ${ir}`, IR[ir]);
+  return ir === 100 ? LATIN1 : iso2022Set(`ISO_IR ${ir}`, IR[ir]);
+}
+
+/** A multi-byte set cannot be value 1 (PS3.3 Table C.12-4), so it moves up behind an empty one. */
+function combined(registrations: Registration[], hasFirst: boolean): DeclarableSet {
+  const [head = 6] = registrations;
+  const first = hasFirst && !isMultiByte(head) ? head : undefined;
+  const extensions = registrations.filter((ir) => ir !== (first ?? 6));
+  const term = [first, ...extensions].map((ir) => (ir ? `ISO 2022 IR ${ir}` : '')).join('\\');
+  const sets = extensions.map((ir) => IR[ir]);
+  return iso2022Set(term, IR[first ?? 6], sets);
+}
