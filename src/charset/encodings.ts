@@ -36,8 +36,8 @@ function chinese(term: string, unwritable: RegExp): DeclarableSet {
 }
 
 export const GB18030 = chinese('GB18030', new RegExp(ESC));
-/** The euro sign and the private characters are Windows' additions. */
-export const GBK = chinese('GBK', new RegExp(`[${ESC}€\\p{Co}]`, 'u'));
+/** iconv-lite's table also has what Windows and GB18030 added, which a strict GBK reader refuses. */
+export const GBK = chinese('GBK', new RegExp(`[${ESC}€ǹḿ\u2e80-\u2fff\u303e\u3400-\u4dff\\p{Co}]`, 'u'));
 
 const ASCII_PROBE = String.fromCharCode(...Array.from({ length: 95 }, (_, at) => 0x20 + at)) + '\r\n';
 

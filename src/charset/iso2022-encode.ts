@@ -1,5 +1,5 @@
 import { resetsState } from './ascii.js';
-import type { GraphicSet, Repertoire } from './graphic-sets.js';
+import { IR, type GraphicSet, type Repertoire } from './graphic-sets.js';
 
 /** Writes text that the repertoire holds, with code extensions where it needs them (PS3.5 6.1.2.5.3). */
 export function encodeIso2022(text: string, vr: string, repertoire: Repertoire): Buffer {
@@ -20,8 +20,8 @@ function encodeRun(run: string, initial: Repertoire): string {
   /** The set last escaped to. Some readers, pydicom among them, keep only that and not G0 and G1 apart. */
   let latest: GraphicSet | undefined;
   const designate = (set: GraphicSet): void => {
-    // An empty G1 is filled at the head of the line, as in PS3.5 I.3.
-    bytes = set.element === 'g1' && !g1 && !latest ? set.escape + bytes : bytes + set.escape;
+    // Korean is designated at the head of the line (PS3.5 I.3), and the others where they are first used (K.3).
+    bytes = set === IR[149] && !g1 && !latest ? set.escape + bytes : bytes + set.escape;
     if (set.element === 'g0') g0 = set;
     else g1 = set;
     latest = set;
