@@ -23,8 +23,9 @@ interface Level {
 
 const PIXEL_REPRESENTATION = 0x00280103;
 
-function bulk({ offset, bigEndian }: Header, length: number, encapsulated = false): Bulk {
-  return { offset, length, encapsulated, bigEndian };
+function bulk({ offset, vr, bigEndian }: Header, length: number, encapsulated = false): Bulk {
+  // Whatever the syntax, the bytes of a UN value are little endian (PS3.5 6.2.2).
+  return { offset, length, encapsulated, bigEndian: bigEndian && vr !== 'UN' };
 }
 
 /** Builds a Dataset from a Walker's events. */

@@ -49,17 +49,30 @@ export async function examineFile(handle: FileHandle): Promise<DicomFile & FileH
   return { ...header, handle, length: size - header.offset };
 }
 
-/** Walks a file's data set, and seeks past the values that the visitor does not want. */
-export async function walkFile(file: DicomFile, visitor: Visitor): Promise<void> {
+/** A deflated data set, inflated piece by piece as the pieces are asked for. */
+export async function* readInflated(file: DicomFile): AsyncGenerator<Buffer> {
+  const pieces: Buffer[] = [];
+  const inflater = new Inflater((piece) => pieces.push(piece));
+  try {
+    for await (const chunk of readRange(file)) {
+      // Deflate expands at most 1032-fold, so a slice never becomes more than about 16 MiB.
+      for (let at = 0; at < chunk.length; at += 16 * KiB) {
+        await inflater.push(chunk.subarray(at, at + 16 * KiB));
+        yield* pieces.splice(0);
+      }
+    }
+    await inflater.end();
+    yield* pieces;
+  } finally {
+    inflater.close();
+  }
+}
+
+/** As walkFile, but pauses after each piece, so that the caller can pass on what its visitor made, or stop. */
+export async function* walkInSteps(file: DicomFile, visitor: Visitor): AsyncGenerator<void> {
   const walker = new Walker(file.syntax, visitor);
   if (file.syntax === DEFLATED) {
-    const inflater = new Inflater((chunk) => walker.push(chunk));
-    try {
-      for await (const chunk of readRange(file)) await inflater.push(chunk);
-      await inflater.end();
-    } finally {
-      inflater.close();
-    }
+    for await (const chunk of readInflated(file)) yield walker.push(chunk);
     return walker.end();
   }
   let at = 0;
@@ -68,9 +81,16 @@ export async function walkFile(file: DicomFile, visitor: Visitor): Promise<void>
     if (chunk.length === 0) break;
     walker.push(chunk);
     at += chunk.length + walker.skip();
+    if (at <= file.length) yield;
   }
   if (at !== file.length) throw new Failure('unreadable', 'Data set is cut short inside its last value');
   walker.end();
+}
+
+/** Walks a file's data set, and seeks past the values that the visitor does not want. */
+export async function walkFile(file: DicomFile, visitor: Visitor): Promise<void> {
+  const steps = walkInSteps(file, visitor);
+  while (!(await steps.next()).done);
 }
 
 /** Every element of a file, with pixel data and other large values as Bulk references. */
