@@ -20,6 +20,20 @@ export const Limits = {
   metaGroupBytes: 64 * KiB,
   /** Real structured reports nest about ten deep. */
   sequenceNesting: 128,
+  /** A frame is decoded or rendered whole. This fits a colour image of 13,000 pixels a side. */
+  frameBytes: 512 * MiB,
+  /** The places of an instance's fragments are held in memory. A whole slide has some hundred thousand. */
+  fragments: 4_000_000,
+  /** A conversion holds the new length of each sequence and item. A large enhanced image has a few hundred thousand. */
+  rewrittenLengths: 16_000_000,
+  /** A conversion keeps a note of each icon and each garbled sequence. An instance has one or two. */
+  irregularElements: 10_000,
+  /** Frames decoded before a conversion gives out its first byte, so that a bad one fails no more than its instance. */
+  decodeAheadBytes: 32 * MiB,
+  /** The largest frame takes about a minute; a codec that takes longer than this is stuck. */
+  codecMs: 180_000,
+  /** A side of a rendered image that is larger than its frame. */
+  enlargedPixels: 8192,
   /** An indexed value is cut here in the index (never in the file), so that no peer can bloat it. */
   indexedValueBytes: 16 * KiB,
   /** A value that the database orders by: PostgreSQL refuses B-tree entries past about 2,700 bytes. */

@@ -1,0 +1,23 @@
+export type Codec = 'uncompressed' | 'deflate' | 'rle' | 'jpeg' | 'jpeg-ls' | 'jpeg-2000' | 'jpeg-xl';
+
+/** By what follows `1.2.840.10008.1.2.`. The retired JPEG processes with arithmetic or hierarchical coding have none. */
+const SUFFIXES: Record<Codec, string[]> = {
+  uncompressed: ['1.98'],
+  deflate: ['8.1'],
+  rle: ['5'],
+  jpeg: ['4.50', '4.51', '4.53', '4.55', '4.57', '4.70'],
+  'jpeg-ls': ['4.80', '4.81'],
+  'jpeg-2000': ['4.90', '4.91', '4.201', '4.202', '4.203'],
+  'jpeg-xl': ['4.110', '4.111', '4.112'],
+};
+
+const CODECS = new Map<string, Codec>(
+  Object.entries(SUFFIXES).flatMap(([codec, suffixes]) =>
+    suffixes.map((suffix) => [`1.2.840.10008.1.2.${suffix}`, codec as Codec] as const),
+  ),
+);
+
+/** The codec that decodes the frames of an encapsulated syntax, if we have one. */
+export function codecOf(syntax: string): Codec | undefined {
+  return CODECS.get(syntax);
+}

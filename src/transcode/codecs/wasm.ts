@@ -1,0 +1,36 @@
+/** The one place that calls dcmjs-codecs. */
+import { createRequire } from 'node:module';
+import type * as Codecs from 'dcmjs-codecs';
+
+type Attributes = NonNullable<ConstructorParameters<typeof Codecs.Context>[0]>;
+export type Decoder = 'decodeJpeg' | 'decodeJpegLs' | 'decodeJpeg2000' | 'decodeJpegXl';
+
+async function call(
+  attributes: Attributes,
+  use: (api: typeof Codecs.NativeCodecs, context: Codecs.Context) => unknown,
+) {
+  const { Context, NativeCodecs, log } = createRequire(import.meta.url)('dcmjs-codecs') as typeof Codecs;
+  if (!NativeCodecs.isInitialized()) {
+    (log as unknown as { disableAll(): void }).disableAll();
+    await NativeCodecs.initializeAsync();
+  }
+  const colour = attributes.samplesPerPixel === 3 ? 'RGB' : 'MONOCHROME2';
+  const defaults = { pixelRepresentation: 0, planarConfiguration: 0, photometricInterpretation: colour };
+  try {
+    return use(NativeCodecs, new Context({ ...defaults, ...attributes })) as Codecs.Context;
+  } catch (error) {
+    // An error is thrown straight through the C++ code, which frees nothing on the way.
+    NativeCodecs.release();
+    throw error;
+  }
+}
+
+/** The samples as the bitstream has them: JPEG's colour space is left alone. */
+export async function decodeWith(decoder: Decoder, attributes: Attributes): Promise<Uint8Array> {
+  return (await call(attributes, (api, context) => api[decoder](context))).getDecodedBuffer() ?? new Uint8Array();
+}
+
+export async function encodeBaselineJpeg(attributes: Attributes, quality: number): Promise<Uint8Array> {
+  const encoded = await call(attributes, (api, context) => api.encodeJpeg(context, { lossy: true, quality }));
+  return encoded.getEncodedBuffer() ?? new Uint8Array();
+}

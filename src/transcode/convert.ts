@@ -1,0 +1,105 @@
+import { pipeline, Readable } from 'node:stream';
+import { createDeflateRaw } from 'node:zlib';
+import { Failure } from '../base/errors.js';
+import { KiB, Limits } from '../base/limits.js';
+import { PIXEL_DATA, SPECIFIC_CHARACTER_SET } from '../dicom/dictionary.js';
+import { readRange, walkFile, walkInSteps, type DicomFile } from '../dicom/file.js';
+import { SHORT_HEADER } from '../dicom/header.js';
+import { DEFLATED, isNative, layoutOf, syntaxName } from '../dicom/syntaxes.js';
+import { codecOf } from './codecs/catalogue.js';
+import { spanReader } from './reader.js';
+import { decompress } from './rewrite/decompress.js';
+import { Output } from './rewrite/output.js';
+import { TOP, type Edits, type Plan } from './rewrite/plan.js';
+import { refragment } from './rewrite/refragment.js';
+import { Rewriter } from './rewrite/rewriter.js';
+import { survey, type Survey } from './rewrite/survey.js';
+
+export interface Conversion {
+  syntax: string;
+  toUtf8?: boolean;
+}
+
+/** Whether a data set stored in `from` can be written in `to` (true when equal). Never compresses, except deflate. */
+export function canConvert(from: string, to: string): boolean {
+  return from === to || (isNative(to) && (isNative(from) || codecOf(from) !== undefined));
+}
+
+/**
+ * The data set (no meta group) in the target syntax, streamed in bounded memory, with an even total length.
+ * In the same syntax it is the stored bytes, but for padding odd lengths to even. Whatever can be known to fail
+ * rejects the promise; only a bad frame far into a large instance, or a failing disk, breaks the stream.
+ * Read the result at most once, while the file is open. It holds nothing that needs closing.
+ */
+export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIterable<Buffer>> {
+  if (!canConvert(file.syntax, to.syntax)) {
+    throw new Failure('unsupported', `Cannot convert ${syntaxName(file.syntax)} to ${syntaxName(to.syntax)}`);
+  }
+  const found = await survey(file);
+  if (file.syntax === to.syntax && !to.toUtf8 && !found.odd) return padded(readRange(file));
+
+  const plan = await planFor(file, to, found);
+  const measured = new Output('measure');
+  const rewriter = new Rewriter(plan, measured);
+  await walkFile(file, rewriter);
+  rewriter.end();
+  const chunks = rewrite(file, plan, new Output(measured.lengths));
+  return to.syntax === DEFLATED ? padded(deflated(chunks)) : chunks;
+}
+
+async function planFor(file: DicomFile, { syntax, toUtf8 = false }: Conversion, found: Survey): Promise<Plan> {
+  const same = file.syntax === syntax;
+  const edits = new Map<number, Edits>();
+  const opaque = new Map(found.garbled);
+  const budget = { bytes: Limits.decodeAheadBytes };
+  // The image itself comes last in the file and first in the budget.
+  for (const element of found.encapsulated.toReversed()) {
+    const { tag, owner, value } = element;
+    if (same) {
+      if (element.oddFragments && !isNative(syntax)) edits.set(owner, await refragment(file, element));
+    } else if (tag === PIXEL_DATA) edits.set(owner, await decompress(file, element, budget));
+    // Only pixel data may have fragments; a receiver of implicit VR would take any others for a sequence.
+    else opaque.set(value.offset, Math.max(0, value.length - SHORT_HEADER));
+  }
+  if (toUtf8) {
+    const top: Edits = edits.get(TOP) ?? (new Map() as Edits);
+    edits.set(TOP, top.set(SPECIFIC_CHARACTER_SET, { vr: 'CS', value: Buffer.from('ISO_IR 192') }));
+  }
+  const layout = same ? undefined : layoutOf(syntax);
+  return { layout, toUtf8, policy: file.policy, signedPixels: found.signedPixels, edits, opaque };
+}
+
+async function* rewrite(file: DicomFile, plan: Plan, out: Output): AsyncGenerator<Buffer> {
+  const rewriter = new Rewriter(plan, out);
+  const steps = walkInSteps(file, rewriter);
+  const reader = spanReader(file);
+  try {
+    for (let done = false; !done;) {
+      done = (await steps.next()).done ?? false;
+      if (done) rewriter.end();
+      for (const piece of out.take()) {
+        if (Buffer.isBuffer(piece)) yield piece;
+        else yield* piece.read(reader);
+      }
+    }
+  } finally {
+    await Promise.all([steps.return(undefined), reader.close()]);
+  }
+}
+
+async function* deflated(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const deflate = createDeflateRaw({ chunkSize: 64 * KiB });
+  // An error reaches the reader, since the pipeline destroys `deflate` with it.
+  pipeline(Readable.from(chunks, { objectMode: false }), deflate, () => {});
+  yield* deflate as AsyncIterable<Buffer>;
+}
+
+/** An odd total is a deflated stream (PS3.5 A.5), or zeros after the last element. */
+async function* padded(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let length = 0;
+  for await (const chunk of chunks) {
+    length += chunk.length;
+    yield chunk;
+  }
+  if (length % 2 === 1) yield Buffer.of(0);
+}

@@ -1,0 +1,26 @@
+/** The work on pixels that is done off the event loop. */
+import { availableParallelism } from 'node:os';
+import { Limits } from '../base/limits.js';
+import type { DecodedFrame, PixelFormat } from './format.js';
+import { createPool } from './pool.js';
+
+/** A frame in memory, still in its transfer syntax. */
+export interface EncodedFrame {
+  syntax: string;
+  format: PixelFormat;
+  bytes: Uint8Array;
+}
+
+export interface Job {
+  frame: EncodedFrame;
+}
+
+const run = createPool(new URL('./thread.js', import.meta.url), {
+  threads: Math.min(4, availableParallelism()),
+  jobMs: Limits.codecMs,
+  idleMs: 60_000,
+});
+
+export function decodeInThread(frame: EncodedFrame): Promise<DecodedFrame> {
+  return run({ frame } satisfies Job) as Promise<DecodedFrame>;
+}

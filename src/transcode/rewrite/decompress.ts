@@ -1,0 +1,68 @@
+import { Failure } from '../../base/errors.js';
+import { LATIN1 } from '../../charset/index.js';
+import { PIXEL_DATA, tagOf, vrOf } from '../../dicom/dictionary.js';
+import type { DicomFile } from '../../dicom/file.js';
+import { encodeValue } from '../../dicom/values.js';
+import { joinBits } from '../bits.js';
+import { orderingVr, pixelVr } from '../byte-order.js';
+import { checkFrameSize, declaredFrames, frameBits, pixelFormatOf, type DecodedFrame } from '../format.js';
+import { EXTENDED_OFFSET_LENGTHS, EXTENDED_OFFSET_TABLE, locateFrames } from '../fragments.js';
+import { decodeInThread } from '../offload.js';
+import { bufferOf, gather, lengthOf, readSpans } from '../reader.js';
+import { checkLength } from './output.js';
+import { TOP, type Edits } from './plan.js';
+import type { Encapsulated } from './survey.js';
+
+const ENCAPSULATED_TOTAL_LENGTH = 0x7fe00003;
+
+/**
+ * The edits that make encapsulated pixel data native. The first frame is decoded here, and so are the next,
+ * while `budget` lasts; the rest wait until they are written.
+ */
+export async function decompress(file: DicomFile, image: Encapsulated, budget: { bytes: number }): Promise<Edits> {
+  const { dataset } = image;
+  const stored = pixelFormatOf(dataset);
+  const count = declaredFrames(dataset);
+  checkLength((frameBits(stored) * count) / 8, 'The decompressed pixel data');
+  const frames = (await locateFrames(file, dataset, image.value)).slice(0, count);
+  for (const spans of frames) checkFrameSize(stored, lengthOf(spans));
+  const decode = async (index: number) =>
+    decodeInThread({ syntax: file.syntax, format: stored, bytes: await gather(readSpans(file, frames[index] ?? [])) });
+
+  const first = await decode(0);
+  const { format, lossy } = first;
+  const bits = frameBits(format);
+  const length = Math.ceil((bits * count) / 8);
+  checkLength(length, 'The decompressed pixel data');
+  const pixelsOf = (frame: DecodedFrame): Buffer => {
+    if (frame.format.photometric === format.photometric) return bufferOf(frame.pixels);
+    throw new Failure('unreadable', 'The frames differ in their colour space');
+  };
+  const ahead = budget.bytes > 0 ? [pixelsOf(first)] : [];
+  while ((budget.bytes -= bits / 8) >= bits / 8 && ahead.length < count)
+    ahead.push(pixelsOf(await decode(ahead.length)));
+
+  async function* decoded(): AsyncGenerator<Buffer> {
+    for (let index = 0; index < count; index++) yield ahead.shift() ?? pixelsOf(await decode(index));
+  }
+
+  const edits: Edits = new Map(
+    [EXTENDED_OFFSET_TABLE, EXTENDED_OFFSET_LENGTHS, ENCAPSULATED_TOTAL_LENGTH].map((tag) => [tag, null]),
+  );
+  const set = (keyword: string, value: string | number) => {
+    const vr = vrOf(tagOf(keyword));
+    edits.set(tagOf(keyword), { vr, value: encodeValue(String(value), vr, LATIN1) });
+  };
+  if (format.photometric !== stored.photometric) set('PhotometricInterpretation', format.photometric);
+  if (format.bitsAllocated !== stored.bitsAllocated) set('BitsAllocated', format.bitsAllocated);
+  if (format.samplesPerPixel > 1) set('PlanarConfiguration', Number(format.planar));
+  // Once the syntax no longer tells, this attribute must (PS3.3 C.7.6.1.1.5).
+  if (lossy && image.owner === TOP) set('LossyImageCompression', '01');
+  const vr = pixelVr(format.bitsAllocated);
+  const read = () => (bits % 8 === 0 ? decoded() : joinBits(decoded(), bits));
+  return edits.set(PIXEL_DATA, {
+    vr,
+    actsAs: orderingVr(PIXEL_DATA, vr, format.bitsAllocated),
+    value: { length, read },
+  });
+}

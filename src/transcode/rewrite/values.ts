@@ -1,0 +1,55 @@
+import type { CharacterSet } from '../../charset/index.js';
+import { formatTag, type Tag } from '../../dicom/dictionary.js';
+import { encodeHeader } from '../../dicom/header.js';
+import type { Layout } from '../../dicom/syntaxes.js';
+import { LONG_VRS, paddingOf, swapped, type Vr } from '../../dicom/vr.js';
+import type { Span } from '../reader.js';
+import { checkLength, type Output } from './output.js';
+import type { Deferred, Piece } from './plan.js';
+
+export interface Value {
+  tag: Tag;
+  vr: Vr;
+  bytes: Piece;
+  bigEndian: boolean;
+  /** The VR that says how the value is padded and turned round, where that is not `vr`. */
+  actsAs?: Vr;
+}
+
+export function copyOf({ offset, length }: Span): Deferred {
+  return { length, read: (reader) => reader.read({ offset, length }) };
+}
+
+/** Puts an element with a plain value, in the layout's byte order and padded to an even length. */
+export function putValue(out: Output, { tag, vr, bytes, bigEndian, actsAs = vr }: Value, layout: Layout): void {
+  const length = bytes.length + (bytes.length % 2);
+  checkLength(length, formatTag(tag));
+  // What is UN, or becomes UN for its length, is little endian in any syntax (PS3.5 6.2.2).
+  const unknown = vr === 'UN' || (layout.explicit && length > 0xffff && !LONG_VRS.has(vr));
+  const turn = !unknown && layout.bigEndian ? !bigEndian : bigEndian;
+  const pad = (chunk: Buffer) => (chunk.length % 2 ? Buffer.concat([chunk, Buffer.of(paddingOf(actsAs))]) : chunk);
+  // The padding belongs to the last word as little endian has it.
+  const adapt = (chunk: Buffer) =>
+    !turn ? pad(chunk) : bigEndian ? pad(swapped(chunk, actsAs)) : swapped(pad(chunk), actsAs);
+
+  out.put(encodeHeader(tag, vr, length, layout));
+  if (Buffer.isBuffer(bytes)) return out.put(adapt(bytes));
+  out.put({
+    length,
+    async *read(reader) {
+      let left = bytes.length;
+      for await (const chunk of bytes.read(reader)) {
+        left -= chunk.length;
+        if (turn) yield left === 0 ? adapt(chunk) : swapped(chunk, actsAs);
+        else yield chunk;
+      }
+      if (!turn && length > bytes.length) yield Buffer.of(paddingOf(actsAs));
+    },
+  });
+}
+
+/** The same text in UTF-8. Padding that is no longer needed goes. */
+export function textToUtf8(bytes: Buffer, vr: Vr, charset: CharacterSet): Buffer {
+  const text = Buffer.from(charset.decode(bytes, vr), 'utf8');
+  return text.length % 2 === 1 && (text.at(-1) === 0x20 || text.at(-1) === 0) ? text.subarray(0, -1) : text;
+}
