@@ -41,12 +41,13 @@ export interface FileHeader {
 }
 
 /** Without a meta group, the first element tells: it is in a low, even group, and its VR is there or not. */
-function guessSyntax(start: Buffer): string {
+function guessSyntax(start: Buffer, afterMeta: boolean): string {
   if (start.length < 8) throw new Failure('unreadable', 'Not DICOM: the file holds no data set');
   const explicit = vrFromBytes(start.readUInt8(4), start.readUInt8(5)) !== undefined;
   const plausible = (group: number) => group >= 4 && group <= 0x40 && group % 2 === 0;
   if (plausible(start.readUInt16LE(0))) return explicit ? EXPLICIT_LITTLE : IMPLICIT_LITTLE;
   if (explicit && plausible(start.readUInt16BE(0))) return EXPLICIT_BIG;
+  if (afterMeta) return explicit ? EXPLICIT_LITTLE : IMPLICIT_LITTLE;
   throw new Failure('unreadable', 'Not DICOM: no meta group and no data set at the start');
 }
 
@@ -68,7 +69,7 @@ export function parseFileHeader(start: Buffer): FileHeader {
     offset = header.offset + header.length;
   }
   const meta = decodeDataset(start.subarray(begin, offset), EXPLICIT_LITTLE);
-  return { meta, offset, syntax: meta.text('TransferSyntaxUID') || guessSyntax(start.subarray(offset)) };
+  return { meta, offset, syntax: meta.text('TransferSyntaxUID') || guessSyntax(start.subarray(offset), meta.size > 0) };
 }
 
 /** Splits a streamed file into its header and its data set. The caller still owns the stream, and ends it. */
