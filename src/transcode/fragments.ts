@@ -11,6 +11,7 @@ import type { Span } from './reader.js';
 
 export const EXTENDED_OFFSET_TABLE = 0x7fe00001;
 export const EXTENDED_OFFSET_LENGTHS = 0x7fe00002;
+export const ENCAPSULATED_TOTAL_LENGTH = 0x7fe00003;
 
 /** How a frame starts in JPEG and JPEG-LS, JPEG 2000 bare and boxed, and JPEG XL bare and boxed. */
 const SIGNATURES = ['ffd8ff', 'ff4fff51', '0000000c6a502020', 'ff0a', '0000000c4a584c20'];

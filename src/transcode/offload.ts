@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { Limits } from '../base/limits.js';
 import type { DecodedFrame, PixelFormat } from './format.js';
 import { createPool } from './pool.js';
+import type { Drawing, Drawn } from './render/draw.js';
 
 /** A frame in memory, still in its transfer syntax. */
 export interface EncodedFrame {
@@ -13,6 +14,7 @@ export interface EncodedFrame {
 
 export interface Job {
   frame: EncodedFrame;
+  drawing?: Drawing;
 }
 
 const run = createPool(new URL('./thread.js', import.meta.url), {
@@ -23,4 +25,8 @@ const run = createPool(new URL('./thread.js', import.meta.url), {
 
 export function decodeInThread(frame: EncodedFrame): Promise<DecodedFrame> {
   return run({ frame } satisfies Job) as Promise<DecodedFrame>;
+}
+
+export function drawInThread(frame: EncodedFrame, drawing: Drawing): Promise<Drawn> {
+  return run({ frame, drawing } satisfies Job) as Promise<Drawn>;
 }

@@ -5,9 +5,12 @@ import { decode } from './codecs/decode.js';
 import type { Job } from './offload.js';
 import type { Reply } from './pool.js';
 
-async function answer({ frame }: Job): Promise<Reply> {
+async function answer({ frame, drawing }: Job): Promise<Reply> {
   try {
-    return { result: await decode(frame) };
+    const decoded = await decode(frame);
+    if (!drawing) return { result: decoded };
+    const { draw } = await import('./render/draw.js');
+    return { result: await draw(decoded, drawing) };
   } catch (error) {
     if (isFailure(error)) return { kind: error.kind, message: error.message };
     return { kind: 'unreadable', message: `Cannot decode a frame: ${messageOf(error)}` };

@@ -11,14 +11,13 @@ export interface Bitstream {
   signed?: boolean;
   /** JPEG-LS only: the components come one after another. */
   planar?: boolean;
-  /** JPEG only: the colour space, where markers or sampling give it away. */
+  /** JPEG only: the colour space, where markers or sampling give it away. Slide scanners put JFIF on RGB. */
   colour?: 'RGB' | 'YBR';
 }
 
 const SOF_LOSSLESS = 0xc3;
 const SOF_JPEG_LS = 0xf7;
 const SOS = 0xda;
-const APP_JFIF = 0xe0;
 const APP_ADOBE = 0xee;
 const END_OF_IMAGE = Buffer.from([0xff, 0xd9]);
 
@@ -41,10 +40,8 @@ export function inspectJpeg(bytes: Buffer): Bitstream {
   if (bytes[0] !== 0xff || bytes[1] !== 0xd8) throw new Failure('unreadable', 'A frame is not JPEG');
   let frame: { marker: number; body: Buffer } | undefined;
   let adobe: Bitstream['colour'];
-  let jfif = false;
   for (const { marker, body, end } of segments(bytes, 2)) {
     if (startsFrame(marker)) frame ??= { marker, body };
-    if (marker === APP_JFIF && body.toString('latin1', 0, 4) === 'JFIF') jfif = true;
     if (marker === APP_ADOBE && body.toString('latin1', 0, 5) === 'Adobe') adobe = body[11] === 0 ? 'RGB' : 'YBR';
     if (marker !== SOS || !frame || frame.body.length < 9) continue;
     // libjpeg makes up whatever is missing, and says nothing.
@@ -61,7 +58,7 @@ export function inspectJpeg(bytes: Buffer): Bitstream {
     if (frame.marker === SOF_LOSSLESS) return { ...size, lossy: pointTransform !== 0 };
     const named = String.fromCharCode(header[6] ?? 0, header[9] ?? 0, header[12] ?? 0).toUpperCase() === 'RGB';
     const subsampled = header[7] !== header[10];
-    return { ...size, lossy: true, colour: named ? 'RGB' : (adobe ?? (jfif || subsampled ? 'YBR' : undefined)) };
+    return { ...size, lossy: true, colour: named ? 'RGB' : (adobe ?? (subsampled ? 'YBR' : undefined)) };
   }
   throw new Failure('unreadable', 'A JPEG frame is cut short');
 }

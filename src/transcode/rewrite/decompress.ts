@@ -6,14 +6,17 @@ import { encodeValue } from '../../dicom/values.js';
 import { joinBits } from '../bits.js';
 import { orderingVr, pixelVr } from '../byte-order.js';
 import { checkFrameSize, declaredFrames, frameBits, pixelFormatOf, type DecodedFrame } from '../format.js';
-import { EXTENDED_OFFSET_LENGTHS, EXTENDED_OFFSET_TABLE, locateFrames } from '../fragments.js';
+import {
+  ENCAPSULATED_TOTAL_LENGTH,
+  EXTENDED_OFFSET_LENGTHS,
+  EXTENDED_OFFSET_TABLE,
+  locateFrames,
+} from '../fragments.js';
 import { decodeInThread } from '../offload.js';
 import { bufferOf, gather, lengthOf, readSpans } from '../reader.js';
 import { checkLength } from './output.js';
 import { TOP, type Edits } from './plan.js';
 import type { Encapsulated } from './survey.js';
-
-const ENCAPSULATED_TOTAL_LENGTH = 0x7fe00003;
 
 /**
  * The edits that make encapsulated pixel data native. The first frame is decoded here, and so are the next,

@@ -1,0 +1,91 @@
+/** Frames, counted from 0, of a file whose data set came from readDataset or readImageDataset. */
+import { Failure } from '../base/errors.js';
+import { isBulk, type Dataset, type Element } from '../dicom/dataset.js';
+import type { DicomFile } from '../dicom/file.js';
+import { EXPLICIT_LITTLE, isNative, isVideo, syntaxName } from '../dicom/syntaxes.js';
+import { copyBits } from './bits.js';
+import { readBulk, type Bytes } from './bulk.js';
+import { codecOf } from './codecs/catalogue.js';
+import {
+  checkFrameSize,
+  declaredFrames,
+  frameBits,
+  frameBytes,
+  PIXEL_TAGS,
+  pixelFormatOf,
+  type PixelFormat,
+} from './format.js';
+import { locateFrame } from './fragments.js';
+import { decodeInThread, type EncodedFrame } from './offload.js';
+import { bufferOf, gather, lengthOf, readSpans } from './reader.js';
+
+export interface StoredFrame extends Bytes {
+  /** The file's syntax for a compressed frame, and Explicit VR Little Endian for any native one. */
+  syntax: string;
+}
+
+function pixelElementOf(dataset: Dataset): Element | undefined {
+  return PIXEL_TAGS.map((tag) => dataset.get(tag)).find((element) => element && element.value.length > 0);
+}
+
+/** The number of frames; 0 for an instance with no pixels. */
+export function frameCount(dataset: Dataset): number {
+  return pixelElementOf(dataset) ? declaredFrames(dataset) : 0;
+}
+
+/** Whether frames in this syntax can be decoded and rendered. Those of a video cannot. */
+export function canDecode(syntax: string): boolean {
+  return isNative(syntax) || codecOf(syntax) !== undefined;
+}
+
+/** One frame as stored, without reading the others: its fragments joined, or its native pixels in little endian. */
+export async function storedFrame(file: DicomFile, dataset: Dataset, index: number): Promise<StoredFrame> {
+  const element = pixelElementOf(dataset);
+  if (!element || !Number.isInteger(index) || index < 0 || index >= frameCount(dataset)) {
+    throw new Failure('not-found', `There is no frame ${index + 1}: the instance has ${frameCount(dataset)}`);
+  }
+  const { tag, value } = element;
+  if (isBulk(value) && value.encapsulated) {
+    if (isVideo(file.syntax)) throw new Failure('unsupported', 'The frames of a video are not stored one by one');
+    const spans = await locateFrame(file, dataset, value, index);
+    return { syntax: file.syntax, length: lengthOf(spans), chunks: readSpans(file, spans) };
+  }
+  const format = pixelFormatOf(dataset);
+  const bits = frameBits(format);
+  const start = Math.floor((bits * index) / 8);
+  const end = Math.ceil((bits * (index + 1)) / 8);
+  if (end > value.length) throw new Failure('unreadable', `Pixel data is too short for frame ${index + 1}`);
+  const bytes = readBulk(file, dataset, tag, start, end - start);
+  if (bits % 8 === 0) return { syntax: EXPLICIT_LITTLE, ...bytes };
+
+  checkFrameSize(format);
+  async function* aligned(): AsyncGenerator<Buffer> {
+    const frame = Buffer.alloc(frameBytes(format));
+    copyBits(await gather(bytes.chunks), (bits * index) % 8, frame, 0, bits);
+    yield frame;
+  }
+  return { syntax: EXPLICIT_LITTLE, length: frameBytes(format), chunks: aligned() };
+}
+
+export async function loadFrame(file: DicomFile, dataset: Dataset, index: number): Promise<EncodedFrame> {
+  const { syntax, length, chunks } = await storedFrame(file, dataset, index);
+  if (!canDecode(syntax)) throw new Failure('unsupported', `Cannot decode ${syntaxName(syntax)}`);
+  const format = pixelFormatOf(dataset);
+  checkFrameSize(format, length);
+  return { syntax, format, bytes: await gather(chunks) };
+}
+
+/**
+ * One frame as little-endian native pixels, the same that `convert` writes. Go by the returned format and not by
+ * the data set: decoding interleaves the samples and may turn YBR into RGB. A native frame is left as it is.
+ */
+export async function decodeFrame(
+  file: DicomFile,
+  dataset: Dataset,
+  index: number,
+): Promise<{ format: PixelFormat; pixels: Buffer }> {
+  const frame = await loadFrame(file, dataset, index);
+  if (isNative(frame.syntax)) return { format: frame.format, pixels: bufferOf(frame.bytes) };
+  const { format, pixels } = await decodeInThread(frame);
+  return { format, pixels: bufferOf(pixels) };
+}

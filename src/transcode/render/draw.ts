@@ -1,0 +1,29 @@
+/** The part of rendering that runs in a pixel thread. */
+import { encode as encodePng } from 'fast-png';
+import { encodeBaselineJpeg } from '../codecs/wasm.js';
+import type { DecodedFrame } from '../format.js';
+import type { Look, Window } from './look.js';
+import { paint } from './paint.js';
+import { resample, type Region, type Size } from './resample.js';
+
+export interface Drawing {
+  look: Look;
+  region: Region;
+  size: Size;
+  mediaType: 'image/png' | 'image/jpeg';
+  quality: number;
+}
+
+export interface Drawn {
+  bytes: Uint8Array;
+  window?: Window;
+}
+
+export async function draw(frame: DecodedFrame, { look, region, size, mediaType, quality }: Drawing): Promise<Drawn> {
+  const { window, ...painted } = paint(frame, look);
+  const { width, height, channels, data } = resample(painted, region, size);
+  if (mediaType === 'image/png') return { window, bytes: encodePng({ width, height, channels, data, depth: 8 }) };
+  const decodedBuffer = new Uint8Array(data.buffer);
+  const attributes = { width, height, samplesPerPixel: channels, bitsAllocated: 8, bitsStored: 8, decodedBuffer };
+  return { window, bytes: await encodeBaselineJpeg(attributes, quality) };
+}

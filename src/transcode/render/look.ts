@@ -1,0 +1,90 @@
+/** What a data set says about how a frame should look. */
+import { Failure } from '../../base/errors.js';
+import type { Dataset } from '../../dicom/dataset.js';
+import type { DicomFile } from '../../dicom/file.js';
+import type { PixelFormat } from '../format.js';
+import { readLut, type Lut } from './lut.js';
+
+export const VOI_FUNCTIONS = ['LINEAR', 'LINEAR_EXACT', 'SIGMOID'] as const;
+
+/** In modality units, such as Hounsfield's (PS3.3 C.11.2.1.2). */
+export interface Window {
+  center: number;
+  width: number;
+  /** LINEAR by default. */
+  function?: (typeof VOI_FUNCTIONS)[number];
+}
+
+export interface Look {
+  modality: Lut | { slope: number; intercept: number };
+  /** Undefined for a window over the frame's own range. */
+  voi?: Lut | Window;
+  inverse: boolean;
+  /** The lowest and highest stored value that is no part of the image (PS3.3 C.7.5.1.1.2). */
+  padding?: [number, number];
+  palette?: Lut[];
+}
+
+/** Where a frame's attributes of one functional group are: its own group, the shared one, or the data set. */
+function groupOf(dataset: Dataset, index: number, sequence: string): Dataset {
+  return (
+    dataset.items('PerFrameFunctionalGroupsSequence')[index]?.items(sequence)[0] ??
+    dataset.items('SharedFunctionalGroupsSequence')[0]?.items(sequence)[0] ??
+    dataset
+  );
+}
+
+/** The first window that the instance stores for a frame, if it has a usable one. */
+export function storedWindow(dataset: Dataset, index = 0): Window | undefined {
+  const group = groupOf(dataset, index, 'FrameVOILUTSequence');
+  const center = group.number('WindowCenter');
+  const width = group.number('WindowWidth');
+  if (center === undefined || width === undefined || width <= 0) return undefined;
+  return { center, width, function: VOI_FUNCTIONS.find((name) => name === group.text('VOILUTFunction')) ?? 'LINEAR' };
+}
+
+export async function lookOf(
+  file: DicomFile,
+  dataset: Dataset,
+  index: number,
+  format: PixelFormat,
+  window?: Window | 'auto',
+): Promise<Look> {
+  const { signed, photometric } = format;
+  const tableIn = async (group: Dataset, sequence: string, negative: boolean) => {
+    const [item] = group.items(sequence);
+    return item && readLut(file, item, '', negative);
+  };
+  const transform = groupOf(dataset, index, 'PixelValueTransformationSequence');
+  const rescale = {
+    slope: transform.number('RescaleSlope') || 1,
+    intercept: transform.number('RescaleIntercept') ?? 0,
+  };
+  const table = await tableIn(transform, 'ModalityLUTSequence', signed);
+  const look: Look = {
+    modality: table ?? rescale,
+    inverse: photometric === 'MONOCHROME1' || dataset.text('PresentationLUTShape') === 'INVERSE',
+    padding: paddingOf(dataset, signed),
+  };
+  if (window !== 'auto') {
+    const negative = !table && (signed || rescale.intercept < 0 || rescale.slope < 0);
+    const group = groupOf(dataset, index, 'FrameVOILUTSequence');
+    look.voi = window ?? storedWindow(dataset, index) ?? (await tableIn(group, 'VOILUTSequence', negative));
+  }
+  if (photometric === 'PALETTE COLOR') {
+    look.palette = [];
+    for (const colour of ['Red', 'Green', 'Blue']) {
+      const lut = await readLut(file, dataset, `${colour}PaletteColor`, signed);
+      if (!lut) throw new Failure('unreadable', `The image has no ${colour.toLowerCase()} palette`);
+      look.palette.push(lut);
+    }
+  }
+  return look;
+}
+
+function paddingOf(dataset: Dataset, signed: boolean): Look['padding'] {
+  const [value, limit = value] = ['PixelPaddingValue', 'PixelPaddingRangeLimit']
+    .map((keyword) => dataset.number(keyword))
+    .map((number) => (signed && number !== undefined && number > 0x7fff ? number - 0x10000 : number));
+  return value === undefined || limit === undefined ? undefined : [Math.min(value, limit), Math.max(value, limit)];
+}

@@ -1,0 +1,50 @@
+import type { Picture } from './paint.js';
+
+export interface Size {
+  width: number;
+  height: number;
+}
+
+export interface Region extends Size {
+  x: number;
+  y: number;
+}
+
+/** For each of `count` new pixels along an axis, the first old pixel that it covers and its share of each. */
+function coverage(start: number, length: number, count: number): { first: number; shares: number[] }[] {
+  return Array.from({ length: count }, (_, at) => {
+    const [from, to] = [(at * length) / count, ((at + 1) * length) / count];
+    const shares: number[] = [];
+    for (let old = Math.floor(from); old < to; old++) {
+      shares.push((Math.min(old + 1, to) - Math.max(old, from)) / (to - from));
+    }
+    return { first: start + Math.floor(from), shares };
+  });
+}
+
+/** A region at another size. Each new pixel is the mean of the area that it covers, so thin lines survive. */
+export function resample(picture: Picture, region: Region, { width, height }: Size): Picture {
+  const { channels, data: source } = picture;
+  if ([region, { width, height }].every((size) => size.width === picture.width && size.height === picture.height)) {
+    return picture;
+  }
+  const data = new Uint8ClampedArray(width * height * channels);
+  const across = coverage(region.x, region.width, width);
+  const line = new Float32Array(picture.width * channels);
+  let to = 0;
+  for (const down of coverage(region.y, region.height, height)) {
+    line.fill(0);
+    down.shares.forEach((share, row) => {
+      const start = (down.first + row) * line.length;
+      for (let at = 0; at < line.length; at++) line[at]! += source[start + at]! * share;
+    });
+    for (const { first, shares } of across) {
+      for (let channel = 0; channel < channels; channel++) {
+        let sum = 0;
+        for (let at = 0; at < shares.length; at++) sum += line[(first + at) * channels + channel]! * shares[at]!;
+        data[to++] = sum;
+      }
+    }
+  }
+  return { width, height, channels, data };
+}
