@@ -4,7 +4,7 @@ import { formatTag, ITEM, SPECIFIC_CHARACTER_SET } from './dictionary.js';
 import { encodeHeader } from './header.js';
 import { IMPLICIT_LITTLE, layoutOf, type Layout } from './syntaxes.js';
 import { encodeValue } from './values.js';
-import { LOCAL_TEXT_VRS, paddingOf, swapped } from './vr.js';
+import { LOCAL_TEXT_VRS, LONG_VRS, paddingOf, swapped } from './vr.js';
 
 /** Appends the data set to `out`, and returns its length. */
 function write(out: Buffer[], dataset: Dataset, layout: Layout, charset: CharacterSet): number {
@@ -32,7 +32,9 @@ function write(out: Buffer[], dataset: Dataset, layout: Layout, charset: Charact
     const bytes = typeof value === 'string' ? encodeValue(value, vr, charset) : value;
     const odd = bytes.length % 2;
     const header = encodeHeader(tag, vr, bytes.length + odd, layout);
-    out.push(header, layout.bigEndian ? swapped(bytes, vr) : bytes);
+    // A value that became UN for its length stays little endian (PS3.5 6.2.2).
+    const turn = layout.bigEndian && (LONG_VRS.has(vr) || bytes.length + odd <= 0xffff);
+    out.push(header, turn ? swapped(bytes, vr) : bytes);
     if (odd) out.push(Buffer.from([paddingOf(vr)]));
     total += header.length + bytes.length + odd;
   }
