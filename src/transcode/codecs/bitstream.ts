@@ -11,7 +11,7 @@ export interface Bitstream {
   signed?: boolean;
   /** JPEG-LS only: the components come one after another. */
   planar?: boolean;
-  /** JPEG only: the colour space, where markers or sampling give it away. Slide scanners put JFIF on RGB. */
+  /** JPEG only: the colour space, where markers or sampling give it away. JFIF proves nothing: it is put on RGB too. */
   colour?: 'RGB' | 'YBR';
 }
 
@@ -19,6 +19,7 @@ const SOF_LOSSLESS = 0xc3;
 const SOF_JPEG_LS = 0xf7;
 const SOS = 0xda;
 const APP_ADOBE = 0xee;
+const ADOBE_TRANSFORMS = ['RGB', 'YBR'] as const;
 const END_OF_IMAGE = Buffer.from([0xff, 0xd9]);
 
 const startsFrame = (marker: number) =>
@@ -42,7 +43,7 @@ export function inspectJpeg(bytes: Buffer): Bitstream {
   let adobe: Bitstream['colour'];
   for (const { marker, body, end } of segments(bytes, 2)) {
     if (startsFrame(marker)) frame ??= { marker, body };
-    if (marker === APP_ADOBE && body.toString('latin1', 0, 5) === 'Adobe') adobe = body[11] === 0 ? 'RGB' : 'YBR';
+    if (marker === APP_ADOBE && body.toString('latin1', 0, 5) === 'Adobe') adobe = ADOBE_TRANSFORMS[body[11] ?? -1];
     if (marker !== SOS || !frame || frame.body.length < 9) continue;
     // libjpeg makes up whatever is missing, and says nothing.
     if (bytes.lastIndexOf(END_OF_IMAGE) < end) break;

@@ -6,6 +6,7 @@ import type { EncodedFrame } from '../offload.js';
 import { bufferOf } from '../reader.js';
 import { inspectJpeg, inspectJpeg2000, type Bitstream } from './bitstream.js';
 import { codecOf } from './catalogue.js';
+import { decodeDeepColour } from './deep-colour.js';
 import { decodeRle } from './rle.js';
 import { interleave, packBits, resize, samplesOf, ybrToRgb } from './samples.js';
 import { decodeWith, type Decoder } from './wasm.js';
@@ -56,7 +57,7 @@ async function decodeImage(decoder: Decoder, bytes: Buffer, format: PixelFormat,
     throw new Failure('unsupported', `Cannot decode a frame of ${components} samples of ${precision} bits`);
   }
   const sampleBytes = Math.ceil(precision / 8);
-  let pixels = await decodeWith(decoder, {
+  const attributes = {
     width: columns,
     height: rows,
     samplesPerPixel: components,
@@ -64,7 +65,9 @@ async function decodeImage(decoder: Decoder, bytes: Buffer, format: PixelFormat,
     bitsStored: precision,
     pixelRepresentation: stream.signed ? 1 : 0,
     encodedBuffer: bytes,
-  });
+  };
+  const deepColour = decoder === 'decodeJpeg2000' && components > 1 && precision > 8;
+  let pixels = await (deepColour ? decodeDeepColour(bytes) : decodeWith(decoder, attributes));
   const length = rows * columns * components * sampleBytes;
   // The library pads to an even length.
   if (pixels.length !== length && pixels.length !== length + (length % 2)) {

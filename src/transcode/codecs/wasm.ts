@@ -30,7 +30,11 @@ export async function decodeWith(decoder: Decoder, attributes: Attributes): Prom
   return (await call(attributes, (api, context) => api[decoder](context))).getDecodedBuffer() ?? new Uint8Array();
 }
 
-export async function encodeBaselineJpeg(attributes: Attributes, quality: number): Promise<Uint8Array> {
+/** Below this quality the library writes 16-bit quantisation tables, which baseline JPEG does not have. */
+const LOWEST_BASELINE_QUALITY = 25;
+
+export async function encodeBaselineJpeg(attributes: Attributes, wanted: number): Promise<Uint8Array> {
+  const quality = Math.max(wanted, LOWEST_BASELINE_QUALITY);
   const encoded = await call(attributes, (api, context) => api.encodeJpeg(context, { lossy: true, quality }));
   return encoded.getEncodedBuffer() ?? new Uint8Array();
 }

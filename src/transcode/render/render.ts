@@ -18,7 +18,7 @@ export interface RenderOptions {
   viewport?: Partial<Size>;
   /** Whether an image smaller than the viewport grows to fit it. */
   enlarge?: boolean;
-  /** For JPEG, 1 to 100; 90 by default. */
+  /** For JPEG, 1 to 100; 90 by default. Anything below 25 gives 25. */
   quality?: number;
 }
 
