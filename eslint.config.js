@@ -17,6 +17,7 @@ const LAYERS = [
   'upkeep',
   'scu',
   'storage',
+  'service',
   'nodes',
   'jobs',
   'audit',

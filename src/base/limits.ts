@@ -42,6 +42,6 @@ export const Limits = {
   presentationContexts: 128,
   /** Enough to find a misconfigured device, and too few for a scanner to fill the disk. */
   rejectedCallers: 200,
-  /** The most that a node which opens too many associations is held up each time. */
-  slowdownMs: 1000,
+  /** A node that opens too many associations is held up this long each time: under a second, with the handshake. */
+  slowdownMs: 900,
 } as const;

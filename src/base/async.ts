@@ -1,0 +1,119 @@
+export interface Deferred<T> {
+  promise: Promise<T>;
+  resolve: (value: T) => void;
+  reject: (error: unknown) => void;
+}
+
+export function deferred<T = void>(): Deferred<T> {
+  const parts = {} as Deferred<T>;
+  parts.promise = new Promise<T>((resolve, reject) => Object.assign(parts, { resolve, reject }));
+  return parts;
+}
+
+/** For a promise that is started early and awaited later, or never. */
+export function started<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}
+
+/** Undefined if the promise has not settled in time. */
+export async function within<T>(milliseconds: number, promise: Promise<T>): Promise<T | undefined> {
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    return await Promise.race([
+      promise,
+      new Promise<undefined>((end) => (timer = setTimeout(end, milliseconds, undefined))),
+    ]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const all: T[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+export function chunked<T>(items: readonly T[], size: number): T[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, at) => items.slice(at * size, (at + 1) * size));
+}
+
+/**
+ * Runs `work` on one batch at a time. What arrives meanwhile forms the next batch, so callers share a sync or a commit
+ * without any of them waiting for company. `work` settles each entry; if it throws, the unsettled ones fail.
+ */
+export function batching<In, Out>(
+  work: (batch: ({ item: In } & Deferred<Out>)[]) => Promise<void>,
+  most = Infinity,
+): (item: In) => Promise<Out> {
+  const waiting: ({ item: In } & Deferred<Out>)[] = [];
+  let running = false;
+  async function drain() {
+    running = true;
+    while (waiting.length > 0) {
+      const batch = waiting.splice(0, most);
+      await work(batch).catch((error: unknown) => batch.forEach((entry) => entry.reject(error)));
+    }
+    running = false;
+  }
+  return (item) => {
+    const entry = { item, ...deferred<Out>() };
+    waiting.push(entry);
+    if (!running) void drain();
+    return entry.promise;
+  };
+}
+
+/** A queue with one reader. The writer bounds it, by watching `length` and `onTake`. */
+export class Queue<T> implements AsyncIterable<T> {
+  private readonly items: T[] = [];
+  private reader?: Deferred<void>;
+  private ending?: { error?: Error };
+
+  constructor(private readonly onTake?: () => void) {}
+
+  get length(): number {
+    return this.items.length;
+  }
+
+  push(item: T): void {
+    if (this.ending) return;
+    this.items.push(item);
+    this.wake();
+  }
+
+  /** The reader gets what is queued, and then the end or the error. */
+  end(error?: Error): void {
+    this.ending ??= { error };
+    this.wake();
+  }
+
+  /** Drops what is queued and whatever comes later. */
+  discard(): void {
+    this.items.length = 0;
+    this.end();
+    this.onTake?.();
+  }
+
+  /** Undefined at the end. */
+  async take(): Promise<T | undefined> {
+    while (this.items.length === 0) {
+      if (this.ending?.error) throw this.ending.error;
+      if (this.ending) return undefined;
+      await (this.reader = deferred()).promise;
+    }
+    const item = this.items.shift();
+    this.onTake?.();
+    return item;
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<T> {
+    for (let item = await this.take(); item !== undefined; item = await this.take()) yield item;
+  }
+
+  private wake(): void {
+    this.reader?.resolve();
+    this.reader = undefined;
+  }
+}

@@ -1,0 +1,80 @@
+import { readFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { distance } from 'fastest-levenshtein';
+import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
+import { Failure, messageOf } from '../base/errors.js';
+import { decodeTextFile } from '../base/text.js';
+import { DEFINITIONS, environmentName, type Definition, type Settings } from './definitions.js';
+
+/** One value as the admin gave it. */
+interface Given {
+  name: string;
+  value: unknown;
+  /** The file and line, or "The environment". */
+  place: string;
+  /** What a relative path counts from. */
+  base: string;
+}
+
+const definitions: [string, Definition<unknown>][] = Object.entries(DEFINITIONS);
+
+function fromFile(file: string): Given[] {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(file);
+  } catch (cause) {
+    throw new Failure('invalid', `Cannot read the settings file: ${messageOf(cause)}`, { cause });
+  }
+  const lineCounter = new LineCounter();
+  const placeOf = (offset = 0) => `${file}, line ${lineCounter.linePos(offset).line}`;
+  // The failsafe schema reads every scalar as text, so that 1.20 stays a UID and 0123 a password.
+  const document = parseDocument(decodeTextFile(bytes, file), { schema: 'failsafe', lineCounter, prettyErrors: false });
+  const [error] = document.errors;
+  if (error) throw new Failure('invalid', `${placeOf(error.pos[0])}: ${error.message}`);
+  const { contents } = document;
+  if (!contents || contents.toJSON() === '') return [];
+  if (!isMap(contents))
+    throw new Failure('invalid', `${placeOf(contents.range[0])}: write each setting as "name: value"`);
+  return contents.items.map(({ key, value }) => {
+    const given = { name: String(key), place: placeOf(key.range[0]), base: dirname(resolve(file)) };
+    try {
+      return { ...given, value: isNode(value) ? (value.toJS(document) as unknown) : '' };
+    } catch (cause) {
+      throw new Failure('invalid', `${given.place}: put the value of ${given.name} in quotes`, { cause });
+    }
+  });
+}
+
+function apply(settings: Record<string, unknown>, given: Given, spell: (name: string) => string): void {
+  const found = definitions.find(([name]) => spell(name) === given.name);
+  if (!found) {
+    const plain = (name: string) => name.toLowerCase().replace(/filmroom|[^a-z]/g, '');
+    const away = (name: string) => distance(plain(name), plain(given.name));
+    const [nearest = ''] = definitions.map(([name]) => name).sort((a, b) => away(a) - away(b));
+    const remedy =
+      away(nearest) <= 3 ? `Did you mean ${spell(nearest)}?` : 'Remove it; docs/settings.md lists them all.';
+    throw new Failure('invalid', `${given.place}: ${given.name} is not a setting. ${remedy}`);
+  }
+  const [name, { schema, path, secret }] = found;
+  if (given.value === '') return;
+  const result = schema.safeParse(given.value);
+  if (!result.success) {
+    const shown = secret ? '' : `, not ${JSON.stringify(given.value)}`;
+    throw new Failure('invalid', `${given.place}: ${given.name} ${result.error.issues[0]?.message}${shown}.`);
+  }
+  settings[name] = path ? resolve(given.base, String(result.data)) : result.data;
+}
+
+/** Defaults, then the file, then the environment. An empty value counts as not given. */
+export function loadSettings(file?: string, environment: NodeJS.ProcessEnv = process.env): Settings {
+  const settings: Record<string, unknown> = {};
+  for (const [name, { fallback, path }] of definitions) {
+    settings[name] = path && typeof fallback === 'string' ? resolve(fallback) : fallback;
+  }
+  for (const given of file ? fromFile(file) : []) apply(settings, given, (name) => name);
+  for (const [name, value] of Object.entries(environment)) {
+    if (name.startsWith('FILMROOM_'))
+      apply(settings, { name, value, place: 'The environment', base: '.' }, environmentName);
+  }
+  return settings as Settings;
+}
