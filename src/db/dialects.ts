@@ -1,0 +1,90 @@
+import { createRequire } from 'node:module';
+import knex, { type Knex } from 'knex';
+import type Pg from 'pg';
+import type { Database as SqliteConnection } from 'sqlite3';
+import { codeOf, messageOf } from '../base/errors.js';
+import { SqliteClient } from './sqlite-client.js';
+
+/** All that differs between SQLite and PostgreSQL. Times are milliseconds in a bigint, and flags are 0 or 1, in both. */
+export interface Dialect {
+  name: 'sqlite' | 'postgres';
+  reader: Knex;
+  writer: Knex;
+  /** Makes this the only write transaction, so that what it reads stays true until it commits. */
+  lock(trx: Knex.Transaction): Promise<unknown>;
+  /** The error leaves it unknown whether the write was committed. */
+  inDoubt(error: unknown): boolean;
+}
+
+/** Errors reach the caller, and knex's messages would quote patients' data. */
+const QUIET = { log: { warn() {}, error() {} }, compileSqlOnError: false };
+const LOCK_WAIT_MS = 60_000;
+
+export function sqlite(filename: string): Dialect {
+  const open = (pragmas: string) =>
+    knex({
+      ...QUIET,
+      client: SqliteClient,
+      connection: { filename },
+      useNullAsDefault: true,
+      pool: {
+        afterCreate: (connection: SqliteConnection, done: (error: Error | null, made: SqliteConnection) => void) =>
+          connection.exec(`PRAGMA busy_timeout = ${LOCK_WAIT_MS}; ${pragmas}`, (error) => done(error, connection)),
+      },
+    });
+  return {
+    name: 'sqlite',
+    // Two connections, so that a read never queues behind a write that waits for the lock, nor the other way round.
+    reader: open('PRAGMA query_only = ON; PRAGMA cache_size = -16000'),
+    // FULL syncs the log at every commit: an acknowledged row survives a power cut.
+    writer: open('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON'),
+    lock: () => Promise.resolve(),
+    inDoubt: (error) => codeOf(error) === 'SQLITE_IOERR',
+  };
+}
+
+export function postgres(url: string): Dialect {
+  const { types } = createRequire(import.meta.url)('pg') as typeof Pg;
+  for (const type of [types.builtins.INT8, types.builtins.NUMERIC]) types.setTypeParser(type, Number);
+  const open = (max: number) =>
+    knex({
+      ...QUIET,
+      client: 'pg',
+      connection: {
+        connectionString: url,
+        application_name: 'filmroom',
+        connectionTimeoutMillis: 5000,
+        keepAlive: true,
+        // The write lock must not outlive a server that vanished with it.
+        options: `-c synchronous_commit=on -c idle_in_transaction_session_timeout=${LOCK_WAIT_MS}`,
+      },
+      pool: { min: 0, max },
+    });
+  return {
+    name: 'postgres',
+    reader: open(2),
+    writer: open(2),
+    lock: (trx) => trx.raw("select pg_advisory_xact_lock(hashtext('filmroom'), hashtext(current_schema()))"),
+    inDoubt: (error) =>
+      /connection|ECONNRESET|EPIPE|ETIMEDOUT/i.test(messageOf(error)) && !/acquiring/.test(messageOf(error)),
+  };
+}
+
+/** The type of a text column that sorts by code point in both, as prefix searches need. */
+export function textType(db: Knex): string {
+  return (db.client as Knex.Client).dialect === 'postgresql' ? 'text collate "C"' : 'text';
+}
+
+/** A unique or foreign key stopped the write. */
+export function isConstraintError(error: unknown): boolean {
+  return ['SQLITE_CONSTRAINT', '23503', '23505'].includes(codeOf(error) ?? '');
+}
+
+export function isDeadlock(error: unknown): boolean {
+  return codeOf(error) === '40P01';
+}
+
+/** The driver's words, without the statement that knex puts in front of them. */
+export function causeOf(error: unknown): string {
+  return messageOf(error).split(' - ').at(-1) || (codeOf(error) ?? 'unknown error');
+}

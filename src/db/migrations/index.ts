@@ -1,0 +1,11 @@
+import type { Knex } from 'knex';
+import { createNodes } from './001-nodes.js';
+import { createIndex } from './002-index.js';
+import { createJobsAndAudit } from './003-jobs-and-audit.js';
+
+/** In order. A released migration never changes. */
+export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
+  '001-nodes': createNodes,
+  '002-index': createIndex,
+  '003-jobs-and-audit': createJobsAndAudit,
+};

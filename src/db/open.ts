@@ -1,0 +1,69 @@
+import { accessSync, constants, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { Failure, isFailure, messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { Database } from './database.js';
+import { causeOf, postgres, sqlite } from './dialects.js';
+import { MIGRATIONS } from './migrations/index.js';
+
+export const SQLITE_FILE = 'index.sqlite';
+
+export interface DatabaseSettings {
+  dataDir: string;
+  databaseUrl?: string;
+}
+
+async function migrate(db: Database): Promise<void> {
+  const { writer } = db.dialect;
+  const known = Object.keys(MIGRATIONS);
+  const hasRun = await writer.schema.hasTable('knex_migrations');
+  const applied = hasRun ? await writer('knex_migrations').pluck<string[]>('name') : [];
+  if (applied.some((name) => !known.includes(name))) {
+    throw new Failure('conflict', 'This index was written by a newer Filmroom. Install that version or a later one.');
+  }
+  if (applied.length === known.length) return;
+  // In one locked transaction, so that two processes starting together, or a crash, never leave half a schema.
+  await db.write((trx) =>
+    trx.migrate.latest({
+      disableTransactions: true,
+      migrationSource: {
+        getMigrations: () => Promise.resolve(Object.entries(MIGRATIONS)),
+        getMigrationName: ([name]: [string]) => name,
+        getMigration: ([, up]: [string, (typeof MIGRATIONS)[string]]) =>
+          Promise.resolve({ up, down: () => Promise.reject(new Error('Migrations only go forwards')) }),
+      },
+    }),
+  );
+}
+
+function prepareFolder(dataDir: string): void {
+  try {
+    mkdirSync(dataDir, { recursive: true, mode: 0o700 });
+    accessSync(dataDir, constants.R_OK | constants.W_OK);
+  } catch (cause) {
+    const remedy = 'Fix its permissions, or name another with FILMROOM_DATA_DIR.';
+    throw new Failure('resources', `Cannot write to the data folder ${dataDir} (${messageOf(cause)}). ${remedy}`, {
+      cause,
+    });
+  }
+}
+
+/** Connects, without checking that the database is there. For a process whose parent has migrated it. */
+export function connectDatabase({ dataDir, databaseUrl }: DatabaseSettings, log: Log): Database {
+  return new Database(databaseUrl ? postgres(databaseUrl) : sqlite(join(dataDir, SQLITE_FILE)), log);
+}
+
+/** Creates or upgrades the database as needed. */
+export async function openDatabase(settings: DatabaseSettings, log: Log): Promise<Database> {
+  prepareFolder(settings.dataDir);
+  const db = connectDatabase(settings, log);
+  try {
+    await migrate(db);
+    return db;
+  } catch (cause) {
+    await db.close();
+    if (isFailure(cause)) throw cause;
+    const where = settings.databaseUrl ? 'the PostgreSQL database' : join(settings.dataDir, SQLITE_FILE);
+    throw new Failure('resources', `Cannot open ${where}: ${causeOf(cause)}`, { cause });
+  }
+}

@@ -1,0 +1,152 @@
+import { tagOf, vrOf, type Tag } from '../dicom/dictionary.js';
+import type { Vr } from '../dicom/vr.js';
+
+export const LEVELS = ['PATIENT', 'STUDY', 'SERIES', 'IMAGE'] as const;
+export type Level = (typeof LEVELS)[number];
+
+export const TABLES = { PATIENT: 'patients', STUDY: 'studies', SERIES: 'series', IMAGE: 'instances' } as const;
+
+export const UNIQUE_KEYS = {
+  PATIENT: 'PatientID',
+  STUDY: 'StudyInstanceUID',
+  SERIES: 'SeriesInstanceUID',
+  IMAGE: 'SOPInstanceUID',
+} as const;
+
+interface Traits {
+  /** Has a database index, and holds one value. */
+  indexed?: true;
+  /** A series key that is also answered at study level, where a study matches if any of its series does. */
+  ofStudyToo?: true;
+  /** Not stored: the distinct values of this key of a lower level. A query may give a list. */
+  gathers?: string;
+  /** Not stored, and return only: the number of rows at this lower level. */
+  counts?: Level;
+}
+
+const plain: Traits = {};
+const indexed: Traits = { indexed: true };
+const ofStudyToo: Traits = { ofStudyToo: true };
+
+/**
+ * The one table of keys. It gives the index its columns, the search its SQL and the responses their elements.
+ * A new stored key needs a migration that adds its column to existing archives.
+ */
+const TABLE: Record<Level, Record<string, Traits>> = {
+  PATIENT: {
+    PatientName: indexed,
+    PatientID: indexed,
+    IssuerOfPatientID: plain,
+    PatientBirthDate: plain,
+    PatientBirthTime: plain,
+    PatientSex: plain,
+    MedicalRecordLocator: plain,
+    NumberOfPatientRelatedStudies: { counts: 'STUDY' },
+    NumberOfPatientRelatedSeries: { counts: 'SERIES' },
+    NumberOfPatientRelatedInstances: { counts: 'IMAGE' },
+  },
+  STUDY: {
+    StudyInstanceUID: indexed,
+    StudyDate: indexed,
+    StudyTime: plain,
+    AccessionNumber: indexed,
+    StudyID: plain,
+    ReferringPhysicianName: plain,
+    StudyDescription: plain,
+    AdmissionID: plain,
+    ModalitiesInStudy: { gathers: 'Modality' },
+    SOPClassesInStudy: { gathers: 'SOPClassUID' },
+    NumberOfStudyRelatedSeries: { counts: 'SERIES' },
+    NumberOfStudyRelatedInstances: { counts: 'IMAGE' },
+  },
+  SERIES: {
+    SeriesInstanceUID: indexed,
+    Modality: ofStudyToo,
+    Manufacturer: ofStudyToo,
+    ManufacturerModelName: ofStudyToo,
+    InstitutionName: ofStudyToo,
+    PerformingPhysicianName: ofStudyToo,
+    SeriesNumber: plain,
+    SeriesDate: plain,
+    SeriesTime: plain,
+    SeriesDescription: plain,
+    TemporalPositionIdentifier: plain,
+    AcquisitionNumber: plain,
+    EchoNumbers: plain,
+    ContrastBolusAgent: plain,
+    BodyPartExamined: plain,
+    FrameOfReferenceUID: plain,
+    ScanningSequence: plain,
+    NumberOfSeriesRelatedInstances: { counts: 'IMAGE' },
+  },
+  IMAGE: {
+    SOPInstanceUID: indexed,
+    SOPClassUID: plain,
+    ImageType: plain,
+    InstanceNumber: plain,
+    ContentDate: plain,
+    ContentTime: plain,
+    SliceLocation: plain,
+    Rows: plain,
+    Columns: plain,
+    BitsAllocated: plain,
+    NumberOfFrames: plain,
+    SliceThickness: plain,
+    PixelSpacing: plain,
+    SpacingBetweenSlices: plain,
+    GantryDetectorTilt: plain,
+    TableHeight: plain,
+    ImagePositionPatient: plain,
+    WindowCenter: plain,
+    WindowWidth: plain,
+  },
+};
+
+export interface Key extends Traits {
+  keyword: string;
+  tag: Tag;
+  vr: Vr;
+  level: Level;
+  /** The keyword in snake case. Quote it in SQL: `rows` and `columns` are among them. */
+  column: string;
+}
+
+/** Text by keyword, with `\` between the values of one key. */
+export type Values = Record<string, string>;
+
+export const KEYS: readonly Key[] = LEVELS.flatMap((level) =>
+  Object.entries(TABLE[level]).map(([keyword, traits]) => ({
+    ...traits,
+    keyword,
+    level,
+    tag: tagOf(keyword),
+    vr: vrOf(tagOf(keyword)),
+    column: keyword.replace(/(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/g, '_').toLowerCase(),
+  })),
+);
+
+export const STORED_KEYS = KEYS.filter((key) => !key.gathers && !key.counts);
+
+const byName = new Map(KEYS.flatMap((key) => [[key.keyword, key] as [string | Tag, Key], [key.tag, key]]));
+
+export function keyFor(name: string | Tag): Key | undefined {
+  return byName.get(name);
+}
+
+export function depthOf(level: Level): number {
+  return LEVELS.indexOf(level);
+}
+
+export function isAnsweredAt(key: Key, level: Level): boolean {
+  return depthOf(key.level) <= depthOf(level) || (level === 'STUDY' && key.ofStudyToo === true);
+}
+
+/** The keys with a column in a level's table. A study keeps its own copy of the patient's. */
+export function keysStoredAt(level: Level): Key[] {
+  return STORED_KEYS.filter((key) => key.level === level || (level === 'STUDY' && key.level === 'PATIENT'));
+}
+
+/** Beside a person name stand its three component groups, folded for matching. */
+export function groupColumns(key: Key): string[] {
+  return key.vr === 'PN' ? [1, 2, 3].map((group) => `${key.column}_${group}`) : [];
+}

@@ -1,0 +1,97 @@
+import { Failure } from '../base/errors.js';
+import { Limits } from '../base/limits.js';
+import { FREE_TEXT_VRS, NUMBER_VRS, type Vr } from '../dicom/vr.js';
+import { instant, isMoment, parseRange } from './moments.js';
+import { fold, groupsOf } from './names.js';
+import { hasWildcard, wildcardMatcher } from './wildcard.js';
+
+/** What one key of a query asks for (PS3.4 C.2.2.2), apart from how it is stored. */
+export type Criterion =
+  | { kind: 'text'; anyOf: string[] }
+  | { kind: 'uids'; anyOf: string[] }
+  | { kind: 'numbers'; anyOf: number[]; whole: string }
+  | { kind: 'range'; vr: Vr; from: string; to: string }
+  | { kind: 'name'; groups: string[] };
+
+/** Undefined for universal matching. `list` makes a backslash mean "or", as it always does for UIDs. */
+export function parseCriterion(name: string, vr: Vr, value: string, list = false): Criterion | undefined {
+  if (/^\**$/.test(value)) return undefined;
+  const parts = value.split('\\').filter(Boolean);
+  if (vr === 'UI') return parts.length > 0 ? { kind: 'uids', anyOf: parts } : undefined;
+  if (value.length > Limits.indexedValueBytes) {
+    throw new Failure('limit', `${name} is longer than ${Limits.indexedValueBytes} characters`);
+  }
+  if (vr === 'PN') {
+    const groups = groupsOf(value).filter((group) => !/^[*^]*$/.test(group));
+    return groups.length > 0 ? { kind: 'name', groups } : undefined;
+  }
+  if (isMoment(vr) && !hasWildcard(value)) {
+    if (value === '-') return undefined;
+    const range = parseRange(value, vr);
+    if (!range) throw new Failure('invalid', `${name} is not a valid ${vr === 'TM' ? 'time' : 'date'} or range`);
+    return { kind: 'range', vr, ...range };
+  }
+  if (NUMBER_VRS.has(vr) && parts.length > 0 && parts.every((part) => Number.isFinite(Number(part)))) {
+    return { kind: 'numbers', anyOf: parts.length === 1 ? [Number(value)] : [], whole: parts.map(Number).join('\\') };
+  }
+  return { kind: 'text', anyOf: list && parts.length > 0 ? parts : [value] };
+}
+
+/** Folds each character to one character, so that `?` still stands for an ß. */
+function foldSingly(text: string): string {
+  return [...text.normalize('NFC')]
+    .map((one) => ([...fold(one)].length === 1 ? fold(one) : one.toLowerCase()))
+    .join('');
+}
+
+function groupMatcher(pattern: string): (group: string) => boolean {
+  // Trailing components that may be empty may also be absent: SMITH^* finds plain SMITH.
+  const patterns = [pattern];
+  for (let rest = pattern; patterns.length < 5 && /\^\*?$/.test(rest); patterns.push(rest))
+    rest = rest.replace(/\^\*?$/, '');
+  const matchers = (pattern.includes('?') ? [fold, foldSingly] : [fold]).map((folded) => {
+    const tests = patterns.map((each) => wildcardMatcher(folded(each)));
+    return (group: string) => tests.some((test) => test(folded(group)));
+  });
+  return (group) => group !== '' && matchers.some((matches) => matches(group));
+}
+
+function valueMatcher(criterion: Criterion): (value: string) => boolean {
+  switch (criterion.kind) {
+    case 'text': {
+      const tests = criterion.anyOf.map(wildcardMatcher);
+      return (value) => tests.some((test) => test(value));
+    }
+    case 'uids': {
+      const wanted = new Set(criterion.anyOf);
+      return (value) => wanted.has(value);
+    }
+    case 'numbers':
+      return (value) =>
+        criterion.anyOf.includes(Number(value)) || value.split('\\').map(Number).join('\\') === criterion.whole;
+    case 'range':
+      return (value) => {
+        const at = instant(value, criterion.vr, 'first');
+        return at !== undefined && at >= criterion.from && at <= criterion.to;
+      };
+    case 'name': {
+      const tests = criterion.groups.map(groupMatcher);
+      return (value) => {
+        const groups = groupsOf(value);
+        return tests.every((test) => groups.some(test));
+      };
+    }
+  }
+}
+
+/** Tests a stored value. Several values match if any one does, or if the query spells them all; none never match. */
+export function matcherFor(criterion: Criterion, vr: Vr): (stored: string) => boolean {
+  const matches = valueMatcher(criterion);
+  const spellsAll =
+    criterion.kind === 'numbers' || (criterion.kind === 'text' && criterion.anyOf.some((text) => text.includes('\\')));
+  return (stored) => {
+    if (stored === '') return false;
+    if (FREE_TEXT_VRS.has(vr) || !stored.includes('\\')) return matches(stored);
+    return (spellsAll && matches(stored)) || stored.split('\\').some((value) => value !== '' && matches(value));
+  };
+}

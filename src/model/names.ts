@@ -1,0 +1,27 @@
+/** Without regard to case, in any script: ß is ss, and the Greek sigmas and the Turkish i's are one letter each. */
+export function fold(text: string): string {
+  if (!/[\u0080-\uffff]/.test(text)) return text.toLowerCase();
+  return text
+    .toLowerCase()
+    .toUpperCase()
+    .toLowerCase()
+    .replaceAll('ς', 'σ')
+    .replaceAll('i\u0307', 'i')
+    .normalize('NFC');
+}
+
+/** The component groups of a person name (PS3.5 6.2.1), without padding or trailing empty components. */
+export function groupsOf(name: string): string[] {
+  return name.split('=', 3).map((group) => {
+    const components = group.split('^').map((component) => component.trim());
+    while (components.at(-1) === '') components.pop();
+    return components.join('^');
+  });
+}
+
+/** True if either name would find the other. Two empty names agree. */
+export function namesAgree(a: string, b: string): boolean {
+  const [first = [], second = []] = [a, b].map((name) => groupsOf(fold(name)).filter(Boolean));
+  if (first.length === 0 || second.length === 0) return first.length === second.length;
+  return first.every((group) => second.includes(group)) || second.every((group) => first.includes(group));
+}
