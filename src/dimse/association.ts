@@ -1,0 +1,235 @@
+import { deferred, Queue, within } from '../base/async.js';
+import { Failure, messageOf } from '../base/errors.js';
+import { MiB } from '../base/limits.js';
+import { Assembler, type Message } from './assembler.js';
+import { encodeCommand, Operation, RESPONSE, type Command } from './command.js';
+import { Fragmenter } from './fragmenter.js';
+import type { Link } from './link.js';
+import type { Context } from './negotiation.js';
+import { isPending } from './status.js';
+
+export type Data = Buffer | AsyncIterable<Buffer>;
+
+export interface Request extends Message {
+  /** A C-CANCEL came for it. */
+  cancelled: AbortSignal;
+}
+
+export interface Response {
+  command: Command;
+  data?: Buffer;
+}
+
+export interface Terms {
+  contexts: readonly Context[];
+  /** The longest P-DATA that the peer takes; 0 is no limit. */
+  peerMaxPdu: number;
+  /** How long the peer may be silent, or deaf, while it is its turn. */
+  timeoutMs: number;
+}
+
+/** Past these the socket is not read, and TCP holds the peer back. */
+const MOST_UNREAD_BYTES = 2 * MiB;
+const MOST_UNREAD_MESSAGES = 2;
+const RELEASE_MS = 5000;
+const CANCELLABLE: readonly number[] = [Operation.CFind, Operation.CGet, Operation.CMove];
+const NEVER_CANCELLED = new AbortController().signal;
+
+/** An established association, the same for its requestor and its acceptor. Either side may make requests. */
+export class Association {
+  readonly contexts: readonly Context[];
+  /** Resolves with the cause when the connection has ended. */
+  readonly closed: Promise<Failure>;
+  private readonly requests = new Queue<Request>(() => this.regulate());
+  private readonly assembler: Assembler;
+  private readonly awaited = new Map<number, Queue<Message>>();
+  private readonly released = deferred();
+  private cancellable?: { id?: number; controller: AbortController };
+  private sending: Promise<unknown> = Promise.resolve();
+  private unfinishedSends = 0;
+  private lastId = 0;
+  private watchdog?: NodeJS.Timeout;
+  private peerReleases = false;
+  /** A request has been taken, and the next not yet asked for. */
+  private serving = false;
+
+  constructor(
+    private readonly link: Link,
+    private readonly terms: Terms,
+  ) {
+    const closed = deferred<Failure>();
+    this.closed = closed.promise;
+    this.contexts = terms.contexts;
+    this.assembler = new Assembler(
+      terms.contexts,
+      (message) => this.route(message),
+      () => this.regulate(),
+    );
+    this.watch();
+    link.establish({
+      fragment: (fragment) => {
+        this.assembler.push(fragment);
+        this.regulate();
+      },
+      ended: (cause) => {
+        clearTimeout(this.watchdog);
+        this.stopListening(cause);
+        this.requests.discard();
+        this.cancellable?.controller.abort();
+        this.released.resolve();
+        closed.resolve(cause);
+      },
+    });
+    void this.hearControls().catch(() => {});
+  }
+
+  /** False once either side has begun to end it. */
+  get isOpen(): boolean {
+    return !this.link.ended && !this.peerReleases;
+  }
+
+  /** How long it has been the peer's turn with nothing heard. 0 while we work. */
+  get silentMs(): number {
+    const peersTurn = this.link.blocked || (this.unfinishedSends === 0 && this.waitsForPeer());
+    return peersTurn ? Date.now() - this.link.lastActive : 0;
+  }
+
+  /** A request is being served, or is arriving. */
+  get isBusy(): boolean {
+    return this.serving || this.requests.length > 0 || this.awaited.size > 0;
+  }
+
+  /** The peer's next request, or undefined when it releases or the connection ends. */
+  async nextRequest(): Promise<Request | undefined> {
+    this.serving = false;
+    const request = await this.requests.take();
+    this.serving = request !== undefined;
+    return request;
+  }
+
+  /** Sends one message, whole, after those before it. If `data` fails part-way, the association is aborted. */
+  send(context: Context, command: Command, data?: Data): Promise<void> {
+    const transmit = () => this.transmit(context.id, command, data).finally(() => this.unfinishedSends--);
+    const sent = this.unfinishedSends++ === 0 ? transmit() : this.sending.then(transmit, transmit);
+    return (this.sending = sent);
+  }
+
+  /** Sends a request and yields its responses, the final one last. `cancel` sends a C-CANCEL. */
+  async *request(context: Context, command: Command, data?: Data, cancel?: AbortSignal): AsyncGenerator<Response> {
+    if (!this.isOpen) throw this.link.ended ?? new Failure('aborted', 'The peer released the association');
+    const id = (this.lastId = (this.lastId % 0xffff) + 1);
+    const responses = new Queue<Message>(() => this.regulate());
+    const sendCancel = () =>
+      void this.send(context, { CommandField: Operation.CCancel, MessageIDBeingRespondedTo: id }).catch(() => {});
+    this.awaited.set(id, responses);
+    try {
+      await this.send(context, { ...command, MessageID: id }, data);
+      if (cancel?.aborted) sendCancel();
+      cancel?.addEventListener('abort', sendCancel);
+      for await (const response of responses) {
+        yield { command: response.command, data: await response.body?.bytes() };
+        if (!isPending(response.command.Status)) return;
+      }
+    } finally {
+      cancel?.removeEventListener('abort', sendCancel);
+      this.awaited.delete(id);
+      this.regulate();
+    }
+  }
+
+  /** Sends a request and returns its final response. */
+  async ask(context: Context, command: Command, data?: Data): Promise<Response> {
+    for await (const response of this.request(context, command, data)) {
+      if (!isPending(response.command.Status)) return response;
+    }
+    throw new Failure('aborted', 'The association ended with no response');
+  }
+
+  /** Ends it in good order: answers the peer's release request, or makes our own. False if it had ended otherwise. */
+  async release(): Promise<boolean> {
+    const { link } = this;
+    if (link.ended) return false;
+    if (!this.peerReleases) {
+      const answered = link.write([link.negotiator.release()]).then(() => this.released.promise);
+      await within(RELEASE_MS, answered).catch(() => {});
+    }
+    const answer = this.peerReleases && !link.ended ? link.negotiator.released() : undefined;
+    link.finish(new Failure('aborted', 'The association was released'), answer);
+    return true;
+  }
+
+  abort(why: string): void {
+    this.link.abort(new Failure('aborted', why));
+  }
+
+  private async transmit(contextId: number, command: Command, data?: Data): Promise<void> {
+    const { link, terms } = this;
+    const head = new Fragmenter(contextId, true, terms.peerMaxPdu).end(encodeCommand(command, data !== undefined));
+    if (data === undefined) return link.write(head);
+    const fragmenter = new Fragmenter(contextId, false, terms.peerMaxPdu);
+    if (Buffer.isBuffer(data)) return link.write(head.concat(fragmenter.end(data)));
+    try {
+      await link.write(head);
+      for await (const chunk of data) await link.write(fragmenter.push(chunk));
+      await link.write(fragmenter.end());
+    } catch (error) {
+      // DICOM has no other way to take back half a message.
+      this.abort(messageOf(error));
+      throw error;
+    }
+  }
+
+  private route(message: Message): void {
+    const { CommandField: field, MessageID, MessageIDBeingRespondedTo: about } = message.command;
+    if (field === Operation.CCancel) {
+      if (this.cancellable?.id === about) this.cancellable?.controller.abort();
+    } else if (field & RESPONSE) {
+      const responses = this.awaited.get(about ?? this.lastId);
+      if (responses) responses.push(message);
+      else message.body?.discard();
+    } else if (CANCELLABLE.includes(field)) {
+      this.cancellable = { id: MessageID, controller: new AbortController() };
+      this.requests.push({ ...message, cancelled: this.cancellable.controller.signal });
+    } else this.requests.push({ ...message, cancelled: NEVER_CANCELLED });
+  }
+
+  private unreadMessages(): number {
+    let count = this.requests.length;
+    for (const responses of this.awaited.values()) count += responses.length;
+    return count;
+  }
+
+  private regulate(): void {
+    this.link.hold(
+      (this.assembler.body?.unread ?? 0) > MOST_UNREAD_BYTES || this.unreadMessages() > MOST_UNREAD_MESSAGES,
+    );
+  }
+
+  private waitsForPeer(): boolean {
+    if (this.assembler.body) return this.assembler.body.unread === 0;
+    if (this.awaited.size > 0) return [...this.awaited.values()].every((responses) => responses.length === 0);
+    return !this.isBusy;
+  }
+
+  private watch(): void {
+    const { timeoutMs } = this.terms;
+    if (this.silentMs >= timeoutMs) return this.abort(`The peer did not respond for ${timeoutMs / 1000} s`);
+    this.watchdog = setTimeout(() => this.watch(), timeoutMs - this.silentMs).unref();
+  }
+
+  private stopListening(cause: Failure): void {
+    this.assembler.end(cause);
+    for (const responses of this.awaited.values()) responses.end(cause);
+    this.requests.end();
+  }
+
+  private async hearControls(): Promise<void> {
+    for await (const { type } of this.link.controls) {
+      if (type === 'release') {
+        this.peerReleases = true;
+        this.stopListening(new Failure('aborted', 'The peer released the association'));
+      }
+      this.released.resolve();
+    }
+  }
+}

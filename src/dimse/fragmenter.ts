@@ -1,0 +1,51 @@
+import { KiB } from '../base/limits.js';
+import { PDU_HEADER, PDV_HEADER, PduType } from './framer.js';
+
+/** For a peer with no limit, or a vast one: larger PDUs gain nothing. */
+const LARGEST_PDU = 256 * KiB;
+
+/** Cuts a command set or a data set into P-DATA PDUs of one PDV each, which is all that some peers can read. */
+export class Fragmenter {
+  private readonly size: number;
+  private readonly held: Buffer[] = [];
+  private heldBytes = 0;
+
+  constructor(
+    private readonly contextId: number,
+    private readonly command: boolean,
+    peerMaxPdu: number,
+  ) {
+    // Fragments have an even length (PS3.8 E.1).
+    this.size = Math.max(2, (Math.min(peerMaxPdu || LARGEST_PDU, LARGEST_PDU) - PDV_HEADER) & ~1);
+  }
+
+  /** Returns what can be written now. Something is always held back, so that only `end` completes the message. */
+  push(chunk: Buffer): Buffer[] {
+    this.held.push(chunk);
+    this.heldBytes += chunk.length;
+    const out: Buffer[] = [];
+    while (this.heldBytes > this.size) this.cut(out, this.size, false);
+    return out;
+  }
+
+  end(chunk?: Buffer): Buffer[] {
+    const out = chunk ? this.push(chunk) : [];
+    this.cut(out, this.heldBytes, true);
+    return out;
+  }
+
+  private cut(out: Buffer[], length: number, last: boolean): void {
+    const header = Buffer.allocUnsafe(PDU_HEADER + PDV_HEADER);
+    header.writeUInt16BE(PduType.Data << 8, 0);
+    header.writeUInt32BE(length + PDV_HEADER, 2);
+    header.writeUInt32BE(length + 2, 6);
+    header[10] = this.contextId;
+    header[11] = Number(this.command) | (last ? 2 : 0);
+    out.push(header);
+    this.heldBytes -= length;
+    for (let left = length, first; left > 0 && (first = this.held.shift()); left -= first.length) {
+      if (first.length > left) this.held.unshift(first.subarray(left));
+      out.push(first.length > left ? first.subarray(0, left) : first);
+    }
+  }
+}

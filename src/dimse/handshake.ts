@@ -1,0 +1,63 @@
+import type { Socket } from 'node:net';
+import { Failure } from '../base/errors.js';
+import { Limits } from '../base/limits.js';
+import { Association } from './association.js';
+import { PduType } from './framer.js';
+import { Link } from './link.js';
+import { describeRejection, type Acceptance, type AssociationRequest, type RejectCode } from './negotiation.js';
+
+/** The first PDU from the peer, under the ARTIM timer (PS3.8 9.1.5). */
+async function firstControl(link: Link, timeoutMs: number, late: string) {
+  const timer = setTimeout(() => link.abort(new Failure('aborted', `${late} within ${timeoutMs / 1000} s`)), timeoutMs);
+  try {
+    return await link.controls.take();
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** A caller's request, to be answered one way or the other. */
+export interface Call {
+  request: AssociationRequest;
+  /** The rejection that is due if it does not speak our protocol version or application context. */
+  unsupported?: RejectCode;
+  accept(acceptance: Acceptance, timeoutMs: number): Association;
+  reject(code: RejectCode): void;
+}
+
+/** Waits for an A-ASSOCIATE-RQ on a new connection. Anything else ends the connection and throws. */
+export async function awaitCall(socket: Socket): Promise<Call> {
+  const link = new Link(socket, [PduType.AssociateRequest]);
+  const control = await firstControl(link, Limits.associationRequestMs, 'No association request came');
+  if (control?.type !== 'request') throw new Failure('aborted', 'No association request came');
+  const { request, unsupported } = control;
+  return {
+    request,
+    unsupported,
+    accept(acceptance, timeoutMs) {
+      if (!link.ended) link.write([link.negotiator.accept(acceptance)]).catch(() => {});
+      return new Association(link, { contexts: acceptance.contexts, peerMaxPdu: request.maxPdu, timeoutMs });
+    },
+    reject(code) {
+      if (!link.ended)
+        link.finish(new Failure('rejected', 'The association was rejected'), link.negotiator.reject(code));
+    },
+  };
+}
+
+/** Asks for an association on a new connection. Throws 'rejected' or 'aborted' if none comes of it. */
+export async function makeCall(socket: Socket, request: AssociationRequest, timeoutMs: number): Promise<Association> {
+  const link = new Link(socket, [PduType.AssociateAccept, PduType.AssociateReject]);
+  await link.write([link.negotiator.request(request)]);
+  const control = await firstControl(link, Math.min(timeoutMs, Limits.associationRequestMs), 'No answer came');
+  if (control?.type === 'accept') {
+    // A syntax that we did not propose for a context would mislabel what we send on it.
+    const asked = (id: number) => request.proposals.find((proposal) => proposal.id === id);
+    const contexts = control.contexts.filter(({ id, syntax }) => asked(id)?.syntaxes.includes(syntax));
+    return new Association(link, { contexts, peerMaxPdu: control.maxPdu, timeoutMs });
+  }
+  const why = control?.type === 'reject' ? describeRejection(control.code, request) : 'it gave no answer';
+  const failure = new Failure('rejected', `${request.calledTitle} rejected the association: ${why}`);
+  link.finish(failure);
+  throw failure;
+}

@@ -1,0 +1,170 @@
+import type { Socket } from 'node:net';
+import { deferred, Queue, type Deferred } from '../base/async.js';
+import { Failure, isFailure, messageOf } from '../base/errors.js';
+import { KiB } from '../base/limits.js';
+import { AbortReason, Framer, PduType, ProtocolError, type Fragment } from './framer.js';
+import { Negotiator, type Control } from './negotiator.js';
+
+/** How long the peer gets to read our last PDU and close first, as the standard wants (PS3.8 9.1.5). */
+const LINGER_MS = 2000;
+/** Smaller writes are gathered while one batch of work runs, and leave in one system call. */
+const GATHER_BYTES = 64 * KiB;
+
+/** What an established association hears from its link. */
+export interface LinkListener {
+  fragment(fragment: Fragment): void;
+  ended(cause: Failure): void;
+}
+
+/** Owns one connection: framing, back-pressure, and the control PDUs. */
+export class Link {
+  readonly negotiator = new Negotiator();
+  /** Ends with the link's cause of death. */
+  readonly controls = new Queue<Control>();
+  /** When bytes last came or went. */
+  lastActive = Date.now();
+  private listener?: LinkListener;
+  private cause?: Failure;
+  private drained?: Deferred<void>;
+  private outgoing: Buffer[] = [];
+  private outgoingBytes = 0;
+  private reading: Promise<void> = Promise.resolve();
+  /** What came in one read with the PDU that negotiation is still busy with. */
+  private early?: Fragment[];
+
+  /** `expected`: the PDU types that may come first. */
+  constructor(
+    private readonly socket: Socket,
+    private expected: readonly number[],
+  ) {
+    const framer = new Framer({
+      expect: (type) => this.checkExpected(type),
+      control: (pdu) => this.takeControl(pdu),
+      fragment: (fragment) => (this.early ? this.early.push(fragment) : this.listener?.fragment(fragment)),
+    });
+    socket.setNoDelay(true);
+    socket.on('data', (chunk: Buffer) => {
+      if (this.cause) return;
+      this.lastActive = Date.now();
+      this.guard(() => framer.push(chunk));
+    });
+    socket.on('drain', () => {
+      this.lastActive = Date.now();
+      this.drained?.resolve();
+      this.drained = undefined;
+    });
+    // What the peer said before it left comes first.
+    const lost = (why: string) => void this.reading.then(() => this.finish(new Failure('aborted', why)));
+    socket.on('error', (error) => lost(`The connection broke (${error.message})`));
+    socket.on('end', () => lost('The peer closed the connection'));
+    socket.on('close', () => lost('The connection closed'));
+    socket.resume();
+  }
+
+  /** Why it ended, once it has. */
+  get ended(): Failure | undefined {
+    return this.cause;
+  }
+
+  /** The peer is not taking what we write. */
+  get blocked(): boolean {
+    return this.drained !== undefined;
+  }
+
+  /** Negotiation is over, and data may flow. */
+  establish(listener: LinkListener): void {
+    this.listener = listener;
+    this.expected = [PduType.Data, PduType.ReleaseRequest, PduType.ReleaseResponse];
+    const { early = [] } = this;
+    this.early = undefined;
+    if (this.cause) listener.ended(this.cause);
+    else this.guard(() => early.forEach((fragment) => listener.fragment(fragment)));
+  }
+
+  /** Resolves when the socket can take more. */
+  async write(parts: readonly Buffer[]): Promise<void> {
+    if (this.cause) throw this.cause;
+    if (this.outgoing.length === 0) process.nextTick(() => this.flush());
+    for (const part of parts) {
+      this.outgoing.push(part);
+      this.outgoingBytes += part.length;
+    }
+    if (this.outgoingBytes >= GATHER_BYTES) this.flush();
+    if (this.socket.writableNeedDrain) await (this.drained ??= deferred()).promise;
+  }
+
+  /** Back-pressure on the peer. */
+  hold(held: boolean): void {
+    if (held && !this.cause) this.socket.pause();
+    else this.socket.resume();
+  }
+
+  abort(cause: Failure): void {
+    if (!this.cause)
+      this.finish(cause, this.negotiator.abort(cause instanceof ProtocolError ? cause.reason : undefined));
+  }
+
+  /** Ends the connection, after `lastPdu` if there is one. */
+  finish(cause: Failure, lastPdu?: Buffer): void {
+    if (this.cause) return;
+    this.cause = cause;
+    if (lastPdu?.length) {
+      this.outgoing.push(lastPdu);
+      this.flush();
+      const linger = setTimeout(() => this.socket.destroy(), LINGER_MS).unref();
+      this.socket
+        .once('close', () => clearTimeout(linger))
+        .end()
+        .resume();
+    } else this.socket.destroy();
+    this.negotiator.close();
+    this.drained?.reject(cause);
+    this.controls.end(cause);
+    this.listener?.ended(cause);
+  }
+
+  private flush(): void {
+    const { outgoing, outgoingBytes, socket } = this;
+    this.outgoing = [];
+    this.outgoingBytes = 0;
+    if (outgoing.length === 0 || !socket.writable) return;
+    this.lastActive = Date.now();
+    if (outgoingBytes < outgoing.length * KiB) return void socket.write(Buffer.concat(outgoing));
+    socket.cork();
+    for (const part of outgoing) socket.write(part);
+    socket.uncork();
+  }
+
+  private checkExpected(type: number): void {
+    if (type === PduType.Abort || this.expected.includes(type)) return;
+    throw new ProtocolError(`A PDU of type ${type} came out of turn`, AbortReason.UnexpectedPdu);
+  }
+
+  private takeControl(pdu: Buffer): void {
+    // An acceptor may send at once; a requestor must wait for the answer, and nothing follows a release request.
+    this.expected = pdu[0] === PduType.AssociateAccept ? [PduType.Data, PduType.ReleaseRequest] : [];
+    if (pdu[0] === PduType.AssociateAccept) this.early = [];
+    if (pdu[0] === PduType.ReleaseRequest) this.expected = [PduType.ReleaseResponse];
+    this.reading = this.reading
+      .then(async () => {
+        if (this.cause) return;
+        if (pdu[0] === PduType.Abort && !this.listener) return this.finish(new Failure('aborted', 'The peer aborted'));
+        const control = await this.negotiator.read(pdu);
+        if (control.type === 'abort') this.finish(new Failure('aborted', 'The peer aborted the association'));
+        else this.controls.push(control);
+      })
+      .catch((error: unknown) => this.fail(error));
+  }
+
+  private guard(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private fail(error: unknown): void {
+    this.abort(isFailure(error) ? error : new Failure('aborted', messageOf(error), { cause: error }));
+  }
+}

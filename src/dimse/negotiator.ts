@@ -1,0 +1,223 @@
+import type { Socket } from 'node:net';
+import { Duplex } from 'node:stream';
+import dcmjsDimse from 'dcmjs-dimse';
+import { deferred, type Deferred } from '../base/async.js';
+import { IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION } from '../dicom/uids.js';
+import { ProtocolError } from './framer.js';
+import { addExtended, FIXED_PART, ItemType, readExtended, readItems, uidIn, withItems, type Item } from './items.js';
+import {
+  Reject,
+  type Acceptance,
+  type AssociationRequest,
+  type Context,
+  type RejectCode,
+  type Roles,
+} from './negotiation.js';
+
+// The adapter to dcmjs-dimse, which reads and writes every PDU but P-DATA. It never sees the socket: used the stock
+// way it holds whole instances in memory, drops private elements, and knows no back-pressure.
+
+const { Scp, Implementation, association: classes, constants, log } = dcmjsDimse;
+type LibraryAssociation = InstanceType<typeof classes.Association>;
+type LibraryContext = InstanceType<typeof classes.PresentationContext>;
+
+log.disableAll(false);
+Implementation.setImplementationClassUid(IMPLEMENTATION_CLASS_UID);
+Implementation.setImplementationVersion(IMPLEMENTATION_VERSION);
+
+const APPLICATION_CONTEXT = '1.2.840.10008.3.1.1.1';
+/** The timers are Link's. */
+const NEVER = 2 ** 31 - 1;
+
+export type Control =
+  | { type: 'request'; request: AssociationRequest; unsupported?: RejectCode }
+  | { type: 'accept'; contexts: Context[]; extended: ReadonlyMap<string, Buffer>; maxPdu: number }
+  | { type: 'reject'; code: RejectCode }
+  | { type: 'release' | 'released' | 'abort' };
+
+/** Stands in for the socket. */
+class Pipe extends Duplex {
+  written: Buffer = Buffer.alloc(0);
+
+  setTimeout(): this {
+    return this;
+  }
+
+  override _read(): void {}
+
+  override _write(pdu: Buffer, _encoding: string, done: () => void): void {
+    this.written = pdu;
+    done();
+  }
+}
+
+/** Scp answers these events unless told otherwise; here Negotiator listens for them. */
+class Codec extends Scp {
+  override associationRequested(): void {}
+  override associationReleaseRequested(): void {}
+  override abort(): void {}
+}
+
+function contextsOf(association: LibraryAssociation): LibraryContext[] {
+  return association.getPresentationContexts().map(({ context }) => context);
+}
+
+/** The library keeps a class's roles on its first context. */
+function rolesByClass(association: LibraryAssociation): Map<string, Roles> {
+  const withRoles = contextsOf(association).filter((context) => context.getUserRole() !== undefined);
+  return new Map(
+    withRoles.map((context) => [
+      context.getAbstractSyntaxUid(),
+      { scu: context.getUserRole(), scp: context.getProviderRole() },
+    ]),
+  );
+}
+
+function setRoles(association: LibraryAssociation, wanted: readonly { sopClass: string; roles?: Roles }[]): void {
+  const left = new Map(wanted.map(({ sopClass, roles }) => [sopClass, roles]));
+  for (const context of contextsOf(association)) {
+    const roles = left.get(context.getAbstractSyntaxUid());
+    left.delete(context.getAbstractSyntaxUid());
+    context.setUserRole(roles?.scu as boolean);
+    context.setProviderRole(roles?.scp as boolean);
+  }
+}
+
+/** The library renumbers contexts whose IDs do not ascend, and would answer for the wrong ones. */
+function inContextOrder(items: Item[]): Item[] {
+  const rank = ({ type, body }: Item) => type * 256 + (type === ItemType.Proposal ? (body[0] ?? 0) : 0);
+  const ids = items.filter(({ type }) => type === ItemType.Proposal).map(rank);
+  if (new Set(ids).size < ids.length) throw new ProtocolError('Two presentation contexts have one ID');
+  return items.toSorted((a, b) => rank(a) - rank(b));
+}
+
+/** Turns the control PDUs of one association into values, and back. */
+export class Negotiator {
+  private readonly pipe = new Pipe();
+  private readonly codec = new Codec(this.pipe as unknown as Socket, { pduTimeout: NEVER, associationTimeout: NEVER });
+  private association?: LibraryAssociation;
+  private reading?: Deferred<Control> & { pdu: Buffer; items: Item[] };
+
+  constructor() {
+    const hear = <T>(event: string, translate: (detail: T) => Control) =>
+      this.codec.on(event, (detail: unknown) => this.reading?.resolve(translate(detail as T)));
+    hear('associationRequested', (association: LibraryAssociation) => this.requested(association));
+    hear('associationAccepted', (association: LibraryAssociation) => this.accepted(association));
+    hear('associationRejected', ({ result, source, reason }: Record<'result' | 'source' | 'reason', number>) => ({
+      type: 'reject',
+      code: [result, source, reason],
+    }));
+    hear('associationReleaseRequested', () => ({ type: 'release' }));
+    hear('associationReleaseResponse', () => ({ type: 'released' }));
+    hear('abort', () => ({ type: 'abort' }));
+    this.codec.on('networkError', () => this.reading?.reject(new ProtocolError('An association PDU is malformed')));
+  }
+
+  read(pdu: Buffer): Promise<Control> {
+    const items = pdu.length > FIXED_PART ? inContextOrder(readItems(pdu.subarray(FIXED_PART))) : [];
+    readExtended(items);
+    this.reading = { ...deferred<Control>(), pdu, items };
+    this.pipe.push(items.length > 0 ? withItems(pdu, items) : pdu);
+    return this.reading.promise;
+  }
+
+  request({ callingTitle, calledTitle, proposals, extended, maxPdu }: AssociationRequest): Buffer {
+    const association = this.adopt(new classes.Association(callingTitle, calledTitle));
+    association.setMaxPduLength(maxPdu);
+    for (const { id, sopClass, syntaxes } of proposals) {
+      association.addPresentationContext(sopClass, id);
+      for (const syntax of syntaxes) association.addTransferSyntaxToPresentationContext(id, syntax);
+    }
+    setRoles(association, proposals);
+    this.codec.sendAssociationRequest(association);
+    return addExtended(this.pipe.written, extended);
+  }
+
+  accept({ contexts, refused, extended, maxPdu }: Acceptance): Buffer {
+    const { association } = this;
+    if (!association) throw new Error('No association was requested');
+    for (const { id, syntax } of contexts) {
+      association.getPresentationContext(id).setResult(constants.PresentationContextResult.Accept, syntax);
+    }
+    for (const [id, result] of refused) association.getPresentationContext(id).setResult(result);
+    setRoles(association, contexts);
+    // Left out, the window is one operation at a time (PS3.7 D.3.3.3).
+    association.setNegotiateAsyncOps(false);
+    // The library advertises the smaller of these two, and would take the peer's for the first.
+    association.setMaxPduLength(maxPdu);
+    Implementation.setMaxPduLength(maxPdu);
+    this.codec.sendAssociationAccept();
+    return addExtended(this.pipe.written, extended);
+  }
+
+  reject(code: RejectCode): Buffer {
+    this.codec.sendAssociationReject(...code);
+    return this.pipe.written;
+  }
+
+  release(): Buffer {
+    this.codec.sendAssociationReleaseRequest();
+    return this.pipe.written;
+  }
+
+  released(): Buffer {
+    this.codec.sendAssociationReleaseResponse();
+    return this.pipe.written;
+  }
+
+  /** With a reason, the abort is the protocol's and not the application's. Empty where no association was begun. */
+  abort(reason?: number): Buffer {
+    const { ServiceProvider, ServiceUser } = constants.AbortSource;
+    this.pipe.written = Buffer.alloc(0);
+    if (this.association) this.codec.sendAbort(reason === undefined ? ServiceUser : ServiceProvider, reason);
+    return this.pipe.written;
+  }
+
+  close(): void {
+    this.pipe.destroy();
+  }
+
+  private adopt(association: LibraryAssociation): LibraryAssociation {
+    // The library spells out each association for its log, even when that is off, which takes most of its time.
+    association.toString = () => '';
+    return (this.association = association);
+  }
+
+  private requested(association: LibraryAssociation): Control {
+    const { pdu = Buffer.alloc(8), items = [] } = this.reading ?? {};
+    const roles = rolesByClass(this.adopt(association));
+    const request: AssociationRequest = {
+      callingTitle: association.getCallingAeTitle(),
+      calledTitle: association.getCalledAeTitle(),
+      maxPdu: association.getMaxPduLength(),
+      extended: readExtended(items),
+      proposals: contextsOf(association).map((context) => ({
+        id: context.getPresentationContextId(),
+        sopClass: context.getAbstractSyntaxUid(),
+        syntaxes: [...context.getTransferSyntaxUids()],
+        roles: roles.get(context.getAbstractSyntaxUid()),
+      })),
+    };
+    const isDicom = items.some(
+      ({ type, body }) => type === ItemType.ApplicationContext && uidIn(body) === APPLICATION_CONTEXT,
+    );
+    if ((pdu.readUInt16BE(6) & 1) === 0) return { type: 'request', request, unsupported: Reject.ProtocolVersion };
+    return { type: 'request', request, unsupported: isDicom ? undefined : Reject.ApplicationContext };
+  }
+
+  private accepted(association: LibraryAssociation): Control {
+    const contexts = contextsOf(association)
+      .filter((context) => context.getResult() === constants.PresentationContextResult.Accept)
+      .map((context) => ({
+        id: context.getPresentationContextId(),
+        sopClass: context.getAbstractSyntaxUid(),
+        syntax: context.getAcceptedTransferSyntaxUid() ?? '',
+      }));
+    return {
+      type: 'accept',
+      contexts,
+      extended: readExtended(this.reading?.items ?? []),
+      maxPdu: association.getMaxPduLength(),
+    };
+  }
+}

@@ -1,0 +1,63 @@
+import dcmjsDimse from 'dcmjs-dimse';
+import { Failure, isFailure } from '../base/errors.js';
+import { printable } from '../base/text.js';
+import { Operation, type Command } from './command.js';
+
+/** PS3.7 C, and the statuses of the Storage and Query/Retrieve services (PS3.4 B.2.3, C.4). */
+export const Status = {
+  ...dcmjsDimse.constants.Status,
+  OutOfResources: 0xa700,
+  DoesNotMatchSopClass: 0xa900,
+  SubOperationsHadProblems: 0xb000,
+  CannotUnderstand: 0xc000,
+} as const;
+
+export function isPending(status?: number): boolean {
+  return status === 0xff00 || status === 0xff01;
+}
+
+export function isWarning(status = 0): boolean {
+  return status >>> 12 === 0xb || [0x0001, 0x0107, 0x0116].includes(status);
+}
+
+/** A refusal with a status of the service's own choosing. */
+export class Refusal extends Failure {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super('refused', message);
+  }
+}
+
+/** The one place where an error becomes a DIMSE status. */
+export function statusFor(error: unknown, operation: number): number {
+  if (error instanceof Refusal) return error.status;
+  if (operation >= Operation.NEventReport) {
+    if (isFailure(error, 'limit', 'resources')) return Status.ResourceLimitation;
+    if (!isFailure(error, 'invalid')) return Status.ProcessingFailure;
+    return operation === Operation.NAction ? Status.InvalidArgumentValue : Status.InvalidAttributeValue;
+  }
+  if (isFailure(error, 'invalid')) return Status.DoesNotMatchSopClass;
+  if (isFailure(error, 'unreadable', 'unsupported')) return Status.CannotUnderstand;
+  // What we did not foresee is our trouble and not the data's, so the peer may try again.
+  const retrieving = operation === Operation.CMove || operation === Operation.CGet;
+  return retrieving ? Status.OutOfResourcesNumberOfMatches : Status.OutOfResources;
+}
+
+function meaningOf(status: number): string | undefined {
+  if (status === Status.OutOfResourcesSubOperations) return 'unable to perform sub-operations';
+  if (status >>> 8 === 0xa7) return 'out of resources';
+  if (status >>> 8 === 0xa9) return 'does not match SOP class';
+  if (status >>> 12 === 0xc) return 'unable to process';
+  if (isWarning(status)) return 'warning';
+  const name = Object.entries(Status).find(([, value]) => value === status)?.[0];
+  return name?.replace(/(?<=[a-z])(?=[A-Z])/g, ' ').toLowerCase();
+}
+
+/** For people: "status A700 (out of resources): Disk full". */
+export function describeStatus({ Status: status = 0, ErrorComment }: Partial<Command>): string {
+  const meaning = meaningOf(status);
+  const hex = status.toString(16).toUpperCase().padStart(4, '0');
+  return `status ${hex}${meaning ? ` (${meaning})` : ''}${ErrorComment ? `: ${printable(ErrorComment)}` : ''}`;
+}
