@@ -1,0 +1,100 @@
+import { plural } from '../base/text.js';
+import type { Database } from '../db/database.js';
+
+export type Action = 'store' | 'query' | 'retrieve' | 'view' | 'change' | 'delete' | 'commit' | 'login';
+
+/** An AE title or an account, and where it called from. */
+export interface Actor {
+  name: string;
+  address: string;
+}
+
+export interface Subject {
+  patientId?: string;
+  studyUid?: string;
+}
+
+export interface AuditEntry {
+  id: number;
+  at: number;
+  actor: string;
+  address: string;
+  action: Action;
+  detail: string;
+  patientIds: string[];
+  studyUids: string[];
+}
+
+type AuditRow = Omit<AuditEntry, 'patientIds' | 'studyUids'> & { patient_ids: string; study_uids: string };
+
+const MOST_DETAIL_CHARACTERS = 2000;
+/** A tally with this many studies is written out and begun again, so that its memory is bounded. */
+const MOST_SUBJECTS = 200;
+
+const clean = (text: string) => text.replaceAll('\0', '');
+const joined = (values: (string | undefined)[]) => clean([...new Set(values)].filter(Boolean).join('\n'));
+
+/** Who did what: one entry per association or request, not per image. */
+export class Audit {
+  constructor(private readonly db: Database) {}
+
+  /** Written a moment later, so that it costs a transfer no commit. */
+  record(actor: Actor, action: Action, detail: string, subjects: readonly Subject[] = []): void {
+    const row = {
+      at: Date.now(),
+      actor: clean(actor.name),
+      address: actor.address,
+      action,
+      detail: clean(detail).slice(0, MOST_DETAIL_CHARACTERS),
+      patient_ids: joined(subjects.map((subject) => subject.patientId)),
+      study_uids: joined(subjects.map((subject) => subject.studyUid)),
+    };
+    this.db.writeBehind((trx) => trx('audit').insert(row));
+  }
+
+  /** Newest first. `text` is looked for, in any case, in every column. */
+  async list(filter: { before?: number; action?: string; text?: string; limit?: number } = {}): Promise<AuditEntry[]> {
+    await this.db.flush();
+    const query = this.db.read<AuditRow>('audit').orderBy('id', 'desc');
+    if (filter.before) query.where('id', '<', filter.before);
+    if (filter.action) query.where('action', filter.action);
+    if (filter.text) {
+      const all = "actor || ' ' || address || ' ' || detail || ' ' || patient_ids || ' ' || study_uids";
+      query.whereRaw(`lower(${all}) like lower(?) escape '!'`, [`%${clean(filter.text).replace(/[!%_]/g, '!$&')}%`]);
+    }
+    const split = (text: string) => text.split('\n').filter(Boolean);
+    return (await query.limit(filter.limit ?? 100)).map(({ patient_ids, study_uids, ...entry }) => ({
+      ...entry,
+      patientIds: split(patient_ids),
+      studyUids: split(study_uids),
+    }));
+  }
+}
+
+/** Counts instances, and makes one entry of them. */
+export class Tally {
+  private count = 0;
+  private readonly subjects = new Map<string, Subject>();
+
+  constructor(
+    private readonly audit: Audit,
+    private readonly actor: Actor,
+    private readonly action: Action,
+    /** Follows the count: "12 instances by STOW-RS". */
+    private readonly how = '',
+  ) {}
+
+  add({ patientId, studyUid }: Subject): void {
+    this.count++;
+    this.subjects.set(`${patientId}\n${studyUid}`, { patientId, studyUid });
+    if (this.subjects.size >= MOST_SUBJECTS) this.record();
+  }
+
+  record(): void {
+    if (this.count === 0) return;
+    const detail = `${plural(this.count, 'instance')} ${this.how}`.trim();
+    this.audit.record(this.actor, this.action, detail, [...this.subjects.values()]);
+    this.count = 0;
+    this.subjects.clear();
+  }
+}

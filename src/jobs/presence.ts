@@ -1,0 +1,33 @@
+import { OWNER, ownerIsDead } from '../base/owner.js';
+import type { Database } from '../db/database.js';
+
+const BEAT_MS = 15_000;
+const SILENCE_MS = 3 * BEAT_MS;
+
+/** Tells commands and other servers that this server runs, until the returned function is called. */
+export async function announceServer(db: Database): Promise<() => Promise<void>> {
+  // A full disk or an absent database must not keep the server from answering.
+  const beat = () =>
+    db
+      .write(async (trx) => {
+        await trx('servers').insert({ owner: OWNER, seen_at: Date.now() }).onConflict('owner').merge();
+        await trx('servers')
+          .where('seen_at', '<', Date.now() - SILENCE_MS)
+          .delete();
+      })
+      .catch(() => {});
+  await beat();
+  const timer = setInterval(() => void beat(), BEAT_MS).unref();
+  return async () => {
+    clearInterval(timer);
+    await db.write((trx) => trx('servers').where({ owner: OWNER }).delete()).catch(() => {});
+  };
+}
+
+export async function countRunningServers(db: Database): Promise<number> {
+  const owners = await db
+    .read('servers')
+    .where('seen_at', '>=', Date.now() - SILENCE_MS)
+    .pluck<string[]>('owner');
+  return owners.filter((owner) => !ownerIsDead(owner)).length;
+}

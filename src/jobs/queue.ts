@@ -1,0 +1,202 @@
+import type { Knex } from 'knex';
+import { chunked } from '../base/async.js';
+import { Failure } from '../base/errors.js';
+import { OWNER, ownerIsDead } from '../base/owner.js';
+import { insertRow, type Database, type Transaction } from '../db/database.js';
+
+export type JobState = 'waiting' | 'running' | 'done' | 'failed';
+
+export interface NewJob<Payload = unknown> {
+  kind: string;
+  /** Jobs of one kind and lane run together as a batch, and a lane runs one batch at a time. */
+  lane: string;
+  /** For people: the node, and what is to be done. */
+  target: string;
+  summary: string;
+  payload: Payload;
+  /** Retention spares this study until the job is done. */
+  studyUid?: string | null;
+  dueAt?: number;
+}
+
+export interface Job<Payload = unknown> extends Required<NewJob<Payload>> {
+  id: number;
+  state: JobState;
+  /** The attempts that have failed. */
+  attempts: number;
+  createdAt: number;
+  finishedAt: number | null;
+  error: string | null;
+  progress: string | null;
+}
+
+export type JobSummary = Omit<Job, 'payload'>;
+
+/** A claim lapses this long after its holder last renewed it. */
+export const CLAIM_MS = 20_000;
+
+const SUMMARY = [
+  ...['id', 'kind', 'lane', 'target', 'summary', 'state', 'attempts', 'error', 'progress'],
+  ...['study_instance_uid as studyUid', 'due_at as dueAt', 'created_at as createdAt', 'finished_at as finishedAt'],
+];
+const UNCLAIMED = { claimed_by: null, claimed_until: null };
+
+/** Adds a job in the caller's transaction, so that it is exactly as durable as its cause. */
+export function enqueue(trx: Transaction, { payload, studyUid, dueAt, ...job }: NewJob): Promise<number> {
+  const now = Date.now();
+  return insertRow(trx, 'jobs', {
+    ...job,
+    payload: JSON.stringify(payload),
+    study_instance_uid: studyUid ?? null,
+    state: 'waiting',
+    attempts: 0,
+    created_at: now,
+    due_at: dueAt ?? now,
+  });
+}
+
+/** The durable queue. Any process may add, claim and settle jobs; a JobRunner works them off. */
+export class JobQueue {
+  constructor(private readonly db: Database) {}
+
+  add(job: NewJob): Promise<number> {
+    return this.db.write((trx) => enqueue(trx, job));
+  }
+
+  /** Newest first. */
+  list(
+    filter: { id?: number; state?: JobState; kind?: string; before?: number; limit?: number } = {},
+  ): Promise<JobSummary[]> {
+    const { before, limit = 100, ...equal } = filter;
+    const query = this.db.read('jobs').orderBy('id', 'desc').limit(limit);
+    for (const [column, value] of Object.entries(equal)) if (value !== undefined) query.where(column, value);
+    if (before) query.where('id', '<', before);
+    return query.select<JobSummary[]>(SUMMARY);
+  }
+
+  async counts(): Promise<Record<JobState, number>> {
+    const rows = await this.db
+      .read('jobs')
+      .select('state')
+      .count<{ state: JobState; n: number }[]>('* as n')
+      .groupBy('state');
+    return { waiting: 0, running: 0, done: 0, failed: 0, ...Object.fromEntries(rows.map((row) => [row.state, row.n])) };
+  }
+
+  /** Starts one failed or waiting job afresh, or all the failed ones. Returns how many. */
+  async retry(id: number | 'failed'): Promise<number> {
+    const fresh = { state: 'waiting', attempts: 0, due_at: Date.now(), finished_at: null };
+    const count = await this.db.write((trx) => this.resting(trx, id).update(fresh));
+    if (count === 0 && id !== 'failed') throw new Failure('not-found', `No failed or waiting job has the ID ${id}`);
+    return count;
+  }
+
+  /** Gives up one failed or waiting job, or all the failed ones. */
+  async remove(id: number | 'failed'): Promise<number> {
+    const count = await this.db.write((trx) => this.resting(trx, id).delete());
+    if (count === 0 && id !== 'failed') throw new Failure('not-found', `No failed or waiting job has the ID ${id}`);
+    return count;
+  }
+
+  async removeDone(before: number): Promise<void> {
+    await this.db.write((trx) => trx('jobs').where('state', 'done').where('finished_at', '<', before).delete());
+  }
+
+  /** After a restart nothing waits out its back-off. */
+  async hurry(): Promise<void> {
+    await this.db.write((trx) => trx('jobs').where('state', 'waiting').update({ due_at: Date.now() }));
+  }
+
+  dueLanes(): Promise<{ kind: string; lane: string }[]> {
+    return this.db.read('jobs').distinct('kind', 'lane').where('state', 'waiting').where('due_at', '<=', Date.now());
+  }
+
+  /**
+   * Claims a lane's due jobs, and with them those that wait for another attempt, unless a batch of the lane is running.
+   * Those that have failed least go first, so that hopeless jobs hold up no others.
+   */
+  async claimLane(kind: string, lane: string, most: number): Promise<Job[]> {
+    const busy = (db: Knex) => db('jobs').where({ state: 'running', kind, lane }).first<object | undefined>('id');
+    if (await busy(this.db.read)) return [];
+    return this.db.write(async (trx) => {
+      const waiting = () => trx('jobs').where({ state: 'waiting', kind, lane });
+      const now = Date.now();
+      if ((await busy(trx)) || !(await waiting().where('due_at', '<=', now).first('id'))) return [];
+      const ready = waiting().whereRaw('(due_at <= ? or attempts > 0)', [now]);
+      return this.take(
+        trx,
+        ready.orderByRaw('case when due_at <= ? then 0 else 1 end, attempts, id', [now]).limit(most),
+      );
+    });
+  }
+
+  /** Claims one waiting job, due or not. The caller renews the claim, and settles it. */
+  async claim(id: number): Promise<Job | undefined> {
+    return (await this.db.write((trx) => this.take(trx, trx('jobs').where({ id, state: 'waiting' }))))[0];
+  }
+
+  renew(ids: readonly number[]): Promise<void> {
+    return this.updateOwn(ids, { claimed_until: Date.now() + CLAIM_MS });
+  }
+
+  /** Shown beside the job. */
+  report(id: number, progress: string): void {
+    this.db.writeBehind((trx) => trx('jobs').where({ id }).update({ progress }), `progress ${id}`);
+  }
+
+  complete(ids: readonly number[]): Promise<void> {
+    return this.updateOwn(ids, { state: 'done', finished_at: Date.now(), error: null, ...UNCLAIMED });
+  }
+
+  /** Counts a failed attempt. With no time for the next one, the job has failed for good. */
+  fail(ids: readonly number[], error: string, retryAt?: number): Promise<void> {
+    const next = retryAt ? { state: 'waiting', due_at: retryAt } : { state: 'failed', finished_at: Date.now() };
+    const attempts = this.db.read.raw('attempts + 1');
+    return this.updateOwn(ids, { ...next, error: error.replaceAll('\0', ''), attempts, ...UNCLAIMED });
+  }
+
+  /** Hands jobs back untried, due at once. */
+  release(ids: readonly number[]): Promise<void> {
+    return this.updateOwn(ids, { state: 'waiting', due_at: Date.now(), ...UNCLAIMED });
+  }
+
+  /** Frees the claims of processes that have died or fallen silent. */
+  async releaseAbandoned(): Promise<void> {
+    const claims = await this.db
+      .read('jobs')
+      .where('state', 'running')
+      .distinct<{ claimed_by: string; claimed_until: number }[]>('claimed_by', 'claimed_until');
+    for (const claim of claims.filter((each) => each.claimed_until < Date.now() || ownerIsDead(each.claimed_by))) {
+      const freed = { state: 'waiting', due_at: Date.now(), ...UNCLAIMED };
+      await this.db.write((trx) =>
+        trx('jobs')
+          .where({ state: 'running', ...claim })
+          .update(freed),
+      );
+    }
+  }
+
+  private resting(trx: Transaction, id: number | 'failed') {
+    return id === 'failed'
+      ? trx('jobs').where('state', id)
+      : trx('jobs').where({ id }).whereIn('state', ['failed', 'waiting']);
+  }
+
+  private async take(trx: Transaction, query: Knex.QueryBuilder): Promise<Job[]> {
+    const rows = await query.select<(JobSummary & { payload: string })[]>([...SUMMARY, 'payload']);
+    const ids = rows.map((row) => row.id);
+    await trx('jobs')
+      .whereIn('id', ids)
+      .update({ state: 'running', claimed_by: OWNER, claimed_until: Date.now() + CLAIM_MS });
+    return rows.map((row) => ({ ...row, state: 'running', payload: JSON.parse(row.payload) as unknown }));
+  }
+
+  /** A process that has lost its claim changes nothing. */
+  private async updateOwn(ids: readonly number[], change: object): Promise<void> {
+    for (const some of chunked(ids, 1000)) {
+      await this.db.write((trx) =>
+        trx('jobs').whereIn('id', some).where({ state: 'running', claimed_by: OWNER }).update(change),
+      );
+    }
+  }
+}

@@ -1,0 +1,123 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import { isFailure, messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { causeOf } from '../db/dialects.js';
+import { CLAIM_MS, type Job, type JobQueue } from './queue.js';
+
+export interface Outcome {
+  job: Job;
+  /** Absent on success. */
+  error?: string;
+  /** Another attempt cannot help. */
+  final?: boolean;
+}
+
+export interface JobHandler<Payload = unknown> {
+  kind: string;
+  /** Attempts before a job counts as failed. */
+  attempts: number;
+  batchSize: number;
+  /**
+   * Yields each job's outcome as it becomes known. If it throws, that is a failed attempt for the jobs without one.
+   * `signal` says that the server is stopping: return, and those jobs wait for the next start.
+   */
+  run(jobs: Job<Payload>[], signal: AbortSignal): AsyncIterable<Outcome>;
+}
+
+const POLL_MS = 200;
+const QUICK_RETRY_MS = 2000;
+const QUICK_RETRIES = 15;
+
+/** Every 2 s for 30 s, which is all that some devices wait, and then doubling. */
+export function retryDelay(failures: number, longestMs: number): number {
+  return Math.min(QUICK_RETRY_MS * 2 ** Math.max(0, failures - QUICK_RETRIES), longestMs);
+}
+
+/** Works off the queue, each lane beside the others. Any number of runners may share one queue. */
+export class JobRunner {
+  private readonly stopping = new AbortController();
+  private readonly batches = new Map<string, Promise<void>>();
+  private polling?: Promise<void>;
+
+  constructor(
+    private readonly queue: JobQueue,
+    private readonly handlers: readonly JobHandler[],
+    private readonly longestRetryMs: number,
+    private readonly log: Log,
+  ) {}
+
+  start(): void {
+    this.polling = this.poll();
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    await this.polling;
+    await Promise.all(this.batches.values());
+  }
+
+  private async poll(): Promise<void> {
+    const { signal } = this.stopping;
+    let [hurried, troubled] = [false, false];
+    while (!signal.aborted) {
+      try {
+        if (!hurried) await this.queue.hurry();
+        hurried = true;
+        await this.startDueBatches();
+        troubled = false;
+      } catch (error) {
+        if (!troubled) this.log.error({ cause: causeOf(error) }, 'The job queue cannot use the database');
+        troubled = true;
+      }
+      await pause(POLL_MS, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  private async startDueBatches(): Promise<void> {
+    await this.queue.releaseAbandoned();
+    for (const { kind, lane } of await this.queue.dueLanes()) {
+      const handler = this.handlers.find((each) => each.kind === kind);
+      const name = `${kind} ${lane}`;
+      if (!handler || this.batches.has(name)) continue;
+      const jobs = await this.queue.claimLane(kind, lane, handler.batchSize);
+      if (jobs.length === 0) continue;
+      const batch = this.runBatch(handler, jobs)
+        .catch((error) => this.log.error({ kind, cause: causeOf(error) }, 'Could not record the outcome of a job'))
+        .finally(() => this.batches.delete(name));
+      this.batches.set(name, batch);
+    }
+  }
+
+  private async runBatch(handler: JobHandler, jobs: Job[]): Promise<void> {
+    const open = new Map(jobs.map((job) => [job.id, job]));
+    const renewal = setInterval(() => void this.queue.renew([...open.keys()]).catch(() => {}), CLAIM_MS / 4);
+    let problem = 'The job ended with no outcome';
+    try {
+      for await (const { job, error, final } of handler.run(jobs, this.stopping.signal)) {
+        if (error === undefined) await this.queue.complete([job.id]);
+        else await this.fail(handler, [job], error, final);
+        open.delete(job.id);
+      }
+    } catch (error) {
+      if (!isFailure(error)) this.log.error({ err: error, kind: handler.kind }, 'A job broke down');
+      problem = messageOf(error);
+    } finally {
+      clearInterval(renewal);
+    }
+    if (this.stopping.signal.aborted) await this.queue.release([...open.keys()]);
+    else await this.fail(handler, [...open.values()], problem);
+  }
+
+  private async fail(handler: JobHandler, jobs: Job[], error: string, final = false): Promise<void> {
+    for (const before of new Set(jobs.map((job) => job.attempts))) {
+      const alike = jobs.filter((job) => job.attempts === before);
+      const given = final || before + 1 >= handler.attempts;
+      const retryAt = given ? undefined : Date.now() + retryDelay(before + 1, this.longestRetryMs);
+      const ids = alike.map((job) => job.id);
+      await this.queue.fail(ids, error, retryAt);
+      const about = { kind: handler.kind, target: alike[0]?.target, jobs: ids.length, cause: error };
+      if (given) this.log.error(about, 'Job failed; retry it from the admin or with "filmroom jobs retry"');
+      else if (before === 0) this.log.warn(about, 'Job will be tried again');
+    }
+  }
+}

@@ -1,0 +1,156 @@
+import { LRUCache } from 'lru-cache';
+import { Failure, InvalidFields } from '../base/errors.js';
+import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
+import { hostFit } from './hosts.js';
+import {
+  isDestination,
+  obstacleToCalling,
+  parseNode,
+  type Destination,
+  type Node,
+  type NodeFields,
+  type Right,
+} from './node.js';
+
+/** Another process's edit is seen this much later, at most. */
+const FRESH_MS = 500;
+const SEEN_EVERY_MS = 10_000;
+
+function fromRow(row: Row): Node {
+  return {
+    id: Number(row.id),
+    aeTitle: String(row.ae_title),
+    host: String(row.host),
+    port: row.port as number | null,
+    rights: String(row.rights).split(',').filter(Boolean) as Right[],
+    area: String(row.area),
+    areaId: Number(row.area_id),
+    charset: row.charset as string | null,
+    forceCharset: row.force_charset === 1,
+    restrictCharset: row.restrict_charset === 1,
+    sendUtf8: row.send_utf8 === 1,
+    tls: row.tls === 1,
+    commitmentNewAssociation: row.commitment_new_association === 1,
+    enabled: row.enabled === 1,
+    description: String(row.description),
+    lastSeenAt: row.last_seen_at as number | null,
+  };
+}
+
+async function toRow(trx: Transaction, node: NodeFields, id = 0): Promise<Row> {
+  const area = await trx('areas').where({ name: node.area }).first<{ id: number } | undefined>('id');
+  if (!area) throw new InvalidFields({ area: `there is no storage area named ${node.area}` });
+  if (await trx('nodes').where({ ae_title: node.aeTitle, host: node.host }).whereNot({ id }).first('id')) {
+    throw new InvalidFields({ aeTitle: `there is a node ${node.aeTitle} at ${node.host} already` });
+  }
+  return {
+    ae_title: node.aeTitle,
+    host: node.host,
+    port: node.port,
+    rights: node.rights.join(','),
+    area_id: area.id,
+    charset: node.charset,
+    force_charset: Number(node.forceCharset),
+    restrict_charset: Number(node.restrictCharset),
+    send_utf8: Number(node.sendUtf8),
+    tls: Number(node.tls),
+    commitment_new_association: Number(node.commitmentNewAssociation),
+    enabled: Number(node.enabled),
+    description: node.description,
+  };
+}
+
+/** Who may do what. */
+export class NodeTable {
+  /** While the database is away the last rows serve, so that a store is refused with its true cause. */
+  private readonly cache = new LRUCache<'all', Node[]>({
+    max: 1,
+    ttl: FRESH_MS,
+    allowStaleOnFetchRejection: true,
+    ignoreFetchAbort: true,
+    fetchMethod: () => this.list(),
+  });
+
+  constructor(private readonly db: Database) {}
+
+  async list(): Promise<Node[]> {
+    const rows = await this.db
+      .read('nodes')
+      .join('areas', 'areas.id', 'nodes.area_id')
+      .orderBy('nodes.id')
+      .select<Row[]>('nodes.*', 'areas.name as area');
+    return rows.map(fromRow);
+  }
+
+  async get(id: number): Promise<Node> {
+    const node = (await this.list()).find((each) => each.id === id);
+    if (!node) throw new Failure('not-found', `No node has the ID ${id}`);
+    return node;
+  }
+
+  async add(input: unknown): Promise<Node> {
+    const node = parseNode(input);
+    return this.get(await this.edit(async (trx) => insertRow(trx, 'nodes', await toRow(trx, node))));
+  }
+
+  /** Replaces every field. */
+  async update(id: number, input: unknown): Promise<Node> {
+    await this.get(id);
+    const node = parseNode(input);
+    await this.edit(async (trx) =>
+      trx('nodes')
+        .where({ id })
+        .update(await toRow(trx, node, id)),
+    );
+    return this.get(id);
+  }
+
+  async remove(id: number): Promise<Node> {
+    const node = await this.get(id);
+    await this.edit((trx) => trx('nodes').where({ id }).delete());
+    return node;
+  }
+
+  /** The rows that bear this very title. */
+  async titled(title: string): Promise<Node[]> {
+    return (await this.cached()).filter((node) => node.aeTitle === title);
+  }
+
+  /** The most specific row for a caller, enabled or not: a title before `*`, and then the narrowest host. */
+  async match(title: string, address: string): Promise<Node | undefined> {
+    return (await closest(await this.titled(title), address)) ?? closest(await this.titled('*'), address);
+  }
+
+  /** The node to call by this title. Among several, the one at `preferred` wins. Throws 'not-found' with the reason. */
+  async destination(title: string, preferred?: string): Promise<Destination> {
+    const rows = await this.titled(title);
+    const usable = rows.filter(isDestination);
+    const found = (usable.length > 1 && preferred && (await closest(usable, preferred))) || usable[0];
+    if (found) return found;
+    throw new Failure(
+      'not-found',
+      `Node ${title} ${rows[0] ? obstacleToCalling(rows[0]) : 'is not in the node table'}`,
+    );
+  }
+
+  markSeen({ id, lastSeenAt }: Node): void {
+    const now = Date.now();
+    if (now - (lastSeenAt ?? 0) < SEEN_EVERY_MS) return;
+    this.db.writeBehind((trx) => trx('nodes').where({ id }).update({ last_seen_at: now }), `seen ${id}`);
+  }
+
+  private async cached(): Promise<Node[]> {
+    return (await this.cache.fetch('all')) ?? this.list();
+  }
+
+  private async edit<T>(work: (trx: Transaction) => PromiseLike<T>): Promise<T> {
+    const result = await this.db.write(work);
+    this.cache.clear();
+    return result;
+  }
+}
+
+async function closest<T extends Node>(nodes: T[], address: string): Promise<T | undefined> {
+  const fits = await Promise.all(nodes.map(async (node) => ({ node, fit: await hostFit(node.host, address) })));
+  return fits.filter(({ fit }) => fit !== undefined).sort((a, b) => Number(b.fit) - Number(a.fit))[0]?.node;
+}
