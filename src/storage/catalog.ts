@@ -1,0 +1,151 @@
+import { LRUCache } from 'lru-cache';
+import { batching, type Deferred } from '../base/async.js';
+import { messageOf } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import type { Database, Transaction } from '../db/database.js';
+import { isConstraintError } from '../db/dialects.js';
+import type { Values } from '../model/keys.js';
+import { conflictNoter } from './conflicts.js';
+import type { FileStore } from './files.js';
+import { fileArrival, instanceRow, replaceTwin, type Arrival, type Filing } from './filing.js';
+import { seriesFor } from './identity.js';
+import { findDamage } from './integrity.js';
+import { settleMoves } from './moves.js';
+import type { StoredFile } from './stored-file.js';
+
+/** `version`: kept beside the current one. `mended`: it replaced a missing or damaged file with the same content. */
+export type Result = Filing['result'] | 'mended';
+
+/**
+ * Asked about each arrival before it is filed. What it returns runs in the transaction that makes the instance current,
+ * so that a forwarding job, say, is exactly as durable as the instance.
+ */
+export type FollowUp = (arrival: Arrival) => Promise<((trx: Transaction) => Promise<unknown>) | undefined>;
+
+interface Work {
+  arrival: Arrival;
+  followUp?: (trx: Transaction) => Promise<unknown>;
+}
+
+type Entry = { item: Work } & Deferred<Filing>;
+
+const MOST_PER_COMMIT = 64;
+
+/** All that decides an instance's series, and whether it raises a conflict. */
+function seriesKey(values: Values): string {
+  const { StudyInstanceUID, SeriesInstanceUID, PatientID, IssuerOfPatientID, PatientName, PatientBirthDate } = values;
+  return [StudyInstanceUID, SeriesInstanceUID, PatientID, IssuerOfPatientID, PatientName, PatientBirthDate].join('\0');
+}
+
+/** Enters durable files in the index. Those that arrive during one commit share the next. */
+export class Catalog {
+  /** Safe when stale: a series never changes its study or Patient ID, and the foreign key refuses one that is gone. */
+  private readonly knownSeries = new LRUCache<string, number>({ max: 2000 });
+  private readonly commit = batching<Work, Filing>((batch) => this.commitBatch(batch), MOST_PER_COMMIT);
+
+  constructor(
+    private readonly db: Database,
+    private readonly files: FileStore,
+    private readonly log: Log,
+    private readonly followUp?: FollowUp,
+  ) {}
+
+  /** Takes over a file that lies among the current ones. If that fails the file is removed, unless `keepOnError`. */
+  async add(arrival: Arrival, keepOnError = false): Promise<Result> {
+    try {
+      const filing = await this.commit({ arrival, followUp: await this.followUp?.(arrival) });
+      if (filing.result === 'duplicate') return await this.dropOrMend(arrival.stored, filing.twin);
+      if (filing.result !== 'new') await this.settle();
+      return filing.result;
+    } catch (error) {
+      // Where the commit may have happened the file stays, and the sweep enters it if it did not.
+      if (!keepOnError && !this.db.dialect.inDoubt(error))
+        await this.files.move(arrival.stored, 'gone').catch(() => {});
+      throw error;
+    }
+  }
+
+  /** Does the moves that transactions have recorded. Those that fail wait for the next time. */
+  async settle(): Promise<void> {
+    try {
+      await settleMoves(this.db, this.files);
+    } catch (error) {
+      this.log.warn({ cause: messageOf(error) }, 'Some files could not be moved yet');
+    }
+  }
+
+  private async commitBatch(batch: Entry[]): Promise<void> {
+    const rest = await this.insertKnown(batch);
+    if (rest.length === 0) return;
+    try {
+      await this.fileAll(rest);
+    } catch (error) {
+      if (rest.length === 1 || this.db.dialect.inDoubt(error)) throw error;
+      // One instance must not take its companions down with it.
+      for (const entry of rest) await this.fileAll([entry]).catch(entry.reject);
+    }
+  }
+
+  /** The usual case in one statement: new instances of series that we know. Returns the entries that need more. */
+  private async insertKnown(batch: Entry[]): Promise<Entry[]> {
+    const rows = batch.flatMap(({ item: { arrival, followUp } }) => {
+      const seriesId = followUp ? undefined : this.knownSeries.get(seriesKey(arrival.values));
+      return seriesId === undefined ? [] : [instanceRow(arrival, seriesId)];
+    });
+    if (!rows[0]) return batch;
+    const columns = Object.keys(rows[0]);
+    const tuples = Array<string>(rows.length).fill(`(${'?,'.repeat(columns.length - 1)}?)`);
+    const sql = `insert into instances ("${columns.join('","')}") values ${tuples.join()} on conflict do nothing returning file`;
+    try {
+      const inserted = await this.db.execute<{ file: string }>(
+        sql,
+        rows.flatMap((row) => Object.values(row)),
+      );
+      return batch.filter((entry) => {
+        const isNew = inserted.some(({ file }) => file === entry.item.arrival.stored.file);
+        if (isNew) entry.resolve({ result: 'new' });
+        return !isNew;
+      });
+    } catch (error) {
+      if (!isConstraintError(error)) throw error;
+      this.knownSeries.clear();
+      return batch;
+    }
+  }
+
+  private async fileAll(entries: Entry[]): Promise<void> {
+    const { filed, learnt } = await this.db.write(async (trx) => {
+      const learnt = new Map<string, number>();
+      const series: typeof seriesFor = async (_trx, values, note) => {
+        const id = learnt.get(seriesKey(values)) ?? (await seriesFor(trx, values, note));
+        learnt.set(seriesKey(values), id);
+        return id;
+      };
+      const filed: [Entry, Filing][] = [];
+      for (const entry of entries) {
+        const filing = await fileArrival(trx, entry.item.arrival, conflictNoter(trx), series);
+        if (filing.result === 'new' || filing.result === 'correction') await entry.item.followUp?.(trx);
+        filed.push([entry, filing]);
+      }
+      return { filed, learnt };
+    });
+    // Only now: the IDs of a transaction that rolled back are given out again.
+    for (const [key, id] of learnt) this.knownSeries.set(key, id);
+    for (const [entry, filing] of filed) entry.resolve(filing);
+  }
+
+  /** The same bytes again change nothing, except that they mend a missing or damaged file. */
+  private async dropOrMend(stored: StoredFile, twin: StoredFile): Promise<Result> {
+    // A sweep has entered this very file.
+    if (twin.file === stored.file && twin.areaId === stored.areaId) return 'new';
+    const damage = await findDamage(this.files, twin);
+    if (!damage) {
+      await this.files.move(stored, 'gone');
+      return 'duplicate';
+    }
+    await this.db.write((trx) => replaceTwin(trx, twin, stored));
+    await this.settle();
+    this.log.warn({ sopInstanceUid: stored.sopInstanceUid, damage }, 'A resend mended a stored file');
+    return 'mended';
+  }
+}

@@ -1,0 +1,126 @@
+import { randomUUID } from 'node:crypto';
+import { open, rename, rm, type FileHandle } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { LRUCache } from 'lru-cache';
+import { codeOf, Failure } from '../base/errors.js';
+import { OWNER } from '../base/owner.js';
+import { DEFAULT_AREA_ID, type Areas } from './areas.js';
+import { entriesOf, makeFolder, syncFolder } from './folders.js';
+import { PLACES, type FileAddress, type Place } from './stored-file.js';
+
+/** Where a file is while it arrives. */
+export const INCOMING = 'incoming';
+
+/** No part of a name comes from the instance: a UID is never a path. */
+function newName(): string {
+  return `${Date.now().toString(36)}-${OWNER}-${randomUUID().slice(0, 8)}.dcm`;
+}
+
+/** The process that wrote a file. */
+export function ownerOf(file: string): string {
+  return file.split('-').at(-2) ?? '';
+}
+
+/**
+ * The files of all areas. They lie in a folder for each hour (UTC), so that stores share the folder's sync, and old
+ * folders rest.
+ */
+export class FileStore {
+  private readonly folders = new LRUCache<string, Promise<void>>({ max: 256 });
+
+  constructor(private readonly areas: Areas) {}
+
+  async pathOf({ areaId, file }: FileAddress, place: Place | typeof INCOMING): Promise<string> {
+    return join(await this.areas.pathOf(areaId), place, file);
+  }
+
+  /** A new, empty file in the incoming folder. */
+  async create(areaId: number): Promise<{ name: string; path: string; handle: FileHandle }> {
+    const name = newName();
+    const path = await this.pathOf({ areaId, file: name }, INCOMING);
+    return { name, path, handle: await this.inFolderOf(areaId, path, () => open(path, 'wx', 0o600)) };
+  }
+
+  /** Moves a whole, synced file from the incoming folder to the current one, durably. */
+  async publish(areaId: number, name: string): Promise<FileAddress> {
+    const address = { areaId, file: `${new Date().toISOString().slice(0, 13).replace(/\D/g, '/')}/${name}` };
+    const [from, to] = [await this.pathOf({ areaId, file: name }, INCOMING), await this.pathOf(address, 'current')];
+    await this.inFolderOf(areaId, to, () => rename(from, to));
+    try {
+      await syncFolder(dirname(to));
+    } catch (error) {
+      await rm(to, { force: true });
+      throw error;
+    }
+    return address;
+  }
+
+  /** Opens a file wherever it is, since the index may have decided on a move that has not happened yet. */
+  async open(address: FileAddress): Promise<FileHandle> {
+    // Twice round, in case it moves to a place just looked at.
+    for (const place of [...PLACES, ...PLACES]) {
+      const handle = await orMissing(open(await this.pathOf(address, place), 'r'));
+      if (handle) return handle;
+    }
+    throw new Failure('damaged', 'The file is missing');
+  }
+
+  /** Moves a file from wherever it is, or deletes it. Returns the folders that need a sync. */
+  async move(address: FileAddress, destination: Place | 'gone'): Promise<string[]> {
+    const to = destination === 'gone' ? undefined : await this.pathOf(address, destination);
+    if (to) await this.ensureFolder(address.areaId, dirname(to));
+    for (const place of PLACES.filter((each) => each !== destination)) {
+      const from = await this.pathOf(address, place);
+      const change = to ? this.inFolderOf(address.areaId, to, () => rename(from, to)) : rm(from);
+      if (await orMissing(change.then(() => true))) return to ? [dirname(to), dirname(from)] : [dirname(from)];
+    }
+    return [];
+  }
+
+  /** The folders of a place that hold files, with their files as FileAddress.file spells them, in order of time. */
+  async *walk(areaId: number, place: Place, newestFirst = false, folder = ''): AsyncGenerator<string[]> {
+    const entries = await entriesOf(await this.pathOf({ areaId, file: folder }, place));
+    if (newestFirst) entries.reverse();
+    const files = entries.filter((entry) => entry.isFile()).map(({ name }) => folder + name);
+    if (files.length > 0) yield files;
+    for (const entry of entries) {
+      if (entry.isDirectory()) yield* this.walk(areaId, place, newestFirst, `${folder}${entry.name}/`);
+    }
+  }
+
+  /** Runs `work` once the folder of `path` is there, and again if someone had removed that folder. */
+  private async inFolderOf<T>(areaId: number, path: string, work: () => Promise<T>): Promise<T> {
+    const folder = dirname(path);
+    await this.ensureFolder(areaId, folder);
+    try {
+      return await work();
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT') throw error;
+      this.folders.delete(folder);
+      await this.ensureFolder(areaId, folder);
+      return work();
+    }
+  }
+
+  private ensureFolder(areaId: number, folder: string): Promise<void> {
+    let made = this.folders.get(folder);
+    if (!made) {
+      made = this.areas
+        .pathOf(areaId)
+        .then((root) => makeFolder(folder, areaId === DEFAULT_AREA_ID ? dirname(root) : root));
+      made.catch(() => this.folders.delete(folder));
+      this.folders.set(folder, made);
+    }
+    return made;
+  }
+}
+
+/** Undefined if there is no such file. */
+export async function orMissing<T>(work: Promise<T>): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,57 @@
+import { mkdir, open, readdir } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { LRUCache } from 'lru-cache';
+import { batching } from '../base/async.js';
+import { codeOf } from '../base/errors.js';
+
+async function syncOnce(path: string): Promise<void> {
+  // Windows cannot open a folder, and journals its entries itself.
+  if (process.platform === 'win32') return;
+  const folder = await open(path, 'r');
+  try {
+    await folder.sync();
+  } finally {
+    folder.close().catch(() => {});
+  }
+}
+
+const syncers = new LRUCache<string, (item: void) => Promise<void>>({
+  max: 64,
+  memoMethod: (path) =>
+    batching(async (waiting) => {
+      await syncOnce(path);
+      for (const caller of waiting) caller.resolve();
+    }),
+});
+
+/** Makes the entries that a folder has now durable. Callers that come during a sync share the next one. */
+export function syncFolder(path: string): Promise<void> {
+  return syncers.memo(path)();
+}
+
+/**
+ * Makes a folder, and syncs each folder above it, up to `top`: another process may have made them and not synced yet.
+ * `top` itself is not made, so that an unmounted disk is an error and not a new, empty area.
+ */
+export async function makeFolder(path: string, top?: string): Promise<void> {
+  if (top === undefined) {
+    const first = await mkdir(path, { recursive: true, mode: 0o700 });
+    return first ? makeFolder(path, dirname(first)) : undefined;
+  }
+  if (path === top || path === dirname(path)) return;
+  await makeFolder(dirname(path), top);
+  await mkdir(path, 0o700).catch((error: unknown) => {
+    if (codeOf(error) !== 'EEXIST') throw error;
+  });
+  await syncFolder(dirname(path));
+}
+
+/** The entries in name order; none if the folder is not there. */
+export async function entriesOf(path: string) {
+  try {
+    return (await readdir(path, { withFileTypes: true })).sort((a, b) => (a.name < b.name ? -1 : 1));
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return [];
+    throw error;
+  }
+}
