@@ -1,0 +1,66 @@
+import { Failure } from '../base/errors.js';
+import { LATIN1 } from '../charset/index.js';
+import { Dataset, type Element } from '../dicom/dataset.js';
+import { isPrivate, SPECIFIC_CHARACTER_SET, tagOf, vrOf } from '../dicom/dictionary.js';
+import { fitsVr } from '../dicom/values.js';
+import { isAnsweredAt, keyFor, UNIQUE_KEYS, type Key, type Level, type Values } from '../model/keys.js';
+import { uniqueKeys, type Model } from '../model/models.js';
+import { hasWildcard } from '../model/wildcard.js';
+import type { Query } from '../storage/search.js';
+
+// Between the identifiers of PS3.4 C.4 and the index's queries.
+
+function levelOf(identifier: Dataset, model: Model): Level {
+  const named = identifier.text('QueryRetrieveLevel');
+  const level = model.levels.find((each) => each === named.toUpperCase());
+  if (level) return level;
+  throw new Failure('invalid', named ? `${model.name} has no level ${named}` : 'Query/Retrieve Level is missing');
+}
+
+/** Any key of the level or above is matched, so a query is relational whether or not that was negotiated. */
+export function parseQuery(identifier: Dataset, model: Model): Query {
+  const level = levelOf(identifier, model);
+  const keys: Values = Object.fromEntries(uniqueKeys(model, level).map((keyword) => [keyword, '']));
+  for (const { tag } of identifier.elements()) {
+    const key = keyFor(tag);
+    if (key && isAnsweredAt(key, level)) keys[key.keyword] = identifier.text(tag);
+  }
+  return { level, keys };
+}
+
+/** The unique key of its level says what a retrieve wants. Those above it, where they are given, narrow that. */
+export function parseRetrieval(identifier: Dataset, model: Model): Values {
+  const level = levelOf(identifier, model);
+  const names = [...uniqueKeys(model, level), ...(model.levels.includes('PATIENT') ? ['IssuerOfPatientID'] : [])];
+  const given = names.map((keyword) => [keyword, identifier.text(keyword)] as const);
+  const keys = Object.fromEntries(given.filter(([, value]) => /[^\\\0]/.test(value) && !hasWildcard(value)));
+  if (!keys[UNIQUE_KEYS[level]])
+    throw new Failure('invalid', `${UNIQUE_KEYS[level]} must have a value, with no wildcard`);
+  return keys;
+}
+
+/** Returns what makes the response's identifier for each match. Keys that we do not answer come back empty. */
+export function responder(
+  identifier: Dataset,
+  { level, keys }: Query,
+  retrieveTitle: string,
+): (values: Values) => Dataset {
+  const answered = Object.keys(keys).map(keyFor) as Key[];
+  const constant: Element[] = [];
+  for (const { tag, vr, value } of identifier.elements()) {
+    if ((tag & 0xffff) === 0 || tag === SPECIFIC_CHARACTER_SET || tag >>> 16 < 8) continue;
+    const isCreator = isPrivate(tag) && vrOf(tag) === 'LO';
+    constant.push({ tag, vr, value: isCreator ? value : vr === 'SQ' ? [] : '' });
+  }
+  constant.push({ tag: tagOf('QueryRetrieveLevel'), vr: 'CS', value: level });
+  constant.push({ tag: tagOf('RetrieveAETitle'), vr: 'AE', value: retrieveTitle });
+  return (values) => {
+    const response = new Dataset();
+    for (const element of constant) response.add(element);
+    for (const { tag, vr, keyword } of answered) {
+      const value = values[keyword] ?? '';
+      response.add({ tag, vr, value: fitsVr(value, vr, LATIN1) ? value : '' });
+    }
+    return response;
+  };
+}

@@ -1,0 +1,114 @@
+import { once } from 'node:events';
+import { connect, type Socket } from 'node:net';
+import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
+import { KiB, Limits } from '../base/limits.js';
+import type { Association } from '../dimse/association.js';
+import { makeCall } from '../dimse/handshake.js';
+import type { Context, Proposal } from '../dimse/negotiation.js';
+
+export interface Address {
+  aeTitle: string;
+  host: string;
+  port: number;
+  tls: boolean;
+}
+
+export interface CallOptions {
+  /** One of our titles. The main one by default. */
+  callingTitle?: string;
+  extended?: ReadonlyMap<string, Buffer>;
+  /** The peer may be silent for long, as during a C-MOVE with no pending responses. */
+  patient?: boolean;
+  /** Gives up the attempt to connect. */
+  signal?: AbortSignal;
+}
+
+export interface DialerSettings {
+  aeTitle: string;
+  maxPduKilobytes: number;
+  responseTimeoutSeconds: number;
+  idleTimeoutSeconds: number;
+}
+
+const UNREACHABLE: Record<string, string> = {
+  ECONNREFUSED: 'nothing listens on that port',
+  ENOTFOUND: 'the host name is unknown',
+  EAI_AGAIN: 'the host name could not be looked up',
+  EHOSTUNREACH: 'there is no route to the host',
+  ENETUNREACH: 'there is no route to the network',
+  ETIMEDOUT: 'the host does not answer',
+};
+
+/** Opens associations to other nodes. One attempt, and an error that says how far it got. */
+export class Dialer {
+  constructor(private readonly settings: DialerSettings) {}
+
+  get ourTitle(): string {
+    return this.settings.aeTitle;
+  }
+
+  /** Throws 'unreachable', 'rejected' or 'aborted'. */
+  async call(node: Address, proposals: readonly Proposal[], options: CallOptions = {}): Promise<Association> {
+    const { aeTitle, maxPduKilobytes, responseTimeoutSeconds, idleTimeoutSeconds } = this.settings;
+    const request = {
+      callingTitle: options.callingTitle ?? aeTitle,
+      calledTitle: node.aeTitle,
+      proposals: proposals.map((proposal, at) => ({ ...proposal, id: 2 * at + 1 })),
+      extended: options.extended ?? new Map<string, Buffer>(),
+      maxPdu: maxPduKilobytes * KiB,
+    };
+    const socket = await this.connect(node, options.signal);
+    const giveUp = () => socket.destroy();
+    options.signal?.addEventListener('abort', giveUp);
+    try {
+      return await makeCall(
+        socket,
+        request,
+        1000 * Math.max(responseTimeoutSeconds, options.patient ? idleTimeoutSeconds : 0),
+      );
+    } catch (cause) {
+      if (!isFailure(cause, 'aborted')) throw cause;
+      throw new Failure('aborted', `${placeOf(node)} made no association. ${cause.message}`, { cause });
+    } finally {
+      options.signal?.removeEventListener('abort', giveUp);
+    }
+  }
+
+  /** Calls with one class, runs `work` on its context, and releases. */
+  async withService<T>(
+    node: Address,
+    proposal: Proposal & { name: string },
+    work: (association: Association, context: Context) => Promise<T>,
+    options?: CallOptions,
+  ): Promise<T> {
+    const association = await this.call(node, [proposal], options);
+    try {
+      const [context] = association.contexts;
+      if (!context)
+        throw new Failure('refused', `${node.aeTitle} refused ${proposal.name}: it does not offer it, or not to us`);
+      return await work(association, context);
+    } finally {
+      await association.release();
+    }
+  }
+
+  private async connect(node: Address, signal?: AbortSignal): Promise<Socket> {
+    const socket = connect({ host: node.host, port: node.port });
+    const waitMs = Math.min(this.settings.responseTimeoutSeconds * 1000, Limits.associationRequestMs);
+    const timer = setTimeout(() => socket.destroy(new Error(UNREACHABLE.ETIMEDOUT)), waitMs);
+    try {
+      await once(socket, 'connect', { signal });
+      return socket;
+    } catch (cause) {
+      socket.destroy();
+      const why = UNREACHABLE[codeOf(cause) ?? ''] ?? messageOf(cause);
+      throw new Failure('unreachable', `${placeOf(node)} is unreachable: ${why}`, { cause });
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+function placeOf({ aeTitle, host, port }: Address): string {
+  return `${aeTitle} at ${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
