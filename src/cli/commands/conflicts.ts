@@ -1,0 +1,25 @@
+import type { Command } from 'commander';
+import { withArchive } from '../archive.js';
+import { formatTime, sayJson, sayTable } from '../output.js';
+
+export function addConflicts(program: Command): void {
+  program
+    .command('conflicts')
+    .description('list instances with several versions, and clashing identities')
+    .option('--all', 'also those marked as seen in the admin')
+    .option('--json', 'print JSON')
+    .action(({ all, json }: { all?: boolean; json?: boolean }, command: Command) =>
+      withArchive(command, async ({ conflicts }) => {
+        const listed = await conflicts.list({ all });
+        if (json) return sayJson(listed);
+        const rows = listed.map(({ id, notedAt, kind, subject, detail, seenAt }) => ({
+          ID: id,
+          WHEN: formatTime(notedAt),
+          KIND: kind,
+          SUBJECT: subject,
+          DETAIL: seenAt ? `${detail} (seen)` : detail,
+        }));
+        sayTable(rows, 'There are no conflicts.');
+      }),
+    );
+}

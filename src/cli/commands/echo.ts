@@ -1,0 +1,18 @@
+import type { Command } from 'commander';
+import { echo } from '../../scu/echo.js';
+import { withArchive } from '../archive.js';
+import { say, sayJson } from '../output.js';
+
+export function addEcho(program: Command): void {
+  program
+    .command('echo <node>')
+    .description('check that a node answers')
+    .option('--json', 'print JSON')
+    .action((title: string, { json }: { json?: boolean }, command: Command) =>
+      withArchive(command, async ({ nodes, dialer }) => {
+        const milliseconds = await echo(dialer, await nodes.destination(title));
+        if (json) sayJson({ node: title, milliseconds });
+        else say(`${title} answered in ${milliseconds} ms.`);
+      }),
+    );
+}

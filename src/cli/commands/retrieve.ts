@@ -1,0 +1,45 @@
+import type { Command } from 'commander';
+import { Failure } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import { countRunningServers } from '../../jobs/presence.js';
+import { describeKeys } from '../../model/values.js';
+import { QrClient } from '../../scu/qr-client.js';
+import { operator, withArchive } from '../archive.js';
+import { interruption, levelOption, modelOption, parsePairs, requireValues } from '../arguments.js';
+import { ProgressBar, say, sayJson } from '../output.js';
+import { modelOf, type RemoteFlags } from './find.js';
+
+export function addRetrieve(program: Command): void {
+  program
+    .command('retrieve <node> <Keyword=value...>')
+    .description('have another node send what matches to this archive, and wait until it has')
+    .addOption(levelOption('what to retrieve (default: that of the lowest unique key, else study)'))
+    .addOption(modelOption())
+    .option('--json', 'print JSON')
+    .action((title: string, words: string[], flags: RemoteFlags, command: Command) => {
+      const keys = requireValues(parsePairs(words));
+      return withArchive(command, async ({ db, nodes, dialer, audit }) => {
+        const node = await nodes.destination(title);
+        if ((await countRunningServers(db)) === 0) {
+          throw new Failure(
+            'resources',
+            'The server is not running, and it has to receive the instances. Start it with "filmroom serve".',
+          );
+        }
+        audit.record(operator(), 'retrieve', `C-MOVE from ${title} for ${describeKeys(keys)}`);
+        const bar = new ProgressBar('Retrieving');
+        const query = { keys, level: flags.level, model: modelOf(flags), signal: interruption() };
+        const total = await new QrClient(dialer)
+          .retrieve(node, query, ({ completed, failed, warning, remaining }) => {
+            const done = completed + failed + warning;
+            bar.show(done, done + remaining);
+          })
+          .finally(() => bar.clear());
+        const arrived = total.completed + total.warning;
+        if (query.signal.aborted) throw new Failure('aborted', `Interrupted after ${plural(arrived, 'instance')}.`);
+        if (arrived === 0) throw new Failure('not-found', `Nothing on ${title} matches.`);
+        if (flags.json) sayJson(total);
+        else say(`Retrieved ${plural(arrived, 'instance')} from ${title}.`);
+      });
+    });
+}

@@ -1,0 +1,72 @@
+import { once } from 'node:events';
+import type { Command } from 'commander';
+import { createLog } from '../../base/log.js';
+import { plural } from '../../base/text.js';
+import { VERSION } from '../../base/version.js';
+import { openDatabase } from '../../db/open.js';
+import { announceServer } from '../../jobs/presence.js';
+import type { Listener } from '../../scp/protocol.js';
+import { Supervisor } from '../../scp/supervisor.js';
+import type { Settings } from '../../settings/definitions.js';
+import { assemble, settingsOf, type Archive } from '../archive.js';
+import { interruption } from '../arguments.js';
+import { say } from '../output.js';
+
+const SCRIPTS = {
+  worker: new URL('../processes/worker.js', import.meta.url),
+  office: new URL('../processes/office.js', import.meta.url),
+};
+
+export interface Running {
+  archive: Archive;
+  listeners: Listener[];
+  url?: string;
+}
+
+/** Runs a server until `signal`. `whenUp` is called once it listens. */
+export async function runServer(
+  settings: Settings,
+  signal: AbortSignal,
+  whenUp: (running: Running) => Promise<void>,
+): Promise<void> {
+  const log = createLog(settings.logLevel, settings.logFormat);
+  const db = await openDatabase(settings, log);
+  const supervisor = new Supervisor(settings, SCRIPTS, log);
+  const withdraw = await announceServer(db);
+  try {
+    const started = await supervisor.start();
+    log.info({ version: VERSION, aeTitle: settings.aeTitle, ...started }, 'Started');
+    await whenUp({ archive: assemble(settings, db, log), ...started });
+    if (!signal.aborted) await once(signal, 'abort');
+    log.info('Stopping; running transfers may finish');
+  } finally {
+    await supervisor.stop();
+    await withdraw();
+    await db.close();
+  }
+}
+
+async function greet({ archive: { settings, nodes }, listeners, url }: Running): Promise<void> {
+  const named = (await nodes.list()).some((node) => node.aeTitle !== '*');
+  say(`Filmroom ${VERSION} is running with ${plural(settings.workers, 'worker')}.`);
+  say();
+  for (const { kind, host, port } of listeners) {
+    const where = host === '::' || host === '0.0.0.0' ? 'all interfaces' : host;
+    const titles = [settings.aeTitle, ...settings.extraAeTitles].join(', ');
+    say(`  ${kind === 'tls' ? 'TLS  ' : 'DICOM'}  ${titles} on port ${port} (${where})`);
+  }
+  if (url) say(`  Admin  ${url}`);
+  say(`  Data   ${settings.dataDir}`);
+  say();
+  if (named) return;
+  say('Only programs on this machine may echo and store so far. Allow a device in the admin, or with:');
+  say('  filmroom node add CT1 --host 192.168.1.20 --port 104 --rights store,query,retrieve,worklist');
+  say();
+}
+
+export function addServe(program: Command): void {
+  program
+    .command('serve')
+    .description('run the archive until Ctrl-C or SIGTERM')
+    .action((_options, command: Command) => runServer(settingsOf(command), interruption(), greet));
+}

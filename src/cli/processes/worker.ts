@@ -1,0 +1,29 @@
+import { connectDatabase } from '../../db/open.js';
+import { queryRetrieveServices } from '../../qr/services.js';
+import { runChild } from '../../scp/child.js';
+import { verificationService } from '../../scp/verification.js';
+import { Worker } from '../../scp/worker.js';
+import { DEFAULT_AREA_ID } from '../../storage/areas.js';
+import { storageService } from '../../storage/service.js';
+import { assemble } from '../archive.js';
+
+// A forked process that serves associations.
+
+await runChild(async (settings, log, supervisor) => {
+  const archive = assemble(settings, connectDatabase(settings, log), log);
+  const services = [
+    verificationService,
+    storageService(archive.ingest, settings.privateStorageClasses),
+    ...queryRetrieveServices(archive),
+  ];
+  const worker = new Worker({ ...archive, services, supervisor });
+  // Read now, they are at hand if the database is away when the first caller comes. If it is away now, so be it.
+  await Promise.allSettled([archive.nodes.titled('*'), archive.areas.pathOf(DEFAULT_AREA_ID)]);
+  return {
+    take: (handover, socket) => worker.take(handover, socket),
+    async stop() {
+      await worker.stop();
+      await archive.db.close();
+    },
+  };
+});

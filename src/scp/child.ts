@@ -1,0 +1,50 @@
+import type { Socket } from 'node:net';
+import { deferred } from '../base/async.js';
+import { isFailure } from '../base/errors.js';
+import { createLog, type Log } from '../base/log.js';
+import type { Settings } from '../settings/definitions.js';
+import { Channel } from './channel.js';
+import type { ChildApi, Handover, SupervisorApi } from './protocol.js';
+
+export type SupervisorChannel = Channel<SupervisorApi, ChildApi>;
+
+/** What a child does, once started. */
+export interface Duty {
+  url?: string;
+  take?(handover: Handover, socket: Socket): void;
+  sweep?(): void;
+  stop(): Promise<void>;
+}
+
+/** The life of a forked process: it starts on the supervisor's settings, stops when told, and never outlives it. */
+export async function runChild(
+  start: (settings: Settings, log: Log, supervisor: SupervisorChannel) => Promise<Duty>,
+): Promise<never> {
+  const stopping = deferred();
+  let duty: Duty | undefined;
+  const supervisor: SupervisorChannel = new Channel<SupervisorApi, ChildApi>(process, {
+    take: (handover, socket) => duty?.take?.(handover, socket),
+    ping: () => {},
+    sweep: () => duty?.sweep?.(),
+    stop: () => stopping.resolve(),
+  });
+  // exit() would wait for a thread that is stuck on a disk or a lock. All that was acknowledged is durable already.
+  process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
+  for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => stopping.resolve());
+
+  const settings = await supervisor.call('settings', undefined).catch(() => process.exit(1));
+  const log = createLog(settings.logLevel, settings.logFormat);
+  process.on('unhandledRejection', (err) => log.error({ err }, 'Unhandled failure'));
+  try {
+    duty = await start(settings, log, supervisor);
+  } catch (error) {
+    if (!isFailure(error)) throw error;
+    await supervisor.call('failed', error.message);
+    process.exit(1);
+  }
+  supervisor.tell('ready', { url: duty.url });
+  await stopping.promise;
+  supervisor.tell('leaving', undefined);
+  await duty.stop();
+  process.exit(0);
+}

@@ -1,0 +1,192 @@
+import { fork, type ChildProcess } from 'node:child_process';
+import { createServer, type Server, type Socket } from 'node:net';
+import { deferred, started, within, type Deferred } from '../base/async.js';
+import { Failure } from '../base/errors.js';
+import { listen } from '../base/listen.js';
+import type { Log } from '../base/log.js';
+import type { Settings } from '../settings/definitions.js';
+import { Channel } from './channel.js';
+import { Gate } from './gate.js';
+import type { ChildApi, Handover, Listener, ServerStatus, SupervisorApi } from './protocol.js';
+
+/** Workers serve associations. The office runs the web server, jobs and schedules, where they cannot stall one. */
+export type Role = 'worker' | 'office';
+
+interface Child {
+  role: Role;
+  process: ChildProcess;
+  channel: Channel<ChildApi, SupervisorApi>;
+  state: 'starting' | 'ready' | 'leaving';
+  connections: Set<number>;
+  ready: Deferred<{ url?: string }>;
+  exited: Deferred<void>;
+}
+
+/** A child that cannot start is tried again at this pace, and one that had been running at once. */
+const RESTART_PAUSE_MS = 1000;
+const PING_MS = 3000;
+/** Time past the deadline for children to record what they did. */
+const EXIT_MS = 3000;
+/** libuv's four threads would be used up by a few syncs, and reads would wait behind them. */
+const THREADS = '16';
+
+/** Listens, hands each connection to a worker that was forked ahead of time, and replaces children that die. */
+export class Supervisor {
+  private readonly children = new Set<Child>();
+  private readonly gate: Gate;
+  private readonly servers: Server[] = [];
+  private readonly listeners: Listener[] = [];
+  /** Connections for which no worker is ready. */
+  private readonly waiting: [Handover, Socket][] = [];
+  private readonly startedAt = Date.now();
+  private phase: 'starting' | 'running' | 'stopping' = 'starting';
+  private lastId = 0;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly scripts: Record<Role, URL>,
+    private readonly log: Log,
+  ) {
+    this.gate = new Gate(settings);
+  }
+
+  /** Resolves once everything listens. Throws a Failure, with nothing left running, if it cannot. */
+  async start(): Promise<{ listeners: Listener[]; url?: string }> {
+    const { workers, dicomPort } = this.settings;
+    try {
+      const office = this.spawn('office');
+      const pool = Array.from({ length: workers }, () => this.spawn('worker'));
+      const [{ url }] = await Promise.all([office.ready.promise, ...pool.map((worker) => worker.ready.promise)]);
+      await this.open('plain', 'DICOM', dicomPort);
+      if (this.phase === 'starting') this.phase = 'running';
+      return { listeners: this.listeners, url };
+    } catch (error) {
+      await this.stop(0);
+      throw error;
+    }
+  }
+
+  /** Takes no more connections, and lets running transfers finish until the deadline. */
+  async stop(deadlineMs = this.settings.stopDeadlineSeconds * 1000 + EXIT_MS): Promise<void> {
+    this.phase = 'stopping';
+    for (const server of this.servers.splice(0)) server.close();
+    for (const [, socket] of this.waiting.splice(0)) socket.destroy();
+    for (const child of this.children) child.channel.tell('stop', undefined);
+    const exited = Promise.all([...this.children].map((child) => child.exited.promise));
+    await within(deadlineMs, exited);
+    for (const child of this.children) child.process.kill('SIGKILL');
+    await exited;
+  }
+
+  private async open(kind: Listener['kind'], prefix: string, port: number): Promise<void> {
+    const server = createServer({ pauseOnConnect: true }, (socket) => {
+      socket.on('error', () => socket.destroy());
+      this.handOver({ id: ++this.lastId, kind }, socket);
+    });
+    this.servers.push(server);
+    const address = await listen(server, prefix, port, this.settings.dicomHost);
+    server.on('error', (error) => this.log.error({ cause: error.message }, 'Could not accept a connection'));
+    this.listeners.push({ kind, host: address.address, port: address.port });
+  }
+
+  private workers(): Child[] {
+    return [...this.children].filter(({ role, state }) => role === 'worker' && state === 'ready');
+  }
+
+  private handOver(handover: Handover, socket: Socket): void {
+    if (this.phase === 'stopping') return void socket.destroy();
+    const [worker] = this.workers().sort((a, b) => a.connections.size - b.connections.size);
+    if (!worker) return void this.waiting.push([handover, socket]);
+    worker.connections.add(handover.id);
+    // Our copy stays open until the worker has its own, so that the caller is not lost with a worker that just died.
+    worker.channel.call('take', handover, socket).then(
+      () => socket.destroy(),
+      () => {
+        worker.state = 'leaving';
+        worker.connections.delete(handover.id);
+        this.handOver(handover, socket);
+      },
+    );
+  }
+
+  private spawn(role: Role): Child {
+    const process = fork(this.scripts[role], { env: { UV_THREADPOOL_SIZE: THREADS, ...globalThis.process.env } });
+    const channel = new Channel<ChildApi, SupervisorApi>(
+      process,
+      this.apiFor(() => child),
+    );
+    const child: Child = {
+      role,
+      process,
+      channel,
+      state: 'starting',
+      connections: new Set(),
+      ready: deferred(),
+      exited: deferred(),
+    };
+    void started(child.ready.promise);
+    this.children.add(child);
+    process.on('exit', (code, signal) => this.bury(child, signal ?? `exit code ${code}`));
+    process.on('error', (error) => process.pid === undefined && this.bury(child, error.message));
+    return child;
+  }
+
+  private apiFor(child: () => Child): SupervisorApi {
+    return {
+      settings: () => this.settings,
+      ready: (news) => {
+        child().state = 'ready';
+        child().ready.resolve(news);
+        for (const [handover, socket] of this.waiting.splice(0)) this.handOver(handover, socket);
+      },
+      failed: (message) => {
+        if (this.phase === 'running') this.log.error(message);
+        child().ready.reject(new Failure('resources', message));
+      },
+      leaving: () => void (child().state = 'leaving'),
+      admit: (association) => this.gate.enter(association, () => child().connections.has(association.id)),
+      ended: (id) => {
+        child().connections.delete(id);
+        this.gate.leave(id);
+      },
+      status: () => this.status(),
+    };
+  }
+
+  private bury(child: Child, how: string): void {
+    if (!this.children.delete(child)) return;
+    const { role, process, connections, state } = child;
+    const lost = connections.size;
+    for (const id of connections) this.gate.leave(id);
+    connections.clear();
+    child.ready.reject(new Failure('resources', `The ${role} process ended while starting (${how})`));
+    child.channel.close();
+    child.exited.resolve();
+    if (this.phase === 'stopping') return;
+    this.log.error({ child: process.pid, how, connections: lost }, `The ${role} process ended, and is replaced`);
+    for (const other of this.children) other.channel.tell('sweep', undefined);
+    setTimeout(
+      () => this.phase !== 'stopping' && this.spawn(role),
+      state === 'starting' ? RESTART_PAUSE_MS : 0,
+    ).unref();
+  }
+
+  private async status(): Promise<ServerStatus> {
+    const pings = this.workers().map(({ channel }) =>
+      within(
+        PING_MS,
+        channel.call('ping', undefined).then(
+          () => true,
+          () => false,
+        ),
+      ),
+    );
+    return {
+      startedAt: this.startedAt,
+      listeners: this.listeners,
+      associations: this.gate.list(),
+      workers: this.settings.workers,
+      answeringWorkers: (await Promise.all(pings)).filter(Boolean).length,
+    };
+  }
+}

@@ -1,0 +1,153 @@
+import type { Socket } from 'node:net';
+import { setTimeout as pause } from 'node:timers/promises';
+import { Tally, type Audit } from '../audit/audit.js';
+import { within } from '../base/async.js';
+import { isFailure } from '../base/errors.js';
+import { KiB, Limits } from '../base/limits.js';
+import type { Log } from '../base/log.js';
+import { causeOf } from '../db/dialects.js';
+import type { Association } from '../dimse/association.js';
+import { ProtocolError } from '../dimse/framer.js';
+import { awaitCall, type Call } from '../dimse/handshake.js';
+import { Reject } from '../dimse/negotiation.js';
+import { canonicalHost } from '../nodes/hosts.js';
+import type { Rejections } from '../nodes/rejections.js';
+import type { NodeTable } from '../nodes/table.js';
+import type { Service } from '../service/service.js';
+import type { Settings } from '../settings/definitions.js';
+import { admit, TOO_MANY, type Admitted, type Refused } from './admission.js';
+import type { SupervisorChannel } from './child.js';
+import { rightsWanted } from './contexts.js';
+import { dispatch } from './dispatch.js';
+import type { Handover } from './protocol.js';
+
+export interface WorkerParts {
+  settings: Settings;
+  nodes: NodeTable;
+  rejections: Rejections;
+  audit: Audit;
+  services: readonly Service[];
+  supervisor: SupervisorChannel;
+  log: Log;
+}
+
+/** While stopping: a pause this long between requests, or within one, means that no transfer is running. */
+const IDLE_MS = 2000;
+const STALLED_MS = 10_000;
+
+/** Serves the connections that one worker process is handed. */
+export class Worker {
+  /** Connections that have not asked for an association yet, oldest first. */
+  private readonly silent = new Set<Socket>();
+  private readonly associations = new Set<Association>();
+  private readonly running = new Set<Promise<void>>();
+
+  constructor(private readonly parts: WorkerParts) {}
+
+  take({ id }: Handover, socket?: Socket): void {
+    const { supervisor } = this.parts;
+    const host = canonicalHost(socket?.remoteAddress ?? '');
+    const log = this.parts.log.child({ connection: id, host });
+    let over = false;
+    const end = () => {
+      if (!over) supervisor.tell('ended', id);
+      over = true;
+    };
+    // No socket comes if this process has run out of file descriptors.
+    if (!socket) return end();
+    const served = this.serve(id, socket, host, log, end)
+      .catch((err: unknown) => {
+        socket.destroy();
+        log.error({ err }, 'A connection broke down');
+      })
+      .finally(() => {
+        end();
+        this.running.delete(served);
+      });
+    this.running.add(served);
+  }
+
+  /** Lets transfers finish, until the deadline. */
+  async stop(): Promise<void> {
+    const deadline = Date.now() + this.parts.settings.stopDeadlineSeconds * 1000;
+    for (const socket of this.silent) socket.destroy();
+    while (this.running.size > 0 && Date.now() < deadline) {
+      for (const association of this.associations) {
+        if (association.silentMs > (association.isBusy ? STALLED_MS : IDLE_MS))
+          association.abort('The archive is stopping');
+      }
+      await pause(50);
+    }
+    for (const association of this.associations) association.abort('The archive is stopping');
+    await within(1000, Promise.all(this.running));
+  }
+
+  private async serve(id: number, socket: Socket, host: string, log: Log, end: () => void): Promise<void> {
+    const call = await this.hear(socket, log);
+    if (!call) return;
+    const { settings, nodes, services, supervisor, audit } = this.parts;
+    const { callingTitle, calledTitle } = call.request;
+    let decision: Admitted | Refused;
+    try {
+      decision = await admit(call, host, { ourTitles: [settings.aeTitle, ...settings.extraAeTitles], nodes, services });
+    } catch (error) {
+      log.error({ callingTitle, cause: causeOf(error) }, 'Cannot read the node table; the caller is told to try again');
+      return call.reject(Reject.Congestion);
+    }
+    if ('code' in decision) return this.reject(call, host, decision, log);
+    if (!(await supervisor.call('admit', { id, callingTitle, calledTitle, host })))
+      return this.reject(call, host, TOO_MANY, log);
+
+    const { node, acceptance } = decision;
+    const association = call.accept(
+      { ...acceptance, maxPdu: settings.maxPduKilobytes * KiB },
+      settings.idleTimeoutSeconds * 1000,
+    );
+    const caller = { name: callingTitle, address: host };
+    const stored = new Tally(audit, caller, 'store', 'by C-STORE');
+    const began = Date.now();
+    nodes.markSeen(node);
+    this.associations.add(association);
+    const requests = await dispatch(
+      { association, node, caller, calledTitle, stored, log: log.child({ callingTitle }) },
+      services,
+    ).finally(() => {
+      this.associations.delete(association);
+      stored.record();
+    });
+    // The place is free before the peer hears that it is.
+    end();
+    const released = await association.release();
+    const about = { callingTitle, calledTitle, requests, milliseconds: Date.now() - began };
+    if (released) log.info(about, 'Association released');
+    else log.warn({ ...about, cause: (await association.closed).message }, 'Association aborted');
+  }
+
+  private async hear(socket: Socket, log: Log): Promise<Call | undefined> {
+    if (this.silent.size >= Limits.waitingConnections) this.silent.values().next().value?.destroy();
+    this.silent.add(socket);
+    try {
+      return await awaitCall(socket);
+    } catch (error) {
+      if (!isFailure(error)) throw error;
+      // Load balancers and monitors connect and leave all day.
+      log[error instanceof ProtocolError ? 'warn' : 'debug']({ cause: error.message }, 'Connection dropped');
+      return undefined;
+    } finally {
+      this.silent.delete(socket);
+    }
+  }
+
+  private reject(call: Call, host: string, { code, ...why }: Refused, log: Log): void {
+    const { callingTitle, calledTitle } = call.request;
+    call.reject(code);
+    log.warn({ callingTitle, calledTitle, reason: why.reason, remedy: why.remedy }, 'Association rejected');
+    this.parts.rejections.record({
+      callingTitle,
+      calledTitle,
+      host,
+      ...why,
+      wantedRights: rightsWanted(call.request, this.parts.services),
+    });
+  }
+}
