@@ -1,0 +1,40 @@
+import { join } from 'node:path';
+import { collect } from '../../dist/base/async.js';
+import { createLog } from '../../dist/base/log.js';
+import { assemble } from '../../dist/cli/archive.js';
+import { openDatabase } from '../../dist/db/open.js';
+import { loadSettings } from '../../dist/settings/load.js';
+import { filesBelow, scratchDatabase, scratchFolder } from './scratch.js';
+
+/** The archive's parts in this process, on a real database and folder: new ones, unless `given.dataDir` names some. */
+export async function openParts(given = {}) {
+  const place = given.dataDir ? {} : { dataDir: join(scratchFolder(), 'data'), databaseUrl: await scratchDatabase() };
+  const settings = { ...loadSettings(undefined, {}), minFreeMegabytes: 0, ...place, ...given };
+  const log = createLog('silent', 'json');
+  const parts = assemble(settings, await openDatabase(settings, log), log);
+  return {
+    ...parts,
+    close: () => parts.db.close(),
+
+    /** Ingests as from a node with a row of its own. */
+    store({ sopClass, sop, syntax, data }, { title = 'CLIENT', host = '127.0.0.1', ...more } = {}) {
+      const sender = { via: 'dimse', title, host };
+      return parts.ingest.store([data], {
+        syntax,
+        sopClassUid: sopClass,
+        sopInstanceUid: sop,
+        sender,
+        mayCorrect: true,
+        ...more,
+      });
+    },
+
+    /** The values of each match. */
+    search: async (level, keys, paging) =>
+      (await collect(parts.index.search({ level, keys }, paging))).map(({ values }) => values),
+
+    /** The paths of the default area's files, in one place or in all. */
+    filesIn: (place = '') =>
+      filesBelow(settings.dataDir).filter((path) => path.startsWith(join(settings.dataDir, 'files', place))),
+  };
+}
