@@ -3,13 +3,26 @@ import { Command, CommanderError } from 'commander';
 import { codeOf, InvalidFields, isFailure } from '../base/errors.js';
 import { VERSION } from '../base/version.js';
 import { addArea } from './commands/area.js';
+import { addBackup } from './commands/backup.js';
 import { addConflicts } from './commands/conflicts.js';
+import { addCopyIndex } from './commands/copy-index.js';
+import { addDemo } from './commands/demo.js';
 import { addEcho } from './commands/echo.js';
+import { addExport } from './commands/export.js';
 import { addFind } from './commands/find.js';
+import { addImport } from './commands/import.js';
+import { addJobs } from './commands/jobs.js';
 import { addNode } from './commands/node.js';
+import { addReindex } from './commands/reindex.js';
+import { addRetention } from './commands/retention.js';
 import { addRetrieve } from './commands/retrieve.js';
+import { addRoute } from './commands/route.js';
 import { addSend } from './commands/send.js';
 import { addServe } from './commands/serve.js';
+import { addTrash } from './commands/trash.js';
+import { addUser } from './commands/user.js';
+import { addVerify } from './commands/verify.js';
+import { addWorklist } from './commands/worklist.js';
 import { complain } from './output.js';
 
 const EPILOGUE = `
@@ -43,11 +56,26 @@ const program = new Command('filmroom')
 
 program.commandsGroup('Run the archive:');
 addServe(program);
+addDemo(program);
 
 program.commandsGroup('Manage it:');
 addNode(program);
 addArea(program);
+addRoute(program);
+addWorklist(program);
+addJobs(program);
+addUser(program);
 addConflicts(program);
+
+program.commandsGroup('Look after the images:');
+addImport(program);
+addExport(program);
+addVerify(program);
+addReindex(program);
+addBackup(program);
+addRetention(program);
+addTrash(program);
+addCopyIndex(program);
 
 program.commandsGroup('Talk to other nodes:');
 addEcho(program);

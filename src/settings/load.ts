@@ -4,7 +4,8 @@ import { distance } from 'fastest-levenshtein';
 import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
 import { Failure, messageOf } from '../base/errors.js';
 import { decodeTextFile } from '../base/text.js';
-import { DEFINITIONS, environmentName, type Definition, type Settings } from './definitions.js';
+import { DEFINITIONS, environmentName, type Settings } from './definitions.js';
+import type { Definition } from './setting.js';
 
 /** One value as the admin gave it. */
 interface Given {

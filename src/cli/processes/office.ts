@@ -1,21 +1,22 @@
 import { batching, within } from '../../base/async.js';
 import { causeOf } from '../../db/dialects.js';
 import { connectDatabase } from '../../db/open.js';
-import { JobRunner, type JobHandler } from '../../jobs/runner.js';
-import { Scheduler, type Task } from '../../jobs/scheduler.js';
+import { JobRunner } from '../../jobs/runner.js';
+import { Scheduler } from '../../jobs/scheduler.js';
 import { runChild } from '../../scp/child.js';
 import { sweep } from '../../storage/sweep.js';
 import { assemble } from '../archive.js';
+import { deviceJobs, deviceTasks } from '../wiring/devices.js';
+import { upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
+import { startWeb, webJobs } from '../wiring/web.js';
 
 // The forked process for all that must not stall an association: the web server, jobs and schedules.
 
-const DAY_MS = 86_400_000;
 /** A long first sweep goes on beside the running server. */
 const FIRST_SWEEP_MS = 3000;
 const SWEEP_EVERY_MS = 20 * 60_000;
-const KEEP_DONE_JOBS_MS = 7 * DAY_MS;
 
-await runChild(async (settings, log) => {
+await runChild(async (settings, log, supervisor) => {
   const archive = assemble(settings, connectDatabase(settings, log), log);
 
   // Every server sweeps for itself, since only it can tell that its own processes are dead.
@@ -26,26 +27,16 @@ await runChild(async (settings, log) => {
   await within(FIRST_SWEEP_MS, sweepOnce());
   setInterval(() => void sweepOnce(), SWEEP_EVERY_MS).unref();
 
-  const handlers: JobHandler[] = [];
-  const tasks: Task[] = [
-    {
-      name: 'empty-trash',
-      when: settings.cleanupSchedule,
-      run: () => archive.shelf.emptyTrash(Date.now() - settings.trashDays * DAY_MS),
-    },
-    {
-      name: 'clear-jobs',
-      when: settings.cleanupSchedule,
-      run: () => archive.jobs.removeDone(Date.now() - KEEP_DONE_JOBS_MS),
-    },
-  ];
+  const web = await startWeb(archive, supervisor);
+  const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), ...webJobs(archive)];
   const runner = new JobRunner(archive.jobs, handlers, settings.retryIntervalSeconds * 1000, log);
-  const scheduler = new Scheduler(archive.db, tasks, log);
+  const scheduler = new Scheduler(archive.db, [...deviceTasks(archive), ...upkeepTasks(archive)], log);
   runner.start();
   return {
+    url: web.url,
     sweep: () => void sweepOnce(),
     async stop() {
-      await Promise.all([runner.stop(), scheduler.stop()]);
+      await within(settings.stopDeadlineSeconds * 1000, Promise.all([web.stop(), runner.stop(), scheduler.stop()]));
       await archive.db.close();
     },
   };

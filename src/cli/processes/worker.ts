@@ -6,6 +6,7 @@ import { Worker } from '../../scp/worker.js';
 import { DEFAULT_AREA_ID } from '../../storage/areas.js';
 import { storageService } from '../../storage/service.js';
 import { assemble } from '../archive.js';
+import { deviceServices } from '../wiring/devices.js';
 
 // A forked process that serves associations.
 
@@ -15,6 +16,7 @@ await runChild(async (settings, log, supervisor) => {
     verificationService,
     storageService(archive.ingest, settings.privateStorageClasses),
     ...queryRetrieveServices(archive),
+    ...deviceServices(archive),
   ];
   const worker = new Worker({ ...archive, services, supervisor });
   // Read now, they are at hand if the database is away when the first caller comes. If it is away now, so be it.

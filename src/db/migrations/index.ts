@@ -2,10 +2,16 @@ import type { Knex } from 'knex';
 import { createNodes } from './001-nodes.js';
 import { createIndex } from './002-index.js';
 import { createJobsAndAudit } from './003-jobs-and-audit.js';
+import { createWorklist } from './004-worklist.js';
+import { createAccounts } from './005-accounts.js';
+import { createUpkeep } from './006-upkeep.js';
 
 /** In order. A released migration never changes. */
 export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '001-nodes': createNodes,
   '002-index': createIndex,
   '003-jobs-and-audit': createJobsAndAudit,
+  '004-worklist': createWorklist,
+  '005-accounts': createAccounts,
+  '006-upkeep': createUpkeep,
 };

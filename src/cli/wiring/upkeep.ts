@@ -1,0 +1,21 @@
+import type { JobHandler } from '../../jobs/runner.js';
+import type { Task } from '../../jobs/scheduler.js';
+import type { Archive } from '../archive.js';
+
+const DAY_MS = 86_400_000;
+const KEEP_DONE_JOBS_MS = 7 * DAY_MS;
+
+export function upkeepJobs(_archive: Archive): JobHandler[] {
+  return [];
+}
+
+export function upkeepTasks({ settings, shelf, jobs }: Archive): Task[] {
+  return [
+    {
+      name: 'empty-trash',
+      when: settings.cleanupSchedule,
+      run: () => shelf.emptyTrash(Date.now() - settings.trashDays * DAY_MS),
+    },
+    { name: 'clear-jobs', when: settings.cleanupSchedule, run: () => jobs.removeDone(Date.now() - KEEP_DONE_JOBS_MS) },
+  ];
+}

@@ -1,0 +1,8 @@
+import { wholeNumber } from '../../base/validate.js';
+import { flag, setting } from '../setting.js';
+
+export const jobs = {
+  retryIntervalSeconds: setting(wholeNumber(2), 600, 'The longest wait between two attempts at a job.'),
+  commitmentAttempts: setting(wholeNumber(1), 200, 'Attempts at a commitment report before it counts as failed.'),
+  commitmentNewAssociation: setting(flag, false, 'Always report commitment on a new association.'),
+};
