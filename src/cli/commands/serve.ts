@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import type { Command } from 'commander';
+import { Accounts, FIRST_ADMIN } from '../../accounts/accounts.js';
 import { createLog } from '../../base/log.js';
 import { plural } from '../../base/text.js';
 import { VERSION } from '../../base/version.js';
@@ -21,6 +22,8 @@ export interface Running {
   archive: Archive;
   listeners: Listener[];
   url?: string;
+  /** Of the first admin, if it was generated just now. */
+  password?: string;
 }
 
 /** Runs a server until `signal`. `whenUp` is called once it listens. */
@@ -34,9 +37,13 @@ export async function runServer(
   const supervisor = new Supervisor(settings, SCRIPTS, log);
   const withdraw = await announceServer(db);
   try {
+    // A chosen password must work from the first request. A generated one is made only once it is sure to be shown.
+    const accounts = new Accounts(db);
+    if (settings.adminPassword) await accounts.ensureAdmin(settings.adminPassword);
     const started = await supervisor.start();
+    const password = await accounts.ensureAdmin(undefined);
     log.info({ version: VERSION, aeTitle: settings.aeTitle, ...started }, 'Started');
-    await whenUp({ archive: assemble(settings, db, log), ...started });
+    await whenUp({ archive: assemble(settings, db, log), ...started, password });
     if (!signal.aborted) await once(signal, 'abort');
     log.info('Stopping; running transfers may finish');
   } finally {
@@ -46,8 +53,7 @@ export async function runServer(
   }
 }
 
-async function greet({ archive: { settings, nodes }, listeners, url }: Running): Promise<void> {
-  const named = (await nodes.list()).some((node) => node.aeTitle !== '*');
+async function greet({ archive: { settings, nodes }, listeners, url, password }: Running): Promise<void> {
   say(`Filmroom ${VERSION} is running with ${plural(settings.workers, 'worker')}.`);
   say();
   for (const { kind, host, port } of listeners) {
@@ -55,10 +61,15 @@ async function greet({ archive: { settings, nodes }, listeners, url }: Running):
     const titles = [settings.aeTitle, ...settings.extraAeTitles].join(', ');
     say(`  ${kind === 'tls' ? 'TLS  ' : 'DICOM'}  ${titles} on port ${port} (${where})`);
   }
-  if (url) say(`  Admin  ${url}`);
+  if (url) say(`  Admin  ${settings.publicUrl ?? url}`);
   say(`  Data   ${settings.dataDir}`);
   say();
-  if (named) return;
+  if (password) {
+    say(`Log in as ${FIRST_ADMIN} with the password ${password}`);
+    say(`It is shown only this once. If it is lost, run: filmroom user password ${FIRST_ADMIN}`);
+    say();
+  }
+  if ((await nodes.list()).some((node) => node.aeTitle !== '*')) return;
   say('Only programs on this machine may echo and store so far. Allow a device in the admin, or with:');
   say('  filmroom node add CT1 --host 192.168.1.20 --port 104 --rights store,query,retrieve,worklist');
   say();

@@ -1,0 +1,83 @@
+import express, {
+  type ErrorRequestHandler,
+  type Express,
+  type Request,
+  type RequestHandler,
+  type Response,
+} from 'express';
+import helmet from 'helmet';
+import { HttpError, problemOf, type Problem } from '../accounts/http-errors.js';
+import { prefixOf } from '../accounts/site.js';
+import type { Log } from '../base/log.js';
+import type { Settings } from '../settings/definitions.js';
+
+export interface Routes {
+  health: RequestHandler;
+  /** Mounted before the admin's body parsers and content security policy. */
+  dicomweb: RequestHandler;
+  admin: RequestHandler;
+  /** Shows a problem as a page, if a page was asked for. False if it was not. */
+  showProblem?: (problem: Problem, request: Request, response: Response) => boolean;
+}
+
+const OWN = ["'self'"];
+const strictPolicy = helmet.contentSecurityPolicy({
+  useDefaults: false,
+  directives: {
+    defaultSrc: ["'none'"],
+    baseUri: ["'none'"],
+    frameAncestors: ["'none'"],
+    ...{ scriptSrc: OWN, styleSrc: OWN, imgSrc: OWN, mediaSrc: OWN, connectSrc: OWN, frameSrc: OWN, formAction: OWN },
+  },
+});
+
+/** A proxy may pass the public URL's path on or take it off. */
+function dropPrefix(prefix: string): RequestHandler {
+  return (request, _response, next) => {
+    const rest = request.url.slice(prefix.length);
+    if (prefix && request.url.startsWith(prefix) && /^($|[/?])/.test(rest))
+      request.url = request.originalUrl = rest.startsWith('/') ? rest : `/${rest}`;
+    next();
+  };
+}
+
+function answerErrors(log: Log, showProblem: Routes['showProblem']): ErrorRequestHandler {
+  return (error: unknown, request, response, _next) => {
+    const problem = problemOf(error);
+    // A caller who hangs up is no fault of ours. The query string may name a patient, and so stays out of the log.
+    if (problem.unexpected && !request.socket.destroyed)
+      log.error({ err: error, method: request.method, path: request.path }, 'A request failed');
+    if (response.headersSent || response.destroyed) return void response.destroy();
+    for (const name of ['Type', 'Length', 'Disposition', 'Range']) response.removeHeader(`Content-${name}`);
+    response.status(problem.status).set({ 'Cache-Control': 'no-store', ...problem.headers });
+    if (!showProblem?.(problem, request, response)) response.json({ error: problem.message, fields: problem.fields });
+  };
+}
+
+export function createApp(routes: Routes, settings: Pick<Settings, 'publicUrl' | 'trustedProxies'>, log: Log): Express {
+  return express()
+    .set('trust proxy', settings.trustedProxies)
+    .set('etag', false)
+    .use(
+      dropPrefix(prefixOf(settings)),
+      helmet({
+        contentSecurityPolicy: false,
+        // It would bind every port of this host name to HTTPS, which is for the site's admin to decide.
+        strictTransportSecurity: false,
+        // Browsers ignore these two over plain HTTP, and complain.
+        crossOriginOpenerPolicy: false,
+        originAgentCluster: false,
+        // With no-referrer, a browser would not name the origin of our own forms.
+        referrerPolicy: { policy: 'same-origin' },
+      }),
+      (_request, response, next) => {
+        response.set('Cache-Control', 'no-store');
+        next();
+      },
+    )
+    .get('/healthz', routes.health)
+    .use(routes.dicomweb, strictPolicy, routes.admin, () => {
+      throw new HttpError(404, 'There is nothing at this address');
+    })
+    .use(answerErrors(log, routes.showProblem));
+}

@@ -1,0 +1,59 @@
+import { readFileSync } from 'node:fs';
+import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
+import ipaddr from 'ipaddr.js';
+import { Failure, messageOf } from '../base/errors.js';
+import { listen } from '../base/listen.js';
+import type { Log } from '../base/log.js';
+import type { Settings } from '../settings/definitions.js';
+
+type ServerSettings = Pick<Settings, 'httpHost' | 'httpPort' | 'httpsCert' | 'httpsKey' | 'idleTimeoutSeconds'>;
+
+/** A transfer of gigabytes may take any time, so only headers have a deadline. Keep-alive outlasts a proxy's minute. */
+const TIMES = { requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 65_000 };
+
+function create({ httpsCert, httpsKey }: ServerSettings, app: RequestListener): Server {
+  if (!httpsCert && !httpsKey) return createServer(TIMES, app);
+  if (!httpsCert || !httpsKey)
+    throw new Failure('invalid', 'HTTPS needs both FILMROOM_HTTPS_CERT and FILMROOM_HTTPS_KEY. Set both, or neither.');
+  try {
+    return createSecureServer({ ...TIMES, cert: readFileSync(httpsCert), key: readFileSync(httpsKey) }, app);
+  } catch (cause) {
+    const remedy = 'FILMROOM_HTTPS_CERT and FILMROOM_HTTPS_KEY must name a PEM certificate and its unencrypted key';
+    throw new Failure('invalid', `Cannot serve HTTPS: ${messageOf(cause)}. ${remedy}.`, { cause });
+  }
+}
+
+export interface WebServer {
+  url: string;
+  /** Takes no more requests, and resolves when the running ones have ended. */
+  stop(): Promise<void>;
+}
+
+export async function serveHttp(app: RequestListener, settings: ServerSettings, log: Log): Promise<WebServer> {
+  const server = create(settings, app).setTimeout(settings.idleTimeoutSeconds * 1000);
+  const { address, port } = await listen(server, 'HTTP', settings.httpPort, settings.httpHost);
+  server.on('error', (error) => log.error({ cause: error.message }, 'Could not accept an HTTP connection'));
+  const range = ipaddr.process(address).range();
+  if (!settings.httpsCert && range !== 'loopback') {
+    const remedy = 'Set FILMROOM_HTTPS_CERT and FILMROOM_HTTPS_KEY, or let only an HTTPS proxy reach this port.';
+    log.warn({ host: address, remedy }, 'Serving plain HTTP beyond loopback: passwords and images travel unencrypted');
+  }
+
+  // A browser holds spare connections open, which close() would wait for.
+  let running = 0;
+  let whenIdle = () => {};
+  server.prependListener('request', (_request, response) => {
+    running++;
+    response.once('close', () => --running === 0 && whenIdle());
+  });
+  const host = range === 'unspecified' ? '127.0.0.1' : address.includes(':') ? `[${address}]` : address;
+  return {
+    url: `${settings.httpsCert ? 'https' : 'http'}://${host}:${port}`,
+    async stop() {
+      server.close();
+      if (running > 0) await new Promise<void>((resolve) => (whenIdle = resolve));
+      server.closeAllConnections();
+    },
+  };
+}
