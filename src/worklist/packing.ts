@@ -1,0 +1,21 @@
+import type { Dataset } from '../dicom/dataset.js';
+import { decodeDataset } from '../dicom/decode.js';
+import { SPECIFIC_CHARACTER_SET } from '../dicom/dictionary.js';
+import { encodeMessage } from '../dicom/encode.js';
+import { EXPLICIT_LITTLE } from '../dicom/syntaxes.js';
+
+/** A data set as text for a column. DICOM's own encoding holds whatever a device sent, which DICOM JSON does not. */
+export function pack(dataset: Dataset): string {
+  return encodeMessage(dataset, EXPLICIT_LITTLE, 'ISO_IR 192').toString('base64');
+}
+
+export function unpack(text: string): Dataset {
+  const dataset = decodeDataset(Buffer.from(text, 'base64'), EXPLICIT_LITTLE);
+  dataset.delete(SPECIFIC_CHARACTER_SET);
+  return dataset;
+}
+
+/** A value for a column that is searched. PostgreSQL takes no NUL in text, and no long value in an index. */
+export function searchable(text: string): string {
+  return text.replaceAll('\0', '').slice(0, 256);
+}
