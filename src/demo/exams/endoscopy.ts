@@ -1,0 +1,48 @@
+import { encodeHeader, UNDEFINED_LENGTH } from '../../dicom/header.js';
+import { ITEM, PIXEL_DATA, SEQUENCE_DELIMITER } from '../../dicom/dictionary.js';
+import { layoutOf } from '../../dicom/syntaxes.js';
+import { encodePicture } from '../formats/h264.js';
+import { encodeMp4 } from '../formats/mp4.js';
+import { cine, code, newSeries, newStudy, pixelFormat, type DemoInstance } from '../instance.js';
+import { PATIENTS } from '../patients.js';
+import { COLON, colonoscope } from '../phantoms/colon.js';
+
+const ENDOSCOPIC_IMAGE = '1.2.840.10008.5.1.4.1.1.77.1.1';
+const VIDEO_ENDOSCOPIC_IMAGE = '1.2.840.10008.5.1.4.1.1.77.1.1.1';
+const H264 = '1.2.840.10008.1.2.4.102';
+
+/** Appends Pixel Data with an empty offset table and one fragment (PS3.5 8.2.7). */
+function withVideo(instance: DemoInstance, video: Buffer): DemoInstance {
+  const header = (tag: number, length: number) => encodeHeader(tag, 'OB', length, layoutOf(H264));
+  const start = [header(PIXEL_DATA, UNDEFINED_LENGTH), header(ITEM, 0), header(ITEM, video.length)];
+  return { ...instance, data: Buffer.concat([instance.data, ...start, video, header(SEQUENCE_DELIMITER, 0)]) };
+}
+
+/** A still and a video. */
+export function* endoscopyStudy(): Generator<DemoInstance> {
+  const { width, height, frames, rate } = COLON;
+  const shared = {
+    ...newStudy(0, '081500', { ...PATIENTS.colon, AccessionNumber: 'A1004', StudyDescription: 'Colonoscopy' }),
+    Modality: 'ES',
+    BodyPartExamined: 'COLON',
+    AnatomicRegionSequence: code('71854001', 'SCT', 'Colon'),
+    ImageType: 'ORIGINAL\\PRIMARY',
+    PatientOrientation: '',
+    AcquisitionContextSequence: [],
+  };
+  const camera = colonoscope();
+
+  const still = newSeries('ENDO1', ENDOSCOPIC_IMAGE, { ...shared, SeriesNumber: 1, SeriesDescription: 'Still' });
+  yield still({ ...pixelFormat(width, height, 8, 'RGB'), LossyImageCompression: '00' }, Buffer.from(camera(0)));
+
+  const series = { ...shared, SeriesNumber: 2, SeriesDescription: 'Video' };
+  const video = newSeries('ENDO1', VIDEO_ENDOSCOPIC_IMAGE, series, H264);
+  const pictures = Array.from({ length: frames }, (_, at) => encodePicture(camera(at), at, COLON));
+  const image = {
+    ...pixelFormat(width, height, 8, 'YBR_PARTIAL_420'),
+    ...cine(frames, 1000 / rate),
+    LossyImageCompression: '01',
+    LossyImageCompressionMethod: 'ISO_14496_10',
+  };
+  yield withVideo(video(image), encodeMp4(pictures, COLON));
+}
