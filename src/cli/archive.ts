@@ -18,12 +18,15 @@ import { FileStore } from '../storage/files.js';
 import { Ingest } from '../storage/ingest.js';
 import { Index } from '../storage/search.js';
 import { Shelf } from '../storage/shelf.js';
+import { Routes } from '../upkeep/forward/routes.js';
 
 /** Wires the parts together. Nothing outside cli/ knows this type: each part names the few that it needs. */
 export function assemble(settings: Settings, db: Database, log: Log) {
   const areas = new Areas(db, settings.dataDir);
   const files = new FileStore(areas);
-  const catalog = new Catalog(db, files, log);
+  const nodes = new NodeTable(db);
+  const routes = new Routes(db, nodes);
+  const catalog = new Catalog(db, files, log, routes.followUp);
   const dialer = new Dialer(settings);
   return {
     settings,
@@ -33,12 +36,13 @@ export function assemble(settings: Settings, db: Database, log: Log) {
     files,
     catalog,
     dialer,
+    nodes,
+    routes,
     audit: new Audit(db),
     conflicts: new Conflicts(db),
     index: new Index(db),
     ingest: new Ingest(settings, areas, files, catalog),
     jobs: new JobQueue(db),
-    nodes: new NodeTable(db),
     rejections: new Rejections(db),
     sendAe: new SendAe(files, dialer),
     shelf: new Shelf(db, files, catalog),

@@ -1,1 +1,14 @@
-export const upkeep = {};
+import { wholeNumber } from '../../base/validate.js';
+import { schedule, setting, text } from '../setting.js';
+
+export const upkeep = {
+  forwardRetryDays: setting(wholeNumber(1), 7, 'How long forwarding to a node that is away is tried again.'),
+  scrubSchedule: setting(schedule, '0 1 * * *', 'When the scrub goes on checking files from where it stopped.'),
+  scrubMinutes: setting(wholeNumber(1, 10_080), 120, 'How long the scrub runs each time.'),
+  scrubMegabytesPerSecond: setting(wholeNumber(1), 20, 'How fast the scrub reads.'),
+  retentionSchedule: setting(schedule, '30 0 * * *', 'When retention runs, for the storage areas that have it.'),
+  backupFolder: setting(text.optional(), undefined, 'The folder for scheduled backups. Without one, there are none.', {
+    path: true,
+  }),
+  backupSchedule: setting(schedule, '0 4 * * *', 'When the backup folder is brought up to date.'),
+};
