@@ -128,6 +128,14 @@ export class Shelf {
       .orderByRaw('was_current desc, shelved_at desc, id')
       .select<Row[]>();
     if (rows.length === 0) throw new Failure('not-found', 'That study is not in the trash');
+    // Retention counts from now, or it would take an old study again the same night.
+    const study = { study_instance_uid: studyUid, patient_id: patientId };
+    await this.db.write((trx) =>
+      trx('restorations')
+        .insert({ ...study, restored_at: Date.now() })
+        .onConflict(Object.keys(study))
+        .merge(),
+    );
     const tally = { restored: 0, unreadable: 0 };
     for (const row of rows) {
       try {
