@@ -3,7 +3,7 @@ import { Failure } from '../base/errors.js';
 import { isBulk, type Dataset, type Element } from '../dicom/dataset.js';
 import type { DicomFile } from '../dicom/file.js';
 import { EXPLICIT_LITTLE, isNative, isVideo, syntaxName } from '../dicom/syntaxes.js';
-import { copyBits } from './bits.js';
+import { copyBits, joinBits } from './bits.js';
 import { readBulk, type Bytes } from './bulk.js';
 import { codecOf } from './codecs/catalogue.js';
 import {
@@ -88,4 +88,15 @@ export async function decodeFrame(
   if (isNative(frame.syntax)) return { format: frame.format, pixels: bufferOf(frame.bytes) };
   const { format, pixels } = await decodeInThread(frame);
   return { format, pixels: bufferOf(pixels) };
+}
+
+/** Every frame, decoded one at a time, as the value of native pixel data. */
+export async function* decodeFrames(file: DicomFile, dataset: Dataset): AsyncGenerator<Buffer> {
+  const first = await decodeFrame(file, dataset, 0);
+  async function* frames() {
+    yield first.pixels;
+    for (let index = 1; index < frameCount(dataset); index++) yield (await decodeFrame(file, dataset, index)).pixels;
+  }
+  const bits = frameBits(first.format);
+  yield* bits % 8 === 0 ? frames() : joinBits(frames(), bits);
 }

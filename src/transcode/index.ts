@@ -1,9 +1,9 @@
 /** Conversion between transfer syntaxes, access to frames, and rendering. Codecs load on first use, in threads. */
 export { canConvert, convert, type Conversion } from './convert.js';
 export { readBulk, type Bytes } from './bulk.js';
-export type { PixelFormat } from './format.js';
-export { canDecode, decodeFrame, frameCount, storedFrame, type StoredFrame } from './frames.js';
+export { PIXEL_TAGS, type PixelFormat } from './format.js';
+export { canDecode, decodeFrame, decodeFrames, frameCount, storedFrame, type StoredFrame } from './frames.js';
 export { readImageDataset } from './image.js';
-export { storedWindow, type Window } from './render/look.js';
+export { storedWindow, VOI_FUNCTIONS, type Window } from './render/look.js';
 export { renderFrame, type Rendered, type RenderOptions } from './render/render.js';
 export { openVideo, type Video } from './video.js';

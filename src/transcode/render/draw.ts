@@ -4,12 +4,13 @@ import { encodeBaselineJpeg } from '../codecs/wasm.js';
 import type { DecodedFrame } from '../format.js';
 import type { Look, Window } from './look.js';
 import { paint } from './paint.js';
-import { resample, type Region, type Size } from './resample.js';
+import { flipped, resample, type Flip, type Region, type Size } from './resample.js';
 
 export interface Drawing {
   look: Look;
   region: Region;
   size: Size;
+  flip?: Flip;
   mediaType: 'image/png' | 'image/jpeg';
   quality: number;
 }
@@ -19,9 +20,10 @@ export interface Drawn {
   window?: Window;
 }
 
-export async function draw(frame: DecodedFrame, { look, region, size, mediaType, quality }: Drawing): Promise<Drawn> {
+export async function draw(frame: DecodedFrame, drawing: Drawing): Promise<Drawn> {
+  const { look, region, size, flip, mediaType, quality } = drawing;
   const { window, ...painted } = paint(frame, look);
-  const { width, height, channels, data } = resample(painted, region, size);
+  const { width, height, channels, data } = flipped(resample(painted, region, size), flip);
   if (mediaType === 'image/png') return { window, bytes: encodePng({ width, height, channels, data, depth: 8 }) };
   const decodedBuffer = new Uint8Array(data.buffer);
   const attributes = { width, height, samplesPerPixel: channels, bitsAllocated: 8, bitsStored: 8, decodedBuffer };

@@ -6,7 +6,7 @@ import { loadFrame } from '../frames.js';
 import { drawInThread } from '../offload.js';
 import { bufferOf } from '../reader.js';
 import { lookOf, type Window } from './look.js';
-import type { Region, Size } from './resample.js';
+import type { Flip, Region, Size } from './resample.js';
 
 export interface RenderOptions {
   mediaType: 'image/png' | 'image/jpeg';
@@ -18,6 +18,7 @@ export interface RenderOptions {
   viewport?: Partial<Size>;
   /** Whether an image smaller than the viewport grows to fit it. */
   enlarge?: boolean;
+  flip?: Flip;
   /** For JPEG, 1 to 100; 90 by default. Anything below 25 gives 25. */
   quality?: number;
 }
@@ -59,7 +60,7 @@ export async function renderFrame(
   index: number,
   options: RenderOptions,
 ): Promise<Rendered> {
-  const { mediaType, window, quality = 90 } = options;
+  const { mediaType, window, flip, quality = 90 } = options;
   check(Number.isInteger(quality) && quality >= 1 && quality <= 100, 'Quality must be a whole number from 1 to 100');
   if (typeof window === 'object') {
     check(
@@ -71,6 +72,6 @@ export async function renderFrame(
   const region = cut({ width: frame.format.columns, height: frame.format.rows }, options.region);
   const size = fit(region, options);
   const look = await lookOf(file, dataset, index, frame.format, window);
-  const drawn = await drawInThread(frame, { look, region, size, mediaType, quality });
+  const drawn = await drawInThread(frame, { look, region, size, flip, mediaType, quality });
   return { ...size, bytes: bufferOf(drawn.bytes), window: drawn.window };
 }

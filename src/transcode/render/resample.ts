@@ -48,3 +48,22 @@ export function resample(picture: Picture, region: Region, { width, height }: Si
   }
   return { width, height, channels, data };
 }
+
+/** Left for right, and top for bottom. */
+export interface Flip {
+  across: boolean;
+  down: boolean;
+}
+
+export function flipped(picture: Picture, flip?: Flip): Picture {
+  if (!flip?.across && !flip?.down) return picture;
+  const { width, height, channels } = picture;
+  const data = new Uint8ClampedArray(picture.data.length);
+  for (let y = 0, to = 0; y < height; y++) {
+    for (let x = 0; x < width; x++) {
+      const from = ((flip.down ? height - 1 - y : y) * width + (flip.across ? width - 1 - x : x)) * channels;
+      for (let channel = 0; channel < channels; channel++) data[to++] = picture.data[from + channel]!;
+    }
+  }
+  return { ...picture, data };
+}
