@@ -1,0 +1,77 @@
+import { LRUCache } from 'lru-cache';
+import { MiB } from '../base/limits.js';
+import { isBulk, type Dataset } from '../dicom/dataset.js';
+import { hexTag } from '../dicom/dictionary.js';
+import { readDataset } from '../dicom/file.js';
+import { toDicomJson } from '../dicom/json.js';
+import { isNative } from '../dicom/syntaxes.js';
+import type { FileStore } from '../storage/files.js';
+import { withStored } from '../storage/integrity.js';
+import type { StoredInstance } from '../storage/stored-file.js';
+import { readImageDataset } from '../transcode/index.js';
+import { linkTo } from './exchange.js';
+
+/** The metadata of some 10,000 CT images, and the parsed headers of 2,000. */
+const CACHE_BYTES = 64 * MiB;
+/** About what a parsed element takes beside its value, and the note of where a frame lies. */
+const ELEMENT_BYTES = 150;
+
+/** A correction is another file with another checksum, and a sender's new character set another policy. */
+function keyOf({ areaId, file, sha256, policy }: StoredInstance): string {
+  return `${areaId} ${file} ${sha256} ${policy ? JSON.stringify(policy) : ''}`;
+}
+
+function sizeOf(dataset: Dataset): number {
+  let size = ELEMENT_BYTES;
+  for (const { value } of dataset.elements()) {
+    if (Array.isArray(value)) for (const item of value) size += sizeOf(item);
+    else if (!isBulk(value)) size += value.length;
+    else if (value.encapsulated)
+      size += Math.floor(Math.abs(dataset.number('NumberOfFrames') ?? 1) % 1e7) * ELEMENT_BYTES;
+    size += ELEMENT_BYTES;
+  }
+  return size;
+}
+
+/** `path`: tags, with the item's index after each sequence. In the link, items count from 1 as in PS3.19. */
+export function bulkLink(instanceLink: string, path: readonly number[]): string {
+  return `${instanceLink}/bulkdata/${path.map((step, at) => (at % 2 === 0 ? hexTag(step) : step + 1)).join('/')}`;
+}
+
+/** Reads all of an instance but its bulk data, and remembers the latest. */
+export class Headers {
+  private readonly texts = new LRUCache<string, Buffer>({
+    maxSize: CACHE_BYTES,
+    sizeCalculation: (json, key) => json.length + key.length + ELEMENT_BYTES,
+  });
+  private readonly datasets = new LRUCache<string, Dataset, StoredInstance>({
+    maxSize: CACHE_BYTES,
+    sizeCalculation: sizeOf,
+    ignoreFetchAbort: true,
+    fetchMethod: (_key, _stale, { context }) => withStored(this.files, context, readImageDataset),
+  });
+
+  constructor(private readonly files: FileStore) {}
+
+  /** The elements up to Pixel Data. A viewer asks for many frames at once, and they share one reading. Never change it. */
+  image(stored: StoredInstance): Promise<Dataset> {
+    return this.datasets.forceFetch(keyOf(stored), { context: stored });
+  }
+
+  /** The instance in the JSON model, as UTF-8, with its bulk data linked below `root`. */
+  async metadata(stored: StoredInstance, root: string): Promise<Buffer> {
+    const key = `${keyOf(stored)} ${root}`;
+    const known = this.texts.get(key);
+    if (known) return known;
+    const dataset = await withStored(this.files, stored, readDataset);
+    // This is how OHIF tells a video from an image.
+    if (!isNative(stored.syntax)) dataset.set('AvailableTransferSyntaxUID', stored.syntax);
+    const link = linkTo(root, stored);
+    const text = JSON.stringify(toDicomJson(dataset, { bulkDataUri: (path) => bulkLink(link, path) }));
+    // Not from the shared pool, of which a small buffer that stays would hold a whole slab.
+    const json = Buffer.allocUnsafeSlow(Buffer.byteLength(text));
+    json.write(text);
+    this.texts.set(key, json);
+    return json;
+  }
+}

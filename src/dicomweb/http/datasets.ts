@@ -1,0 +1,39 @@
+import type { ServerResponse } from 'node:http';
+import type { DicomJson } from '../../dicom/json.js';
+import type { Offer } from './negotiation.js';
+import { send, sendParts } from './send.js';
+import { toDicomXml } from './xml.js';
+
+export const DICOM_XML = 'application/dicom+xml';
+
+export const JSON_OFFERS: readonly Offer[] = [
+  { type: 'application/dicom+json', multipart: false },
+  // What editions before 2016 called it.
+  { type: 'application/json', multipart: false },
+];
+
+/** The forms of a list of data sets (PS3.18 8.7.3.2). */
+export const LIST_OFFERS: readonly Offer[] = [...JSON_OFFERS, { type: DICOM_XML, multipart: true }];
+
+const [OPEN, COMMA, CLOSE] = [Buffer.from('['), Buffer.from(','), Buffer.from(']')];
+
+/** Streams data sets, each given as the UTF-8 of its JSON, in the form that was chosen from LIST_OFFERS. */
+export function sendDatasets(response: ServerResponse, offer: Offer, datasets: AsyncIterable<Buffer>): Promise<void> {
+  async function* array() {
+    let first = true;
+    yield OPEN;
+    for await (const json of datasets) {
+      if (!first) yield COMMA;
+      first = false;
+      yield json;
+    }
+    yield CLOSE;
+  }
+  async function* documents() {
+    for await (const json of datasets) {
+      yield { type: DICOM_XML, chunks: [Buffer.from(toDicomXml(JSON.parse(json.toString()) as DicomJson))] };
+    }
+  }
+  if (offer.multipart) return sendParts(response, offer, documents());
+  return send(response, { type: offer.type, chunks: array() });
+}

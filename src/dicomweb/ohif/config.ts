@@ -1,0 +1,38 @@
+/** What OHIF reads from app-config.js. `base` is where it is served, and `service` the path of DICOMweb. */
+export function configScript(base: string, service: string): string {
+  const configuration = {
+    name: 'filmroom',
+    friendlyName: 'Filmroom',
+    qidoRoot: service,
+    wadoRoot: service,
+    wadoUriRoot: `${service}/wado`,
+    qidoSupportsIncludeField: true,
+    supportsWildcard: true,
+    supportsFuzzyMatching: false,
+    supportsReject: false,
+    enableStudyLazyLoad: true,
+    imageRendering: 'wadors',
+    thumbnailRendering: 'wadors',
+    // A PDF is left out: browsers show none that comes in a sandbox, so OHIF must fetch its bytes.
+    singlepart: 'video',
+    bulkDataURI: { enabled: true },
+  };
+  const config = {
+    routerBasename: base,
+    extensions: [],
+    modes: [],
+    customizationService: {},
+    showStudyList: true,
+    showLoadingIndicator: true,
+    showCPUFallbackMessage: true,
+    showWarningMessageForCrossOrigin: false,
+    strictZSpacingForVolumeViewport: true,
+    groupEnabledModesFirst: true,
+    maxNumberOfWebWorkers: 3,
+    defaultDataSourceName: 'filmroom',
+    dataSources: [
+      { namespace: '@ohif/extension-default.dataSourcesModule.dicomweb', sourceName: 'filmroom', configuration },
+    ],
+  };
+  return `window.config = ${JSON.stringify(config, undefined, 2)};\n`;
+}

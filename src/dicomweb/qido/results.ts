@@ -1,0 +1,56 @@
+import { isFailure } from '../../base/errors.js';
+import { Dataset, isBulk } from '../../dicom/dataset.js';
+import { isPrivate, tagOf, type Tag } from '../../dicom/dictionary.js';
+import { toDicomJson } from '../../dicom/json.js';
+import { keyFor } from '../../model/keys.js';
+import type { Match } from '../../storage/search.js';
+import { linkTo } from '../exchange.js';
+import { bulkLink } from '../headers.js';
+import type { Holdings } from '../holdings.js';
+import type { SearchLevel } from './attributes.js';
+import type { Search } from './query.js';
+
+const AVAILABLE_SYNTAX = tagOf('AvailableTransferSyntaxUID');
+
+/** The attributes of a match's first instance. A bad file has none, so that it does not hide the other matches. */
+export async function fileAttributes({ index, headers }: Holdings, level: SearchLevel, id: number): Promise<Dataset> {
+  const attributes = new Dataset();
+  for await (const stored of index.instances({}, { level, id }, { limit: 1 })) {
+    try {
+      for (const element of (await headers.image(stored)).elements()) attributes.add(element);
+    } catch (error) {
+      if (!isFailure(error, 'damaged', 'unreadable')) throw error;
+    }
+    attributes.set(AVAILABLE_SYNTAX, stored.syntax);
+  }
+  return attributes;
+}
+
+function creatorOf(tag: Tag): Tag {
+  return tag - (tag & 0xffff) + ((tag & 0xff00) >>> 8);
+}
+
+/** One match in the JSON model, as UTF-8. */
+export async function resultFor(holdings: Holdings, search: Search, root: string, match: Match): Promise<Buffer> {
+  const { level, returned } = search;
+  const { StudyInstanceUID: studyUid, SeriesInstanceUID: seriesUid, SOPInstanceUID: sopInstanceUid } = match.values;
+  const link = linkTo(root, { studyUid, seriesUid, sopInstanceUid });
+  const whole = search.all && level === 'IMAGE';
+  const needsFile = whole || [...returned.keys()].some((tag) => !keyFor(tag));
+  const file = needsFile ? await fileAttributes(holdings, level, match.id) : undefined;
+
+  const result = new Dataset();
+  if (whole) for (const element of file?.elements() ?? []) if (!isBulk(element.value)) result.add(element);
+  for (const [tag, evenEmpty] of returned) {
+    const indexed = match.values[keyFor(tag)?.keyword ?? ''];
+    const element = indexed === undefined ? file?.get(tag) : undefined;
+    if (element) result.add(element);
+    else if (indexed || evenEmpty) result.set(tag, indexed ?? '');
+    const creator = element && isPrivate(tag) && file?.get(creatorOf(tag));
+    if (creator) result.add(creator);
+  }
+  result.set('SpecificCharacterSet', 'ISO_IR 192').set('RetrieveURL', link);
+  if (level !== 'SERIES') result.set('InstanceAvailability', 'ONLINE');
+  const bulkDataUri = level === 'IMAGE' ? (path: number[]) => bulkLink(link, path) : undefined;
+  return Buffer.from(JSON.stringify(toDicomJson(result, { bulkDataUri })));
+}

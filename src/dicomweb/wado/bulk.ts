@@ -1,0 +1,132 @@
+/** Bulk data, by the links in the metadata or all at once (PS3.18 10.4.1.1.5). */
+import { Failure } from '../../base/errors.js';
+import { isBulk, type Dataset } from '../../dicom/dataset.js';
+import { findTag, PIXEL_DATA, tagOf, type Tag } from '../../dicom/dictionary.js';
+import { readDataset, type DicomFile } from '../../dicom/file.js';
+import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
+import { openStored, withStored } from '../../storage/integrity.js';
+import { decodeFrames, openVideo, PIXEL_TAGS, readBulk } from '../../transcode/index.js';
+import { linkTo, type Exchange } from '../exchange.js';
+import { bulkLink } from '../headers.js';
+import type { Holdings } from '../holdings.js';
+import { choose, contentTypeOf, packaged, wishesOf, type Wish } from '../http/negotiation.js';
+import { rangeOf } from '../http/range.js';
+import { sendParts, type Part } from '../http/send.js';
+import { bytesOf, documentOf, documentTypeOf } from './documents.js';
+import { allFrames, frameParts, sendVideo } from './frames.js';
+import { frameOffers, OCTETS, UNCOMPRESSED, videoOffers, type PixelOffer } from './pixel-types.js';
+
+const DOCUMENT = tagOf('EncapsulatedDocument');
+
+/** An element, by the data set or item that holds it and by its path from the top. */
+interface Place {
+  holder: Dataset;
+  tag: Tag;
+  path: number[];
+}
+
+function follow(dataset: Dataset, steps: string[]): Place {
+  const path = steps.map((step, at) =>
+    at % 2 === 0 ? findTag(step) : /^\d+$/.test(step) ? Number(step) - 1 : undefined,
+  );
+  const tag = path.at(-1);
+  if (tag === undefined || path.length % 2 === 0 || !path.every((step) => step !== undefined)) {
+    throw new Failure('invalid', 'A bulk data path is a tag, after the tag and item number of each sequence around it');
+  }
+  let holder: Dataset | undefined = dataset;
+  for (let at = 0; at < path.length - 1; at += 2) holder = holder?.items(path[at] ?? 0)[path[at + 1] ?? 0];
+  if (!holder?.has(tag)) throw new Failure('not-found', `The instance has no attribute ${steps.join('/')}`);
+  return { holder, tag, path };
+}
+
+function* placesIn(holder: Dataset, outer: number[] = []): Generator<Place> {
+  for (const { tag, value } of holder.elements()) {
+    if (isBulk(value)) yield { holder, tag, path: [...outer, tag] };
+    if (Array.isArray(value)) for (const [at, item] of value.entries()) yield* placesIn(item, [...outer, tag, at]);
+  }
+}
+
+function isCompressed({ holder, tag }: Place): boolean {
+  const value = holder.get(tag)?.value ?? '';
+  return tag === PIXEL_DATA && isBulk(value) && value.encapsulated;
+}
+
+/** Decoded pixel data is one part, as it would be one value. Compressed, each frame is a part (PS3.18 8.7.3.3.2). */
+async function* pixelParts(
+  file: DicomFile,
+  { holder, path }: Place,
+  offer: PixelOffer,
+  link: string,
+): AsyncGenerator<Part> {
+  const location = bulkLink(link, path);
+  if (offer.decoded) {
+    yield { type: contentTypeOf(offer), location, chunks: decodeFrames(file, holder) };
+    return;
+  }
+  for await (const part of frameParts(file, holder, allFrames(holder), offer, link)) {
+    yield path.length > 1 ? { ...part, location } : part;
+  }
+}
+
+export async function retrieveBulkValue(holdings: Holdings, exchange: Exchange): Promise<void> {
+  const stored = await holdings.first(exchange, 'Bulk data');
+  const steps = [exchange.request.params.path ?? []].flat();
+  const [wishes, link] = [wishesOf(exchange), linkTo(exchange.root, stored)];
+  await withStored(holdings.files, stored, async (file) => {
+    const afterPixels = (findTag(steps[0] ?? '') ?? 0) > PIXEL_DATA;
+    const place = follow(await (afterPixels ? readDataset(file) : holdings.headers.image(stored)), steps);
+    const { holder, tag } = place;
+    if (tag === PIXEL_DATA && steps.length === 1 && isVideo(file.syntax))
+      return sendVideo(exchange, wishes, file, holder);
+    if (isCompressed(place)) {
+      const oneFrame = (holder.number('NumberOfFrames') ?? 1) <= 1;
+      const offers = packaged(frameOffers(file.syntax), true).filter((one) => one.multipart || one.decoded || oneFrame);
+      const offer = choose(wishes, offers, `Pixel data stored as ${syntaxName(file.syntax)}`);
+      return sendParts(exchange.response, offer, pixelParts(file, place, offer, link));
+    }
+    const documentType = tag === DOCUMENT && documentTypeOf(holder);
+    const offer = choose(
+      wishes,
+      packaged(documentType ? [UNCOMPRESSED, { type: documentType }] : [UNCOMPRESSED], true),
+    );
+    const bytes = offer.type === OCTETS ? bytesOf(file, holder, tag) : documentOf(file, holder);
+    const about = { type: contentTypeOf(offer), location: bulkLink(link, place.path) };
+    return sendParts(exchange.response, offer, [{ ...about, ...rangeOf(exchange, bytes) }]);
+  });
+}
+
+async function* partsAt(file: DicomFile, place: Place, wishes: Wish[], link: string): AsyncGenerator<Part> {
+  const location = bulkLink(link, place.path);
+  if (!isCompressed(place)) {
+    yield { type: contentTypeOf(UNCOMPRESSED), location, ...readBulk(file, place.holder, place.tag) };
+  } else if (isVideo(file.syntax)) {
+    const video = await openVideo(file, place.holder);
+    const offers = videoOffers(video, file.syntax).filter(({ multipart }) => multipart);
+    yield { type: contentTypeOf(choose(wishes, offers, 'A video')), location, chunks: video.read() };
+  } else {
+    yield* pixelParts(file, place, choose(wishes, packaged(frameOffers(file.syntax), false), 'Pixel data'), link);
+  }
+}
+
+/** Every bulk value of a study, series or instance, or its pixel data alone. */
+export const retrieveAllBulk = (kind: 'bulk' | 'pixel') => async (holdings: Holdings, exchange: Exchange) => {
+  const wishes = wishesOf(exchange);
+  const offer = choose(wishes, packaged([UNCOMPRESSED], false));
+  async function* parts() {
+    let found = false;
+    for await (const stored of holdings.all(exchange, 'Bulk data')) {
+      const file = await openStored(holdings.files, stored);
+      try {
+        for (const place of placesIn(await readDataset(file))) {
+          if (kind === 'pixel' && !PIXEL_TAGS.includes(place.path[0] ?? 0)) continue;
+          found = true;
+          yield* partsAt(file, place, wishes, linkTo(exchange.root, stored));
+        }
+      } finally {
+        await file.handle.close();
+      }
+    }
+    if (!found) throw new Failure('not-found', `There is no ${kind} data here`);
+  }
+  await sendParts(exchange.response, offer, parts());
+};

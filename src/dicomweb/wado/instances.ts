@@ -1,0 +1,91 @@
+import { HttpError } from '../../accounts/http-errors.js';
+import { isFailure, messageOf } from '../../base/errors.js';
+import { encodeFileHeader } from '../../dicom/part10.js';
+import { DEFLATED, EXPLICIT_LITTLE, isVideo, PLAIN_SYNTAXES, syntaxName } from '../../dicom/syntaxes.js';
+import { openPayload } from '../../scu/payload.js';
+import type { FileStore } from '../../storage/files.js';
+import type { StoredInstance } from '../../storage/stored-file.js';
+import { canConvert } from '../../transcode/index.js';
+import { linkTo, type Exchange } from '../exchange.js';
+import type { Holdings } from '../holdings.js';
+import { choose, contentTypeOf, packaged, rank, wishesOf, type Offer, type Wish } from '../http/negotiation.js';
+import { sendParts, type Part } from '../http/send.js';
+
+export const DICOM = 'application/dicom';
+
+type DicomOffer = Offer & { syntax: string };
+
+/** The lossy JPEG processes, and the syntaxes of JPEG-LS, JPEG 2000, JPEG XL and HTJ2K that allow loss. */
+const LOSSY = /^1\.2\.840\.10008\.1\.2\.4\.(5[0-69]|6[0-4]|81|91|93|111|112|203)$/;
+
+/**
+ * The default is Explicit VR Little Endian, unless the pixels are held in lossy form or cannot be decoded
+ * (PS3.18 8.7.3). `*` takes the stored bytes.
+ */
+function offersFor(stored: string, single: boolean): DicomOffer[] {
+  const keep = LOSSY.test(stored) || isVideo(stored) || !canConvert(stored, EXPLICIT_LITTLE);
+  const usual = keep ? stored : EXPLICIT_LITTLE;
+  const syntaxes = [...new Set([stored, ...PLAIN_SYNTAXES, DEFLATED])].filter((to) => canConvert(stored, to));
+  const offers = syntaxes.map((syntax) => ({ type: DICOM, syntax, onRequest: syntax !== usual }));
+  // For a decoding that fails, or whose result is too long for one element.
+  const lastResort = { type: DICOM, syntax: stored, onRequest: false };
+  return packaged(PLAIN_SYNTAXES.includes(stored) ? offers : [...offers, lastResort], single);
+}
+
+/** Yields the one part, as a Part 10 file in the first of the syntaxes that works, and closes the file afterwards. */
+async function* partOf(files: FileStore, stored: StoredInstance, offers: DicomOffer[]): AsyncGenerator<Part> {
+  let problem: unknown;
+  for (const offer of offers) {
+    const { syntax } = offer;
+    const payload = await openPayload(files, stored, { syntax }).catch((error: unknown) => {
+      if (!isFailure(error, 'unsupported', 'unreadable', 'limit')) throw error;
+      problem ??= error;
+    });
+    if (!payload) continue;
+    // A new meta group, since the stored one tells who sent the instance.
+    const header = encodeFileHeader({ ...stored, syntax });
+    async function* chunks(data: Part['chunks']) {
+      yield header;
+      yield* data;
+    }
+    const asStored = syntax === stored.syntax && !stored.oddLengths;
+    const length = asStored ? header.length + stored.dataLength + (stored.dataLength % 2) : undefined;
+    try {
+      yield { type: contentTypeOf(offer), length, chunks: chunks(payload.data) };
+      return;
+    } finally {
+      await payload.close();
+    }
+  }
+  throw new HttpError(406, `Instance ${stored.sopInstanceUid} cannot be converted: ${messageOf(problem)}`);
+}
+
+/** The instances of a study or series, or one instance (PS3.18 10.4.1.1.1). */
+export async function retrieveInstances(
+  holdings: Holdings,
+  exchange: Exchange,
+  wishes: Wish[] = wishesOf(exchange),
+): Promise<void> {
+  const single = exchange.target.sopInstanceUid !== undefined;
+  const plans = new Map<string, DicomOffer[]>();
+  const planFor = ({ syntax }: StoredInstance): DicomOffer[] => {
+    let plan = plans.get(syntax);
+    if (!plan) {
+      const offers = offersFor(syntax, single);
+      const best = choose(wishes, offers, `An instance stored as ${syntaxName(syntax)}`);
+      plans.set(syntax, (plan = rank(wishes, offers).filter(({ multipart }) => multipart === best.multipart)));
+    }
+    return plan;
+  };
+  // A 406 must come before the first byte, whichever instance calls for it.
+  let multipart = true;
+  for await (const stored of holdings.survey(exchange.target)) multipart = planFor(stored)[0]?.multipart ?? true;
+
+  async function* parts() {
+    for await (const stored of holdings.all(exchange, 'Instances')) {
+      const location = linkTo(exchange.root, stored);
+      for await (const part of partOf(holdings.files, stored, planFor(stored))) yield { ...part, location };
+    }
+  }
+  await sendParts(exchange.response, { type: DICOM, multipart }, parts());
+}

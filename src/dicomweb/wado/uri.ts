@@ -1,0 +1,96 @@
+/** The URI service, WADO-URI (PS3.18 9). */
+import { Failure } from '../../base/errors.js';
+import type { Dataset } from '../../dicom/dataset.js';
+import { isVideo } from '../../dicom/syntaxes.js';
+import type { StoredInstance } from '../../storage/stored-file.js';
+import { frameCount } from '../../transcode/index.js';
+import { numberOf, wholeNumberOf, type Exchange } from '../exchange.js';
+import type { Holdings } from '../holdings.js';
+import { choose, parseWishes, wishesOf } from '../http/negotiation.js';
+import { documentTypeOf, isReport } from './documents.js';
+import { parseFrames } from './frames.js';
+import { DICOM, retrieveInstances } from './instances.js';
+import { warnOfAnnotation, type Rendering } from './render-options.js';
+import { isPicture, PICTURE_TYPES, REPORT_TYPES, sendRendered } from './rendered.js';
+
+/** Ignoring one of these would give the client something other than it takes it for. */
+const UNSUPPORTED = ['anonymize', 'presentationUID', 'presentationSeriesUID'];
+
+/** `region` is left, top, right and bottom, as fractions of the image (PS3.18 9.5.1.2.5). */
+function regionOf(text: string, dataset: Dataset): Rendering['region'] {
+  const edges = text.split(',').map((edge) => numberOf('region', edge) ?? NaN);
+  const [left = NaN, top = NaN, right = NaN, bottom = NaN] = edges;
+  if (edges.length !== 4 || !(0 <= left && left < right && right <= 1 && 0 <= top && top < bottom && bottom <= 1)) {
+    throw new Failure('invalid', 'region must be xmin,ymin,xmax,ymax, each from 0 to 1');
+  }
+  const [columns, rows] = [dataset.number('Columns') ?? 0, dataset.number('Rows') ?? 0];
+  const side = (pixels: number) => Math.max(1, Math.round(pixels));
+  return {
+    x: left * columns,
+    y: top * rows,
+    width: side((right - left) * columns),
+    height: side((bottom - top) * rows),
+  };
+}
+
+function renderingOf(query: URLSearchParams, dataset: Dataset): Rendering {
+  const [center, width] = ['windowCenter', 'windowWidth'].map((name) => numberOf(name, query.get(name)));
+  if ((center === undefined) !== (width === undefined)) {
+    throw new Failure('invalid', 'windowCenter and windowWidth must be given together');
+  }
+  const whole = (name: string) => wholeNumberOf(name, query.get(name), 1);
+  const region = query.get('region');
+  return {
+    window: center === undefined || width === undefined ? undefined : { center, width },
+    viewport: { width: whole('columns'), height: whole('rows') },
+    enlarge: true,
+    quality: whole('imageQuality'),
+    region: region === null ? undefined : regionOf(region, dataset),
+  };
+}
+
+/** What an instance can be had as, its default first. Several frames or a video stay DICOM unless asked otherwise. */
+function typesOf(stored: StoredInstance, dataset: Dataset, oneFrame: boolean): string[] {
+  if (isPicture(stored, dataset)) {
+    return oneFrame || frameCount(dataset) === 1 ? [...PICTURE_TYPES, DICOM] : [DICOM, ...PICTURE_TYPES];
+  }
+  if (isVideo(stored.syntax)) return [DICOM, 'video/mp4', 'video/mpeg'];
+  if (isReport(dataset)) return [...REPORT_TYPES, DICOM];
+  return [documentTypeOf(dataset), DICOM].filter((type) => type !== undefined);
+}
+
+export async function retrieveByUri(holdings: Holdings, asked: Exchange): Promise<void> {
+  const { query } = asked;
+  const required = (name: string) => {
+    const value = query.get(name);
+    if (!value) throw new Failure('invalid', `WADO-URI needs the parameter ${name}`);
+    return value;
+  };
+  if (required('requestType') !== 'WADO') throw new Failure('invalid', 'requestType must be WADO');
+  const unsupported = UNSUPPORTED.find((name) => query.get(name) && query.get(name) !== 'no');
+  if (unsupported) throw new Failure('invalid', `The parameter ${unsupported} is not supported`);
+  const target = {
+    studyUid: required('studyUID'),
+    seriesUid: required('seriesUID'),
+    sopInstanceUid: required('objectUID'),
+  };
+  const exchange = { ...asked, target };
+  const contentType = query.get('contentType');
+  const wishes = contentType ? parseWishes(contentType) : wishesOf(exchange);
+  const frame = wholeNumberOf('frameNumber', query.get('frameNumber'), 1);
+
+  for await (const stored of holdings.survey(target)) {
+    const dataset = await holdings.headers.image(stored);
+    const offers = typesOf(stored, dataset, frame !== undefined).map((type) => ({ type, multipart: false }));
+    const offer = choose(wishes, offers, 'This instance');
+    if (offer.type === DICOM) {
+      const syntax = query.get('transferSyntax') || wishes.find(({ type }) => type === DICOM)?.syntax;
+      return retrieveInstances(holdings, exchange, [{ ...offer, syntax, q: 1 }]);
+    }
+    holdings.record(exchange, 'Rendered images', stored);
+    warnOfAnnotation(exchange);
+    const frames = frame === undefined ? undefined : parseFrames(String(frame), dataset);
+    const rendering = renderingOf(query, dataset);
+    return sendRendered(holdings, exchange, stored, { wishes: [{ ...offer, q: 1 }], rendering, frames });
+  }
+}
