@@ -1,9 +1,17 @@
 import { Router } from 'express';
 import type { Auth } from '../../accounts/auth.js';
+import { ohif, OHIF_PATH } from '../../dicomweb/ohif/routes.js';
+import { dicomweb, DICOMWEB_PATH } from '../../dicomweb/routes.js';
 import type { SupervisorChannel } from '../../scp/child.js';
+import { metrics } from '../../web/metrics.js';
 import type { Archive } from '../archive.js';
 
 /** Mounted at the root, before the admin's body parsers and content security policy. */
-export function dicomwebRoutes(_archive: Archive, _supervisor: SupervisorChannel, _auth: Auth): Router {
-  return Router();
+export function dicomwebRoutes(archive: Archive, supervisor: SupervisorChannel, auth: Auth): Router {
+  const { settings } = archive;
+  const status = () => supervisor.call('status', undefined);
+  const router = Router()
+    .use(DICOMWEB_PATH, dicomweb(archive, auth))
+    .get('/metrics', auth.demand('viewer'), metrics(archive, status));
+  return settings.ohifFolder ? router.use(OHIF_PATH, ohif(settings.ohifFolder, settings, auth)) : router;
 }
