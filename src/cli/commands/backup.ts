@@ -1,3 +1,35 @@
+import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
+import { formatBytes, plural } from '../../base/text.js';
+import { backup } from '../../upkeep/backup/backup.js';
+import { operator, withArchive } from '../archive.js';
+import { interruption } from '../arguments.js';
+import { ProgressBar, say } from '../output.js';
+import { findingPrinter } from './verify.js';
 
-export function addBackup(_program: Command): void {}
+export function addBackup(program: Command): void {
+  program
+    .command('backup <folder>')
+    .description('bring a copy of the whole archive up to date, also while the server runs')
+    .option('--check', 'also read the copies of earlier runs, and replace those that have rotted')
+    .action((folder: string, { check }: { check?: boolean }, command: Command) =>
+      withArchive(command, async (archive) => {
+        const bar = new ProgressBar('Backing up');
+        const { files, bytes, copied, setAside, problems } = await backup(archive, folder, {
+          check,
+          signal: interruption(),
+          onProgress: (done, total) => bar.show(done, total),
+        }).finally(() => bar.clear());
+        archive.audit.record(operator(), 'retrieve', `Backed up the archive to ${resolve(folder)}`);
+        problems.forEach(await findingPrinter(archive, bar));
+        say(
+          `Copied ${plural(copied, 'file')}. The backup in ${folder} holds ${plural(files, 'file')} (${formatBytes(bytes)}).`,
+        );
+        if (setAside)
+          say(`Set aside in ${join(folder, 'dropped')}: ${plural(setAside, 'file')} that the archive no longer has.`);
+        if (problems.length === 0) return;
+        say(`It lacks ${plural(problems.length, 'file')} that the archive has no good copy of.`);
+        process.exitCode = 1;
+      }),
+    );
+}

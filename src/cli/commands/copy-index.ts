@@ -1,3 +1,28 @@
 import type { Command } from 'commander';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { Failure } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import { SQLITE_FILE } from '../../db/open.js';
+import { copyIndex } from '../../upkeep/backup/copy-index.js';
+import { explained } from '../../upkeep/disk.js';
+import { settingsOf, withArchive } from '../archive.js';
+import { interruption } from '../arguments.js';
+import { ProgressBar, say } from '../output.js';
 
-export function addCopyIndex(_program: Command): void {}
+export function addCopyIndex(program: Command): void {
+  program
+    .command('copy-index <url>')
+    .description('copy the SQLite index to an empty PostgreSQL database, with the server stopped')
+    .action((url: string, _options, command: Command) => {
+      if (!/^postgres(ql)?:\/\//.test(url)) throw new Failure('usage', 'The URL must start with postgres://');
+      const file = join(settingsOf(command).dataDir, SQLITE_FILE);
+      if (!existsSync(file)) throw new Failure('not-found', `There is no SQLite index at ${file}.`);
+      return withArchive(command, async (archive) => {
+        const bar = new ProgressBar('Copying rows');
+        const copying = copyIndex(archive, url, { signal: interruption(), onProgress: (done) => bar.show(done) });
+        say(`Copied ${plural(await explained('copy the index', copying).finally(() => bar.clear()), 'row')}.`);
+        say('Set FILMROOM_DATABASE_URL to that URL, keep the data folder as it is, and start the server.');
+      });
+    });
+}

@@ -1,3 +1,48 @@
+import { resolve } from 'node:path';
 import type { Command } from 'commander';
+import { Tally } from '../../audit/audit.js';
+import { collect } from '../../base/async.js';
+import { Failure } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import type { StoredInstance } from '../../storage/stored-file.js';
+import { explained } from '../../upkeep/disk.js';
+import { exportTo } from '../../upkeep/media/export.js';
+import { operator, withArchive } from '../archive.js';
+import { interruption, parseSelection } from '../arguments.js';
+import { complain, ProgressBar, say } from '../output.js';
 
-export function addExport(_program: Command): void {}
+export function addExport(program: Command): void {
+  program
+    .command('export <folder> <Keyword=value...>')
+    .description('write the instances that match as a file set with a DICOMDIR, for USB or CD')
+    .option('--as-stored', 'leave them unchanged, and not as Explicit VR Little Endian')
+    .action((folder: string, words: string[], { asStored }: { asStored?: boolean }, command: Command) => {
+      const keys = parseSelection(words);
+      return withArchive(command, async (archive) => {
+        const instances = await collect(archive.index.instances(keys));
+        if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
+        const signal = interruption();
+        const bar = new ProgressBar('Exporting');
+        const remark = (what: string) => (instance: StoredInstance, cause: string) => {
+          bar.clear();
+          complain(`${instance.sopInstanceUid} ${what}: ${cause}`);
+        };
+        const exporting = exportTo(archive, resolve(folder), instances, {
+          asStored,
+          signal,
+          onProgress: (done, total) => bar.show(done, total),
+          onLeftOut: remark('is left out'),
+          onUnconverted: remark('goes as stored'),
+        });
+        const written = await explained(`export to ${folder}`, exporting).finally(() => bar.clear());
+        const tally = new Tally(archive.audit, operator(), 'retrieve', `exported to ${resolve(folder)}`);
+        for (const instance of written) tally.add(instance);
+        tally.record();
+
+        const short = written.length < instances.length;
+        say(`Exported ${short ? `${written.length} of ` : ''}${plural(instances.length, 'instance')} to ${folder}.`);
+        if (signal.aborted) throw new Failure('aborted', 'Interrupted, so the file set is not complete. Run it again.');
+        if (short) process.exitCode = 1;
+      });
+    });
+}

@@ -1,3 +1,65 @@
 import type { Command } from 'commander';
+import { Tally } from '../../audit/audit.js';
+import { Failure } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import { isKnownCharacterSet } from '../../charset/index.js';
+import { importPaths, type Imported } from '../../upkeep/media/import.js';
+import { operator, withArchive } from '../archive.js';
+import { interruption } from '../arguments.js';
+import { complain, ProgressBar, say } from '../output.js';
 
-export function addImport(_program: Command): void {}
+function summaryOf(counts: Imported): string {
+  const details = [
+    counts.duplicate && `${counts.duplicate} held already`,
+    counts.mended && `${counts.mended} mended`,
+    counts.version && `${counts.version} kept beside another version`,
+    counts.foreign && `${plural(counts.foreign, 'other file')} passed over`,
+    counts.failed && `${counts.failed} failed`,
+  ];
+  return [`Imported ${plural(counts.new, 'instance')}`, ...details.filter(Boolean)].join('; ');
+}
+
+export function addImport(program: Command): void {
+  program
+    .command('import <path...>')
+    .description('store the instances in files, folders and DICOMDIR media')
+    .option('--area <name>', 'the storage area', 'default')
+    .option('--charset <set>', 'how to read text that declares no character set')
+    .action((paths: string[], { area, charset }: { area: string; charset?: string }, command: Command) => {
+      if (charset !== undefined && !isKnownCharacterSet(charset)) {
+        throw new Failure(
+          'usage',
+          '--charset must be a DICOM term such as ISO_IR 144, or an encoding such as windows-1251',
+        );
+      }
+      return withArchive(command, async ({ ingest, areas, audit }) => {
+        const actor = operator();
+        const sender = { via: 'import', title: actor.name, host: '' } as const;
+        const source = { sender, areaId: (await areas.named(area)).id, policy: { charset, forceCharset: false } };
+        const tally = new Tally(audit, actor, 'store', 'imported');
+        const bar = new ProgressBar('Importing');
+        const remark = (path: string, what: string) => {
+          bar.clear();
+          complain(`${path}: ${what}`);
+        };
+        const counts = await importPaths(ingest, paths, source, {
+          signal: interruption(),
+          onProgress: (done) => bar.show(done),
+          onPassedOver: remark,
+          onStored({ values, result }, path) {
+            tally.add({ patientId: values.PatientID, studyUid: values.StudyInstanceUID });
+            if (result === 'version')
+              remark(path, 'Its UID is held with other content, which stays current; see "filmroom conflicts"');
+          },
+        });
+        bar.clear();
+        tally.record();
+        say(`${summaryOf(counts)}.`);
+        if (counts.stopped) throw new Failure('aborted', `${counts.stopped}. Run it again to import the rest.`);
+        if (counts.failed > 0) process.exitCode = 1;
+        else if (counts.new + counts.duplicate + counts.mended + counts.version === 0) {
+          throw new Failure('not-found', 'No DICOM instance was found there.');
+        }
+      });
+    });
+}

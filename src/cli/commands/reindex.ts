@@ -1,3 +1,44 @@
 import type { Command } from 'commander';
+import { Failure } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
+import { explained } from '../../upkeep/disk.js';
+import { Ledger } from '../../upkeep/ledger.js';
+import { reindex } from '../../upkeep/reindex/reindex.js';
+import { operator, withArchive } from '../archive.js';
+import { interruption } from '../arguments.js';
+import { ProgressBar, say } from '../output.js';
+import { findingPrinter } from './verify.js';
 
-export function addReindex(_program: Command): void {}
+export function addReindex(program: Command): void {
+  program
+    .command('reindex')
+    .description('rebuild the instance index from the files, with the server stopped')
+    .option('--forget-area <name...>', 'drop the rows of a storage area that is lost for good')
+    .action(({ forgetArea }: { forgetArea?: string[] }, command: Command) =>
+      withArchive(command, async (archive) => {
+        const signal = interruption();
+        const bars = { Reading: new ProgressBar('Reading'), Indexing: new ProgressBar('Indexing') };
+        const clear = () => Object.values(bars).forEach((bar) => bar.clear());
+        const reindexing = reindex(archive, {
+          signal,
+          forget: forgetArea,
+          onProgress: (step, done, total) => bars[step].show(done, total),
+          onFinding: await findingPrinter(archive, { clear }),
+        });
+        const { instances, versions, trash, problems } = await explained('reindex', reindexing)
+          .finally(clear)
+          .catch(async (cause: unknown) => {
+            if (!signal.aborted) throw cause;
+            const state = (await new Ledger(archive.db).read('reindex')) ? 'incomplete' : 'as it was';
+            throw new Failure('aborted', `Interrupted. The index is ${state}. Run it again to go on from here.`, {
+              cause,
+            });
+          });
+        const shelved = `${plural(versions, 'other version')} and ${plural(trash, 'file')} in the trash`;
+        const news = `Indexed ${plural(instances, 'instance')}, ${shelved}: ${problems ? plural(problems, 'problem') : 'no problems'}`;
+        archive.audit.record(operator(), 'change', `Reindex: ${news}`);
+        say(`${news}.`);
+        if (problems) process.exitCode = 1;
+      }),
+    );
+}

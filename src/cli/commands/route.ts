@@ -1,3 +1,59 @@
 import type { Command } from 'commander';
+import { describeKeys } from '../../model/values.js';
+import { obstacleToCalling } from '../../nodes/node.js';
+import { describeRoute } from '../../upkeep/forward/routes.js';
+import { operator, withArchive } from '../archive.js';
+import { parseId, parseSelection } from '../arguments.js';
+import { complain, say, sayJson, sayTable } from '../output.js';
 
-export function addRoute(_program: Command): void {}
+export function addRoute(program: Command): void {
+  const route = program.command('route').description('manage the rules that forward arriving instances');
+
+  route
+    .command('add <node> [Keyword=value...]')
+    .description('forward what arrives from now on and matches; without keys, everything')
+    .option('--from <title>', 'only what comes from this calling title')
+    .action((node: string, words: string[], { from }: { from?: string }, command: Command) => {
+      const keys = parseSelection(words);
+      return withArchive(command, async ({ routes, nodes, audit }) => {
+        const added = await routes.add({ node, source: from, keys });
+        const news = `Added route ${added.id}: ${describeRoute(added)}`;
+        audit.record(operator(), 'change', news);
+        say(`${news}.`);
+        if (added.source && (await nodes.titled(added.source)).length === 0) {
+          complain(`No node has the title ${added.source}. Check its spelling, unless a * row admits it.`);
+        }
+      });
+    });
+
+  route
+    .command('list')
+    .description('show the rules')
+    .option('--json', 'print JSON')
+    .action(({ json }: { json?: boolean }, command: Command) =>
+      withArchive(command, async ({ routes, nodes }) => {
+        const listed = await routes.list();
+        if (json) return sayJson(listed);
+        const obstacles = new Map((await nodes.list()).map((node) => [node.id, obstacleToCalling(node)]));
+        const rows = listed.map(({ id, source, node, nodeId, keys }) => ({
+          ID: id,
+          FROM: source ?? 'any',
+          TO: obstacles.get(nodeId) ? `${node} (${obstacles.get(nodeId)})` : node,
+          MATCHING: describeKeys(keys),
+        }));
+        sayTable(rows, 'There are no routes.');
+      }),
+    );
+
+  route
+    .command('remove <id>')
+    .description('remove a rule; what it has queued is still sent')
+    .action((word: string, _options, command: Command) => {
+      const id = parseId(word);
+      return withArchive(command, async ({ routes, audit }) => {
+        const news = `Removed route ${id}: ${describeRoute(await routes.remove(id))}`;
+        audit.record(operator(), 'change', news);
+        say(`${news}.`);
+      });
+    });
+}

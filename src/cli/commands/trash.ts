@@ -1,3 +1,118 @@
 import type { Command } from 'commander';
+import { Tally } from '../../audit/audit.js';
+import { chunked, collect } from '../../base/async.js';
+import { Failure } from '../../base/errors.js';
+import { formatBytes, plural } from '../../base/text.js';
+import type { Values } from '../../model/keys.js';
+import { parseCriterion } from '../../model/matching.js';
+import { requireKey } from '../../model/values.js';
+import { operator, withArchive, type Archive } from '../archive.js';
+import { interruption, parseSelection } from '../arguments.js';
+import { formatTime, ProgressBar, say, sayJson, sayTable } from '../output.js';
 
-export function addTrash(_program: Command): void {}
+const DAY_MS = 86_400_000;
+const ALL = Number.MAX_SAFE_INTEGER;
+
+async function list({ shelf, settings }: Archive, json?: boolean): Promise<void> {
+  const studies = await shelf.trashedStudies(ALL);
+  if (json) return sayJson(studies);
+  const rows = studies.map((study) => ({
+    STUDY: study.studyUid,
+    'PATIENT ID': study.patientId,
+    NAME: study.patientName,
+    DATE: study.studyDate,
+    FILES: study.files,
+    SIZE: formatBytes(study.bytes),
+    DELETED: formatTime(study.deletedAt),
+    'KEPT UNTIL': formatTime(study.deletedAt + settings.trashDays * DAY_MS),
+  }));
+  sayTable(rows, 'The trash is empty.');
+}
+
+async function remove({ index, shelf, audit }: Archive, keys: Values, dryRun?: boolean): Promise<void> {
+  const instances = await collect(index.instances(keys));
+  if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
+  const studies = plural(new Set(instances.map(({ studyUid }) => studyUid)).size, 'study', 'studies');
+  if (dryRun) return say(`This would move ${plural(instances.length, 'instance')} of ${studies} to the trash.`);
+  const signal = interruption();
+  const tally = new Tally(audit, operator(), 'delete', 'moved to the trash');
+  const bar = new ProgressBar('Deleting');
+  let count = 0;
+  try {
+    for (const some of chunked(instances, 200)) {
+      if (signal.aborted) break;
+      count += await shelf.trash(some.map(({ id }) => id));
+      for (const instance of some) tally.add(instance);
+      bar.show(count, instances.length);
+    }
+  } finally {
+    bar.clear();
+    tally.record();
+  }
+  say(`Moved ${plural(count, 'instance')} of ${studies} to the trash.`);
+  if (signal.aborted) throw new Failure('aborted', 'Interrupted. Run it again for the rest.');
+}
+
+async function restore({ shelf, audit }: Archive, studyUid: string, patientId?: string): Promise<void> {
+  const [study, another] = (await shelf.trashedStudies(ALL)).filter(
+    (each) => each.studyUid === studyUid && (patientId === undefined || each.patientId === patientId),
+  );
+  if (!study)
+    throw new Failure('not-found', 'That study is not in the trash. "filmroom trash list" shows those that are.');
+  if (another)
+    throw new Failure('usage', 'The trash has that study UID for several patients. Name one with --patient.');
+  const { restored, unreadable } = await shelf.restore(studyUid, study.patientId);
+  const news = `Restored ${plural(restored, 'file')} from the trash`;
+  audit.record(operator(), 'change', news, [study]);
+  say(`${news}.`);
+  if (unreadable)
+    throw new Failure('damaged', `${plural(unreadable, 'file')} cannot be read; "filmroom verify" names them.`);
+}
+
+export function addTrash(program: Command): void {
+  const trash = program.command('trash').description('delete instances, and list, restore or empty the trash');
+
+  trash
+    .command('list')
+    .description('show the studies in the trash')
+    .option('--json', 'print JSON')
+    .action(({ json }: { json?: boolean }, command: Command) => withArchive(command, (archive) => list(archive, json)));
+
+  trash
+    .command('delete <Keyword=value...>')
+    .description('move the instances that match to the trash, with their other versions')
+    .option('--dry-run', 'only count them')
+    .option('--all', 'allow keys that match the whole archive')
+    .action((words: string[], { dryRun, all }: { dryRun?: boolean; all?: boolean }, command: Command) => {
+      const keys = parseSelection(words);
+      const narrows = Object.entries(keys).some(([keyword, value]) =>
+        parseCriterion(keyword, requireKey(keyword).vr, value),
+      );
+      if (!narrows && !all && !dryRun)
+        throw new Failure('usage', 'These keys match the whole archive. Add --all if you mean that.');
+      return withArchive(command, (archive) => remove(archive, keys, dryRun));
+    });
+
+  trash
+    .command('restore <study-uid>')
+    .description('take a study back from the trash')
+    .option('--patient <id>', 'whose, where one UID came for several patients')
+    .action((word: string, { patient }: { patient?: string }, command: Command) =>
+      withArchive(command, (archive) => restore(archive, word.replace(/^StudyInstanceUID=/, ''), patient)),
+    );
+
+  trash
+    .command('empty')
+    .description('remove for good what has been in the trash for its time')
+    .option('--all', 'also what was deleted more recently')
+    .action(({ all }: { all?: boolean }, command: Command) =>
+      withArchive(command, async ({ shelf, settings, audit }) => {
+        const count = await shelf.emptyTrash(all ? Date.now() + 1 : Date.now() - settings.trashDays * DAY_MS);
+        const news = `Removed ${plural(count, 'file')} from the trash for good`;
+        if (count > 0) audit.record(operator(), 'delete', news);
+        say(`${news}.`);
+        if ((await shelf.trashedStudies(1)).length === 0) return;
+        say(`What was deleted in the last ${plural(settings.trashDays, 'day')} stays; --all removes that too.`);
+      }),
+    );
+}

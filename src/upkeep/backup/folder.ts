@@ -1,0 +1,41 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Failure } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { connectDatabase, SQLITE_FILE } from '../../db/open.js';
+import { countRunningServers } from '../../jobs/presence.js';
+import { orMissing } from '../../storage/files.js';
+import { makeFolder, syncFolder } from '../../storage/folders.js';
+import { writeWhole } from '../disk.js';
+
+/** Holds the ID of the archive whose backup the folder is. */
+const MARK = 'backup.id';
+/** What the root of a new disk has, and what an interrupted first run leaves. */
+const HARMLESS = ['lost+found', 'System Volume Information', '$RECYCLE.BIN', `${MARK}.partial`];
+
+/** Makes sure that a folder is this archive's backup, or makes an empty one so if `mayBeNew`. */
+export async function claimFolder(folder: string, archiveId: string, mayBeNew: boolean, log: Log): Promise<void> {
+  const entries = (await orMissing(readdir(folder)))?.filter((name) => !HARMLESS.includes(name)) ?? [];
+  if (entries.length === 0) {
+    if (!mayBeNew) {
+      const remedy = 'Mount its disk, or run "filmroom backup" by hand to start a new one there.';
+      throw new Failure('resources', `The backup in ${folder} has gone. ${remedy}`);
+    }
+    await makeFolder(folder);
+    await writeWhole(join(folder, MARK), join(folder, `${MARK}.partial`), `${archiveId}\n`);
+    return syncFolder(folder);
+  }
+  const owner = (await orMissing(readFile(join(folder, MARK), 'utf8')))?.trim();
+  if (owner !== archiveId) {
+    const what = owner
+      ? 'holds the backup of another archive, or of an index that was lost since'
+      : 'is not empty and is not a backup';
+    throw new Failure('conflict', `${folder} ${what}. Choose a new or empty folder.`);
+  }
+  if (!entries.includes(SQLITE_FILE)) return;
+  const db = connectDatabase({ dataDir: folder }, log);
+  // A damaged index has no server on it, and is about to be replaced.
+  const servers = await countRunningServers(db).catch(() => 0);
+  await db.close();
+  if (servers > 0) throw new Failure('conflict', `A server is running on the backup in ${folder}. Stop it first.`);
+}
