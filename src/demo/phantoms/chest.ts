@@ -8,7 +8,7 @@ const Hu = { air: -1000, lung: -860, fat: -100, muscle: 50, liver: 95, blood: 26
 const SIDES = [-1, 1];
 
 type Point = [x: number, y: number, z: number];
-type Bead = [...Point, radius: number];
+type Bead = { x: number; y: number; level: number; radius: number };
 
 /** Vessels that fork outwards from each hilum, as strings of beads. */
 function growVessels(): Bead[] {
@@ -17,19 +17,23 @@ function growVessels(): Bead[] {
   function grow([x, y, z]: Point, heading: Point, radius: number): void {
     const length = Math.hypot(...heading);
     let [dx, dy, dz] = heading.map((part) => part / length) as Point;
-    for (let left = 9 + 5 * radius + 4 * random(); left > 0; left -= 0.8) {
+    for (let left = 9 + 5 * radius + 4 * random(); left > 0; left--) {
       [dx, dy, dz] = [dx + 0.05 * random(), dy + 0.05 * random(), dz + 0.05 * random()];
-      beads.push([(x += 0.8 * dx), (y += 0.8 * dy), (z += 0.8 * dz), radius]);
+      beads.push({ x: (x += dx), y: (y += dy), level: (z += dz), radius });
     }
-    if (radius < 0.75) return;
+    if (radius < 0.62) return;
     const [sx, sy, sz] = [0.65 * random(), 0.65 * random(), 0.65 * random()];
     grow([x, y, z], [dx + sx, dy + sy, dz + sz], radius * 0.76);
     grow([x, y, z], [dx - sx, dy - sy, dz - sz], radius * 0.7);
   }
   for (const side of SIDES) {
-    for (let trunk = 0; trunk < 18; trunk++) {
-      const [rise, fan] = [trunk / 7.5 - 1.1, 1.45 * Math.sin(trunk * 2.4)];
-      grow([side * 38, 8 + 6 * fan, 88 + 28 * rise], [side * Math.cos(fan), Math.sin(fan), rise], 3.3);
+    for (let trunk = 0; trunk < 34; trunk++) {
+      const [rise, fan] = [trunk / 15 - 1.1, 1.45 * Math.sin(trunk * 2.4)];
+      grow(
+        [side * 38, 8 + 6 * fan, 88 + 28 * rise],
+        [side * Math.cos(fan), Math.sin(fan), rise],
+        trunk % 2 ? 2.4 : 3.2,
+      );
     }
   }
   return beads;
@@ -41,8 +45,8 @@ const cageAt = (z: number) => [mix(92, 134, ramp(-50, 130, z)), mix(66, 88, ramp
 function paintWall(canvas: Canvas, z: number): void {
   const [wide, deep] = cageAt(z);
   // The couch.
-  canvas.ellipse(0, 128, 175, 17, 150);
-  canvas.ellipse(0, 124, 178, 17, Hu.air);
+  canvas.ellipse(0, 114, 175, 17, 150);
+  canvas.ellipse(0, 110, 178, 17, Hu.air);
   canvas.walled(0, 4, mix(178, 166, ramp(0, 90, z)), deep + 30, Hu.fat, 20, 2);
   canvas.ellipse(0, 2, wide + 13, deep + 14, Hu.muscle);
   const shoulder = 1 - ramp(30, 150, z);
@@ -52,7 +56,16 @@ function paintWall(canvas: Canvas, z: number): void {
     canvas.ellipse(side * 25, deep + 8, 23, 17, Hu.muscle + 4);
     const [x, y] = [side * (wide * 0.55 + 44), deep * 0.8];
     canvas.ellipse(x, y, 52, 10 + 9 * shoulder, Hu.muscle + 4, { turn: -side * 0.72 });
-    canvas.walled(x + side * 3, y + 3, 40 * shoulder, 3, Hu.marrow, Hu.cortex, 1.6, -side * 0.72);
+    canvas.walled(
+      x + side * 3,
+      y + 3,
+      40 * shoulder,
+      3 * ramp(0.1, 0.4, shoulder),
+      Hu.marrow,
+      Hu.cortex,
+      1.6,
+      -side * 0.72,
+    );
   }
 }
 
@@ -72,8 +85,8 @@ function paintLungs(canvas: Canvas, z: number, vessels: Bead[]): Float32Array {
   canvas.ellipse(0, 2, wide + 2, deep + 2, Hu.lung, { mask });
   // The lowest part of a lung is the densest.
   canvas.ellipse(0, 90, 150, 70, Hu.lung + 60, { mask, soft: 60 });
-  for (const [x, y, level, radius] of vessels) {
-    const opacity = (1 - Math.abs(level - z) / (radius + 4)) * clamp(0.22 * radius);
+  for (const { x, y, level, radius } of vessels) {
+    const opacity = (1 - Math.abs(level - z) / (radius + 4)) * clamp(0.1 + 0.17 * radius);
     if (opacity > 0) canvas.ellipse(x, y, radius, radius, 120, { opacity, mask });
   }
   // The nodule that the report speaks of.

@@ -2,7 +2,7 @@
 import { Canvas, cut } from './canvas.js';
 import { grainFor, mix, noise, ramp } from './noise.js';
 
-export const HEAD = { size: 256, spacing: 0.875, slices: 20, thickness: 4 };
+export const HEAD = { size: 256, spacing: 0.875, slices: 20, thickness: 3 };
 
 const Signal = { bone: 40, marrow: 330, white: 330, nucleus: 430, grey: 540, scalp: 700, fluid: 1150 };
 
@@ -10,8 +10,8 @@ function brainAt(x: number, y: number, z: number, depth: number): number {
   // Where a smooth field crosses zero it draws a maze, much as the sulci do.
   const folds = Math.abs(noise(x / 13 + 9, y / 11, z / 18) + 0.45 * noise((x + y) / 10, (y - x) / 10, z / 14 + 7));
   const midline = Math.abs(x + 0.9 * noise(3, y / 12, z / 12)) + 14 * ramp(38, 24, Math.abs(y)) * ramp(34, 24, z);
-  const inward = Math.min(depth, midline * 2 + 8);
-  const fromFluid = Math.min(depth - 1.6, midline - 0.5, 9 * folds - 0.7 + 0.05 * inward + 6 * ramp(15, 32, inward));
+  const inward = Math.min(depth, midline * 2 + 14);
+  const fromFluid = Math.min(depth - 1.2, midline - 0.5, 9 * folds - 0.7 + 0.035 * inward + 6 * ramp(20, 42, inward));
   return mix(Signal.fluid, mix(Signal.grey, Signal.white, ramp(2, 3.8, fromFluid)), ramp(-0.7, 0.8, fromFluid));
 }
 
@@ -56,7 +56,7 @@ export function* headSlices(): Generator<Uint16Array> {
   const { size, spacing, slices, thickness } = HEAD;
   const grainOf = grainFor(size);
   for (let slice = 0; slice < slices; slice++) {
-    const z = slice * thickness - 22;
+    const z = slice * thickness - 12;
     const canvas = new Canvas(size, spacing);
     paintTissues(canvas, z);
     paintDepths(canvas, z);
