@@ -1,3 +1,43 @@
 import type { Command } from 'commander';
+import { FIRST_ADMIN } from '../../accounts/accounts.js';
+import { say } from '../output.js';
+import { runServer, type Running } from './serve.js';
 
-export function addDemo(_program: Command): void {}
+function welcome({ archive: { settings }, url }: Running, port: number, stranger: string): void {
+  const message = `
+The Filmroom demo is ready.
+
+  Open      ${url}
+  User      ${FIRST_ADMIN}
+  Password  ${settings.adminPassword}
+
+Under Studies, scroll through the CT and play the endoscopy. Under Nodes, allow ${stranger}, which was turned away.
+To send images of your own, call ${settings.aeTitle} at ${settings.dicomHost} port ${port}.
+
+Ctrl-C stops the demo and deletes all its data, in ${settings.dataDir}`;
+  for (const line of message.split('\n')) say(line);
+}
+
+async function runDemo(): Promise<void> {
+  const { demoSettings, furnish, STRANGER, throwaway } = await import('../../demo/index.js');
+  const { folder, signal } = throwaway();
+  say('Starting a throwaway archive and sending it four studies of phantoms...');
+  try {
+    await runServer(await demoSettings(folder), signal, async (running) => {
+      const port = running.listeners[0]?.port ?? 0;
+      await furnish(running.archive, port, signal);
+      welcome(running, port, STRANGER);
+    });
+  } catch (error) {
+    // Ctrl-C also reaches the workers, so whatever was under way fails.
+    if (!signal.aborted) throw error;
+  }
+}
+
+export function addDemo(program: Command): void {
+  program
+    .command('demo')
+    .description('try a throwaway archive with generated studies')
+    .addHelpText('after', '\nIt ignores --config, and every variable but FILMROOM_HTTP_PORT and FILMROOM_DICOM_PORT.')
+    .action(runDemo);
+}
