@@ -5,7 +5,7 @@ import { findTag, keywordOf, vrOf } from '../dicom/dictionary.js';
 import { fitsVr } from '../dicom/values.js';
 import { BYTE_VRS, FREE_TEXT_VRS, type Vr } from '../dicom/vr.js';
 import { normaliseMoment } from '../model/moments.js';
-import { isOfStep, START_DATE, stepOf, STEPS } from './item.js';
+import { isDate, isOfStep, START_DATE, stepOf, STEPS, TIME } from './item.js';
 
 // Plain keyword values, as a form, a RIS or the command line gives them.
 
@@ -21,16 +21,11 @@ const RULES: Partial<Record<Vr, [valid: RegExp, problem: string]>> = {
   PN: [/^[^=]{0,64}(=[^=]{0,64}){0,2}$/u, 'must be a name of at most 64 characters, as Family^Given'],
   SH: [/^.{1,16}$/u, 'must be at most 16 characters'],
   ST: [/^.{1,1024}$/su, 'must be at most 1,024 characters'],
-  TM: [/^([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?$/, 'must be a time such as 09:30'],
+  TM: [TIME, 'must be a time such as 09:30'],
   UI: [/^(?=.{1,64}$)\d+(\.\d+)+$/, 'must be a UID: digits and dots, at most 64'],
 };
 const MAY_HAVE_SEVERAL =
   /^(ScheduledStation(AETitle|Name)|MedicalAlerts|Allergies|Other|NamesOf|Admitting|PatientTele)/;
-
-function isDate(value: string): boolean {
-  const iso = value.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3');
-  return /^\d{8}$/.test(value) && (new Date(iso).toJSON() as string | null)?.startsWith(iso) === true;
-}
 
 function problemWith(keyword: string, vr: Vr, value: string): string | undefined {
   if (vr === 'SQ' || BYTE_VRS.has(vr)) return 'cannot be given as plain text; use DICOM JSON';

@@ -60,6 +60,13 @@ export function contentOf(dataset: Dataset): Dataset {
   return copy;
 }
 
+export const TIME = /^([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?$/;
+
+export function isDate(value: string): boolean {
+  const iso = value.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3');
+  return /^\d{8}$/.test(value) && (new Date(iso).toJSON() as string | null)?.startsWith(iso) === true;
+}
+
 /** No device could ever find a step by a start that is not a date or a time. */
 function settleStart(step: Dataset): void {
   for (const [keyword, vr, form] of [
@@ -68,7 +75,8 @@ function settleStart(step: Dataset): void {
   ] as const) {
     const value = normaliseMoment(step.text(keyword), vr);
     if (value === '') continue;
-    if (!instant(value, vr, 'first')) throw new Failure('invalid', `${keyword} must be ${form}, not "${value}"`);
+    if (!(vr === 'DA' ? isDate(value) : TIME.test(value)))
+      throw new Failure('invalid', `${keyword} must be ${form}, not "${value}"`);
     step.set(keyword, value);
   }
 }
@@ -91,6 +99,7 @@ export function splitSteps(request: Dataset): Dataset[] {
       if (!step.get(element.tag)?.value.length) step.add(element);
       item.delete(element.tag);
     }
+    if (given.length + step.size === 0) throw new Failure('invalid', `A worklist item needs a ${STEPS}`);
     settleStart(step);
     return item.set(STEPS, [step]);
   });

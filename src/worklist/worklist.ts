@@ -61,8 +61,10 @@ async function change(trx: Transaction, id: number, columns: Row): Promise<Workl
 /** Adds the steps of one request, which share a study. */
 async function addRequest(trx: Transaction, request: Dataset): Promise<Added[]> {
   const added: Added[] = [];
-  const given = createHash('sha256').update(pack(request)).digest('hex');
-  const steps = splitSteps(request);
+  const packed = pack(request);
+  const given = createHash('sha256').update(packed).digest('hex');
+  // Read back, its values have lost their padding, as they will have for a device.
+  const steps = splitSteps(unpack(packed));
   const prints = steps.map((_, at) => `${given} ${at}`);
   const known = await trx('worklist_items').whereIn('fingerprint', prints).select<Row[]>();
   const studyUid = String(known[0]?.study_instance_uid ?? newUid());

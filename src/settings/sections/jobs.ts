@@ -5,4 +5,9 @@ export const jobs = {
   retryIntervalSeconds: setting(wholeNumber(2), 600, 'The longest wait between two attempts at a job.'),
   commitmentAttempts: setting(wholeNumber(1), 200, 'Attempts at a commitment report before it counts as failed.'),
   commitmentNewAssociation: setting(flag, false, 'Always report commitment on a new association.'),
+  worklistDays: setting(
+    wholeNumber(0, 36500),
+    30,
+    'Worklist items and performed steps are cleared this long after their date and last change. 0 keeps them.',
+  ),
 };

@@ -1,0 +1,109 @@
+import { Dataset, type Element } from '../dicom/dataset.js';
+import { isPrivate, keywordOf, tagOf, type Tag } from '../dicom/dictionary.js';
+import { NUMBER_VRS } from '../dicom/vr.js';
+import { matcherFor, parseCriterion } from '../model/matching.js';
+import { instant } from '../model/moments.js';
+import { contentOf, isOfStep, START_DATE, START_TIME, stepOf, STEPS } from './item.js';
+
+// Matching and returning the keys of a worklist identifier (PS3.4 K.2.2, K.6.1.2.2).
+
+type Range = { from: string; to: string };
+
+export interface WorklistQuery {
+  /** No item that starts on another day can match. */
+  dates?: Range;
+  /** The response's identifier, or undefined if the item does not match. */
+  answer(item: Dataset): Dataset | undefined;
+}
+
+/** These say how to read the query. */
+const NOT_MATCHED = new Set(['QueryRetrieveLevel', 'TimezoneOffsetFromUTC', 'SOPClassUID'].map(tagOf));
+/** Patient, request, visit and procedure. */
+const MODEL_GROUPS = new Set([0x0010, 0x0032, 0x0038, 0x0040]);
+const MODEL_KEYS = new Set(
+  [
+    ...['AccessionNumber', 'IssuerOfAccessionNumberSequence', 'ReferringPhysicianName', 'StudyInstanceUID', 'Modality'],
+    ...['InstitutionName', 'ReferencedStudySequence', 'ReferencedPatientSequence', 'AdmittingDiagnosesDescription'],
+  ].map(tagOf),
+);
+
+function criterionOf({ tag, vr, value }: Element) {
+  if (typeof value !== 'string' || isPrivate(tag) || NOT_MATCHED.has(tag)) return undefined;
+  // Zero is how a device that cannot leave a number empty asks for its value.
+  if (NUMBER_VRS.has(vr) && Number(value) === 0) return undefined;
+  return parseCriterion(keywordOf(tag) ?? 'A key', vr, value, vr === 'CS' || vr === 'AE');
+}
+
+function rangeOf(keys: Dataset, keyword: string): Range | undefined {
+  const key = keys.get(keyword);
+  const criterion = key && criterionOf(key);
+  return criterion?.kind === 'range' ? criterion : undefined;
+}
+
+/** Another maker's private element may have the same tag. */
+function heldValue(held: Dataset, keys: Dataset, tag: Tag): Element | undefined {
+  if (!isPrivate(tag)) return held.get(tag);
+  if ((tag & 0xffff) <= 0xff) return keys.get(tag);
+  const creator = (tag >>> 16) * 0x10000 + ((tag >>> 8) & 0xff);
+  return held.text(creator) === keys.text(creator) ? held.get(tag) : undefined;
+}
+
+/** Gives the element to return for a key, or undefined if what is held does not match. */
+function compileKey(key: Element, isOfModel: boolean): (held?: Element) => Element | undefined {
+  const empty = { ...key, value: key.vr === 'SQ' ? [] : '' };
+  if (!Array.isArray(key.value)) {
+    const criterion = criterionOf(key);
+    const matches = criterion && matcherFor(criterion, key.vr);
+    return (held) => {
+      const text = typeof held?.value === 'string' ? held.value : '';
+      // A key from outside the model, such as Study Date, must not hide the items that lack it.
+      return !matches || (text === '' && !isOfModel) || matches(text) ? (held ?? empty) : undefined;
+    };
+  }
+  // With no item, or an empty one, it asks for the whole sequence (C.2.2.2.6).
+  const keys = contentOf(key.value[0] ?? new Dataset());
+  if (keys.size === 0) return (held) => held ?? empty;
+  const answer = compile(keys, true);
+  const universal = !isOfModel || answer(new Dataset()) !== undefined;
+  return (held) => {
+    const items = Array.isArray(held?.value) ? held.value : [];
+    const value = items.map(answer).filter((item) => item !== undefined);
+    return value.length > 0 || (items.length === 0 && universal) ? { ...key, value } : undefined;
+  };
+}
+
+function compile(keys: Dataset, nested: boolean): (held: Dataset) => Dataset | undefined {
+  const compiled = keys.elements().map((key) => ({
+    tag: key.tag,
+    answer: compileKey(key, nested || MODEL_GROUPS.has(key.tag >>> 16) || MODEL_KEYS.has(key.tag)),
+    // Some devices ask for the step's modality at the top level.
+    fromStep: !nested && isOfStep(keywordOf(key.tag)),
+  }));
+  return (held) => {
+    const response = new Dataset();
+    for (const { tag, answer, fromStep } of compiled) {
+      const element = answer(heldValue(fromStep ? stepOf(held) : held, keys, tag));
+      if (!element) return undefined;
+      response.add(element);
+    }
+    return response;
+  };
+}
+
+/** Throws 'invalid' for a value that cannot be matched, such as a date that is none. */
+export function parseWorklistQuery(identifier: Dataset): WorklistQuery {
+  const keys = contentOf(identifier);
+  const step = stepOf(keys);
+  const [dates, times] = [rangeOf(step, START_DATE), rangeOf(step, START_TIME)];
+  if (!dates || !times || ![START_DATE, START_TIME].every((keyword) => step.text(keyword).includes('-'))) {
+    return { dates, answer: compile(keys, false) };
+  }
+  // A range of dates with a range of times is one period, not the same hours of each day (table K.6-1).
+  const answer = compile(keys.set(STEPS, [contentOf(step).set(START_TIME, '')]), false);
+  const isInPeriod = (held: Dataset) => {
+    const time = instant(held.text(START_TIME), 'TM', 'first');
+    const start = `${instant(held.text(START_DATE), 'DA', 'first')}${time}`;
+    return time !== undefined && start >= dates.from + times.from && start <= dates.to + times.to;
+  };
+  return { dates, answer: (item) => (isInPeriod(stepOf(item)) ? answer(item) : undefined) };
+}

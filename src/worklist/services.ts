@@ -1,0 +1,92 @@
+import type { Audit } from '../audit/audit.js';
+import { plural } from '../base/text.js';
+import { Dataset } from '../dicom/dataset.js';
+import { PLAIN_SYNTAXES } from '../dicom/syntaxes.js';
+import { newUid, SopClass } from '../dicom/uids.js';
+import type { Request } from '../dimse/association.js';
+import { Operation } from '../dimse/command.js';
+import { Status } from '../dimse/status.js';
+import { describeKeys } from '../model/values.js';
+import { charsetOf, datasetOf, type Reply, type Service, type Session } from '../service/service.js';
+import { contentOf, stepOf, valuesOf } from './item.js';
+import { NO_LONGER_UPDATABLE, type PerformedStep } from './performed.js';
+import { parseWorklistQuery } from './query.js';
+import type { Worklist } from './worklist.js';
+
+interface Parts {
+  worklist: Worklist;
+  audit: Audit;
+}
+
+const STEP_STATUS = 'ScheduledProcedureStepStatus';
+
+/** C-FIND as SCP (PS3.4 K.4.1.3). */
+async function* find(request: Request, session: Session, { worklist, audit }: Parts): AsyncGenerator<Reply> {
+  const identifier = await datasetOf(request, session);
+  const query = parseWorklistQuery(identifier);
+  const requestedCharset = charsetOf(identifier);
+  let matches = 0;
+  try {
+    for await (const { state, dataset: item } of worklist.offered(query.dates)) {
+      if (request.cancelled.aborted) break;
+      // A discontinued step is offered to be done again.
+      stepOf(item).set(
+        STEP_STATUS,
+        state === 'in-progress' ? 'STARTED' : stepOf(item).text(STEP_STATUS) || 'SCHEDULED',
+      );
+      const dataset = query.answer(item);
+      if (!dataset) continue;
+      matches++;
+      yield { status: Status.Pending, dataset, requestedCharset };
+    }
+  } finally {
+    const keys = describeKeys(valuesOf(contentOf(identifier), stepOf(identifier)));
+    audit.record(session.caller, 'query', `Worklist C-FIND for ${keys}: ${plural(matches, 'match', 'matches')}`);
+  }
+  yield { status: request.cancelled.aborted ? Status.Cancel : Status.Success };
+}
+
+function record(audit: Audit, { caller }: Session, step: PerformedStep): void {
+  const linked = step.itemIds.length > 0 ? `worklist item ${step.itemIds.join(', ')}` : 'no worklist item';
+  const subjects = [{ patientId: step.values.PatientID }, ...step.studyUids.map((studyUid) => ({ studyUid }))];
+  audit.record(caller, 'change', `MPPS ${step.sopInstanceUid} is ${step.state}, for ${linked}`, subjects);
+}
+
+/** N-CREATE as SCP (PS3.4 F.7.2.1.3). We name the step if the device does not (PS3.7 10.1.5.1.4). */
+async function create(request: Request, session: Session, { worklist, audit }: Parts): Promise<Reply> {
+  const uid = request.command.AffectedSOPInstanceUID || newUid();
+  record(audit, session, await worklist.performed.create(uid, await datasetOf(request, session), session.caller));
+  return { status: Status.Success, fields: { AffectedSOPInstanceUID: uid } };
+}
+
+/** N-SET as SCP (PS3.4 F.7.2.2.3). */
+async function set(request: Request, session: Session, { worklist, audit }: Parts): Promise<Reply> {
+  const changes = request.body ? await datasetOf(request, session) : new Dataset();
+  const step = await worklist.performed.set(request.command.RequestedSOPInstanceUID ?? '', changes);
+  if (!step) {
+    const comment = 'Performed Procedure Step Object may no longer be updated';
+    session.log.warn({ sopInstanceUid: request.command.RequestedSOPInstanceUID }, comment);
+    return { status: Status.ProcessingFailure, comment, fields: { ErrorID: NO_LONGER_UPDATABLE } };
+  }
+  record(audit, session, step);
+  return { status: Status.Success };
+}
+
+export function worklistServices(parts: Parts): Service[] {
+  const common = { right: 'worklist', syntaxes: PLAIN_SYNTAXES } as const;
+  return [
+    {
+      ...common,
+      offers: (sopClass) => sopClass === SopClass.Worklist,
+      handlers: { [Operation.CFind]: (request, session) => find(request, session, parts) },
+    },
+    {
+      ...common,
+      offers: (sopClass) => sopClass === SopClass.PerformedProcedureStep,
+      handlers: {
+        [Operation.NCreate]: (request, session) => create(request, session, parts),
+        [Operation.NSet]: (request, session) => set(request, session, parts),
+      },
+    },
+  ];
+}
