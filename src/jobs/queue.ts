@@ -40,6 +40,7 @@ const SUMMARY = [
   ...['study_instance_uid as studyUid', 'due_at as dueAt', 'created_at as createdAt', 'finished_at as finishedAt'],
 ];
 const UNCLAIMED = { claimed_by: null, claimed_until: null };
+const claimed = () => ({ state: 'running', claimed_by: OWNER, claimed_until: Date.now() + CLAIM_MS });
 
 /** Adds a job in the caller's transaction, so that it is exactly as durable as its cause. */
 export function enqueue(trx: Transaction, { payload, studyUid, dueAt, ...job }: NewJob): Promise<number> {
@@ -61,6 +62,15 @@ export class JobQueue {
 
   add(job: NewJob): Promise<number> {
     return this.db.write((trx) => enqueue(trx, job));
+  }
+
+  /** Adds a job that this process has claimed from the start. The caller keeps the claim, and settles it. */
+  addClaimed(job: NewJob): Promise<number> {
+    return this.db.write(async (trx) => {
+      const id = await enqueue(trx, job);
+      await trx('jobs').where({ id }).update(claimed());
+      return id;
+    });
   }
 
   /** Newest first. */
@@ -139,6 +149,12 @@ export class JobQueue {
     return this.updateOwn(ids, { claimed_until: Date.now() + CLAIM_MS });
   }
 
+  /** Renews claims until the returned function is called. */
+  keepClaims(ids: () => readonly number[]): () => void {
+    const timer = setInterval(() => void this.renew(ids()).catch(() => {}), CLAIM_MS / 4);
+    return () => clearInterval(timer);
+  }
+
   /** Shown beside the job. */
   report(id: number, progress: string): void {
     this.db.writeBehind((trx) => trx('jobs').where({ id }).update({ progress }), `progress ${id}`);
@@ -155,9 +171,9 @@ export class JobQueue {
     return this.updateOwn(ids, { ...next, error: error.replaceAll('\0', ''), attempts, ...UNCLAIMED });
   }
 
-  /** Hands jobs back untried, due at once. */
-  release(ids: readonly number[]): Promise<void> {
-    return this.updateOwn(ids, { state: 'waiting', due_at: Date.now(), ...UNCLAIMED });
+  /** Hands jobs back untried. */
+  release(ids: readonly number[], dueAt = Date.now()): Promise<void> {
+    return this.updateOwn(ids, { state: 'waiting', due_at: dueAt, ...UNCLAIMED });
   }
 
   /** Frees the claims of processes that have died or fallen silent. */
@@ -185,9 +201,7 @@ export class JobQueue {
   private async take(trx: Transaction, query: Knex.QueryBuilder): Promise<Job[]> {
     const rows = await query.select<(JobSummary & { payload: string })[]>([...SUMMARY, 'payload']);
     const ids = rows.map((row) => row.id);
-    await trx('jobs')
-      .whereIn('id', ids)
-      .update({ state: 'running', claimed_by: OWNER, claimed_until: Date.now() + CLAIM_MS });
+    await trx('jobs').whereIn('id', ids).update(claimed());
     return rows.map((row) => ({ ...row, state: 'running', payload: JSON.parse(row.payload) as unknown }));
   }
 

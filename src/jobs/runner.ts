@@ -2,7 +2,7 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { isFailure, messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { causeOf } from '../db/dialects.js';
-import { CLAIM_MS, type Job, type JobQueue } from './queue.js';
+import type { Job, JobQueue } from './queue.js';
 
 export interface Outcome {
   job: Job;
@@ -10,6 +10,8 @@ export interface Outcome {
   error?: string;
   /** Another attempt cannot help. */
   final?: boolean;
+  /** It did not get its turn, so no attempt is counted. */
+  untried?: boolean;
 }
 
 export interface JobHandler<Payload = unknown> {
@@ -25,7 +27,7 @@ export interface JobHandler<Payload = unknown> {
 }
 
 const POLL_MS = 200;
-const QUICK_RETRY_MS = 2000;
+export const QUICK_RETRY_MS = 2000;
 const QUICK_RETRIES = 15;
 
 /** Every 2 s for 30 s, which is all that some devices wait, and then doubling. */
@@ -90,19 +92,21 @@ export class JobRunner {
 
   private async runBatch(handler: JobHandler, jobs: Job[]): Promise<void> {
     const open = new Map(jobs.map((job) => [job.id, job]));
-    const renewal = setInterval(() => void this.queue.renew([...open.keys()]).catch(() => {}), CLAIM_MS / 4);
+    const stopRenewing = this.queue.keepClaims(() => [...open.keys()]);
     let problem = 'The job ended with no outcome';
     try {
-      for await (const { job, error, final } of handler.run(jobs, this.stopping.signal)) {
-        if (error === undefined) await this.queue.complete([job.id]);
+      for await (const { job, error, final, untried } of handler.run(jobs, this.stopping.signal)) {
+        if (untried) await this.queue.release([job.id], Date.now() + retryDelay(job.attempts, this.longestRetryMs));
+        else if (error === undefined) await this.queue.complete([job.id]);
         else await this.fail(handler, [job], error, final);
         open.delete(job.id);
       }
     } catch (error) {
-      if (!isFailure(error)) this.log.error({ err: error, kind: handler.kind }, 'A job broke down');
+      if (!isFailure(error) && !this.stopping.signal.aborted)
+        this.log.error({ err: error, kind: handler.kind }, 'A job broke down');
       problem = messageOf(error);
     } finally {
-      clearInterval(renewal);
+      stopRenewing();
     }
     if (this.stopping.signal.aborted) await this.queue.release([...open.keys()]);
     else await this.fail(handler, [...open.values()], problem);

@@ -1,16 +1,34 @@
+import { Holdings } from '../../commitment/holdings.js';
+import { commitmentJobs } from '../../commitment/new-association.js';
+import { commitmentService } from '../../commitment/service.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
 import type { Service } from '../../service/service.js';
+import { worklistServices } from '../../worklist/services.js';
+import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
 
-export function deviceServices(_archive: Archive): Service[] {
-  return [];
+const DAY_MS = 86_400_000;
+
+const withHoldings = (archive: Archive) => ({ ...archive, holdings: new Holdings(archive.db, archive.index) });
+
+export function deviceServices(archive: Archive): Service[] {
+  return [
+    commitmentService(withHoldings(archive), archive.settings.commitmentNewAssociation),
+    ...worklistServices({ worklist: new Worklist(archive.db), audit: archive.audit }),
+  ];
 }
 
-export function deviceJobs(_archive: Archive): JobHandler[] {
-  return [];
+export function deviceJobs(archive: Archive): JobHandler[] {
+  return [commitmentJobs(withHoldings(archive), archive.settings.commitmentAttempts)];
 }
 
-export function deviceTasks(_archive: Archive): Task[] {
-  return [];
+export function deviceTasks({ settings: { cleanupSchedule, worklistDays }, db }: Archive): Task[] {
+  return [
+    {
+      name: 'clear-worklist',
+      when: worklistDays > 0 ? cleanupSchedule : 'off',
+      run: () => new Worklist(db).clear(Date.now() - worklistDays * DAY_MS),
+    },
+  ];
 }

@@ -1,0 +1,59 @@
+import type { Log } from '../base/log.js';
+import type { FileStore } from '../storage/files.js';
+import { findDamage } from '../storage/integrity.js';
+import type { StoredFile } from '../storage/stored-file.js';
+import type { Holdings } from './holdings.js';
+import { Reason, type Commitment, type Finding } from './transaction.js';
+
+export interface InspectionParts {
+  holdings: Holdings;
+  files: FileStore;
+  log: Log;
+}
+
+/** Enough to keep a disk busy. Files are hashed in pieces, so associations are served in between. */
+const FILES_AT_A_TIME = 4;
+
+const keyOf = ({ areaId, file }: StoredFile) => `${areaId} ${file}`;
+
+/** The checks of one attempt to report. It reads each file once, and is never used for a later attempt. */
+export class Inspection {
+  private readonly whole = new Map<string, boolean>();
+
+  constructor(
+    private readonly parts: InspectionParts,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** What can be committed now. The index has the last word, since it may change while files are read. */
+  async judge({ findings: then, requester }: Commitment): Promise<Finding[]> {
+    for (;;) {
+      const { findings: now, held } = await this.parts.holdings.look(then, requester);
+      const unread: StoredFile[] = [];
+      const verdicts = then.map((before, at): Finding => {
+        const [after, stored] = [now[at], held.get(before.uid)];
+        if (before.reason !== undefined) return before;
+        if (after?.reason !== undefined) return after;
+        const unsound = { sopClass: before.sopClass, uid: before.uid, reason: Reason.Unsound };
+        if (!stored || stored.sha256 !== before.sha256) return unsound;
+        if (!this.whole.has(keyOf(stored))) unread.push(stored);
+        return this.whole.get(keyOf(stored)) ? before : unsound;
+      });
+      if (unread.length === 0) return verdicts;
+      const left = unread.values();
+      await Promise.all(Array.from({ length: FILES_AT_A_TIME }, () => this.read(left)));
+    }
+  }
+
+  private async read(files: Iterable<StoredFile>): Promise<void> {
+    for (const stored of files) {
+      const damage = await findDamage(this.parts.files, stored, () => this.signal.throwIfAborted());
+      // A read that we broke off says nothing about the file.
+      this.signal.throwIfAborted();
+      this.whole.set(keyOf(stored), damage === undefined);
+      if (damage === undefined) continue;
+      const about = { sopInstanceUid: stored.sopInstanceUid, file: stored.file, damage };
+      this.parts.log.error(about, 'A stored file is damaged and is not committed; have the device send it again');
+    }
+  }
+}
