@@ -4,6 +4,7 @@ import { deferred, started, within, type Deferred } from '../base/async.js';
 import { Failure } from '../base/errors.js';
 import { listen } from '../base/listen.js';
 import type { Log } from '../base/log.js';
+import { checkTls } from '../dimse/tls-options.js';
 import type { Settings } from '../settings/definitions.js';
 import { Channel } from './channel.js';
 import { Gate } from './gate.js';
@@ -52,12 +53,14 @@ export class Supervisor {
 
   /** Resolves once everything listens. Throws a Failure, with nothing left running, if it cannot. */
   async start(): Promise<{ listeners: Listener[]; url?: string }> {
-    const { workers, dicomPort } = this.settings;
+    const { workers, dicomPort, tlsPort } = this.settings;
+    for (const warning of checkTls(this.settings)) this.log.warn(warning);
     try {
       const office = this.spawn('office');
       const pool = Array.from({ length: workers }, () => this.spawn('worker'));
       const [{ url }] = await Promise.all([office.ready.promise, ...pool.map((worker) => worker.ready.promise)]);
       await this.open('plain', 'DICOM', dicomPort);
+      if (tlsPort !== undefined) await this.open('tls', 'TLS', tlsPort);
       if (this.phase === 'starting') this.phase = 'running';
       return { listeners: this.listeners, url };
     } catch (error) {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
+import type { TlsOptions } from 'node:tls';
 import { Tally, type Audit } from '../audit/audit.js';
 import { within } from '../base/async.js';
 import { isFailure } from '../base/errors.js';
@@ -10,6 +11,8 @@ import type { Association } from '../dimse/association.js';
 import { ProtocolError } from '../dimse/framer.js';
 import { awaitCall, type Call } from '../dimse/handshake.js';
 import { Reject } from '../dimse/negotiation.js';
+import { serverOptions } from '../dimse/tls-options.js';
+import { acceptTls } from '../dimse/tls.js';
 import { canonicalHost } from '../nodes/hosts.js';
 import type { Rejections } from '../nodes/rejections.js';
 import type { NodeTable } from '../nodes/table.js';
@@ -41,10 +44,13 @@ export class Worker {
   private readonly silent = new Set<Socket>();
   private readonly associations = new Set<Association>();
   private readonly running = new Set<Promise<void>>();
+  /** Read on first use, so that a certificate gone bad cannot keep a new worker from serving the plain port. */
+  private tls?: TlsOptions;
 
   constructor(private readonly parts: WorkerParts) {}
 
-  take({ id }: Handover, socket?: Socket): void {
+  take(handover: Handover, socket?: Socket): void {
+    const { id } = handover;
     const { supervisor } = this.parts;
     const host = canonicalHost(socket?.remoteAddress ?? '');
     const log = this.parts.log.child({ connection: id, host });
@@ -55,7 +61,7 @@ export class Worker {
     };
     // No socket comes if this process has run out of file descriptors.
     if (!socket) return end();
-    const served = this.serve(id, socket, host, log, end)
+    const served = this.serve(handover, socket, host, log, end)
       .catch((err: unknown) => {
         socket.destroy();
         log.error({ err }, 'A connection broke down');
@@ -82,8 +88,8 @@ export class Worker {
     await within(1000, Promise.all(this.running));
   }
 
-  private async serve(id: number, socket: Socket, host: string, log: Log, end: () => void): Promise<void> {
-    const call = await this.hear(socket, log);
+  private async serve({ id, kind }: Handover, socket: Socket, host: string, log: Log, end: () => void): Promise<void> {
+    const call = await this.hear(socket, kind, log);
     if (!call) return;
     const { settings, nodes, services, supervisor, audit } = this.parts;
     const { callingTitle, calledTitle } = call.request;
@@ -123,15 +129,17 @@ export class Worker {
     else log.warn({ ...about, cause: (await association.closed).message }, 'Association aborted');
   }
 
-  private async hear(socket: Socket, log: Log): Promise<Call | undefined> {
+  private async hear(socket: Socket, kind: Handover['kind'], log: Log): Promise<Call | undefined> {
     if (this.silent.size >= Limits.waitingConnections) this.silent.values().next().value?.destroy();
     this.silent.add(socket);
     try {
-      return await awaitCall(socket);
+      if (kind === 'plain') return await awaitCall(socket);
+      return await awaitCall(await acceptTls(socket, (this.tls ??= serverOptions(this.parts.settings))));
     } catch (error) {
       if (!isFailure(error)) throw error;
       // Load balancers and monitors connect and leave all day.
-      log[error instanceof ProtocolError ? 'warn' : 'debug']({ cause: error.message }, 'Connection dropped');
+      const merelyLeft = error.kind === 'aborted' && !(error instanceof ProtocolError);
+      log[merelyLeft ? 'debug' : 'warn']({ cause: error.message }, 'Connection dropped');
       return undefined;
     } finally {
       this.silent.delete(socket);

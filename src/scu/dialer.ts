@@ -5,12 +5,16 @@ import { KiB, Limits } from '../base/limits.js';
 import type { Association } from '../dimse/association.js';
 import { makeCall } from '../dimse/handshake.js';
 import type { Context, Proposal } from '../dimse/negotiation.js';
+import { clientOptions, type TlsSettings } from '../dimse/tls-options.js';
+import { explainTlsError, startTls } from '../dimse/tls.js';
 
 export interface Address {
   aeTitle: string;
   host: string;
   port: number;
   tls: boolean;
+  /** The name that its certificate must bear, where that is not `host`. */
+  certifiedName?: string;
 }
 
 export interface CallOptions {
@@ -23,7 +27,7 @@ export interface CallOptions {
   signal?: AbortSignal;
 }
 
-export interface DialerSettings {
+export interface DialerSettings extends TlsSettings {
   aeTitle: string;
   maxPduKilobytes: number;
   responseTimeoutSeconds: number;
@@ -58,6 +62,9 @@ export class Dialer {
       maxPdu: maxPduKilobytes * KiB,
     };
     const socket = await this.connect(node, options.signal);
+    // In TLS 1.3 a peer refuses our certificate only after our side of the handshake is over.
+    let tlsProblem: string | undefined;
+    socket.once('error', (error) => (tlsProblem = explainTlsError(error)));
     const giveUp = () => socket.destroy();
     options.signal?.addEventListener('abort', giveUp);
     try {
@@ -68,7 +75,11 @@ export class Dialer {
       );
     } catch (cause) {
       if (!isFailure(cause, 'aborted')) throw cause;
-      throw new Failure('aborted', `${placeOf(node)} made no association. ${cause.message}`, { cause });
+      throw new Failure(
+        'aborted',
+        `${placeOf(node)} made no association. ${tlsProblem ? `TLS failed: ${tlsProblem}` : cause.message}`,
+        { cause },
+      );
     } finally {
       options.signal?.removeEventListener('abort', giveUp);
     }
@@ -93,12 +104,14 @@ export class Dialer {
   }
 
   private async connect(node: Address, signal?: AbortSignal): Promise<Socket> {
+    const tls = node.tls && clientOptions(this.settings, node.certifiedName ?? node.host);
     const socket = connect({ host: node.host, port: node.port });
     const waitMs = Math.min(this.settings.responseTimeoutSeconds * 1000, Limits.associationRequestMs);
     const timer = setTimeout(() => socket.destroy(new Error(UNREACHABLE.ETIMEDOUT)), waitMs);
     try {
       await once(socket, 'connect', { signal });
-      return socket;
+      clearTimeout(timer);
+      return tls ? await startTls(socket, tls, waitMs, signal) : socket;
     } catch (cause) {
       socket.destroy();
       const why = UNREACHABLE[codeOf(cause) ?? ''] ?? messageOf(cause);
