@@ -4,12 +4,14 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { environmentFor, FILMROOM, run } from '../support/archive.js';
-import { IMPLICIT } from '../support/instances.js';
-import { associate, Field, startReceiver, STUDY_ROOT } from '../support/peer.js';
+import { startReceiver } from '../support/peer.js';
 import { scratchFolder } from '../support/scratch.js';
 import { until } from '../support/wait.js';
 
-describe('filmroom demo', () => {
+describe('filmroom demo', function () {
+  // Drawing the studies takes many times longer on a busy machine.
+  this.timeout(90_000);
+
   let temporary, child;
   beforeEach(() => (temporary = scratchFolder()));
   afterEach(() => child?.kill('SIGKILL'));
@@ -41,7 +43,7 @@ describe('filmroom demo', () => {
     const { exited, printed } = start(settings, '--config', config);
 
     const [url, user, password] = await printed(/Open +(\S+)\s+User +(\S+)\s+Password +(.+)\n/);
-    const [port] = await printed(/FILMROOM at 127\.0\.0\.1 port (\d+)\./);
+    await printed(/FILMROOM at 127\.0\.0\.1 port \d+/);
     expect(new URL(url).hostname).to.equal('127.0.0.1');
     expect(password).to.not.equal(settings.adminPassword);
     expect(readdirSync(temporary)).to.have.length(1);
@@ -52,11 +54,9 @@ describe('filmroom demo', () => {
     const stranger = await until(async () => (await get('/api/rejections'))[0], 'the rejected caller');
     expect(stranger.callingTitle).to.equal('NEW_VIEWER');
 
-    const peer = await associate(Number(port), [[STUDY_ROOT.find, IMPLICIT]], { calling: 'WORKSTATION' });
-    const keys = { QueryRetrieveLevel: 'STUDY', StudyDescription: '', NumberOfStudyRelatedInstances: '' };
-    const { pending } = await peer.ask(STUDY_ROOT.find, Field.find, keys);
-    await peer.release();
-    const sizes = pending.map(({ dataset }) => `${dataset.StudyDescription}: ${dataset.NumberOfStudyRelatedInstances}`);
+    const [DESCRIPTION, INSTANCES] = ['00081030', '00201208'];
+    const studies = await get(`/dicom-web/studies?includefield=${DESCRIPTION}`);
+    const sizes = studies.map((study) => `${study[DESCRIPTION].Value[0]}: ${study[INSTANCES].Value[0]}`);
     expect(sizes).to.have.members([
       'CT chest with contrast: 41',
       'MR brain: 20',
