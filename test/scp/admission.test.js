@@ -1,0 +1,146 @@
+import { expect } from 'chai';
+import { startArchive } from '../support/archive.js';
+import { BIG_ENDIAN, CT, EXPLICIT, IMPLICIT, makeInstance, STORAGE } from '../support/instances.js';
+import { extendedItem, Field, roleItem, STUDY_ROOT, subItem, VERIFICATION } from '../support/peer.js';
+import { failureOf, until } from '../support/wait.js';
+
+const ECHO = [[VERIFICATION, IMPLICIT]];
+const JPEG = '1.2.840.10008.1.2.4.50';
+const PRIVATE_CLASS = '1.3.12.2.1107.5.9.1';
+
+describe('admission', () => {
+  let archive;
+  before(async () => {
+    const nodes = [
+      { aeTitle: 'WRITER', rights: ['store'] },
+      { aeTitle: 'VIEWER', rights: ['query', 'retrieve'] },
+      { aeTitle: 'NOTHING', rights: [] },
+      { aeTitle: 'OFF', enabled: false },
+    ];
+    archive = await startArchive({
+      nodes,
+      extraAeTitles: 'OLDNAME',
+      privateStorageClasses: PRIVATE_CLASS,
+      maxPduKilobytes: 64,
+    });
+  });
+  after(() => archive.close());
+
+  const negotiate = (contexts, options) => archive.session(contexts, (peer) => peer, options);
+
+  const REJECTED = {
+    'called-title': [ECHO, { called: 'ELSEWHERE' }, [1, 1, 7], 'extraAeTitles'],
+    'unknown-title': [
+      [[CT, EXPLICIT]],
+      { calling: "NEW'CT", from: '127.0.0.2' },
+      [1, 1, 3],
+      "node add 'NEW'\\''CT' --host 127.0.0.2 --rights store",
+    ],
+    'wrong-host': [ECHO, { calling: 'WRITER', from: '127.0.0.2' }, [1, 1, 3], 'node add WRITER --host 127.0.0.2'],
+    disabled: [ECHO, { calling: 'OFF' }, [1, 1, 3], '--enabled'],
+    'no-context': [[[STUDY_ROOT.find, IMPLICIT]], { calling: 'WRITER' }, [1, 1, 1], '--rights store,query'],
+    protocol: [ECHO, { calling: 'ALIEN', applicationContext: '1.2.3' }, [1, 1, 2], 'DICOM'],
+  };
+  for (const [cause, [contexts, options, code, remedy]] of Object.entries(REJECTED)) {
+    it(`rejects for ${cause} with ${code}, and logs and lists the remedy`, async () => {
+      expect((await failureOf(archive.associate(contexts, options))).how).to.eql(code);
+      const listed = await until(async () =>
+        (await archive.parts.rejections.list()).find((each) => each.cause === cause),
+      );
+      expect(listed.remedy).to.include(remedy);
+      await archive.logged(/rejected/, { remedy: listed.remedy });
+    });
+  }
+
+  it('rejects another protocol version', async () => {
+    expect((await failureOf(archive.associate(ECHO, { version: 2 }))).how).to.eql([1, 2, 2]);
+  });
+
+  it('lets any admitted node echo, by any of our titles, however they are padded', async () => {
+    const { status } = await archive.session(ECHO, (peer) => peer.echo(), {
+      calling: ' NOTHING\0\0',
+      called: 'OLDNAME\0',
+    });
+    expect(status).to.equal(0);
+  });
+
+  it('names itself, and advertises its own maximum PDU', async () => {
+    const peer = await negotiate(ECHO, { maxPdu: 0, userItems: [subItem(0x53, [0, 8, 0, 8])] });
+    expect(peer.maxPdu).to.equal(65536);
+    expect(peer.implementationClass).to.match(/^2\.25\.\d+$/);
+    expect(peer.implementationVersion).to.match(/^FILMROOM_.{1,7}$/);
+  });
+
+  it('takes the first syntax proposed that it knows, and says why it refuses a context', async () => {
+    const contexts = [
+      [CT, '1.2.3', JPEG, EXPLICIT],
+      [`${STORAGE}5\0`, BIG_ENDIAN, EXPLICIT],
+      [PRIVATE_CLASS, `${IMPLICIT}\0`],
+      [CT, '1.2.840.10008.1.2.4.94'],
+      ['1.2.840.10008.5.1.4.38.1', EXPLICIT],
+      [STUDY_ROOT.find, EXPLICIT],
+    ];
+    const peer = await negotiate(contexts, { calling: 'WRITER' });
+    expect([...peer.results.values()]).to.eql([0, 0, 0, 4, 3, 1]);
+    expect([...peer.contexts.values()].map(({ syntax }) => syntax)).to.eql([JPEG, BIG_ENDIAN, IMPLICIT]);
+  });
+
+  it('keeps context IDs that do not ascend', async () => {
+    const peer = await negotiate([[CT, JPEG], ...ECHO], { ids: [9, 3] });
+    expect(Object.fromEntries(peer.contexts)).to.eql({
+      9: { sopClass: CT, syntax: JPEG },
+      3: { sopClass: VERIFICATION, syntax: IMPLICIT },
+    });
+  });
+
+  it('acknowledges relational queries, and no option that it lacks', async () => {
+    const peer = await negotiate(
+      [
+        [STUDY_ROOT.find, IMPLICIT],
+        [CT, EXPLICIT],
+      ],
+      { userItems: [extendedItem(STUDY_ROOT.find, 1, 1, 1), extendedItem(CT, 2)] },
+    );
+    expect(peer.extended).to.eql({ [STUDY_ROOT.find]: [1, 0, 0] });
+  });
+
+  it('gives a viewer storage contexts for C-GET, in explicit VR, and no right to store with them', async () => {
+    const contexts = [
+      [STUDY_ROOT.get, IMPLICIT],
+      [CT, JPEG, IMPLICIT, EXPLICIT],
+    ];
+    const store = async (peer) => [
+      peer.contexts.get(3).syntax,
+      peer.roles[CT],
+      (await peer.store(makeInstance())).status,
+    ];
+    expect(await archive.session(contexts, store, { calling: 'VIEWER', userItems: [roleItem(CT, 1, 1)] })).to.eql([
+      EXPLICIT,
+      [0, 1],
+      0x124,
+    ]);
+    expect(await archive.parts.search('IMAGE', {})).to.eql([]);
+  });
+
+  it('refuses a command that does not fit its context, and carries on', async () => {
+    await archive.session([[CT, EXPLICIT], ...ECHO], async (peer) => {
+      for (const [AffectedSOPClassUID, status] of [
+        [STUDY_ROOT.find, 0x122],
+        [CT, 0x211],
+      ]) {
+        peer.request(1, { CommandField: Field.find, AffectedSOPClassUID }, { QueryRetrieveLevel: 'STUDY' });
+        expect((await peer.receive()).status).to.equal(status);
+      }
+      expect((await peer.echo()).status).to.equal(0);
+    });
+  });
+
+  it('follows an edit that another process makes, and notes when a node was seen', async () => {
+    const admitted = () => negotiate(ECHO, { calling: 'LATE', from: '127.0.0.3' }).catch(() => false);
+    const { id } = await archive.parts.nodes.add({ aeTitle: 'LATE', host: '127.0.0.3' });
+    await until(admitted);
+    expect(await until(async () => (await archive.parts.nodes.get(id)).lastSeenAt)).to.be.at.most(Date.now());
+    await archive.parts.nodes.remove(id);
+    await until(async () => !(await admitted()));
+  });
+});

@@ -1,0 +1,136 @@
+import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { expect } from 'chai';
+import { collect } from '../../dist/base/async.js';
+import { bodyOf, changed, makeInstance, makeSeries, uid } from '../support/instances.js';
+import { openParts } from '../support/parts.js';
+
+describe('resends, versions and the trash', () => {
+  let parts;
+  beforeEach(async () => (parts = await openParts()));
+  afterEach(() => parts.close());
+
+  const held = (place) => parts.filesIn(place).map((path) => bodyOf(readFileSync(path)));
+  const names = async (level) => (await parts.search(level, { PatientName: '' })).map((match) => match.PatientName);
+  const trashAll = async () => parts.shelf.trash((await collect(parts.index.instances({}))).map(({ id }) => id));
+
+  it('changes nothing for the same bytes, from anyone', async () => {
+    const image = makeInstance();
+    await parts.store(image);
+    const before = parts.filesIn();
+    for (const title of ['CLIENT', 'OTHER']) expect((await parts.store(image, { title })).result).to.equal('duplicate');
+    expect([parts.filesIn(), await parts.conflicts.list()]).to.eql([before, []]);
+  });
+
+  const flip = (path, at) =>
+    writeFileSync(
+      path,
+      readFileSync(path).map((byte, index, all) => (index === (at + all.length) % all.length ? ~byte : byte)),
+    );
+  const DAMAGE = {
+    missing: (path) => rmSync(path),
+    shortened: (path) => truncateSync(path, 200),
+    'rotten in its data': (path) => flip(path, -1),
+    'rotten in its meta group': (path) => flip(path, 170),
+  };
+  for (const [name, damage] of Object.entries(DAMAGE)) {
+    it(`mends a file that is ${name}`, async () => {
+      const image = makeInstance();
+      await parts.store(image);
+      damage(parts.filesIn()[0]);
+      expect((await parts.store(image)).result).to.equal('mended');
+      expect(held()).to.eql([image.data]);
+      expect((await parts.store(image)).result).to.equal('duplicate');
+    });
+  }
+
+  it('follows a correction, demographics included, and keeps the first version', async () => {
+    const first = makeInstance({ PatientName: 'TYPO' });
+    const second = changed(first, { PatientName: 'RIGHT', SeriesDescription: 'new' });
+    await parts.store(first);
+    expect((await parts.store(second)).result).to.equal('correction');
+    expect([held('current'), held('versions')]).to.eql([[second.data], [first.data]]);
+    expect([await names('PATIENT'), await names('STUDY')]).to.eql([['RIGHT'], ['RIGHT']]);
+    expect(await parts.search('SERIES', { SeriesDescription: 'new' })).to.have.length(1);
+    expect((await parts.conflicts.list()).map(({ kind, subject }) => [kind, subject])).to.eql([
+      ['instance', first.sop],
+    ]);
+    expect((await parts.store(first)).result).to.equal('duplicate');
+    expect(held('current')).to.eql([second.data]);
+  });
+
+  it('renames no other study of the patient by a correction', async () => {
+    const [kept, corrected] = [1, 2].map(() => makeInstance({ PatientID: 'P', PatientName: 'FIRST' }));
+    for (const image of [kept, corrected, changed(corrected, { PatientName: 'SECOND' })]) await parts.store(image);
+    expect([await names('PATIENT'), await names('STUDY')]).to.eql([
+      ['FIRST', 'SECOND'],
+      ['FIRST', 'SECOND'],
+    ]);
+  });
+
+  const NO_CORRECTION = {
+    'another title': [{}, { title: 'OTHER' }],
+    'another host': [{}, { host: '127.0.0.2' }],
+    'a sender that may not correct': [{}, { mayCorrect: false }],
+    'another Patient ID': [{ PatientID: 'OTHER' }, {}],
+    'another study': [{ StudyInstanceUID: uid() }, {}],
+    'another series': [{ SeriesInstanceUID: uid() }, {}],
+  };
+  for (const [name, [changes, source]] of Object.entries(NO_CORRECTION)) {
+    it(`keeps other bytes with ${name} beside the current version`, async () => {
+      const first = makeInstance({ PatientName: 'FIRST' });
+      const second = changed(first, { PatientName: 'SECOND', ...changes });
+      await parts.store(first);
+      expect((await parts.store(second, source)).result).to.equal('version');
+      expect([held('current'), held('versions'), await names('PATIENT')]).to.eql([
+        [first.data],
+        [second.data],
+        ['FIRST'],
+      ]);
+    });
+  }
+
+  it('files a version that the admin picks under its own patient', async () => {
+    const first = makeInstance({ PatientName: 'FIRST' });
+    const second = changed(first, { PatientName: 'SECOND', PatientID: 'OTHER' });
+    for (const image of [first, second]) await parts.store(image);
+    await parts.shelf.promote((await parts.shelf.versions(first.sop))[1].shelfId);
+    expect([held('current'), held('versions'), await names('PATIENT')]).to.eql([
+      [second.data],
+      [first.data],
+      ['SECOND'],
+    ]);
+    expect(await parts.conflicts.list()).to.eql([]);
+  });
+
+  it('deletes to the trash, with other versions, and restores from it', async () => {
+    const images = makeSeries(2);
+    const corrected = changed(images[0], { ImageComments: 'again' });
+    for (const image of [...images, corrected]) await parts.store(image);
+    expect(await trashAll()).to.equal(2);
+    expect([held('trash').length, held().length, await names('PATIENT')]).to.eql([3, 3, []]);
+    const [trashed] = await parts.shelf.trashedStudies();
+    expect(trashed).to.include({ studyUid: images[0].study, patientName: 'SAMPLE^ONE', files: 3 });
+
+    expect(await parts.shelf.restore(trashed.studyUid, trashed.patientId)).to.eql({ restored: 3, unreadable: 0 });
+    expect(held('current')).to.have.deep.members([corrected.data, images[1].data]);
+    expect([held('versions'), held('trash')]).to.eql([[images[0].data], []]);
+  });
+
+  it('keeps one copy when what is restored has been sent again', async () => {
+    const image = makeInstance();
+    await parts.store(image);
+    await trashAll();
+    expect((await parts.store(image)).result).to.equal('new');
+    await parts.shelf.restore(image.study, image.fields.PatientID);
+    expect([held(), await names('IMAGE')]).to.eql([[image.data], ['SAMPLE^ONE']]);
+  });
+
+  it('empties only what has been in the trash long enough', async () => {
+    await parts.store(makeInstance());
+    await trashAll();
+    await parts.store(makeInstance());
+    expect(await parts.shelf.emptyTrash(Date.now() - 60_000)).to.equal(0);
+    expect(await parts.shelf.emptyTrash(Date.now() + 1)).to.equal(1);
+    expect([held('trash').length, held('current').length]).to.eql([0, 1]);
+  });
+});
