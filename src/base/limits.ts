@@ -38,6 +38,8 @@ export const Limits = {
   indexedValueBytes: 16 * KiB,
   /** A value that the database orders by: PostgreSQL refuses B-tree entries past about 2,700 bytes. */
   orderedValueCharacters: 256,
+  /** A store is refused before its sender gives up, which most do after 30 s, if PostgreSQL hangs. */
+  databaseSilenceMs: 20_000,
   /** Context IDs are the odd numbers up to 255 (PS3.8 9.3.2.2). */
   presentationContexts: 128,
   /** Enough to find a misconfigured device, and too few for a scanner to fill the disk. */

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { Socket } from 'node:net';
 import knex, { type Knex } from 'knex';
 import type Pg from 'pg';
 import type { Database as SqliteConnection } from 'sqlite3';
@@ -43,7 +44,8 @@ export function sqlite(filename: string): Dialect {
   };
 }
 
-export function postgres(url: string): Dialect {
+/** `silenceMs`: a connection this silent is cut, so that a database which hangs fails like one that is down. */
+export function postgres(url: string, silenceMs = 0): Dialect {
   const { types } = createRequire(import.meta.url)('pg') as typeof Pg;
   for (const type of [types.builtins.INT8, types.builtins.NUMERIC]) types.setTypeParser(type, Number);
   const open = (max: number) =>
@@ -55,6 +57,10 @@ export function postgres(url: string): Dialect {
         application_name: 'filmroom',
         connectionTimeoutMillis: 5000,
         keepAlive: true,
+        stream: () => {
+          const socket: Socket = new Socket().setTimeout(silenceMs, () => socket.destroy());
+          return socket;
+        },
         // The write lock must not outlive a server that vanished with it.
         options: `-c synchronous_commit=on -c idle_in_transaction_session_timeout=${LOCK_WAIT_MS}`,
       },

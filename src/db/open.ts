@@ -1,6 +1,7 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { Failure, isFailure, messageOf } from '../base/errors.js';
+import { Limits } from '../base/limits.js';
 import type { Log } from '../base/log.js';
 import { Database } from './database.js';
 import { causeOf, postgres, sqlite } from './dialects.js';
@@ -48,15 +49,20 @@ function prepareFolder(dataDir: string): void {
   }
 }
 
-/** Connects, without checking that the database is there. For a process whose parent has migrated it. */
-export function connectDatabase({ dataDir, databaseUrl }: DatabaseSettings, log: Log): Database {
-  return new Database(databaseUrl ? postgres(databaseUrl) : sqlite(join(dataDir, SQLITE_FILE)), log);
+/** Connects, without checking that the database is there. For a server's process, whose parent has migrated it. */
+export function connectDatabase(
+  { dataDir, databaseUrl }: DatabaseSettings,
+  log: Log,
+  silenceMs: number = Limits.databaseSilenceMs,
+): Database {
+  return new Database(databaseUrl ? postgres(databaseUrl, silenceMs) : sqlite(join(dataDir, SQLITE_FILE)), log);
 }
 
 /** Creates or upgrades the database as needed. */
 export async function openDatabase(settings: DatabaseSettings, log: Log): Promise<Database> {
   prepareFolder(settings.dataDir);
-  const db = connectDatabase(settings, log);
+  // A migration or a command may run statements that take long.
+  const db = connectDatabase(settings, log, 0);
   try {
     await migrate(db);
     return db;

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { within } from '../base/async.js';
 import { Failure, InvalidFields } from '../base/errors.js';
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
 import { hostFit } from './hosts.js';
@@ -14,6 +15,7 @@ import {
 
 /** Another process's edit is seen this much later, at most. */
 const FRESH_MS = 500;
+const PATIENCE_MS = 2000;
 const SEEN_EVERY_MS = 10_000;
 
 function fromRow(row: Row): Node {
@@ -140,7 +142,10 @@ export class NodeTable {
   }
 
   private async cached(): Promise<Node[]> {
-    return (await this.cache.fetch('all')) ?? this.list();
+    const last = this.cache.peek('all', { allowStale: true });
+    if (last && this.cache.has('all')) return last;
+    const fetched = this.cache.forceFetch('all');
+    return last ? ((await within(PATIENCE_MS, fetched)) ?? last) : fetched;
   }
 
   private async edit<T>(work: (trx: Transaction) => PromiseLike<T>): Promise<T> {
