@@ -49,7 +49,7 @@ export function responder(
   const constant: Element[] = [];
   for (const { tag, vr, value } of identifier.elements()) {
     if ((tag & 0xffff) === 0 || tag === SPECIFIC_CHARACTER_SET || tag >>> 16 < 8) continue;
-    const isCreator = isPrivate(tag) && vrOf(tag) === 'LO';
+    const isCreator = isPrivate(tag) && vrOf(tag) === 'LO' && typeof value === 'string';
     constant.push({ tag, vr, value: isCreator ? value : vr === 'SQ' ? [] : '' });
   }
   constant.push({ tag: tagOf('QueryRetrieveLevel'), vr: 'CS', value: level });

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { startArchive } from '../support/archive.js';
 import { fillIndex } from '../support/fill.js';
-import { BIG_ENDIAN, CT, EXPLICIT, IMPLICIT, makeInstance, makeSeries } from '../support/instances.js';
+import { BIG_ENDIAN, CT, EXPLICIT, header, IMPLICIT, makeInstance, makeSeries } from '../support/instances.js';
 import { Field, PATIENT_ROOT, PATIENT_STUDY, STUDY_ROOT } from '../support/peer.js';
 
 const FILLED = 25_000;
@@ -119,6 +119,17 @@ describe('C-FIND', () => {
         ReferencedStudySequence: [],
       },
     ]);
+  });
+
+  it('returns a private creator as it came, unless it is not text', async () => {
+    const asked = {
+      PatientID: 'EK',
+      '00090010:LO': 'MAKER',
+      '00091001:LO': 'x',
+      '00110010:OB': { raw: Buffer.concat([header(0x00110010, 'OB', 0xffffffff), header(0xfffee0dd, '', 0)]) },
+    };
+    const [match] = await archive.find('STUDY', asked, { syntax: EXPLICIT });
+    expect(match).to.deep.include({ '00090010:LO': 'MAKER', '00091001:LO': '', '00110010:OB': Buffer.alloc(0) });
   });
 
   it('answers A900 for a level that the model lacks, and for a date that is none', async () => {

@@ -1,0 +1,206 @@
+import { deepStrictEqual } from 'node:assert';
+import { isFailure } from '../../dist/base/errors.js';
+import { characterSetFor } from '../../dist/charset/index.js';
+import { decodeDataset } from '../../dist/dicom/decode.js';
+import { encodeMessage } from '../../dist/dicom/encode.js';
+import { toDicomJson } from '../../dist/dicom/json.js';
+import { parseFileHeader } from '../../dist/dicom/part10.js';
+import { Walker } from '../../dist/dicom/walker.js';
+import { Assembler } from '../../dist/dimse/assembler.js';
+import { Framer } from '../../dist/dimse/framer.js';
+import { Negotiator } from '../../dist/dimse/negotiator.js';
+import { STUDY_ROOT } from '../../dist/model/models.js';
+import { parseQuery, responder } from '../../dist/qr/identifier.js';
+import { negotiateContexts } from '../../dist/scp/contexts.js';
+import { verificationService } from '../../dist/scp/verification.js';
+import { provenanceOf } from '../../dist/storage/provenance.js';
+import { Scan } from '../../dist/storage/scan.js';
+import { planSearch } from '../../dist/storage/search-sql.js';
+import {
+  BIG_ENDIAN,
+  CT,
+  encapsulated,
+  encode,
+  EXPLICIT,
+  header,
+  IMPLICIT,
+  makeInstance,
+  part10,
+} from '../support/instances.js';
+import { associateRequest, commandSet, extendedItem, pdu, pdv, roleItem, VERIFICATION } from '../support/peer.js';
+
+// A long random fuzz of our parsers, too slow for CI: node test/fuzz/run.js [SECONDS] [SEED]
+// A parser may refuse its input with a Failure. Anything else that it throws is a bug, and is printed with the input.
+
+const [seconds = 60, seed = 1] = process.argv.slice(2).map(Number);
+let state = seed;
+const below = (bound) => ((state = (Math.imul(state, 1664525) + 1013904223) >>> 0) >>> 8) % bound;
+const oneOf = (choices) => choices[below(choices.length)];
+
+const TOKENS = [
+  ...[
+    'ffffffff',
+    '00000000',
+    'feff00e0',
+    'feff0de0',
+    'feffdde0',
+    'fffee000',
+    'e07f1000',
+    '08000500',
+    '1b2442',
+    '1b242943',
+    '1b284a',
+  ].map((hex) => Buffer.from(hex, 'hex')),
+  ...['SQ', 'UN', 'OB', 'US', 'FD', 'AT', 'UV', 'PN', 'DA', '\\', '*', '-', '=', '^', 'GB18030'].map((text) =>
+    Buffer.from(text),
+  ),
+];
+
+function mutate(original) {
+  let bytes = Buffer.from(original);
+  for (let count = 1 + below(5); count > 0 && bytes.length > 0; count--) {
+    const [at, other] = [below(bytes.length), below(bytes.length)];
+    oneOf([
+      () => (bytes[at] = below(256)),
+      () => (bytes[at] += below(9) - 4),
+      () => oneOf(TOKENS).copy(bytes, at & ~1),
+      () => (bytes = Buffer.concat([bytes.subarray(0, at), oneOf(TOKENS), bytes.subarray(at)])),
+      () => (bytes = Buffer.concat([bytes.subarray(0, at), bytes.subarray(other)])),
+    ])();
+  }
+  return bytes;
+}
+
+function feed(parser, bytes, most) {
+  for (let at = 0; at < bytes.length;) parser.push(bytes.subarray(at, (at += 1 + below(most))));
+}
+
+/** What `work` returns, or the message of its Failure. */
+function outcome(work) {
+  try {
+    return work();
+  } catch (error) {
+    if (!isFailure(error)) throw error;
+    return error.message;
+  }
+}
+
+function datasetIn(syntax) {
+  const marker = (element, length = 0xffffffff) => header(0xfffe0000 + element, '', length, syntax);
+  const inner = { PatientName: 'A^B', ReferencedStudySequence: [{ Rows: 1 }, {}] };
+  const open = [
+    header(0x0040a730, 'SQ', 0xffffffff, syntax),
+    marker(0xe000),
+    encode(inner, syntax),
+    marker(0xe00d, 0),
+    marker(0xe0dd, 0),
+  ];
+  const fields = {
+    ...{
+      SpecificCharacterSet: '\\ISO 2022 IR 87',
+      PatientName: 'A^B=\x1b$B;3ED\x1b(B',
+      QueryRetrieveLevel: 'IMAGE',
+      StudyDate: '2024-2025',
+    },
+    ...{
+      RequestAttributesSequence: [inner],
+      ContentSequence: { raw: Buffer.concat(open) },
+      '00081140:UN': encode({ '00081140:SQ': [inner] }, IMPLICIT).subarray(8),
+    },
+    ...(syntax === EXPLICIT && { PixelData: encapsulated(Buffer.alloc(4)) }),
+  };
+  return makeInstance(fields, syntax);
+}
+
+const DATASETS = [IMPLICIT, EXPLICIT, BIG_ENDIAN].map(datasetIn);
+const REQUEST = associateRequest(
+  [
+    [VERIFICATION, IMPLICIT],
+    [CT, EXPLICIT, IMPLICIT],
+  ],
+  { userItems: [roleItem(CT, 0, 1), extendedItem(CT, 1)] },
+).subarray(6);
+const MESSAGES = pdu(
+  4,
+  pdv(1, 3, commandSet({ CommandField: 1, MessageID: 1, AffectedSOPClassUID: CT }, true)),
+  pdv(1, 2, Buffer.alloc(8)),
+);
+const TERMS = [
+  'ISO_IR 13',
+  'GB18030',
+  'ISO_IR 192',
+  '\\ISO 2022 IR 87\\ISO 2022 IR 159',
+  'ISO 2022 IR 149',
+  'ISO 2022 IR 58\\ISO 2022 IR 144',
+];
+
+/** Each is an input to damage, and what reads it. */
+const TARGETS = [
+  ...DATASETS.map(({ data, syntax }) => [
+    data,
+    (bytes) => {
+      const scanned = (most) =>
+        outcome(() => {
+          const scan = new Scan();
+          const walker = new Walker(syntax, scan);
+          feed(walker, bytes, most);
+          walker.end();
+          return scan.values();
+        });
+      deepStrictEqual(scanned(13), scanned(1 << 20));
+      const dataset = decodeDataset(bytes, syntax);
+      JSON.stringify(toDicomJson(dataset));
+      const query = parseQuery(dataset, STUDY_ROOT);
+      for (const { keyword, matches } of planSearch(query).fields) matches?.(query.keys[keyword]);
+      encodeMessage(responder(dataset, query, 'TITLE')(query.keys), syntax, dataset.text('SpecificCharacterSet'));
+    },
+  ]),
+  [part10(DATASETS[1]).subarray(128, 420), (bytes) => provenanceOf(parseFileHeader(bytes).meta)],
+  [
+    Buffer.from('A^\x1b$B;3\x1b(B=\x1b$)C\xc7\xd1\\\x81\x30\x81\x30', 'latin1'),
+    (bytes) => {
+      const charset = characterSetFor(oneOf(TERMS));
+      charset.encode(charset.decode(bytes, 'PN'), 'PN');
+    },
+  ],
+  [
+    Buffer.concat([MESSAGES, MESSAGES]),
+    (bytes) => {
+      const assembler = new Assembler(
+        [{ id: 1 }],
+        () => {},
+        () => {},
+      );
+      feed(new Framer({ expect() {}, control() {}, fragment: (fragment) => assembler.push(fragment) }), bytes, 40);
+    },
+  ],
+  [
+    REQUEST,
+    async (bytes) => {
+      const negotiator = new Negotiator();
+      try {
+        const { request } = await negotiator.read(pdu(1, bytes));
+        negotiator.accept({ ...negotiateContexts(request, [verificationService], []), maxPdu: 16384 });
+      } finally {
+        negotiator.close();
+      }
+    },
+  ],
+];
+
+const bugs = new Set();
+let runs = 0;
+for (const deadline = Date.now() + 1000 * seconds; Date.now() < deadline; runs++) {
+  const [input, read] = oneOf(TARGETS);
+  const bytes = mutate(input);
+  try {
+    await read(bytes);
+  } catch (error) {
+    const place = error.stack.split('\n').find((line) => line.includes('file:'));
+    if (!isFailure(error) && !bugs.has(place))
+      console.log(`${error.stack}\n${bytes.toString('hex')}\n`, bugs.add(place).size);
+  }
+  if (runs % 1000 === 0) await new Promise(setImmediate);
+}
+console.log(`${runs} inputs, ${bugs.size} bugs`);
+process.exit(Number(bugs.size > 0));
