@@ -34,7 +34,8 @@ describe('the supervisor and its workers', () => {
     return peer;
   }
 
-  it('says where it listens', () => {
+  it('says where it listens', async () => {
+    await until(() => archive.stdout.includes('Data'));
     expect(archive.stdout).to.include(`FILMROOM on port ${archive.port} (127.0.0.1)`);
   });
 

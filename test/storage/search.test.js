@@ -116,7 +116,7 @@ describe('the search', () => {
         .join('\n');
     }
 
-    const SCANS = /\bSCAN \w+$|\bSCAN \w+ USING|Seq Scan/m;
+    const SCANS = /\bSCAN (?!gathered)|Seq Scan/;
     const COMMON = [
       ['PATIENT', { PatientID: 'P0000017' }],
       ['PATIENT', { PatientName: 'name000001*' }],

@@ -1,0 +1,80 @@
+import { randomBytes } from 'node:crypto';
+import { appendFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { run, startArchive } from '../support/archive.js';
+import { makeInstance } from '../support/instances.js';
+import { scratchFolder } from '../support/scratch.js';
+import { until } from '../support/wait.js';
+
+async function must(program, ...args) {
+  const { code, stderr } = await run(program, args);
+  expect(code, stderr).to.equal(0);
+}
+
+/** Leaves at most `spare` bytes free. */
+function fill(disk, spare = 0) {
+  appendFileSync(join(disk, 'spare'), Buffer.alloc(spare));
+  expect(() => {
+    for (;;) appendFileSync(join(disk, 'ballast'), Buffer.alloc(1 << 20));
+  }).to.throw('ENOSPC');
+  rmSync(join(disk, 'spare'));
+}
+
+describe('a disk that takes no more', () => {
+  const held = makeInstance();
+  let [disk, archive] = [];
+  beforeEach(() => must('mount', '-t', 'tmpfs', '-o', 'size=24m', 'tmpfs', (disk = scratchFolder())));
+  afterEach(async () => {
+    await archive.close();
+    await must('umount', '--lazy', disk);
+  });
+
+  async function refusesThenResumes(image, cause, mend) {
+    const [{ command }] = await archive.offer([image]);
+    expect(command.Status).to.equal(0xa700);
+    expect(command.ErrorComment).to.match(cause);
+    expect(await archive.find('IMAGE', {})).to.have.length(1);
+    expect(await archive.fetch(held)).to.eql(held.data);
+    await mend();
+    await archive.store(image);
+    expect((await archive.fetch(image)).equals(image.data)).to.equal(true);
+  }
+
+  for (const [name, spare, pixels] of [
+    ['no room for the file', 1 << 20, 4 << 20],
+    ['room for the file and none for its row', 8192, 32],
+  ]) {
+    it(`gives A700 with ${name}, serves meanwhile, and resumes`, async () => {
+      archive = await startArchive({ dataDir: join(disk, 'data') });
+      await archive.store(held);
+      await until(async () => (await archive.parts.audit.list()).length > 0);
+      fill(disk, spare);
+      await refusesThenResumes(makeInstance({ PixelData: randomBytes(pixels) }), /is full/, () => {
+        expect(archive.parts.filesIn()).to.have.length(1);
+        rmSync(join(disk, 'ballast'));
+      });
+    });
+  }
+
+  it('starts again on a full disk', async () => {
+    archive = await startArchive({ dataDir: join(disk, 'data') });
+    await archive.store(held);
+    await archive.stop();
+    fill(disk);
+    await archive.start();
+    await refusesThenResumes(makeInstance(), /is full/, () => rmSync(join(disk, 'ballast')));
+  });
+
+  it('gives A700 while an area is read-only, serves meanwhile, and resumes', async () => {
+    async function prepare({ areas, nodes }) {
+      await areas.add({ name: 'disk', path: disk });
+      const [client] = await nodes.titled('CLIENT');
+      await nodes.update(client.id, { ...client, area: 'disk' });
+    }
+    archive = await startArchive({ prepare });
+    await archive.store(held);
+    await must('mount', '-o', 'remount,ro', disk);
+    await refusesThenResumes(makeInstance(), /read-only/, () => must('mount', '-o', 'remount,rw', disk));
+  });
+});
