@@ -1,0 +1,63 @@
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { writeInstances } from '../test/support/dcmtk.js';
+import { makeSeries } from '../test/support/instances.js';
+
+export const ROUNDS = 5;
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** Seconds. What was written to prepare is flushed first, so that nobody's sync pays for it. */
+export async function timed(work) {
+  execFileSync('sync');
+  const start = performance.now();
+  await work();
+  return (performance.now() - start) / 1000;
+}
+
+/** Runs each contender's round in turn, ROUNDS times: each one's median, and the median of second over first. */
+export async function race(rounds, count = ROUNDS) {
+  const times = [];
+  for (let round = 0; round < count; round++) times.push([await rounds[0](), await rounds[1]()]);
+  return {
+    medians: [0, 1].map((at) => median(times.map((pair) => pair[at]))),
+    ratio: median(times.map(([a, b]) => b / a)),
+  };
+}
+
+export function check(condition, what) {
+  if (!condition) throw new Error(`The benchmark is void: ${what}`);
+}
+
+/** As many private elements as a real scanner writes. */
+const VENDOR = Object.fromEntries(
+  Array.from({ length: 170 }, (_, at) => [`${(0x00191000 + at).toString(16)}:LO`, `value ${at}`]),
+);
+
+export function ctSeries(count, side) {
+  return makeSeries(count, {
+    '00190010:LO': 'VENDOR',
+    ...VENDOR,
+    Rows: side,
+    Columns: side,
+    PixelData: randomBytes(2 * side * side),
+  });
+}
+
+export function seriesOnDisk(count, side) {
+  const images = ctSeries(count, side);
+  return { study: images[0].study, folder: dirname(writeInstances(images)[0]) };
+}
+
+/** The peak resident memory of a server's processes, added up. */
+export function peakMegabytes({ process: { pid } }) {
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ');
+  const peaks = [pid, ...children].map((each) =>
+    Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${each}/status`, 'utf8'))[1]),
+  );
+  return Math.round(peaks.reduce((sum, peak) => sum + peak) / 1024);
+}
+
+export const milliseconds = (seconds) => `${(seconds * 1000).toFixed(seconds < 0.1 ? 1 : 0)} ms`;

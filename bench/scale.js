@@ -1,0 +1,65 @@
+import { PASSWORD } from '../test/support/archive.js';
+import { fillIndex, STUDIES_PER_DAY } from '../test/support/fill.js';
+import { check, milliseconds, race } from './measure.js';
+import { storeRound } from './orthanc.js';
+import { startFilmroom } from './servers.js';
+
+const filled = (studies) =>
+  startFilmroom({ prepare: ({ db }) => fillIndex(db, { studies, instancesPerStudy: 10, scatter: true }) });
+const RETURNED = { PatientName: '', StudyDate: '', ModalitiesInStudy: '', NumberOfStudyRelatedInstances: '' };
+const digits = (number) => String(number).padStart(7, '0');
+
+/** For the nth round: the keys, which differ each time so that no cache answers, and the number of matches. */
+const QUERIES = {
+  'Patient ID': (n) => [{ PatientID: `P${digits(97 * n)}` }, 1],
+  'accession number': (n) => [{ AccessionNumber: `A${digits(89 * n)}` }, 1],
+  'name prefix': (n) => [{ PatientName: `name${digits(100 * n).slice(0, -2)}*` }, 100],
+  'one day': (n) => [
+    { StudyDate: new Date(Date.UTC(2010, 0, 1 + 7 * n)).toISOString().slice(0, 10).replaceAll('-', '') },
+    STUDIES_PER_DAY,
+  ],
+};
+
+async function firstPage({ url }) {
+  const authorization = `Basic ${Buffer.from(`admin:${PASSWORD}`).toString('base64')}`;
+  const response = await fetch(`${url}/api/studies`, { headers: { authorization } });
+  check((await response.text()).includes('^TEST'), 'the list is empty');
+}
+
+/** A million instances in 100,000 studies, against a tenth of that and against none. */
+export async function scale() {
+  const [empty, tenth, full] = [await startFilmroom(), await filled(10_000), await filled(100_000)];
+  const results = [];
+  async function versusTenth(label, ask) {
+    const roundsOf =
+      (server, n = 0) =>
+      async () => {
+        const start = performance.now();
+        await ask(server, ++n);
+        return (performance.now() - start) / 1000;
+      };
+    const { medians, ratio } = await race([roundsOf(tenth), roundsOf(full)], 41);
+    const figure = `${milliseconds(medians[1])}; at a tenth ${milliseconds(medians[0])}: ${ratio.toFixed(2)} ×`;
+    results.push({ label: `${label}, a million instances`, figure, goal: 'at most 2 ×', met: ratio <= 2 });
+  }
+  try {
+    for (const [name, query] of Object.entries(QUERIES)) {
+      await versusTenth(`C-FIND by ${name}`, async (server, n) => {
+        const [keys, count] = query(n);
+        check(
+          (await server.find('STUDY', { ...RETURNED, ...keys })).length === count,
+          `the matches by ${name} are wrong`,
+        );
+      });
+    }
+    await versusTenth('First page of studies', firstPage);
+    const { ratio } = await race(
+      [full, empty].map((server) => () => storeRound(server, 1, 600, 64)),
+      9,
+    );
+    const figure = `${Math.round(100 * ratio)}% of the empty archive's`;
+    return [{ label: 'Store rate, a million instances', figure, goal: '80%', met: ratio >= 0.8 }, ...results];
+  } finally {
+    await Promise.all([empty, tenth, full].map((server) => server.close()));
+  }
+}

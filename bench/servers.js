@@ -1,0 +1,15 @@
+import { availableParallelism } from 'node:os';
+import { startArchive } from '../test/support/archive.js';
+import { startOrthanc } from '../test/support/orthanc.js';
+
+/** With the defaults that it has in service. `sinkPort` is where the move destination SINK listens. */
+export function startFilmroom({ sinkPort = 104, ...more } = {}) {
+  const nodes = [{ aeTitle: 'SINK', port: sinkPort }];
+  return startArchive({ workers: Math.min(availableParallelism(), 8), minFreeMegabytes: 500, nodes, ...more });
+}
+
+/** With its defaults for durability (it syncs each file and its index), and our PDU size. */
+export async function startRival({ sinkPort = 104 } = {}) {
+  const DicomModalities = { client: ['CLIENT', '127.0.0.1', 104], sink: ['SINK', '127.0.0.1', sinkPort] };
+  return { title: 'ORTHANC', ...(await startOrthanc({ DicomModalities, MaximumPduLength: 131072 })) };
+}
