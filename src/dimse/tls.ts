@@ -23,7 +23,7 @@ const CAUSES: [RegExp, string][] = [
   [/ALTNAME_INVALID/, "the peer's certificate names another host than its row; see FILMROOM_TLS_CHECK_HOST"],
   [
     /SELF_SIGNED|UNABLE_TO_(GET|VERIFY)|CERT_SIGNATURE/,
-    "the peer's certificate is not trusted; add it, or its authority, to FILMROOM_TLS_CA",
+    "the peer's certificate is not trusted; add the one that signed it to FILMROOM_TLS_CA",
   ],
   [/INVALID_PURPOSE/, "the peer's certificate is not meant for this side of a connection"],
   [/HANDSHAKE_TIMEOUT/, 'the peer did not finish the handshake in time'],
