@@ -15,6 +15,7 @@ const JSON_PROBLEMS: Record<string, string> = {
   InvalidSymbol: 'text must stand in straight double quotes',
   InvalidCommentToken: 'comments are not allowed',
   PropertyNameExpected: 'a name in double quotes is expected; is there a comma too many?',
+  ValueExpected: 'a value is expected; is there a comma too many?',
   EndOfFileExpected: 'more follows the end; put several items in an array',
 };
 
