@@ -25,7 +25,6 @@ interface Usage {
   bytes: number;
 }
 
-/** A network share that hangs must not take the other figures with it. */
 const DISK_DEADLINE_MS = 2000;
 
 /**
@@ -76,16 +75,29 @@ async function reportServer(report: Report, { settings }: MetricsParts, status: 
   report('workers_configured', 'Worker processes that there should be.', settings.workers);
 }
 
-async function reportStorage(report: Report, { db, areas }: MetricsParts, census: Census): Promise<void> {
+/** A network share that hangs must neither hold up the other figures, nor take another thread with each scrape. */
+function spaceProbe(areas: Areas): Areas['space'] {
+  const running = new Map<number, ReturnType<Areas['space']>>();
+  return (area) => {
+    const probe =
+      running.get(area.id) ??
+      areas
+        .space(area)
+        .catch(() => undefined)
+        .finally(() => running.delete(area.id));
+    running.set(area.id, probe);
+    return within(DISK_DEADLINE_MS, probe);
+  };
+}
+
+async function reportStorage(
+  report: Report,
+  { db, areas }: MetricsParts,
+  census: Census,
+  spaceOf: Areas['space'],
+): Promise<void> {
   const [all, usage] = [await areas.list(), await census.take()];
-  const spaces = await Promise.all(
-    all.map((area) =>
-      within(
-        DISK_DEADLINE_MS,
-        areas.space(area).catch(() => undefined),
-      ),
-    ),
-  );
+  const spaces = await Promise.all(all.map(spaceOf));
   const used = (what: 'instances' | 'bytes') =>
     all.map(({ id, name }): Sample => {
       const blocks = usage.filter(({ area }) => area === id);
@@ -122,6 +134,7 @@ async function reportWork(report: Report, { jobs, conflicts, rejections }: Metri
 /** The Prometheus text format. Scrapes that come together share one reading. */
 export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandler {
   const census = new Census(parts.db);
+  const spaceOf = spaceProbe(parts.areas);
   const scrape = batching<void, string>(async (waiting) => {
     const registry = new Registry();
     const report: Report = (name, help, given) => {
@@ -132,7 +145,7 @@ export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandl
       for (const [labels, value] of samples) gauge.set(labels, value);
     };
     await reportServer(report, parts, status);
-    await reportStorage(report, parts, census);
+    await reportStorage(report, parts, census, spaceOf);
     await reportWork(report, parts);
     const text = await registry.metrics();
     for (const each of waiting) each.resolve(text);
