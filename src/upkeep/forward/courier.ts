@@ -114,17 +114,22 @@ export class Courier implements JobHandler<Consignment> {
     signal: AbortSignal,
   ): Promise<Outcome | undefined> {
     const failures: Failure[] = [];
+    const { uids, arrived: before = 0 } = job.payload;
     let arrived = 0;
     try {
       for await (const { instance, failure } of this.lines.send(node, instances, expected, signal)) {
         if (failure) failures.push(failure);
         else sent.add(instance.sopInstanceUid);
         if (!failure) arrived++;
-        if (this.kind === SEND) this.parts.jobs.report(job.id, `${arrived} of ${instances.length}`);
+        if (this.kind === SEND) this.parts.jobs.report(job.id, `${before + arrived} of ${before + instances.length}`);
       }
     } finally {
       if (arrived > 0 && arrived < instances.length) {
-        const payload = JSON.stringify({ ...job.payload, uids: job.payload.uids.filter((uid) => !sent.has(uid)) });
+        const payload = JSON.stringify({
+          ...job.payload,
+          uids: uids.filter((uid) => !sent.has(uid)),
+          arrived: before + arrived,
+        });
         await this.parts.db.write((trx) => trx('jobs').where('id', job.id).update({ payload }));
       }
     }
@@ -134,7 +139,7 @@ export class Courier implements JobHandler<Consignment> {
       kind === 'aborted' || kind === 'resources' || (kind === 'refused' && job.attempts + 1 < REFUSALS);
     const failure = failures.find(mayPass) ?? failures[0];
     if (!failure) return { job };
-    const count = job.payload.uids.length > 1 ? ` (${plural(failures.length, 'instance')} not sent)` : '';
+    const count = before + uids.length > 1 ? ` (${plural(failures.length, 'instance')} not sent)` : '';
     const error = `${failure.kind === 'aborted' ? `${BROKE_OFF}: ` : ''}${failure.message}${count}`;
     return { job, error, final: !mayPass(failure) || this.isExpired(job) };
   }

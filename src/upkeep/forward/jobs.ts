@@ -12,8 +12,9 @@ export const SEND = 'send';
 /** Only names, so that what goes out is the version that is current then, to where the node is then. */
 export interface Consignment {
   nodeId: number;
-  /** SOP Instance UIDs. Those that have arrived are struck off. */
+  /** SOP Instance UIDs. Those that have arrived are struck off, and counted. */
   uids: string[];
+  arrived?: number;
 }
 
 type Target = Pick<Node, 'id' | 'aeTitle'>;

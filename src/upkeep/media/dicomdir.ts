@@ -5,6 +5,7 @@ import { encodeHeader } from '../../dicom/header.js';
 import { encodeFileHeader, type Identity } from '../../dicom/part10.js';
 import { EXPLICIT_LITTLE, layoutOf } from '../../dicom/syntaxes.js';
 import { newUid, SopClass } from '../../dicom/uids.js';
+import { namesAgree } from '../../model/names.js';
 import { PATIENT, recordTypeOf, SERIES, STUDY, type RecordType } from './record-types.js';
 import { recordKeys } from './records.js';
 
@@ -59,21 +60,19 @@ function link(entries: Map<string, Entry>): void {
 /** Gathers the Basic Directory of a file set (PS3.3 F.3, PS3.10 8.6). */
 export class Dicomdir {
   private readonly patients = new Map<string, Entry>();
+  private readonly people = new Map<string, { name: string; traits: string[] }[]>();
 
   add(path: string, { sopClassUid, sopInstanceUid, syntax }: Identity, instance: Dataset): void {
-    const texts = (...keywords: string[]) => keywords.map((keyword) => instance.text(keyword)).join('\0');
     const under = (entries: Map<string, Entry>, key: string, make: () => Entry) => {
       const entry = entries.get(key) ?? make();
       entries.set(key, entry);
       return entry.below;
     };
-    // An empty ID groups nothing, and a reader that groups by ID must not see two such people as one.
-    const unnamed = instance.text('PatientID') === '' && texts('StudyInstanceUID');
-    const person = `${texts('PatientID', 'IssuerOfPatientID', 'PatientName', 'PatientBirthDate')}\0${unnamed}`;
-    const standIn = unnamed === false ? undefined : Dataset.of({ PatientID: `UNKNOWN_${path.split('/')[1]}` });
-    const studies = under(this.patients, person, () => entryOf(PATIENT, instance, standIn));
-    const series = under(studies, texts('StudyInstanceUID'), () => entryOf(STUDY, instance));
-    const leaves = under(series, texts('SeriesInstanceUID'), () => entryOf(SERIES, instance));
+    // A reader that groups by ID must not see two people without one as the same.
+    const standIn = instance.text('PatientID') ? undefined : Dataset.of({ PatientID: `UNKNOWN_${path.split('/')[1]}` });
+    const studies = under(this.patients, this.personOf(instance), () => entryOf(PATIENT, instance, standIn));
+    const series = under(studies, instance.text('StudyInstanceUID'), () => entryOf(STUDY, instance));
+    const leaves = under(series, instance.text('SeriesInstanceUID'), () => entryOf(SERIES, instance));
     const reference = Dataset.of({
       ReferencedFileID: path.replaceAll('/', '\\'),
       ReferencedSOPClassUIDInFile: sopClassUid,
@@ -81,6 +80,20 @@ export class Dicomdir {
       ReferencedTransferSyntaxUIDInFile: syntax,
     });
     leaves.set(path, entryOf(recordTypeOf(sopClassUid), instance, reference));
+  }
+
+  /** Studies share a record as they share a patient in the archive. An empty ID groups nothing. */
+  private personOf(instance: Dataset): string {
+    const id = instance.text('PatientID') || `\0${instance.text('StudyInstanceUID')}`;
+    const name = instance.text('PatientName');
+    const traits = [instance.text('IssuerOfPatientID'), instance.text('PatientBirthDate')];
+    const people = this.people.get(id) ?? [];
+    this.people.set(id, people);
+    const agrees = (held: string, at: number) => !held || !traits[at] || held === traits[at];
+    const same = people.find((person) => namesAgree(person.name, name) && person.traits.every(agrees));
+    if (same) same.traits = same.traits.map((held, at) => held || (traits[at] ?? ''));
+    else people.push({ name, traits });
+    return `${id}\0${same ? people.indexOf(same) : people.length - 1}`;
   }
 
   /** The whole file. Offsets count from its first byte. */

@@ -55,8 +55,8 @@ export async function exportTo(
     try {
       await writeWhole(target, join(folder, TEMPORARY), stream);
     } catch (error) {
-      // A frame that cannot be decoded fails its instance; a full medium fails them all.
-      if (codeOf(error) || !instance || !options.onLeftOut) throw error;
+      // A frame that cannot be decoded, or a file too large for FAT, fails its instance; a full medium fails them all.
+      if ((codeOf(error) ?? 'EFBIG') !== 'EFBIG' || !instance || !options.onLeftOut) throw error;
       options.onLeftOut(instance, messageOf(error));
       continue;
     }

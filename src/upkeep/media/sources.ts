@@ -9,7 +9,7 @@ import { SopClass } from '../../dicom/uids.js';
 export interface Candidate {
   /** As bytes: old media have names that are not UTF-8. */
   path: Buffer;
-  /** A person or a DICOMDIR named it, so it ought to be an instance. */
+  /** A person or a DICOMDIR named it, or its extension is DICOM's, so it ought to be an instance. */
   named: boolean;
   /** Why it cannot be read. */
   problem?: string;
@@ -32,6 +32,8 @@ const list = async (folder: string) => (await readdir(bytes(folder), 'latin1')).
 /** How an ISO 9660 name shows when mounted varies: lower case, a trailing dot, a version. */
 const plainName = (name: string) => name.replace(/\.?(;\d+)?$/, '').toUpperCase();
 
+const isDicomdir = (name: string) => plainName(name) === 'DICOMDIR';
+
 /** The file IDs in a DICOMDIR, as their components. Undefined for any other file. */
 async function referencesIn(path: string): Promise<string[][] | undefined> {
   const handle = await open(bytes(path));
@@ -50,6 +52,8 @@ async function referencesIn(path: string): Promise<string[][] | undefined> {
 /** Finds the files below paths, each folder once however links lead to it. */
 export class Sources {
   private readonly visited = new Set<string>();
+  /** The files that some DICOMDIR names. */
+  private readonly listed = new Set<string>();
   private readonly listings = new LRUCache<string, Map<string, string>>({
     max: 16,
     fetchMethod: async (folder) => {
@@ -71,16 +75,17 @@ export class Sources {
       if (stats.isDirectory()) return yield* this.enter(path);
       // Opening a pipe or a device could wait for ever.
       if (!stats.isFile()) return yield { path: bytes(path), named, problem: 'It is not a regular file' };
-      const references = named || plainName(basename(path)) === 'DICOMDIR' ? await referencesIn(path) : undefined;
-      if (!references) return yield { path: bytes(path), named };
+      const references = named || isDicomdir(basename(path)) ? await referencesIn(path) : undefined;
+      const expected = named || this.listed.has(path) || /\.(dcm|dicom|ima)$/i.test(path);
+      if (!references) return yield { path: bytes(path), named: expected };
       for (const components of references) {
         const file = await this.locate(dirname(path), components);
         const problem = 'The DICOMDIR lists it, but it is not there';
         if (!file) yield { path: bytes(join(dirname(path), ...components)), named: true, problem };
-        // In a folder, the walk comes to the file by itself.
-        else if (named && !this.visited.has(file)) {
-          this.visited.add(file);
-          yield* this.visit(file, true);
+        else if (!this.listed.has(file)) {
+          this.listed.add(file);
+          // In a folder, the walk comes to the file by itself.
+          if (named) yield* this.visit(file, true);
         }
       }
     } catch (error) {
@@ -92,7 +97,8 @@ export class Sources {
     const real = await realpath(bytes(folder), 'latin1');
     if (this.visited.has(real)) return;
     this.visited.add(real);
-    for (const name of await list(folder)) yield* this.visit(`${folder.replace(/\/$/, '')}/${name}`, false);
+    const names = (await list(folder)).sort((a, b) => Number(isDicomdir(b)) - Number(isDicomdir(a)));
+    for (const name of names) yield* this.visit(`${folder.replace(/\/$/, '')}/${name}`, false);
   }
 
   /** By the names in each folder, so that `..` leads nowhere. */

@@ -17,7 +17,9 @@ function sameNode({ stored: { sender: a } }: Surveyed, { stored: { sender: b } }
  * one that the resend rules give. A whole copy stands in for a damaged one.
  */
 export function pickCurrent(rivals: readonly Surveyed[], mayCorrect: boolean): Surveyed | undefined {
-  const [first] = rivals;
+  const named = rivals.filter((file) => file.wasCurrent);
+  const candidates = named.length > 0 ? named : rivals;
+  const [first] = candidates;
   if (!first) return undefined;
   const corrects = (file: Surveyed) =>
     mayCorrect &&
@@ -25,7 +27,7 @@ export function pickCurrent(rivals: readonly Surveyed[], mayCorrect: boolean): S
     sameNode(first, file) &&
     sameLineage(first, file) &&
     !isSameContent(first.stored, file.stored);
-  const picked = rivals.findLast((file) => file.wasCurrent) ?? rivals.findLast(corrects) ?? first;
+  const picked = candidates.findLast(corrects) ?? first;
   return (picked.damage && rivals.find((file) => !file.damage && isSameContent(file.stored, picked.stored))) || picked;
 }
 

@@ -88,7 +88,7 @@ export async function rebuild(
     while (await db.write((trx) => trx(table).whereIn('id', some(trx)).delete())) await between(0);
   }
   const shelved =
-    "select 1 from survey s where s.file = shelf.file and s.area_id = shelf.area_id and s.place <> 'current'";
+    'select 1 from survey s where s.file = shelf.file and s.area_id = shelf.area_id and s.place = shelf.place';
   await db.write((trx) => trx('shelf').whereRaw(`not exists (${shelved})`).delete());
 
   const founded = new Set(verdicts.founders.values());

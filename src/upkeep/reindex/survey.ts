@@ -147,7 +147,9 @@ export class Survey {
     }
     if (this.watch.signal?.aborted) return undefined;
     // What was indexed while the file was whole is worth more than what it says now.
-    if (problem && known) reading = { ...known, damage: problem, stamp: undefined };
+    // The shelf knows too little of a file to make it current.
+    const enough = !(known?.doubtful && place === 'current' && reading);
+    if (problem && known && enough) reading = { ...known, damage: problem, stamp: undefined };
     if (problem) {
       const sopInstanceUid = reading?.stored.sopInstanceUid ?? '';
       this.report({ areaId, file, place, sopInstanceUid, kind: reading ? 'damaged' : 'unindexed', problem });

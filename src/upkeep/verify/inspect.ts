@@ -56,7 +56,7 @@ export async function inspect(
   const { areaId, file, sopInstanceUid } = stored;
   const place = placeOf(row);
   const about = { areaId, file, sopInstanceUid, place };
-  const damage = await findDamage(files, stored, onRead);
+  const damage = (await findDamage(files, stored, onRead)) && (await findDamage(files, stored, onRead));
   if (!damage && (await placeOnDisk(files, stored, place)) === place) return undefined;
 
   const wanted = (await wantedPlaces(db, stored)).join();
