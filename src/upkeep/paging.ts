@@ -6,7 +6,7 @@ export async function* pagesOf<T = Row>(
   query: () => Knex.QueryBuilder,
   keys: readonly string[] = ['id'],
   size = 200,
-): AsyncGenerator<T[]> {
+): AsyncGenerator<T[], void> {
   const tuple = (mark: string) => `(${keys.map(() => mark).join()})`;
   for (let last: Row | undefined; ;) {
     const page = query()

@@ -31,7 +31,11 @@ export async function takeSnapshot(
   if (db.dialect.name === 'sqlite') {
     // On a connection of its own: the reader may not write a file, and the writer has other work.
     const { writer } = sqlite(join(settings.dataDir, SQLITE_FILE));
-    await writer.raw('vacuum into ?', [join(dataDir, SQLITE_FILE)]).finally(() => writer.destroy());
+    try {
+      await writer.raw('vacuum into ?', [join(dataDir, SQLITE_FILE)]);
+    } finally {
+      await writer.destroy();
+    }
   }
   const snapshot = await openDatabase({ dataDir }, log);
   try {

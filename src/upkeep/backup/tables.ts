@@ -38,7 +38,7 @@ export async function tablesOf(sqlite: Database): Promise<Table[]> {
   return tables;
 }
 
-async function* rowsOf(from: Knex, { name, order, keyed }: Table): AsyncGenerator<Row[]> {
+async function* rowsOf(from: Knex, { name, order, keyed }: Table): AsyncGenerator<Row[], void> {
   if (keyed) return yield* pagesOf(() => from(name), order, PAGE);
   for (let offset = 0; ; offset += PAGE) {
     const rows = await from(name).orderBy(order).offset(offset).limit(PAGE).select<Row[]>();

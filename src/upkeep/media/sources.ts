@@ -65,11 +65,11 @@ export class Sources {
     },
   });
 
-  async *below(paths: readonly string[]): AsyncGenerator<Candidate> {
+  async *below(paths: readonly string[]): AsyncGenerator<Candidate, void, void> {
     for (const path of paths) yield* this.visit(Buffer.from(path).toString('latin1'), true);
   }
 
-  private async *visit(path: string, named: boolean): AsyncGenerator<Candidate> {
+  private async *visit(path: string, named: boolean): AsyncGenerator<Candidate, void, void> {
     try {
       const stats = await stat(bytes(path));
       if (stats.isDirectory()) return yield* this.enter(path);
@@ -93,7 +93,7 @@ export class Sources {
     }
   }
 
-  private async *enter(folder: string): AsyncGenerator<Candidate> {
+  private async *enter(folder: string): AsyncGenerator<Candidate, void, void> {
     const real = await realpath(bytes(folder), 'latin1');
     if (this.visited.has(real)) return;
     this.visited.add(real);
