@@ -1,3 +1,4 @@
+import type { Knex } from 'knex';
 import { z } from 'zod';
 import { Failure, InvalidFields } from '../base/errors.js';
 import { validate } from '../base/validate.js';
@@ -72,14 +73,14 @@ export class Accounts {
     return this.get(id);
   }
 
-  /** On the first start only. Returns the password if it had to be generated. */
+  /** On the first start, when there is no admin yet. Returns the password if it had to be generated. */
   async ensureAdmin(chosen: string | undefined): Promise<string | undefined> {
-    if (await this.db.read('accounts').first('id')) return undefined;
+    const existing = (db: Knex) =>
+      db('accounts').where({ role: 'admin' }).orWhere({ name: FIRST_ADMIN }).first<object | undefined>('id');
+    if (await existing(this.db.read)) return undefined;
     const plain = chosen ?? generatePassword();
     const row = { name: FIRST_ADMIN, role: 'admin', password_hash: await hashPassword(plain), created_at: Date.now() };
-    const added = await this.db.write(
-      async (trx) => !(await trx('accounts').first('id')) && insertRow(trx, 'accounts', row),
-    );
+    const added = await this.db.write(async (trx) => !(await existing(trx)) && insertRow(trx, 'accounts', row));
     return added && !chosen ? plain : undefined;
   }
 

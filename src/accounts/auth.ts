@@ -29,13 +29,22 @@ export function callerOf(request: Request): Caller {
   return caller;
 }
 
+export function knownCaller(request: Request): Caller | undefined {
+  return callers.get(request);
+}
+
+export const isAdmin = (request: Request) => callerOf(request).account.role === 'admin';
+
+/** A page that updates itself, which is no sign that anyone is there. */
+export const isRefresh = (request: Request) => request.get('X-Refresh') !== undefined;
+
 /** The caller, for the audit trail. */
 export function actorOf(request: Request): Actor {
   return { name: callerOf(request).account.name, address: addressOf(request) };
 }
 
 export function demandRole(request: Request, role: Role): void {
-  if (role === 'admin' && callerOf(request).account.role !== 'admin')
+  if (role === 'admin' && !isAdmin(request))
     throw new HttpError(403, 'This needs an admin account, and yours is a viewer.');
 }
 
@@ -127,7 +136,9 @@ export class Auth {
 
   private async fromCookie(request: Request): Promise<Caller | undefined> {
     const secret = sessionOf(request);
-    const account = secret ? await this.bySession.get(secret) : undefined;
+    if (!secret) return undefined;
+    const account = await this.bySession.get(secret);
+    if (account && !isRefresh(request)) this.sessions.touch(secret);
     return account && { account, by: 'cookie', csrfToken: digestOf(`csrf ${secret}`) };
   }
 

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Database } from '../db/database.js';
 import { ACCOUNT_COLUMNS, type Account } from './accounts.js';
 import { digestOf, generateSecret } from './secrets.js';
@@ -8,6 +9,8 @@ const TOUCH_EVERY_MS = 20_000;
 
 /** Logged-in browsers. They are in the database, so they outlast a restart and hold on every server. */
 export class Sessions {
+  private readonly touched = new LRUCache<string, true>({ max: 1000, ttl: TOUCH_EVERY_MS });
+
   constructor(
     private readonly db: Database,
     private readonly idleMs: number,
@@ -27,20 +30,22 @@ export class Sessions {
   }
 
   async accountOf(secret: string): Promise<Account | undefined> {
-    const hash = digestOf(secret);
     const now = Date.now();
-    const row = await this.db
+    return this.db
       .read('sessions')
       .join('accounts', 'accounts.id', 'account_id')
-      .where({ hash })
+      .where({ hash: digestOf(secret) })
       .where('sessions.created_at', '>', now - LONGEST_MS)
       .where('used_at', '>', now - this.idleMs)
-      .first<(Account & { usedAt: number }) | undefined>(...ACCOUNT_COLUMNS, 'used_at as usedAt');
-    if (!row) return undefined;
-    const { usedAt, ...account } = row;
-    if (now - usedAt > TOUCH_EVERY_MS)
-      this.db.writeBehind((trx) => trx('sessions').where({ hash }).update({ used_at: now }), hash);
-    return account;
+      .first<Account | undefined>(...ACCOUNT_COLUMNS);
+  }
+
+  /** Starts the idle time afresh. */
+  touch(secret: string): void {
+    const hash = digestOf(secret);
+    if (this.touched.has(hash)) return;
+    this.touched.set(hash, true);
+    this.db.writeBehind((trx) => trx('sessions').where({ hash }).update({ used_at: Date.now() }), hash);
   }
 
   async end(secret: string): Promise<void> {

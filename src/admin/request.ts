@@ -1,7 +1,6 @@
 import type { Request } from 'express';
 import { Failure } from '../base/errors.js';
 
-/** Nine digits fit any integer column; the tables that outgrow that are bigint. */
 const ID = /^[1-9]\d{0,14}$/;
 
 /** A row ID from the path, checked before it reaches SQL. */
@@ -9,4 +8,67 @@ export function idOf(request: Request, name = 'id'): number {
   const word = String(request.params[name]);
   if (!ID.test(word)) throw new Failure('not-found', `${word} is not an ID`);
   return Number(word);
+}
+
+/** PostgreSQL takes no NUL in text. Of a name that is given twice, the last value counts. */
+function textsOf<Name extends string>(source: unknown, names: readonly Name[]): Record<Name, string> {
+  const texts = names.map((name) => {
+    const value = [(source as Record<string, unknown> | undefined)?.[name]].flat().at(-1);
+    return [name, typeof value === 'string' ? value.replaceAll('\0', '') : ''];
+  });
+  return Object.fromEntries(texts) as Record<Name, string>;
+}
+
+/** Parameters of the query string, trimmed. One that is absent is empty. */
+export function queryOf<Name extends string>(request: Request, ...names: Name[]): Record<Name, string> {
+  const texts = textsOf(request.query, names);
+  for (const name of names) texts[name] = texts[name].trim();
+  return texts;
+}
+
+/** Text fields of the body, as they were typed. */
+export function fieldsOf<Name extends string>(request: Request, ...names: Name[]): Record<Name, string> {
+  return textsOf(request.body, names);
+}
+
+/** The values of a group of checkboxes. */
+export function listOf(request: Request, name: string): string[] {
+  const values = [(request.body as Record<string, unknown> | undefined)?.[name]].flat();
+  return values.filter((value) => typeof value === 'string');
+}
+
+/** A whole number from the query string, if it is there. */
+export function numberOf(request: Request, name: string, { least = 1, most = 999_999_999 } = {}): number | undefined {
+  const word = queryOf(request, name)[name];
+  if (!word) return undefined;
+  if (!/^\d+$/.test(word) || Number(word) < least || Number(word) > most)
+    throw new Failure('invalid', `${name} must be a whole number from ${least} to ${most}`);
+  return Number(word);
+}
+
+/** One of some words from the query string, if it is there. */
+export function choiceOf<Word extends string>(
+  request: Request,
+  name: string,
+  words: readonly Word[],
+): Word | undefined {
+  const given = queryOf(request, name)[name];
+  const word = words.find((each) => each === given);
+  if (given && !word) throw new Failure('invalid', `${name} must be one of ${words.join(', ')}`);
+  return word;
+}
+
+/** For the lists of the JSON API. */
+export function pagingOf(request: Request): { offset: number; limit: number } {
+  return {
+    offset: numberOf(request, 'offset', { least: 0 }) ?? 0,
+    limit: numberOf(request, 'limit', { most: 1000 }) ?? 100,
+  };
+}
+
+/** A misspelt filter must not be ignored, or a program would take every row for a match. */
+export function onlyParameters(request: Request, ...read: object[]): void {
+  const known = read.flatMap((each) => Object.keys(each));
+  const unknown = Object.keys(request.query).find((name) => !known.includes(name));
+  if (unknown) throw new Failure('invalid', `${unknown} is not a parameter here. There are: ${known.join(', ')}`);
 }

@@ -42,6 +42,10 @@ export const Limits = {
   databaseSilenceMs: 20_000,
   /** Context IDs are the odd numbers up to 255 (PS3.8 9.3.2.2). */
   presentationContexts: 128,
+  /** A form of the admin holds a few dozen short fields. */
+  formBodyBytes: 64 * KiB,
+  /** A body of the JSON API is held in memory. A worklist item takes a few KiB. */
+  jsonBodyBytes: 1 * MiB,
   /** Enough to find a misconfigured device, and too few for a scanner to fill the disk. */
   rejectedCallers: 200,
   /** A node that opens too many associations is held up this long each time: under a second, with the handshake. */

@@ -17,7 +17,7 @@ export interface Routes {
   dicomweb: RequestHandler;
   admin: RequestHandler;
   /** Shows a problem as a page, if a page was asked for. False if it was not. */
-  showProblem?: (problem: Problem, request: Request, response: Response) => boolean;
+  showProblem: (problem: Problem, request: Request, response: Response) => boolean;
 }
 
 const OWN = ["'self'"];
@@ -50,7 +50,7 @@ function answerErrors(log: Log, showProblem: Routes['showProblem']): ErrorReques
     if (response.headersSent || response.destroyed) return void response.destroy();
     for (const name of ['Type', 'Length', 'Disposition', 'Range']) response.removeHeader(`Content-${name}`);
     response.status(problem.status).set({ 'Cache-Control': 'no-store', ...problem.headers });
-    if (!showProblem?.(problem, request, response)) response.json({ error: problem.message, fields: problem.fields });
+    if (!showProblem(problem, request, response)) response.json({ error: problem.message, fields: problem.fields });
   };
 }
 

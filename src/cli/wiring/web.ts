@@ -1,16 +1,86 @@
-import { json, Router } from 'express';
 import { Auth } from '../../accounts/auth.js';
+import { jobsApi } from '../../admin/api/jobs.js';
 import { nodesApi } from '../../admin/api/nodes.js';
+import { studiesApi } from '../../admin/api/studies.js';
+import { uploadApi } from '../../admin/api/upload.js';
+import { worklistApi } from '../../admin/api/worklist.js';
+import { accountPages } from '../../admin/pages/accounts.js';
+import { auditPages } from '../../admin/pages/audit.js';
+import { conflictPages } from '../../admin/pages/conflicts.js';
+import { downloadRoutes } from '../../admin/pages/download.js';
+import { forwardingPages } from '../../admin/pages/forwarding.js';
+import { instancePages } from '../../admin/pages/instance.js';
+import { jobPages } from '../../admin/pages/jobs.js';
+import { loginPages } from '../../admin/pages/login.js';
+import { mediaRoutes } from '../../admin/pages/media.js';
+import { nodePages } from '../../admin/pages/nodes.js';
+import { overviewPages } from '../../admin/pages/overview.js';
+import { ownAccountPages } from '../../admin/pages/own-account.js';
+import { remotePages } from '../../admin/pages/remote.js';
+import { retentionPages } from '../../admin/pages/retention.js';
+import { schedulingPages } from '../../admin/pages/scheduling.js';
+import { sendPages } from '../../admin/pages/send.js';
+import { seriesPages } from '../../admin/pages/series.js';
+import { storagePages } from '../../admin/pages/storage.js';
+import { studyListPages } from '../../admin/pages/studies.js';
+import { studyPages } from '../../admin/pages/study.js';
+import { trashPages } from '../../admin/pages/trash.js';
+import { uploadPages } from '../../admin/pages/upload.js';
+import { worklistPages } from '../../admin/pages/worklist.js';
+import { showProblem } from '../../admin/respond.js';
+import { retrieveHandler } from '../../admin/retrieve-job.js';
+import { adminRouter, type AdminRoutes } from '../../admin/router.js';
+import { Library } from '../../admin/studies/library.js';
+import { Viewings } from '../../admin/studies/viewings.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { SupervisorChannel } from '../../scp/child.js';
+import type { ServerStatus } from '../../scp/protocol.js';
+import { Ledger } from '../../upkeep/ledger.js';
+import { Retention } from '../../upkeep/retention.js';
+import { Findings } from '../../upkeep/verify/findings.js';
 import { createApp } from '../../web/app.js';
 import { health } from '../../web/health.js';
 import { serveHttp, type WebServer } from '../../web/server.js';
+import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
 import { dicomwebRoutes } from './dicomweb.js';
 
-export function webJobs(_archive: Archive): JobHandler[] {
-  return [];
+export function webJobs(archive: Archive): JobHandler[] {
+  return [retrieveHandler(archive)];
+}
+
+function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerStatus>): AdminRoutes {
+  const parts = {
+    ...archive,
+    auth,
+    status,
+    findings: new Findings(archive.db),
+    ledger: new Ledger(archive.db),
+    library: new Library(archive.index),
+    retention: new Retention(archive),
+    viewings: new Viewings(archive.audit),
+    worklist: new Worklist(archive.db),
+  };
+  const wire = <T>(...modules: ((given: typeof parts) => T)[]) => modules.map((module) => module(parts));
+  return {
+    open: wire(loginPages),
+    own: wire(ownAccountPages),
+    shared: wire(
+      overviewPages,
+      studyListPages,
+      studyPages,
+      seriesPages,
+      instancePages,
+      mediaRoutes,
+      downloadRoutes,
+      worklistPages,
+    ),
+    admin: [
+      ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
+      ...wire(storagePages, retentionPages, conflictPages, auditPages, accountPages),
+    ],
+    api: { streaming: wire(uploadApi), shared: wire(studiesApi, worklistApi), admin: wire(nodesApi, jobsApi) },
+  };
 }
 
 export function startWeb(archive: Archive, supervisor: SupervisorChannel): Promise<WebServer> {
@@ -20,7 +90,8 @@ export function startWeb(archive: Archive, supervisor: SupervisorChannel): Promi
   const routes = {
     health: health(db, status),
     dicomweb: dicomwebRoutes(archive, supervisor, auth),
-    admin: Router().use('/api', auth.demand('admin'), json(), nodesApi(archive)),
+    admin: adminRouter(adminRoutes(archive, auth, status), auth, settings),
+    showProblem,
   };
   return serveHttp(createApp(routes, settings, log), settings, log);
 }

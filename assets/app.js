@@ -1,0 +1,51 @@
+// On every page: questions before a deletion, no double submits, and parts that keep themselves up to date.
+
+const REFRESH_MS = 2000;
+const dialog = document.querySelector('#confirmation');
+
+function ask(form, button) {
+  dialog.querySelector('p').textContent = form.dataset.confirm;
+  dialog.querySelector('[value=yes]').textContent = button.textContent;
+  dialog.returnValue = '';
+  dialog.onclose = () => dialog.returnValue === 'yes' && form.submit();
+  dialog.showModal();
+}
+
+document.addEventListener('submit', (event) => {
+  const form = event.target;
+  if (form.method === 'dialog') return;
+  if (form.dataset.confirm || (form.method === 'post' && form.ariaBusy)) event.preventDefault();
+  if (form.dataset.confirm) ask(form, event.submitter);
+  else form.ariaBusy = 'true';
+});
+
+// The Back button brings a page back as it was left.
+addEventListener('pageshow', () => document.querySelectorAll('[aria-busy]').forEach((form) => (form.ariaBusy = null)));
+
+// An image that cannot be rendered leaves its tile plain, not broken.
+document.addEventListener('error', ({ target }) => target.matches?.('.thumb img') && target.remove(), true);
+
+/** Never from under a finger, the keyboard's focus or a selection. */
+function inUse(part) {
+  const selection = getSelection();
+  const selected = !selection.isCollapsed && part.contains(selection.anchorNode);
+  return dialog.open || selected || part.querySelector(':active, :focus-visible, [aria-busy]');
+}
+
+async function refresh() {
+  const response = await fetch(location.href, { headers: { 'X-Refresh': '1' } });
+  if (response.status === 401) return location.reload();
+  const page = new DOMParser().parseFromString(await response.text(), 'text/html');
+  for (const part of document.querySelectorAll('[data-live]')) {
+    const fresh = page.getElementById(part.id);
+    if (fresh && fresh.innerHTML !== part.innerHTML && !inUse(part)) part.replaceWith(fresh);
+  }
+}
+
+async function keepFresh() {
+  // While the server restarts, the page stays as it is.
+  if (!document.hidden) await refresh().catch(() => {});
+  setTimeout(keepFresh, REFRESH_MS);
+}
+
+if (document.querySelector('[data-live]')) setTimeout(keepFresh, REFRESH_MS);

@@ -1,0 +1,25 @@
+import { Router } from 'express';
+import { actorOf } from '../../accounts/auth.js';
+import type { Audit } from '../../audit/audit.js';
+import type { Ingest } from '../../storage/ingest.js';
+
+/** The body is one DICOM file, which streams to the disk. */
+export function uploadApi({ ingest, audit }: { ingest: Ingest; audit: Audit }) {
+  return Router().post('/instances', async (request, response) => {
+    const actor = actorOf(request);
+    const sender = { via: 'upload', title: actor.name, host: actor.address } as const;
+    // A refusal must leave the connection open, and read the rest, for the answer to arrive.
+    const body = request.iterator({ destroyOnReturn: false }) as AsyncIterableIterator<Buffer>;
+    try {
+      const { result, stored, values } = await ingest.storeFile(body, { sender });
+      const subject = { patientId: values.PatientID, studyUid: values.StudyInstanceUID };
+      audit.record(actor, 'store', '1 instance by upload', [subject]);
+      response
+        .status(result === 'duplicate' ? 200 : 201)
+        .json({ result, sopInstanceUid: stored.sopInstanceUid, ...subject });
+    } finally {
+      await body.return?.();
+      request.resume();
+    }
+  });
+}

@@ -1,0 +1,26 @@
+import { Failure } from '../../base/errors.js';
+import { isDestination, obstacleToCalling, type Destination } from '../../nodes/node.js';
+import type { NodeTable } from '../../nodes/table.js';
+import type { Choice } from '../view/forms.js';
+import { html } from '../view/html.js';
+import { empty } from '../view/widgets.js';
+
+/** The node of that row, or why it cannot be called. */
+export async function callableNode(nodes: NodeTable, id: number | string): Promise<Destination> {
+  if (!/^\d+$/.test(String(id))) throw new Failure('invalid', 'Choose a node');
+  const node = await nodes.get(Number(id));
+  if (!isDestination(node)) throw new Failure('invalid', `Node ${node.aeTitle} ${obstacleToCalling(node)}`);
+  return node;
+}
+
+/** The nodes that we can call, by row ID. */
+export async function destinationChoices(nodes: NodeTable): Promise<Choice[]> {
+  const all = (await nodes.list()).filter(isDestination);
+  return all.map(({ id, aeTitle, host, description }) => [String(id), `${aeTitle} (${description || host})`]);
+}
+
+export const NO_DESTINATIONS = empty(
+  'nodes',
+  'No node can be called',
+  html`That takes an enabled node with one host and a port. <a href="/nodes/new">Add one</a>.`,
+);

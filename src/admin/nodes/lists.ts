@@ -1,0 +1,63 @@
+import { plural } from '../../base/text.js';
+import { isDestination, obstacleToCalling, type Node } from '../../nodes/node.js';
+import { ago } from '../view/format.js';
+import { action } from '../view/forms.js';
+import { html, type Content } from '../view/html.js';
+import { badge, card, code, empty, linkButton, table, twoLines } from '../view/widgets.js';
+import type { RejectedCaller } from './callers.js';
+
+export function rejectedCard(callers: RejectedCaller[]): Content {
+  const buttons = ({ id, allowing }: RejectedCaller) => [
+    allowing && linkButton(`/rejections/${id}/allow`, 'Allow', 'small primary'),
+    action(`/rejections/${id}/dismiss`, 'Dismiss'),
+  ];
+  const list = table(callers, [
+    ['Caller', ({ callingTitle, host }) => twoLines(html`<strong>${callingTitle || 'No title'}</strong>`, host)],
+    [
+      'Reason',
+      ({ reason, remedy, allowing, wantedRights }) =>
+        twoLines(reason, allowing ? `It asked for: ${wantedRights.join(', ') || 'echo'}` : remedy),
+    ],
+    ['Last call', ({ lastAt, count }) => twoLines(ago(lastAt), plural(count, 'call')), 'tight'],
+    ['', buttons, 'actions'],
+  ]);
+  return list && html`<div class="attention">${card('Rejected callers', list)}</div>`;
+}
+
+function nodeButtons(node: Node): Content {
+  const path = `/nodes/${node.id}`;
+  return [
+    isDestination(node)
+      ? action(`${path}/echo`, 'Echo')
+      : html`<button class="small" disabled title="This node ${obstacleToCalling(node)}">Echo</button>`,
+    action(`${path}/${node.enabled ? 'disable' : 'enable'}`, node.enabled ? 'Disable' : 'Enable', {
+      style: 'small toggle',
+    }),
+    linkButton(path, 'Edit', 'small'),
+  ];
+}
+
+export function nodeTable(nodes: Node[]): Content {
+  const title = ({ id, aeTitle, enabled, description }: Node) =>
+    twoLines(
+      html`<a class="strong" href="/nodes/${id}">${aeTitle === '*' ? 'Any title' : aeTitle}</a>
+        ${!enabled && badge('disabled', 'warn')}`,
+      description,
+    );
+  const address = ({ host, port, tls }: Node) => twoLines(code(host), port && `port ${port}${tls ? ', TLS' : ''}`);
+  return table(
+    // Named devices first, and the catch-all rows last.
+    nodes.toSorted(
+      (a, b) => Number(a.aeTitle === '*') - Number(b.aeTitle === '*') || a.aeTitle.localeCompare(b.aeTitle),
+    ),
+    [
+      ['AE title', title],
+      ['Host', address],
+      ['Rights', ({ rights }) => (rights.length > 0 ? rights.map((right) => badge(right)) : badge('echo only'))],
+      ['Area', ({ area, charset }) => twoLines(area, charset), 'wide'],
+      ['Last seen', ({ lastSeenAt }) => ago(lastSeenAt), 'tight'],
+      ['', nodeButtons, 'actions'],
+    ],
+    empty('nodes', 'No nodes', 'Every caller is rejected. Add a node, or let the device call and allow it here.'),
+  );
+}

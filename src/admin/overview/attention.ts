@@ -1,0 +1,105 @@
+import { formatBytes, plural } from '../../base/text.js';
+import type { JobQueue } from '../../jobs/queue.js';
+import type { Rejections } from '../../nodes/rejections.js';
+import type { NodeTable } from '../../nodes/table.js';
+import type { Conflicts } from '../../storage/conflicts.js';
+import { rejectedCallers } from '../nodes/callers.js';
+import { roomOf, type MeasuredArea } from '../view/areas.js';
+import { html, type Content } from '../view/html.js';
+import { icon } from '../view/icons.js';
+import { card, linkButton, twoLines } from '../view/widgets.js';
+import type { DicomStatus } from './status.js';
+
+export interface Alert {
+  tone: 'warn' | 'bad';
+  text: string;
+  detail?: string;
+  href?: string;
+}
+
+export interface AttentionParts {
+  nodes: NodeTable;
+  rejections: Rejections;
+  conflicts: Conflicts;
+  jobs: JobQueue;
+  settings: { minFreeMegabytes: number };
+}
+
+function areaAlerts(area: MeasuredArea, minFreeMegabytes: number): Alert[] {
+  const room = roomOf(area, minFreeMegabytes);
+  if (room === 'ample') return [];
+  const state = {
+    unreachable: 'cannot be reached',
+    full: 'is full, and refuses images',
+    low: 'is running out of space',
+  }[room];
+  const detail = area.space ? `${formatBytes(area.space.freeBytes)} free` : area.path;
+  return [
+    { tone: room === 'low' ? 'warn' : 'bad', text: `The storage area ${area.name} ${state}`, detail, href: '/storage' },
+  ];
+}
+
+export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas: MeasuredArea[]): Promise<Alert[]> {
+  const { conflicts, jobs, settings } = parts;
+  const [callers, clashes, [failed], waiting] = await Promise.all([
+    rejectedCallers(parts),
+    conflicts.countOpen(),
+    jobs.list({ state: 'failed', limit: 1 }),
+    jobs.list({ state: 'waiting', limit: 200 }),
+  ]);
+  const stuck = waiting.find(({ error }) => error);
+  const silent = status.workers - status.answeringWorkers;
+  const alerts: (Alert | false | undefined)[] = [
+    ...areas.flatMap((area) => areaAlerts(area, settings.minFreeMegabytes)),
+    silent > 0 && {
+      tone: 'bad',
+      text: `${plural(silent, 'worker')} of ${status.workers} did not answer`,
+      detail: 'The log has the cause.',
+    },
+    failed && {
+      tone: 'bad',
+      text: `${plural((await jobs.counts()).failed, 'job')} failed`,
+      detail: failed.error ?? '',
+      href: '/jobs?state=failed',
+    },
+    stuck && {
+      tone: 'warn',
+      text: `Jobs for ${stuck.target} are being tried again`,
+      detail: stuck.error ?? '',
+      href: '/jobs?state=waiting',
+    },
+    callers[0] && {
+      tone: 'warn',
+      text: `${plural(callers.length, 'caller was', 'callers were')} rejected`,
+      detail: `The last was ${callers[0].callingTitle} at ${callers[0].host}.`,
+      href: '/nodes',
+    },
+    clashes > 0 && {
+      tone: 'warn',
+      text: `${plural(clashes, 'conflict is', 'conflicts are')} open`,
+      href: '/conflicts',
+    },
+  ];
+  return alerts.filter((alert) => typeof alert === 'object');
+}
+
+export function attentionCard(alerts: Alert[]): Content {
+  const gravestFirst = alerts.toSorted((a, b) => Number(b.tone === 'bad') - Number(a.tone === 'bad'));
+  const items = gravestFirst.map(
+    ({ tone, text, detail, href }) =>
+      html`<li>
+        <span class="${tone}">${icon('warning')}</span>
+        <div>${twoLines(html`<strong>${text}</strong>`, detail)}</div>
+        ${href && linkButton(href, 'Review', 'small')}
+      </li>`,
+  );
+  return (
+    items.length > 0 &&
+    card(
+      'Needs attention',
+      html`<ul class="alerts">
+        ${items}
+      </ul>`,
+    )
+  );
+}

@@ -1,0 +1,112 @@
+import { Router } from 'express';
+import { actorOf } from '../../accounts/auth.js';
+import type { Audit, Subject } from '../../audit/audit.js';
+import { formatBytes } from '../../base/text.js';
+import { syntaxName } from '../../dicom/syntaxes.js';
+import type { Conflict, Conflicts } from '../../storage/conflicts.js';
+import type { Shelf, Version } from '../../storage/shelf.js';
+import { recordChange } from '../record.js';
+import { idOf, numberOf, queryOf } from '../request.js';
+import { act, show } from '../respond.js';
+import { ago, patientName, timestamp } from '../view/format.js';
+import { action } from '../view/forms.js';
+import { html, link, type Content } from '../view/html.js';
+import { badge, card, code, empty, linkButton, pager, table, tabs, twoLines } from '../view/widgets.js';
+import { senderOf } from './instance.js';
+
+const PER_PAGE = 20;
+const TITLES = {
+  instance: 'An instance has several versions',
+  patient: 'One Patient ID, two people',
+  study: 'One study UID, two patients',
+};
+
+function versionTable(versions: Version[]): Content {
+  const choice = ({ shelfId }: Version) =>
+    shelfId ? action(`/versions/${shelfId}/promote`, 'Make current') : badge('current', 'good');
+  return table(versions, [
+    ['Received', (version) => twoLines(timestamp(version.receivedAt), senderOf(version))],
+    [
+      'Patient',
+      (version) =>
+        twoLines(
+          html`<a href="${link('/studies', { studyUid: version.studyUid })}">${patientName(version.patientName)}</a>`,
+          version.patientId,
+        ),
+    ],
+    ['Content', ({ dataLength, syntax }) => twoLines(formatBytes(dataLength), syntaxName(syntax))],
+    ['Checksum', ({ sha256 }) => code(sha256.slice(0, 12)), 'wide'],
+    ['', choice, 'actions'],
+  ]);
+}
+
+function subjectsOf({ kind, subject }: Conflict): Subject[] {
+  return kind === 'instance' ? [] : [kind === 'patient' ? { patientId: subject } : { studyUid: subject }];
+}
+
+function conflictCard(conflict: Conflict, versions: Version[]): Content {
+  const { id, kind, subject, detail, notedAt, seenAt } = conflict;
+  const buttons = [
+    subjectsOf(conflict).map((filter) => linkButton(link('/studies', { ...filter }), 'Show studies', 'small')),
+    seenAt
+      ? badge('seen')
+      : action(`/conflicts/${id}/seen`, kind === 'instance' ? 'Keep the current one' : 'Mark as seen'),
+  ];
+  const about = html`<p>${twoLines(detail, [subject, ' · ', ago(notedAt)])}</p>`;
+  return card(TITLES[kind], [about, versionTable(versions)], html`<div class="buttons">${buttons}</div>`);
+}
+
+export function conflictPages({ conflicts, shelf, audit }: { conflicts: Conflicts; shelf: Shelf; audit: Audit }) {
+  return Router()
+    .get('/conflicts', async (request, response) => {
+      const { all } = queryOf(request, 'all');
+      const found = await conflicts.list({ all: all !== '', before: numberOf(request, 'before'), limit: PER_PAGE + 1 });
+      const shown = found.slice(0, PER_PAGE);
+      const versions = await Promise.all(
+        shown.map(async ({ kind, subject }) => (kind === 'instance' ? shelf.versions(subject) : [])),
+      );
+      if (shown.length > 0)
+        audit.record(actorOf(request), 'view', 'Conflicts', [...shown.flatMap(subjectsOf), ...versions.flat()]);
+      const none = empty(
+        'check',
+        all ? 'No conflicts' : 'No open conflicts',
+        'Clashing versions and identities are listed here.',
+      );
+      show(response, {
+        title: 'Conflicts',
+        section: '/conflicts',
+        lead: 'Nothing that clashes is thrown away. Only the current version of an instance is served.',
+        body: [
+          tabs([
+            ['Open', '/conflicts', !all],
+            ['All', '/conflicts?all=1', all !== ''],
+          ]),
+          shown.length > 0 ? shown.map((conflict, at) => conflictCard(conflict, versions[at] ?? [])) : card('', none),
+          pager({ Older: found.length > PER_PAGE && link('/conflicts', { all, before: shown.at(-1)?.id }) }),
+        ],
+      });
+    })
+    .post('/conflicts/:id/seen', (request, response) =>
+      act(response, '/conflicts', async () => {
+        const id = idOf(request);
+        await conflicts.markSeen(id);
+        return recordChange(
+          audit,
+          request,
+          `Marked conflict ${id} as seen`,
+          (await conflicts.list({ id })).flatMap(subjectsOf),
+        );
+      }),
+    )
+    .post('/versions/:id/promote', (request, response) =>
+      act(response, '/conflicts', async () => {
+        const version = await shelf.promote(idOf(request));
+        return recordChange(
+          audit,
+          request,
+          `Made version ${version.sha256.slice(0, 12)} of ${version.sopInstanceUid} the current one`,
+          [version],
+        );
+      }),
+    );
+}

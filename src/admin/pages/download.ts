@@ -1,0 +1,67 @@
+import type { Readable } from 'node:stream';
+import { finished, pipeline } from 'node:stream/promises';
+import { Router } from 'express';
+import { ZipFile } from 'yazl';
+import { actorOf } from '../../accounts/auth.js';
+import type { Audit } from '../../audit/audit.js';
+import { collect } from '../../base/async.js';
+import type { Log } from '../../base/log.js';
+import { plural, printable } from '../../base/text.js';
+import { isVideo } from '../../dicom/syntaxes.js';
+import type { FileStore } from '../../storage/files.js';
+import type { Index } from '../../storage/search.js';
+import type { StoredInstance } from '../../storage/stored-file.js';
+import { fileSet } from '../../upkeep/media/file-set.js';
+import { idOf } from '../request.js';
+import { subjectOf, type Library } from '../studies/library.js';
+
+interface Parts {
+  library: Library;
+  files: FileStore;
+  index: Index;
+  audit: Audit;
+  log: Log;
+}
+
+/** Streams a file set into the ZIP, one file at a time. What cannot be read is named in a note, not dropped in silence. */
+async function fill(
+  zip: ZipFile,
+  parts: Parts,
+  instances: StoredInstance[],
+  asStored: boolean,
+  signal: AbortSignal,
+): Promise<void> {
+  const missing: string[] = [];
+  const onLeftOut = ({ sopInstanceUid }: StoredInstance, cause: string) => {
+    parts.log.error({ sopInstanceUid, cause }, 'An instance was left out of a download');
+    missing.push(printable(`${sopInstanceUid}: ${cause}`));
+  };
+  for await (const { path, stream, instance } of fileSet(parts, instances, { asStored, onLeftOut })) {
+    // Video does not shrink.
+    zip.addReadStream(stream, path, { compressionLevel: instance && isVideo(instance.syntax) ? 0 : 1 });
+    await finished(stream, { signal }).finally(() => stream.destroy());
+  }
+  if (missing.length > 0)
+    zip.addBuffer(Buffer.from(['These instances could not be read:', ...missing, ''].join('\r\n')), 'MISSING.TXT');
+  zip.end();
+}
+
+export function downloadRoutes(parts: Parts) {
+  const { library, audit } = parts;
+  return Router().get('/studies/:id/zip', async (request, response) => {
+    const study = await library.study(idOf(request));
+    const instances = await collect(library.instancesOf(study));
+    response.attachment(`study-${study.id}.zip`);
+    if (request.method === 'HEAD') return void response.end();
+    audit.record(actorOf(request), 'retrieve', `${plural(instances.length, 'instance')} as a ZIP`, [subjectOf(study)]);
+    const zip = new ZipFile();
+    const output = zip.outputStream as Readable;
+    const gone = new AbortController();
+    response.once('close', () => gone.abort());
+    zip.on('error', (error: Error) => output.destroy(error));
+    await Promise.all([
+      pipeline(output, response),
+      fill(zip, parts, instances, request.query.asStored === 'true', gone.signal),
+    ]);
+  });
+}

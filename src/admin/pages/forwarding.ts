@@ -1,0 +1,110 @@
+import { Router } from 'express';
+import type { Audit } from '../../audit/audit.js';
+import { InvalidFields } from '../../base/errors.js';
+import { STORED_KEYS, type Values } from '../../model/keys.js';
+import type { NodeTable } from '../../nodes/table.js';
+import { describeRoute, type Route, type Routes } from '../../upkeep/forward/routes.js';
+import { destinationChoices, NO_DESTINATIONS } from '../nodes/destinations.js';
+import { recordChange } from '../record.js';
+import { fieldsOf, idOf } from '../request.js';
+import { act, redirect, show, submit } from '../respond.js';
+import { action, Form, postForm } from '../view/forms.js';
+import { html } from '../view/html.js';
+import type { Page } from '../view/layout.js';
+import { badge, card, code, empty, linkButton, table } from '../view/widgets.js';
+
+/** `Modality=CT StudyDescription=*head scan*`: a value runs up to the next keyword. */
+function parseKeys(typed: string): Values {
+  const keys: Values = {};
+  for (const pair of typed
+    .trim()
+    .split(/[\s,;]+(?=\w+=)/)
+    .filter(Boolean)) {
+    const [, name = '', value = ''] = /^(\w+)=(.*)$/.exec(pair) ?? [];
+    if (!name) throw new InvalidFields({ keys: 'write each as Keyword=value, such as Modality=CT' });
+    const keyword = STORED_KEYS.find((key) => key.keyword.toLowerCase() === name.toLowerCase())?.keyword ?? name;
+    if (Object.hasOwn(keys, keyword))
+      throw new InvalidFields({ keys: `${keyword} is given twice; add a rule for each value` });
+    keys[keyword] = value.trim();
+  }
+  return keys;
+}
+
+export function forwardingPages({ routes, nodes, audit }: { routes: Routes; nodes: NodeTable; audit: Audit }) {
+  async function page(form = new Form()): Promise<Page> {
+    const [rules, choices, all] = await Promise.all([routes.list(), destinationChoices(nodes), nodes.list()]);
+    const callable = ({ nodeId }: Route) => choices.some(([id]) => id === String(nodeId));
+    const confirm = 'Delete this rule? What it has queued already is still sent.';
+    const list = table(
+      rules,
+      [
+        ['From', ({ source }) => source ?? 'Any source'],
+        [
+          'Only if',
+          ({ keys }) =>
+            Object.keys(keys).length > 0
+              ? Object.entries(keys).map((pair) => html`<div>${code(pair.join('='))}</div>`)
+              : 'Everything',
+        ],
+        [
+          'To',
+          (rule) =>
+            html`<a class="strong" href="/nodes/${rule.nodeId}">${rule.node}</a>
+              ${!callable(rule) && badge('cannot be called', 'warn')}`,
+        ],
+        ['', ({ id }) => action(`/forwarding/${id}/delete`, 'Delete rule', { confirm }), 'actions'],
+      ],
+      empty('forward', 'Nothing is forwarded', 'A rule sends new images on to another node as they arrive.'),
+    );
+    const titles = [...new Set(all.map(({ aeTitle }) => aeTitle))].filter((title) => title !== '*');
+    const fields = html`<div class="fields">
+      ${[
+        form.input('source', 'From', {
+          suggestions: titles,
+          placeholder: 'Any source',
+          hint: "The sender's AE title.",
+        }),
+        form.input('keys', 'Only if', { placeholder: 'Everything', hint: 'Such as Modality=CT PatientID=A*' }),
+        form.select('node', 'To', choices),
+      ]}
+    </div>`;
+    return {
+      title: 'Forwarding',
+      section: '/forwarding',
+      lead: 'Rules hold for images that arrive from now on. Nothing is sent back to where it came from.',
+      actions: linkButton('/jobs', 'See the jobs'),
+      body: [
+        card('', list),
+        card('Add a rule', choices.length > 0 ? postForm('/forwarding', fields, 'Add rule') : NO_DESTINATIONS),
+      ],
+    };
+  }
+
+  return Router()
+    .get('/forwarding', async (_request, response) => show(response, await page()))
+    .post('/forwarding', (request, response) => {
+      const fields = fieldsOf(request, 'source', 'keys', 'node');
+      const add = async () => {
+        const route = await routes.add({
+          source: fields.source.trim(),
+          node: Number(fields.node),
+          keys: parseKeys(fields.keys),
+        });
+        redirect(
+          response,
+          '/forwarding',
+          recordChange(audit, request, `Added a rule that forwards ${describeRoute(route)}`),
+        );
+      };
+      return submit(response, add, (errors) => page(new Form(fields, errors)));
+    })
+    .post('/forwarding/:id/delete', (request, response) =>
+      act(response, '/forwarding', async () =>
+        recordChange(
+          audit,
+          request,
+          `Removed the rule that forwarded ${describeRoute(await routes.remove(idOf(request)))}`,
+        ),
+      ),
+    );
+}

@@ -1,0 +1,56 @@
+import { Router } from 'express';
+import { formatBytes } from '../../base/text.js';
+import { readDataset } from '../../dicom/file.js';
+import { STORAGE_CLASSES } from '../../dicom/storage-classes.js';
+import { syntaxName } from '../../dicom/syntaxes.js';
+import type { FileStore } from '../../storage/files.js';
+import { withStored } from '../../storage/integrity.js';
+import type { StoredFile } from '../../storage/stored-file.js';
+import { idOf } from '../request.js';
+import { show } from '../respond.js';
+import { elementTable } from '../studies/elements.js';
+import type { Library } from '../studies/library.js';
+import type { Viewings } from '../studies/viewings.js';
+import { patientName, timestamp } from '../view/format.js';
+import { html } from '../view/html.js';
+import { card, facts, linkButton } from '../view/widgets.js';
+
+const WAYS = { dimse: 'C-STORE', stow: 'STOW-RS', upload: 'upload', import: 'import' };
+
+export function senderOf({ sender }: StoredFile): string {
+  return `${sender.title}${sender.host && ` at ${sender.host}`}, by ${WAYS[sender.via]}`;
+}
+
+export function instancePages({
+  library,
+  viewings,
+  files,
+}: {
+  library: Library;
+  viewings: Viewings;
+  files: FileStore;
+}) {
+  return Router().get('/instances/:id', async (request, response) => {
+    const instance = await library.instance(idOf(request));
+    const dataset = await withStored(files, instance, readDataset);
+    const studies = await library.studies({ StudyInstanceUID: instance.studyUid }, { limit: 20 });
+    const study = studies.find(({ values }) => values.PatientID === instance.patientId);
+    viewings.page(request, `The elements of ${instance.sopInstanceUid}`, instance);
+    const about = facts({
+      Class: STORAGE_CLASSES.get(instance.sopClassUid) ?? instance.sopClassUid,
+      'Transfer syntax': syntaxName(instance.syntax),
+      Size: formatBytes(instance.dataLength),
+      Received: timestamp(instance.receivedAt),
+      From: senderOf(instance),
+      'SHA-256 of the data set': html`<code class="uid">${instance.sha256}</code>`,
+    });
+    show(response, {
+      title: 'Elements',
+      section: '/studies',
+      back: study ? [`/studies/${study.id}`, patientName(study.values.PatientName)] : ['/studies', 'Studies'],
+      lead: instance.sopInstanceUid,
+      actions: linkButton(`/instances/${instance.id}/file`, 'Download file', '', 'download'),
+      body: [card('', about), card('', elementTable(dataset))],
+    });
+  });
+}

@@ -1,0 +1,123 @@
+import { pipeline } from 'node:stream/promises';
+import { Router, type Request, type Response } from 'express';
+import { LRUCache } from 'lru-cache';
+import { actorOf } from '../../accounts/auth.js';
+import type { Audit } from '../../audit/audit.js';
+import { Failure } from '../../base/errors.js';
+import { MiB } from '../../base/limits.js';
+import type { Dataset } from '../../dicom/dataset.js';
+import { readAt, type DicomFile } from '../../dicom/file.js';
+import type { FileStore } from '../../storage/files.js';
+import { readChecked, withStored } from '../../storage/integrity.js';
+import type { StoredInstance } from '../../storage/stored-file.js';
+import {
+  frameCount,
+  openVideo,
+  readBulk,
+  readImageDataset,
+  renderFrame,
+  type RenderOptions,
+} from '../../transcode/index.js';
+import { idOf, queryOf } from '../request.js';
+import { ENCAPSULATED_PDF, type Library } from '../studies/library.js';
+import { sendRange } from '../studies/ranges.js';
+import type { Viewings } from '../studies/viewings.js';
+
+const THUMBNAIL = { mediaType: 'image/jpeg', viewport: { width: 320, height: 320 }, quality: 85 } as const;
+const FRAME = { mediaType: 'image/jpeg', viewport: { width: 2048, height: 2048 }, quality: 95 } as const;
+const EXTENSIONS = {
+  'video/mp4': 'mp4',
+  'video/mp2t': 'ts',
+  'video/mpeg': 'mpg',
+  'video/H264': 'h264',
+  'video/H265': 'h265',
+};
+
+function windowOf(request: Request): RenderOptions['window'] {
+  const { window } = queryOf(request, 'window');
+  if (window === 'auto') return window;
+  const [center = NaN, width = NaN] = window.split(',').map(Number);
+  return window ? { center, width } : undefined;
+}
+
+/** The bytes behind the study pages. File names come from row IDs, never from what a sender wrote. */
+export function mediaRoutes({
+  library,
+  viewings,
+  files,
+  audit,
+}: {
+  library: Library;
+  viewings: Viewings;
+  files: FileStore;
+  audit: Audit;
+}) {
+  const thumbnails = new LRUCache<string, Buffer>({ maxSize: 16 * MiB, sizeCalculation: (bytes) => bytes.length });
+
+  const opened = <T>(instance: StoredInstance, work: (file: DicomFile, dataset: Dataset) => Promise<T>) =>
+    withStored(files, instance, async (file) => work(file, await readImageDataset(file)));
+
+  async function viewed(request: Request, what: string): Promise<StoredInstance> {
+    const instance = await library.instance(idOf(request));
+    viewings.part(request, what, instance);
+    return instance;
+  }
+
+  function offerDownload(request: Request, response: Response, instance: StoredInstance, extension: string): void {
+    audit.record(actorOf(request), 'retrieve', `Downloaded ${instance.sopInstanceUid}`, [instance]);
+    response.attachment(`instance-${instance.id}.${extension}`);
+  }
+
+  return Router()
+    .get('/instances/:id/thumbnail', async (request, response) => {
+      const instance = await viewed(request, 'Images');
+      let bytes = thumbnails.get(instance.sha256);
+      if (!bytes) {
+        ({ bytes } = await opened(instance, (file, dataset) =>
+          renderFrame(file, dataset, Math.floor(frameCount(dataset) / 2), THUMBNAIL),
+        ));
+        thumbnails.set(instance.sha256, bytes);
+      }
+      response.type(THUMBNAIL.mediaType).send(bytes);
+    })
+    .get('/instances/:id/frames/:frame', async (request, response) => {
+      const { bytes, window } = await opened(await viewed(request, 'Images'), (file, dataset) =>
+        renderFrame(file, dataset, idOf(request, 'frame') - 1, { ...FRAME, window: windowOf(request) }),
+      );
+      if (window) response.set('X-Window', `${window.center},${window.width}`);
+      response.type(FRAME.mediaType).send(bytes);
+    })
+    .get('/instances/:id/video', async (request, response) => {
+      const instance = await viewed(request, 'A video');
+      await opened(instance, async (file, dataset) => {
+        const video = await openVideo(file, dataset);
+        if (request.query.download) offerDownload(request, response, instance, EXTENSIONS[video.mediaType]);
+        await sendRange(request, response.type(video.mediaType), video);
+      });
+    })
+    .get('/instances/:id/document', async (request, response) => {
+      const instance = await viewed(request, 'A document');
+      if (instance.sopClassUid !== ENCAPSULATED_PDF) throw new Failure('not-found', 'The instance is not a PDF');
+      await opened(instance, async (file, dataset) => {
+        const bulk = (start?: number, length?: number) =>
+          readBulk(file, dataset, 'EncapsulatedDocument', start, length);
+        const length = Math.min(bulk().length, dataset.number('EncapsulatedDocumentLength') || Infinity);
+        if (request.query.download) offerDownload(request, response, instance, 'pdf');
+        // Always PDF, whatever type the sender named. The browser's reader runs in our frame, and under no other rule.
+        response.type('pdf').set('Content-Security-Policy', "frame-ancestors 'self'");
+        await sendRange(request, response, { length, read: (start, most) => bulk(start, most).chunks });
+      });
+    })
+    .get('/instances/:id/file', async (request, response) => {
+      const instance = await library.instance(idOf(request));
+      await withStored(files, instance, async (file) => {
+        const header = await readAt(file.handle, 0, file.offset);
+        offerDownload(request, response, instance, 'dcm');
+        response
+          .type('application/dicom')
+          .set('Content-Length', String(file.offset + file.length))
+          .write(header);
+        await pipeline(readChecked(file, instance.sha256), response);
+      });
+    });
+}

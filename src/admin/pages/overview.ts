@@ -1,0 +1,84 @@
+import { Router } from 'express';
+import { isAdmin } from '../../accounts/auth.js';
+import { formatBytes, plural } from '../../base/text.js';
+import { VERSION } from '../../base/version.js';
+import type { Database } from '../../db/database.js';
+import type { Areas } from '../../storage/areas.js';
+import { alertsOf, attentionCard, type AttentionParts } from '../overview/attention.js';
+import { chart } from '../overview/chart.js';
+import { connectionFacts, firstSteps } from '../overview/connection.js';
+import type { DicomStatus } from '../overview/status.js';
+import { totalsOf, type Totals } from '../overview/totals.js';
+import { upkeepReport, type UpkeepParts } from '../overview/upkeep.js';
+import { show } from '../respond.js';
+import { gauge, measureAreas } from '../view/areas.js';
+import { ago, count, span } from '../view/format.js';
+import { html, type Content } from '../view/html.js';
+import { badge, card, live, table, twoLines } from '../view/widgets.js';
+
+interface Parts extends AttentionParts, UpkeepParts {
+  db: Database;
+  areas: Areas;
+  settings: AttentionParts['settings'] & { aeTitle: string; extraAeTitles: string[] };
+  status: () => Promise<DicomStatus>;
+}
+
+const MOST_ASSOCIATIONS = 20;
+
+function statistics(totals?: Totals): Content {
+  const figures = {
+    Studies: totals && count(totals.studies),
+    Instances: totals && count(totals.instances),
+    'Size of the archive': totals && formatBytes(totals.bytes),
+    'Instances today': totals && count(totals.days.at(-1)?.instances),
+  };
+  const tiles = Object.entries(figures).map(
+    ([label, figure]) => html`<div class="card"><small>${label}</small><strong>${figure ?? '…'}</strong></div>`,
+  );
+  return html`<div class="stats">${tiles}</div>`;
+}
+
+function associationCard({ associations }: DicomStatus): Content {
+  const list = table(
+    associations.slice(0, MOST_ASSOCIATIONS),
+    [
+      ['Caller', ({ callingTitle, host }) => twoLines(html`<strong>${callingTitle}</strong>`, host)],
+      ['Called', ({ calledTitle }) => calledTitle],
+      ['Open for', ({ since }) => span(Date.now() - since), 'number'],
+    ],
+    html`<p class="muted">No device is connected at the moment.</p>`,
+  );
+  return card('Live associations', list, associations.length > 0 && badge(count(associations.length), 'info'));
+}
+
+export function overviewPages(parts: Parts) {
+  const { settings } = parts;
+  const currentTotals = totalsOf(parts.db);
+
+  return Router().get('/', async (request, response) => {
+    const [totals, status, areas] = await Promise.all([currentTotals(), parts.status(), measureAreas(parts.areas)]);
+    const admin = isAdmin(request);
+    const upkeep = admin && (await upkeepReport(parts));
+    const alerts = upkeep ? [...upkeep.alerts, ...(await alertsOf(parts, status, areas))] : [];
+    const disks = areas.map((area) => html`<div><strong>${area.name}</strong>${gauge(area)}</div>`);
+    const counted =
+      totals && Date.now() - totals.countedAt > 60_000 && html`<small>Counted ${ago(totals.countedAt)}</small>`;
+    show(response, {
+      title: 'Overview',
+      section: '/',
+      lead: `Filmroom ${VERSION}, with ${plural(status.workers, 'worker')}.`,
+      body: live('overview', [
+        attentionCard(alerts),
+        admin && totals?.instances === 0 && firstSteps(settings.aeTitle, status),
+        statistics(totals),
+        totals && totals.instances > 0 && card('Instances per day', chart(totals.days), counted),
+        html`<div class="columns">
+          ${card('This archive', connectionFacts([settings.aeTitle, ...settings.extraAeTitles], status))}${card('Disk use', html`<div class="padded stack">${disks}</div>`)}
+        </div>`,
+        html`<div class="columns">
+          ${associationCard(status)}${upkeep && card('Checks and backups', upkeep.summary)}
+        </div>`,
+      ]),
+    });
+  });
+}

@@ -1,0 +1,125 @@
+import { Router, type Request } from 'express';
+import { actorOf, isRefresh } from '../../accounts/auth.js';
+import type { Audit } from '../../audit/audit.js';
+import { Failure, isFailure } from '../../base/errors.js';
+import type { JobQueue } from '../../jobs/queue.js';
+import type { Values } from '../../model/keys.js';
+import { describeKeys } from '../../model/values.js';
+import type { Destination } from '../../nodes/node.js';
+import type { NodeTable } from '../../nodes/table.js';
+import type { Dialer } from '../../scu/dialer.js';
+import { QrClient, USUAL_KEYS } from '../../scu/qr-client.js';
+import { callableNode, destinationChoices, NO_DESTINATIONS } from '../nodes/destinations.js';
+import { fieldsOf, queryOf } from '../request.js';
+import { act, show } from '../respond.js';
+import { RETRIEVE, retrieveJob } from '../retrieve-job.js';
+import { filterFields, filterOf, keysOf, namePattern } from '../studies/filter.js';
+import type { Library } from '../studies/library.js';
+import { studyColumns } from '../studies/views.js';
+import { action, Form, searchForm } from '../view/forms.js';
+import { link, type Content } from '../view/html.js';
+import { jobTable } from '../view/jobs.js';
+import { badge, card, empty, linkButton, live, notice, table } from '../view/widgets.js';
+
+interface Parts {
+  nodes: NodeTable;
+  dialer: Dialer;
+  jobs: JobQueue;
+  library: Library;
+  audit: Audit;
+}
+
+const MOST_MATCHES = 200;
+const RECENT_JOBS = 5;
+
+/** Cancels past the most that a page shows. */
+async function findStudies(dialer: Dialer, node: Destination, keys: Values): Promise<{ values: Values }[]> {
+  const found: { values: Values }[] = [];
+  const enough = new AbortController();
+  await new QrClient(dialer).find(node, { keys: { ...keys, StudyTime: '' }, signal: enough.signal }, (match) => {
+    if (found.length > MOST_MATCHES) return enough.abort();
+    found.push({ values: Object.fromEntries([...USUAL_KEYS.STUDY, 'StudyTime'].map((key) => [key, match.text(key)])) });
+  });
+  const when = ({ values }: { values: Values }) => `${values.StudyDate} ${values.StudyTime}`;
+  return found.sort((a, b) => when(b).localeCompare(when(a)));
+}
+
+const searchOf = (request: Request) => ({ ...filterOf(request), ...queryOf(request, 'node') });
+
+export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
+  async function results(request: Request): Promise<Content> {
+    const search = searchOf(request);
+    const node = await callableNode(nodes, search.node);
+    const keys = { ...keysOf(search), PatientName: namePattern(search.patientName) };
+    const found = await findStudies(dialer, node, keys);
+    const studies = found.slice(0, MOST_MATCHES);
+    const subjects = studies.map(({ values }) => ({ patientId: values.PatientID, studyUid: values.StudyInstanceUID }));
+    audit.record(actorOf(request), 'query', `C-FIND on ${node.aeTitle} for ${describeKeys(keys)}`, subjects);
+    const uids = subjects
+      .map(({ studyUid }) => studyUid)
+      .filter(Boolean)
+      .join('\\');
+    const held = new Set(
+      (uids ? await library.studies({ StudyInstanceUID: uids }, { limit: 2 * MOST_MATCHES }) : []).map(
+        ({ values }) => values.StudyInstanceUID,
+      ),
+    );
+    const retrieve = ({
+      values: { StudyInstanceUID: studyUid = '', PatientID: patientId = '' },
+    }: {
+      values: Values;
+    }) => [
+      held.has(studyUid) && badge('held here', 'good'),
+      action(link('/remote/retrieve', search), 'Retrieve', { fields: { studyUid, patientId } }),
+    ];
+    return [
+      found.length > MOST_MATCHES &&
+        notice('warn', `There are more than ${MOST_MATCHES} matches. Narrow the search to see the rest.`),
+      table(
+        studies,
+        [...studyColumns(), ['', retrieve, 'actions']],
+        empty('search', `Nothing on ${node.aeTitle} matches`),
+      ),
+    ];
+  }
+
+  async function searchCard(request: Request): Promise<Content> {
+    const search = searchOf(request);
+    const choices = await destinationChoices(nodes);
+    if (choices.length === 0) return card('', NO_DESTINATIONS);
+    const form = new Form(search);
+    const list = search.node
+      ? await results(request).catch((error: unknown) => {
+          if (!isFailure(error)) throw error;
+          return notice('bad', error.message);
+        })
+      : empty('search', 'Search another archive', 'It must know our AE title, host and port to send a study here.');
+    return card('', [searchForm('/remote', [form.select('node', 'Node', choices), filterFields(form)]), list]);
+  }
+
+  return Router()
+    .get('/remote', async (request, response) => {
+      const recent = jobTable(await jobs.list({ kind: RETRIEVE, limit: RECENT_JOBS }));
+      show(response, {
+        title: 'Remote query',
+        section: '/remote',
+        lead: 'Find studies on another node, and retrieve them into this archive.',
+        body: [
+          // A refresh wants the progress alone, and must not ask the node again.
+          live('retrieves', recent && card('Recent retrieves', recent, linkButton('/jobs', 'All jobs', 'small'))),
+          !isRefresh(request) && (await searchCard(request)),
+        ],
+      });
+    })
+    .post('/remote/retrieve', (request, response) =>
+      act(response, link('/remote', searchOf(request)), async () => {
+        const node = await callableNode(nodes, searchOf(request).node);
+        const subject = fieldsOf(request, 'studyUid', 'patientId');
+        if (!/^[^*?\\]{1,256}$/.test(subject.studyUid))
+          throw new Failure('invalid', `${node.aeTitle} gave no usable UID for that study`);
+        await jobs.add(retrieveJob(node, subject.studyUid));
+        audit.record(actorOf(request), 'retrieve', `C-MOVE of a study from ${node.aeTitle}`, [subject]);
+        return `Asked ${node.aeTitle} for the study`;
+      }),
+    );
+}

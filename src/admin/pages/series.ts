@@ -1,0 +1,130 @@
+import { Router } from 'express';
+import { Failure } from '../../base/errors.js';
+import { STORAGE_CLASSES } from '../../dicom/storage-classes.js';
+import { idOf, numberOf } from '../request.js';
+import { show } from '../respond.js';
+import { subjectOf, type Library, type Member } from '../studies/library.js';
+import type { Viewings } from '../studies/viewings.js';
+import { seriesTiles, seriesTitle, studyLine } from '../studies/views.js';
+import { capitalised, patientName } from '../view/format.js';
+import { html, link, type Content } from '../view/html.js';
+import { card, empty, linkButton } from '../view/widgets.js';
+
+/** Level and width, in Hounsfield units. */
+const CT_WINDOWS = { 'Soft tissue': '40,400', Lung: '-600,1500', Bone: '400,1800', Brain: '40,80' };
+const SCRIPTS = { image: 'viewer.js', video: 'player.js', document: undefined, other: undefined };
+
+function imageStage(images: Member[], modality?: string): Content {
+  const frames = images.reduce((sum, image) => sum + image.frames, 0);
+  const stack = JSON.stringify(images.map(({ id, frames }) => [id, frames]));
+  const presets = Object.entries({ 'As stored': '', 'Full range': 'auto', ...(modality === 'CT' && CT_WINDOWS) });
+  return html`<div
+      class="stage"
+      id="stage"
+      tabindex="0"
+      role="group"
+      aria-label="Image. The arrow keys scroll through the series."
+      data-stack="${stack}"
+    >
+      <noscript><img src="/instances/${images[0]?.id}/frames/1" alt="The first image" /></noscript>
+      <canvas></canvas><output id="position"></output><output id="window"></output>
+      <p id="trouble" role="alert"></p>
+    </div>
+    <div class="controls">
+      <input
+        id="slider"
+        type="range"
+        min="1"
+        max="${frames}"
+        value="1"
+        aria-label="Image"
+        autocomplete="off"
+        ${frames === 1 && 'hidden'}
+      />
+      <label hidden
+        >Window
+        <select id="preset" autocomplete="off">
+          ${presets.map(([name, value]) => html`<option value="${value}">${name}</option>`)}
+          <option value="custom" hidden>Custom</option>
+        </select></label
+      >
+      <label hidden>Level <input id="center" type="number" step="any" /></label>
+      <label hidden>Width <input id="width" type="number" step="any" min="0" /></label>
+    </div>`;
+}
+
+function stageOf({ id, kind, sopClassUid }: Member): Content {
+  if (kind === 'document')
+    return html`<div class="stage"><iframe src="/instances/${id}/document" title="The PDF document"></iframe></div>`;
+  if (kind !== 'video')
+    return empty(
+      'document',
+      STORAGE_CLASSES.get(sopClassUid) ?? sopClassUid,
+      'This instance holds no image. Its content is among its elements.',
+    );
+  const remedy = 'Browsers play H.264 in MP4. Download this one, and open it in a video player.';
+  return html`<div class="stage"><video src="/instances/${id}/video" controls playsinline preload="auto"></video></div>
+    <div id="unplayable" hidden>${empty('play', 'This browser cannot play this video', remedy)}</div>`;
+}
+
+/** All images are one entry, since they scroll; anything else is an entry of its own. */
+function entriesOf(members: Member[], current: Member, path: string): Content {
+  const firstImage = members.find(({ kind }) => kind === 'image');
+  const entries = members.filter((member) => member.kind !== 'image' || member === firstImage);
+  const links = entries.map((entry) => {
+    const label =
+      entry.kind === 'image'
+        ? 'Images'
+        : `${entry.kind === 'other' ? 'Instance' : capitalised(entry.kind)} ${members.indexOf(entry) + 1}`;
+    return html`<a
+      class="button small"
+      href="${link(path, { instance: entry.id })}"
+      aria-current="${entry === current ? 'page' : 'false'}"
+      >${label}</a
+    >`;
+  });
+  return links.length > 1 && html`<nav class="members" aria-label="In this series">${links}</nav>`;
+}
+
+export function seriesPages({ library, viewings }: { library: Library; viewings: Viewings }) {
+  return Router().get('/studies/:id/series/:series', async (request, response) => {
+    const study = await library.study(idOf(request));
+    const all = await library.seriesOf(study);
+    const series = all.find(({ id }) => id === idOf(request, 'series'));
+    const members = series ? await library.membersOf(series) : [];
+    const wanted = numberOf(request, 'instance', { most: Number.MAX_SAFE_INTEGER });
+    const current = members.find(({ id }) => id === wanted) ?? members[0];
+    if (!series || !current) throw new Failure('not-found', 'The study has no such series');
+    viewings.page(request, `Series ${series.values.SeriesInstanceUID}`, subjectOf(study));
+
+    const { id, kind } = current;
+    const images = members.filter((member) => member.kind === 'image');
+    const stage = kind === 'image' ? imageStage(images, series.values.Modality) : stageOf(current);
+    const strip =
+      all.length > 1 &&
+      html`<nav class="strip" aria-label="Series">${await seriesTiles(library, study, all, series)}</nav>`;
+    show(response, {
+      title: seriesTitle(series),
+      tabTitle: 'Series',
+      section: '/studies',
+      back: [
+        `/studies/${study.id}`,
+        [patientName(study.values.PatientName), study.values.PatientID, studyLine(study)].filter(Boolean).join(' · '),
+      ],
+      script: SCRIPTS[kind],
+      actions: [
+        kind === 'video' && linkButton(`/instances/${id}/video?download=1`, 'Download video', '', 'download'),
+        kind === 'document' && linkButton(`/instances/${id}/document?download=1`, 'Download PDF', '', 'download'),
+        html`<a class="button" id="elements" href="/instances/${id}">Elements</a>`,
+      ],
+      body: [
+        html`<div class="viewing">${card('', [entriesOf(members, current, request.path), stage])}${strip}</div>`,
+        kind === 'image' &&
+          html`<small
+            >Scroll with the wheel, the arrow keys or the slider. Drag across a grey image to set its window. Not for
+            diagnosis.</small
+          >`,
+      ],
+    });
+  });
+}

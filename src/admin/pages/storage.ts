@@ -1,0 +1,80 @@
+import { isAbsolute } from 'node:path';
+import { Router } from 'express';
+import type { Audit } from '../../audit/audit.js';
+import { InvalidFields } from '../../base/errors.js';
+import type { Areas } from '../../storage/areas.js';
+import { upkeepReport, type UpkeepParts } from '../overview/upkeep.js';
+import { recordChange } from '../record.js';
+import { fieldsOf } from '../request.js';
+import { redirect, show, submit } from '../respond.js';
+import { areaTable, measureAreas } from '../view/areas.js';
+import { ago } from '../view/format.js';
+import { Form, postForm } from '../view/forms.js';
+import { html } from '../view/html.js';
+import type { Page } from '../view/layout.js';
+import { badge, card, linkButton, table, twoLines } from '../view/widgets.js';
+
+const REMEDY = html`<p class="muted">
+  Sending or importing the same instance again mends its file. <code>filmroom verify</code> checks all files now, and
+  lists every finding.
+</p>`;
+
+export function storagePages(parts: UpkeepParts & { areas: Areas; audit: Audit }) {
+  const { areas, findings, audit } = parts;
+
+  async function page(form = new Form()): Promise<Page> {
+    const [measured, found, { summary }] = await Promise.all([
+      measureAreas(areas),
+      findings.list(),
+      upkeepReport(parts),
+    ]);
+    const areaName = (areaId: number) => measured.find(({ id }) => id === areaId)?.name;
+    const problems = table(found, [
+      ['Finding', ({ kind }) => badge(kind, kind === 'damaged' || kind === 'missing' ? 'bad' : 'warn')],
+      ['Problem', ({ problem, sopInstanceUid }) => twoLines(problem, sopInstanceUid)],
+      ['File', ({ areaId, place, file }) => twoLines(areaName(areaId), `${place}/${file}`)],
+      ['Found', ({ foundAt }) => ago(foundAt), 'tight'],
+    ]);
+    const fields = html`<div class="fields">
+      ${[
+        form.input('name', 'Name', { required: true, hint: "A node's row picks its area by this." }),
+        form.input('path', 'Directory', {
+          required: true,
+          hint: 'A full path on the server. It cannot be changed later.',
+        }),
+      ]}
+    </div>`;
+    return {
+      title: 'Storage',
+      section: '/storage',
+      lead: 'Where images are kept, for how long, and whether they are intact.',
+      actions: linkButton('/retention', 'Retention dry run'),
+      body: [
+        problems && html`<div class="attention">${card('Findings of the file check', [REMEDY, problems])}</div>`,
+        card(
+          '',
+          areaTable(measured, [
+            '',
+            ({ name }) => linkButton(`/retention/areas/${name}`, 'Set retention', 'small'),
+            'actions',
+          ]),
+        ),
+        card('Checks and backups', summary),
+        card('Add a storage area', postForm('/storage', fields, 'Add area')),
+      ],
+    };
+  }
+
+  return Router()
+    .get('/storage', async (_request, response) => show(response, await page()))
+    .post('/storage', (request, response) => {
+      const fields = fieldsOf(request, 'name', 'path');
+      const add = async () => {
+        if (!isAbsolute(fields.path.trim()))
+          throw new InvalidFields({ path: 'must be a full path, such as /mnt/images' });
+        const { name, path } = await areas.add(fields);
+        redirect(response, '/storage', recordChange(audit, request, `Added storage area ${name} at ${path}`));
+      };
+      return submit(response, add, (errors) => page(new Form(fields, errors)));
+    });
+}

@@ -1,0 +1,54 @@
+import { Router } from 'express';
+import { isAdmin } from '../../accounts/auth.js';
+import { idOf } from '../request.js';
+import { show } from '../respond.js';
+import { subjectOf, type Library } from '../studies/library.js';
+import type { Viewings } from '../studies/viewings.js';
+import { modalityBadges, seriesTiles, studyLine } from '../studies/views.js';
+import { count, dicomDate, dicomTime, patientName, personName } from '../view/format.js';
+import { html, link } from '../view/html.js';
+import { card, facts, linkButton } from '../view/widgets.js';
+
+interface Parts {
+  library: Library;
+  viewings: Viewings;
+  settings: { ohifFolder: string | undefined };
+}
+
+export function studyPages({ library, viewings, settings }: Parts) {
+  return Router().get('/studies/:id', async (request, response) => {
+    const study = await library.study(idOf(request));
+    const { values } = study;
+    const path = `/studies/${study.id}`;
+    const tiles = await seriesTiles(library, study, await library.seriesOf(study));
+    viewings.page(request, 'A study', subjectOf(study));
+    const about = facts({
+      'Patient ID': values.PatientID,
+      Born: dicomDate(values.PatientBirthDate),
+      Sex: values.PatientSex,
+      'Study date': `${dicomDate(values.StudyDate)} ${dicomTime(values.StudyTime)}`.trim(),
+      Accession: values.AccessionNumber,
+      'Referred by': personName(values.ReferringPhysicianName),
+      Modality: modalityBadges(values.ModalitiesInStudy),
+      Instances: count(values.NumberOfStudyRelatedInstances),
+      'Study Instance UID': html`<code class="uid">${values.StudyInstanceUID}</code>`,
+    });
+    const ohif = link('/ohif/viewer', { StudyInstanceUIDs: values.StudyInstanceUID });
+    show(response, {
+      title: patientName(values.PatientName),
+      tabTitle: 'Study',
+      section: '/studies',
+      back: ['/studies', 'Studies'],
+      lead: studyLine(study),
+      actions: [
+        settings.ohifFolder && linkButton(ohif, 'Open in OHIF', 'primary', 'external'),
+        linkButton(`${path}/zip`, 'Download ZIP', '', 'download'),
+        isAdmin(request) && [
+          linkButton(`${path}/send`, 'Send', '', 'forward'),
+          linkButton(`${path}/delete`, 'Delete', 'danger', 'trash'),
+        ],
+      ],
+      body: [card('', about), card('Series', html`<div class="tiles padded">${tiles}</div>`)],
+    });
+  });
+}

@@ -1,0 +1,104 @@
+import { Router } from 'express';
+import { actorOf } from '../../accounts/auth.js';
+import type { Audit } from '../../audit/audit.js';
+import { Failure } from '../../base/errors.js';
+import { formatBytes, plural } from '../../base/text.js';
+import type { Shelf, TrashedStudy } from '../../storage/shelf.js';
+import { recordChange } from '../record.js';
+import { fieldsOf, idOf, numberOf } from '../request.js';
+import { act, show } from '../respond.js';
+import { subjectOf, type Library } from '../studies/library.js';
+import { trashStudy } from '../studies/trashing.js';
+import type { Viewings } from '../studies/viewings.js';
+import { studyColumns } from '../studies/views.js';
+import { ago, dicomDate, patientName } from '../view/format.js';
+import { action } from '../view/forms.js';
+import { html, link } from '../view/html.js';
+import { card, empty, linkButton, pager, table, twoLines } from '../view/widgets.js';
+
+interface Parts {
+  library: Library;
+  viewings: Viewings;
+  shelf: Shelf;
+  audit: Audit;
+  settings: { trashDays: number };
+}
+
+const PER_PAGE = 50;
+
+/** Encoded, since a browser would change the line ends in a hidden field. */
+const restoreButton = ({ studyUid, patientId }: TrashedStudy) =>
+  action('/trash/restore', 'Restore', { fields: { study: new URLSearchParams({ studyUid, patientId }).toString() } });
+
+export function trashPages(parts: Parts) {
+  const { library, viewings, shelf, audit, settings } = parts;
+  const fate =
+    settings.trashDays > 0
+      ? `A deleted study can be restored for ${plural(settings.trashDays, 'day')}, and is then removed for good.`
+      : 'A deleted study is removed for good at the next clean-up.';
+
+  return Router()
+    .get('/studies/:id/delete', async (request, response) => {
+      const study = await library.study(idOf(request));
+      const path = `/studies/${study.id}`;
+      viewings.part(request, 'A study', subjectOf(study));
+      const buttons = [
+        action(`${path}/delete`, 'Move to the trash', { style: 'danger solid' }),
+        linkButton(path, 'Keep it'),
+      ];
+      show(response, {
+        title: 'Delete this study?',
+        section: '/studies',
+        back: [path, 'Study'],
+        lead: `Devices and viewers will no longer find it. ${fate}`,
+        body: card('', [table([study], studyColumns()), html`<div class="padded buttons">${buttons}</div>`]),
+      });
+    })
+    .post('/studies/:id/delete', (request, response) =>
+      act(response, '/studies', () => trashStudy(parts, request, idOf(request))),
+    )
+    .get('/trash', async (request, response) => {
+      const page = numberOf(request, 'page') ?? 1;
+      const found = await shelf.trashedStudies(PER_PAGE + 1, (page - 1) * PER_PAGE);
+      const studies = found.slice(0, PER_PAGE);
+      audit.record(actorOf(request), 'query', 'Listed the trash', studies);
+      const list = table(
+        studies,
+        [
+          ['Patient', (study) => twoLines(html`<strong>${patientName(study.patientName)}</strong>`, study.patientId)],
+          ['Date', ({ studyDate }) => dicomDate(studyDate), 'tight'],
+          ['Description', ({ studyDescription }) => studyDescription],
+          ['Size', ({ files, bytes }) => twoLines(formatBytes(bytes), plural(files, 'file')), 'tight'],
+          ['Deleted', ({ deletedAt }) => ago(deletedAt), 'tight'],
+          ['', restoreButton, 'actions'],
+        ],
+        empty('trash', 'The trash is empty'),
+      );
+      const links = {
+        Previous: page > 1 && link('/trash', { page: page - 1 }),
+        Next: found.length > PER_PAGE && link('/trash', { page: page + 1 }),
+      };
+      show(response, {
+        title: 'Trash',
+        section: '/studies',
+        back: ['/studies', 'Studies'],
+        lead: fate,
+        body: card('', [list, pager(links)]),
+      });
+    })
+    .post('/trash/restore', (request, response) =>
+      act(response, '/trash', async () => {
+        const study = new URLSearchParams(fieldsOf(request, 'study').study);
+        const [studyUid = '', patientId = ''] = ['studyUid', 'patientId'].map((name) =>
+          study.get(name)?.replaceAll('\0', ''),
+        );
+        const { restored, unreadable } = await shelf.restore(studyUid, patientId);
+        const news = recordChange(audit, request, `Restored ${plural(restored, 'file')} from the trash`, [
+          { studyUid, patientId },
+        ]);
+        if (unreadable > 0)
+          throw new Failure('damaged', `${news}. ${plural(unreadable, 'file')} could not be read, and stayed there`);
+        return news;
+      }),
+    );
+}

@@ -1,0 +1,86 @@
+import { parse as parseCookies } from 'cookie';
+import type { CookieOptions, Request, RequestHandler, Response } from 'express';
+import { knownCaller, isRefresh } from '../accounts/auth.js';
+import type { Problem } from '../accounts/http-errors.js';
+import { InvalidFields, isFailure } from '../base/errors.js';
+import { finish, html } from './view/html.js';
+import { layout, type Page } from './view/layout.js';
+import { card, empty, linkButton, notice } from './view/widgets.js';
+
+/** Carries one sentence across a redirect. */
+const NOTICE_COOKIE = 'filmroom_notice';
+const MOST_NOTICE_CHARACTERS = 400;
+
+interface Site {
+  prefix: string;
+  cookie: CookieOptions;
+}
+
+const sites = new WeakMap<Response, Site>();
+
+/** Marks the requests that pass as ones for pages, whose errors are pages too. */
+export function asPages(siteOf: (request: Request) => Site): RequestHandler {
+  return (request, response, next) => {
+    sites.set(response, siteOf(request));
+    next();
+  };
+}
+
+function takeNotice(response: Response) {
+  const [, tone, text] =
+    /^(good|bad) (.+)$/s.exec(parseCookies(response.req.get('Cookie') ?? '')[NOTICE_COOKIE] ?? '') ?? [];
+  if (!text || isRefresh(response.req)) return undefined;
+  response.clearCookie(NOTICE_COOKIE, sites.get(response)?.cookie);
+  return notice(tone === 'good' ? 'good' : 'bad', text);
+}
+
+export function show(response: Response, page: Page): void {
+  const { account, csrfToken } = knownCaller(response.req) ?? {};
+  const prefix = sites.get(response)?.prefix ?? '';
+  const frame = { account, prefix, csrfToken, notice: takeNotice(response) };
+  response.type('html').send(finish(layout(page, frame), prefix, csrfToken));
+}
+
+/** Goes on to a page, which shows the news once. */
+export function redirect(response: Response, path: string, news?: string, tone: 'good' | 'bad' = 'good'): void {
+  const site = sites.get(response);
+  if (news) {
+    const sentence = [...news.replace(/\p{Cs}/gu, '')].slice(0, MOST_NOTICE_CHARACTERS).join('').replace(/\.?$/, '.');
+    response.cookie(NOTICE_COOKIE, `${tone} ${sentence}`, { ...site?.cookie, maxAge: 60_000 });
+  }
+  response.redirect(303, (site?.prefix ?? '') + path);
+}
+
+/** For a button: does the work, and goes back with what it says, or with why it failed. */
+export async function act(response: Response, back: string, work: () => Promise<string>): Promise<void> {
+  try {
+    redirect(response, back, await work());
+  } catch (error) {
+    if (!isFailure(error)) throw error;
+    redirect(response, back, error.message, 'bad');
+  }
+}
+
+/** For a form: does the work, or shows the form again with what is wrong beside each field. */
+export async function submit(
+  response: Response,
+  work: () => Promise<void>,
+  again: (errors: Record<string, string>) => Page | Promise<Page>,
+): Promise<void> {
+  try {
+    await work();
+  } catch (error) {
+    if (!(error instanceof InvalidFields)) throw error;
+    show(response.status(400), await again(error.fields));
+  }
+}
+
+const TITLES: Record<number, string> = { 400: 'That did not work', 403: 'Not allowed', 404: 'Not found' };
+
+/** False if the request was not for a page. */
+export function showProblem({ status, message }: Problem, request: Request, response: Response): boolean {
+  if (!sites.has(response) || request.accepts('html', 'json') !== 'html') return false;
+  const body = card('', empty('warning', message, html`${linkButton('/', 'Go to the overview')}`));
+  show(response, { title: TITLES[status] ?? 'Something went wrong', body });
+  return true;
+}

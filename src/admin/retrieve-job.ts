@@ -1,0 +1,61 @@
+import { plural } from '../base/text.js';
+import type { JobQueue, NewJob } from '../jobs/queue.js';
+import type { JobHandler } from '../jobs/runner.js';
+import type { Destination } from '../nodes/node.js';
+import type { NodeTable } from '../nodes/table.js';
+import type { Dialer } from '../scu/dialer.js';
+import { QrClient } from '../scu/qr-client.js';
+import { callableNode } from './nodes/destinations.js';
+
+export const RETRIEVE = 'retrieve';
+
+interface Retrieval {
+  nodeId: number;
+  studyUid: string;
+}
+
+export function retrieveJob(node: Destination, studyUid: string): NewJob<Retrieval> {
+  const payload = { nodeId: node.id, studyUid };
+  return {
+    kind: RETRIEVE,
+    lane: String(node.id),
+    target: node.aeTitle,
+    summary: 'Retrieve a study',
+    studyUid,
+    payload,
+  };
+}
+
+/** Has another node move a study here. One attempt, since someone is watching and can retry. */
+export function retrieveHandler({
+  nodes,
+  dialer,
+  jobs,
+}: {
+  nodes: NodeTable;
+  dialer: Dialer;
+  jobs: JobQueue;
+}): JobHandler<Retrieval> {
+  return {
+    kind: RETRIEVE,
+    attempts: 1,
+    batchSize: 1,
+    async *run(batch, signal) {
+      for (const job of batch) {
+        const node = await callableNode(nodes, job.payload.nodeId);
+        const query = { keys: { StudyInstanceUID: job.payload.studyUid }, signal };
+        let counted = false;
+        const total = await new QrClient(dialer).retrieve(node, query, ({ completed, warning, failed, remaining }) => {
+          counted = true;
+          jobs.report(
+            job.id,
+            `${completed + warning} of ${plural(completed + warning + failed + remaining, 'instance')}`,
+          );
+        });
+        if (signal.aborted) return;
+        const nothing = counted && total.completed + total.warning === 0;
+        yield { job, error: nothing ? `${node.aeTitle} sent nothing. It may no longer have the study.` : undefined };
+      }
+    },
+  };
+}

@@ -1,0 +1,63 @@
+import { formatBytes, plural } from '../../base/text.js';
+import { isBulk, type Dataset, type Element } from '../../dicom/dataset.js';
+import { formatTag, isPrivate, keywordOf } from '../../dicom/dictionary.js';
+import { STORAGE_CLASSES } from '../../dicom/storage-classes.js';
+import { html, type Content } from '../view/html.js';
+import { code, notice, table } from '../view/widgets.js';
+
+/** An enhanced image may have a million elements, which no browser would lay out. */
+const MOST_ROWS = 5000;
+const MOST_CHARACTERS = 2000;
+const SHOWN_BYTES = 16;
+
+interface Line {
+  depth: number;
+  name: string;
+  element?: Element;
+}
+
+function* linesOf(dataset: Dataset, depth = 0): Generator<Line> {
+  for (const element of dataset.elements()) {
+    yield { depth, element, name: isPrivate(element.tag) ? 'Private' : (keywordOf(element.tag) ?? 'Unknown') };
+    for (const [at, item] of dataset.items(element.tag).entries()) {
+      yield { depth: depth + 1, name: `Item ${at + 1}` };
+      yield* linesOf(item, depth + 1);
+    }
+  }
+}
+
+const aside = (text: string) => html`<span class="muted">${text}</span>`;
+
+function valueOf({ value }: Element): Content {
+  if (Array.isArray(value)) return aside(plural(value.length, 'item'));
+  if (isBulk(value)) return aside(formatBytes(value.length) + (value.encapsulated ? ', encapsulated' : ''));
+  if (typeof value !== 'string')
+    return [code(value.toString('hex', 0, SHOWN_BYTES).replace(/../g, '$& ')), aside(formatBytes(value.length))];
+  if (value.length > MOST_CHARACTERS)
+    return [value.slice(0, MOST_CHARACTERS), aside(`… ${plural(value.length, 'character')}`)];
+  const name = STORAGE_CLASSES.get(value);
+  return name ? [value, aside(` ${name}`)] : value;
+}
+
+export function elementTable(dataset: Dataset): Content {
+  const lines: Line[] = [];
+  for (const line of linesOf(dataset)) if (lines.push(line) > MOST_ROWS) break;
+  const list = table(lines.slice(0, MOST_ROWS), [
+    [
+      'Tag',
+      ({ depth, element, name }) => [
+        aside('›\u00a0'.repeat(depth)),
+        element ? code(formatTag(element.tag)) : aside(name),
+      ],
+      'tight',
+    ],
+    ['Name', ({ element, name }) => (element ? name : ' ')],
+    ['VR', ({ element }) => aside(element?.vr ?? '')],
+    ['Value', ({ element }) => (element ? valueOf(element) : ' ')],
+  ]);
+  const cut =
+    lines.length > MOST_ROWS &&
+    notice('warn', `Only the first ${plural(MOST_ROWS, 'element')} are shown. Download the file for the rest.`);
+  return html`<div class="elements">${list}</div>
+    ${cut}`;
+}

@@ -1,0 +1,107 @@
+import type { Subject } from '../../audit/audit.js';
+import { collect } from '../../base/async.js';
+import { Failure } from '../../base/errors.js';
+import { isVideo } from '../../dicom/syntaxes.js';
+import type { Level, Values } from '../../model/keys.js';
+import type { Index, Match, Paging, Query } from '../../storage/search.js';
+import type { StoredInstance } from '../../storage/stored-file.js';
+
+// Rows are addressed by ID and not by UID, since two of them may bear the same UID.
+
+const asking = (...keywords: string[]): Values => Object.fromEntries(keywords.map((keyword) => [keyword, '']));
+
+const STUDY_KEYS = asking(
+  ...['PatientName', 'PatientID', 'PatientBirthDate', 'PatientSex', 'StudyInstanceUID', 'StudyDate', 'StudyTime'],
+  ...['AccessionNumber', 'StudyDescription', 'ReferringPhysicianName', 'ModalitiesInStudy'],
+  ...['NumberOfStudyRelatedSeries', 'NumberOfStudyRelatedInstances'],
+);
+const SERIES_KEYS = asking(
+  'SeriesInstanceUID',
+  'SeriesNumber',
+  'SeriesDescription',
+  'Modality',
+  'NumberOfSeriesRelatedInstances',
+);
+const IMAGE_KEYS = asking('InstanceNumber', 'NumberOfFrames', 'Rows');
+
+export const ENCAPSULATED_PDF = '1.2.840.10008.5.1.4.1.1.104.1';
+
+/** An instance of a series, and how it is shown. */
+export interface Member {
+  id: number;
+  kind: 'image' | 'video' | 'document' | 'other';
+  frames: number;
+  sopClassUid: string;
+}
+
+export const subjectOf = ({ values }: Match): Subject => ({
+  patientId: values.PatientID,
+  studyUid: values.StudyInstanceUID,
+});
+
+/** By a number that may be missing, and then by arrival. */
+const byNumber = (keyword: string) => (a: Match, b: Match) =>
+  (parseInt(a.values[keyword] ?? '') || 0) - (parseInt(b.values[keyword] ?? '') || 0) || a.id - b.id;
+
+function memberOf({ id, syntax, sopClassUid }: StoredInstance, { Rows, NumberOfFrames = '' }: Values): Member {
+  const kind = isVideo(syntax)
+    ? 'video'
+    : sopClassUid === ENCAPSULATED_PDF
+      ? 'document'
+      : Number(Rows) > 0
+        ? 'image'
+        : 'other';
+  return { id, kind, sopClassUid, frames: Math.max(1, parseInt(NumberOfFrames) || 1) };
+}
+
+/** The archive as the admin browses it. */
+export class Library {
+  constructor(private readonly index: Index) {}
+
+  studies(keys: Values, paging: Paging): Promise<Match[]> {
+    return collect(
+      this.index.search({ level: 'STUDY', keys: { ...STUDY_KEYS, ...keys } }, { order: 'newest', ...paging }),
+    );
+  }
+
+  async study(id: number): Promise<Match> {
+    const [study] = await this.below('STUDY', STUDY_KEYS, { level: 'STUDY', id });
+    if (!study) throw new Failure('not-found', `No study has the ID ${id}. It may be in the trash.`);
+    return study;
+  }
+
+  async seriesOf(study: Match): Promise<Match[]> {
+    return (await this.below('SERIES', SERIES_KEYS, { level: 'STUDY', id: study.id })).sort(byNumber('SeriesNumber'));
+  }
+
+  instancesOf(study: Match): AsyncGenerator<StoredInstance> {
+    return this.index.instances({}, { level: 'STUDY', id: study.id });
+  }
+
+  async instance(id: number): Promise<StoredInstance> {
+    const [instance] = await collect(this.index.instances({}, { level: 'IMAGE', id }));
+    if (!instance) throw new Failure('not-found', `No instance has the ID ${id}. It may be in the trash.`);
+    return instance;
+  }
+
+  /** In the order of their numbers. */
+  async membersOf(series: Match, paging?: Paging): Promise<Member[]> {
+    const under = { level: 'SERIES', id: series.id } as const;
+    const matches = await this.below('IMAGE', IMAGE_KEYS, under, paging);
+    const stored = new Map((await collect(this.index.instances({}, under, paging))).map((each) => [each.id, each]));
+    return matches.sort(byNumber('InstanceNumber')).flatMap(({ id, values }) => {
+      const instance = stored.get(id);
+      return instance ? [memberOf(instance, values)] : [];
+    });
+  }
+
+  /** The instance that stands for a series: its middle one says more than its first. */
+  async coverOf(series: Match): Promise<Member | undefined> {
+    const offset = Math.floor(Math.max(0, Number(series.values.NumberOfSeriesRelatedInstances) - 1) / 2);
+    return (await this.membersOf(series, { offset, limit: 1 }))[0];
+  }
+
+  private below(level: Level, keys: Values, under: Query['under'], paging?: Paging): Promise<Match[]> {
+    return collect(this.index.search({ level, keys, under }, paging));
+  }
+}

@@ -1,0 +1,78 @@
+import { plural } from '../../base/text.js';
+import type { Values } from '../../model/keys.js';
+import type { Match } from '../../storage/search.js';
+import { count, dicomDate, dicomTime, patientName } from '../view/format.js';
+import { html, type Content, type Html } from '../view/html.js';
+import { icon } from '../view/icons.js';
+import { badge, twoLines, type Column } from '../view/widgets.js';
+import type { Library, Member } from './library.js';
+
+export const modalityBadges = (list = '') => list && list.split('\\').map((modality) => badge(modality));
+
+/** For our own studies and for another node's. */
+export function studyColumns<T extends { values: Values }>(hrefOf?: (study: T) => string): Column<T>[] {
+  const patient = (study: T) => {
+    const name = patientName(study.values.PatientName);
+    const shown = hrefOf ? html`<a class="strong" href="${hrefOf(study)}">${name}</a>` : html`<strong>${name}</strong>`;
+    return twoLines(shown, study.values.PatientID);
+  };
+  return [
+    ['Patient', patient],
+    [
+      'Date',
+      ({ values }) => values.StudyDate && twoLines(dicomDate(values.StudyDate), dicomTime(values.StudyTime)),
+      'tight',
+    ],
+    ['Description', ({ values }) => values.StudyDescription],
+    ['Modality', ({ values }) => modalityBadges(values.ModalitiesInStudy)],
+    ['Accession', ({ values }) => values.AccessionNumber],
+    [
+      'Instances',
+      ({ values }) => values.NumberOfStudyRelatedInstances && count(values.NumberOfStudyRelatedInstances),
+      'number',
+    ],
+  ];
+}
+
+export function studyLine({ values }: Match): string {
+  return [values.StudyDescription, dicomDate(values.StudyDate)].filter(Boolean).join(' · ');
+}
+
+export function seriesTitle({ values }: Match): string {
+  return values.SeriesDescription || `Series ${values.SeriesNumber}`.trim();
+}
+
+function thumbnail(cover: Member | undefined): Content {
+  if (cover?.kind === 'image') return html`<img src="/instances/${cover.id}/thumbnail" alt="" loading="lazy" />`;
+  if (cover?.kind !== 'video') return icon('document');
+  // The browser fetches just enough to show a frame; we have no video decoder of our own.
+  return html`<video
+      src="/instances/${cover.id}/video#t=0.1"
+      preload="metadata"
+      muted
+      playsinline
+      tabindex="-1"
+      aria-hidden="true"
+    ></video
+    >${icon('play')}`;
+}
+
+export async function seriesTiles(library: Library, study: Match, all: Match[], current?: Match): Promise<Html[]> {
+  const tiles = [];
+  for (const series of all) {
+    const { Modality, NumberOfSeriesRelatedInstances: instances } = series.values;
+    const cover = await library.coverOf(series);
+    const about = [Modality, plural(Number(instances), !cover || cover.kind === 'other' ? 'instance' : cover.kind)]
+      .filter(Boolean)
+      .join(' · ');
+    tiles.push(
+      html`<a
+        class="tile"
+        href="/studies/${study.id}/series/${series.id}"
+        aria-current="${series === current ? 'page' : 'false'}"
+        ><span class="thumb">${thumbnail(cover)}</span><strong>${seriesTitle(series)}</strong><small>${about}</small></a
+      >`,
+    );
+  }
+  return tiles;
+}

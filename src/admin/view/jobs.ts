@@ -1,0 +1,46 @@
+import { plural } from '../../base/text.js';
+import type { JobState, JobSummary } from '../../jobs/queue.js';
+import { ago, span } from './format.js';
+import { action } from './forms.js';
+import { html, link, type Content } from './html.js';
+import { badge, table, twoLines, type Tone } from './widgets.js';
+
+const TONES: Record<JobState, Tone> = { waiting: 'warn', running: 'info', done: 'good', failed: 'bad' };
+
+function progressOf({ state, progress, error, attempts, dueAt }: JobSummary): Content {
+  if (error && state !== 'running') {
+    const next = state === 'waiting' ? `; the next in ${span(dueAt - Date.now())}` : '';
+    return twoLines(error, attempts > 0 && plural(attempts, 'attempt') + next);
+  }
+  if (state !== 'running') return progress;
+  const [, done, total] = /(\d+) of (\d+)/.exec(progress?.replaceAll(',', '') ?? '') ?? [];
+  return twoLines(
+    html`<progress aria-label="Progress" ${total && html`value="${done}" max="${total}"`}></progress>`,
+    progress,
+  );
+}
+
+function buttons({ id, state }: JobSummary): Content {
+  if (state !== 'failed' && state !== 'waiting') return undefined;
+  return [
+    action(`/jobs/${id}/retry`, state === 'failed' ? 'Retry' : 'Try now'),
+    action(`/jobs/${id}/delete`, 'Give up', { confirm: `Give up job ${id}? It will not be tried again.` }),
+  ];
+}
+
+export function jobTable(jobs: JobSummary[], whenEmpty?: Content): Content {
+  const what = ({ id, summary, studyUid }: JobSummary) =>
+    twoLines(summary, html`Job ${id}${studyUid && html` · <a href="${link('/studies', { studyUid })}">study</a>`}`);
+  return table(
+    jobs,
+    [
+      ['State', ({ state }) => badge(state, TONES[state])],
+      ['Job', what],
+      ['Node', ({ target }) => html`<strong>${target}</strong>`, 'tight'],
+      ['Progress', progressOf],
+      ['Created', ({ createdAt }) => ago(createdAt), 'tight wide'],
+      ['', buttons, 'actions'],
+    ],
+    whenEmpty,
+  );
+}

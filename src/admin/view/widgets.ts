@@ -1,0 +1,97 @@
+import { NONE } from './format.js';
+import { html, type Content, type Html } from './html.js';
+import { icon, type Icon } from './icons.js';
+
+export type Tone = 'good' | 'warn' | 'bad' | 'info' | 'plain';
+
+export const badge = (text: Content, tone: Tone = 'plain') => html`<span class="badge ${tone}">${text}</span>`;
+export const code = (text: Content) => html`<code>${text}</code>`;
+
+/** A cell with a quieter second line. */
+export const twoLines = (first: Content, second: Content) => html`${first}${second && html`<small>${second}</small>`}`;
+
+export function notice(tone: Tone, text: Content): Html {
+  return html`<p class="notice ${tone}" role="${tone === 'bad' ? 'alert' : 'status'}">${text}</p>`;
+}
+
+export function card(title: Content, body: Content, aside?: Content): Html {
+  return html`<section class="card">
+    ${
+      title &&
+      html`<header>
+        <h2>${title}</h2>
+        ${aside}
+      </header>`
+    }${body}
+  </section>`;
+}
+
+export function empty(symbol: Icon, title: string, text?: Content): Html {
+  return html`<div class="empty">${icon(symbol)}<strong>${title}</strong>${text && html`<p>${text}</p>`}</div>`;
+}
+
+export function linkButton(href: string, label: string, style = '', symbol?: Icon): Html {
+  return html`<a class="button ${style}" href="${href}">${symbol && icon(symbol)}${label}</a>`;
+}
+
+/** A heading, what a row shows under it, and a class: number, tight, actions, or wide for one that tablets leave out. */
+export type Column<T> = [heading: string, cell: (row: T) => Content, style?: string];
+
+export function table<T>(rows: readonly T[], columns: (Column<T> | false)[], whenEmpty?: Content): Content {
+  if (rows.length === 0) return whenEmpty;
+  const shown = columns.filter((column) => column !== false);
+  const headings = shown.map(
+    ([heading, , style]) => html`<th class="${style}">${heading || html`<span class="unseen">Actions</span>`}</th>`,
+  );
+  const cells = (row: T) =>
+    shown.map(([heading, cell, style]) => html`<td class="${style}">${cell(row) || (heading && NONE)}</td>`);
+  return html`<div class="scroll">
+    <table>
+      <thead>
+        <tr>
+          ${headings}
+        </tr>
+      </thead>
+      <tbody>
+        ${rows.map(
+          (row) =>
+            html`<tr>
+              ${cells(row)}
+            </tr>`,
+        )}
+      </tbody>
+    </table>
+  </div>`;
+}
+
+/** Labels and values. One with no value is left out. */
+export function facts(pairs: Record<string, Content>): Html {
+  const given = Object.entries(pairs).filter(([, value]) => value);
+  return html`<dl class="facts">
+    ${given.map(
+      ([label, value]) =>
+        html`<div>
+          <dt>${label}</dt>
+          <dd>${value}</dd>
+        </div>`,
+    )}
+  </dl>`;
+}
+
+export function tabs(items: [label: Content, href: string, current: boolean][]): Html {
+  const links = items.map(
+    ([label, href, current]) => html`<a href="${href}" aria-current="${current ? 'page' : 'false'}">${label}</a>`,
+  );
+  return html`<nav class="tabs" aria-label="Views">${links}</nav>`;
+}
+
+/** Links by label, to those pages that exist. */
+export function pager(links: Record<string, string | false | undefined>, where?: string): Content {
+  const buttons = Object.entries(links).flatMap(([label, href]) => (href ? [linkButton(href, label, 'small')] : []));
+  return buttons.length > 0 && html`<nav class="pager" aria-label="Pages"><span>${where}</span>${buttons}</nav>`;
+}
+
+/** A part of the page that the browser keeps up to date. */
+export function live(id: string, body: Content): Html {
+  return html`<div id="${id}" class="stack" data-live>${body}</div>`;
+}
