@@ -42,6 +42,8 @@ export const Limits = {
   databaseSilenceMs: 20_000,
   /** Context IDs are the odd numbers up to 255 (PS3.8 9.3.2.2). */
   presentationContexts: 128,
+  /** An HTTP transfer may take any time, but not stand still for longer than this. */
+  httpIdleMs: 600_000,
   /** A form of the admin holds a few dozen short fields. */
   formBodyBytes: 64 * KiB,
   /** A body of the JSON API is held in memory. A worklist item takes a few KiB. */

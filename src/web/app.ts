@@ -8,6 +8,7 @@ import express, {
 import helmet from 'helmet';
 import { HttpError, problemOf, type Problem } from '../accounts/http-errors.js';
 import { prefixOf } from '../accounts/site.js';
+import { codeOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Settings } from '../settings/definitions.js';
 
@@ -41,12 +42,18 @@ function dropPrefix(prefix: string): RequestHandler {
   };
 }
 
+/** A caller who hangs up, as a browser does whenever it seeks in a video, is no fault of ours. */
+const HUNG_UP = /^(ERR_STREAM_|ECONNRESET|ECONNABORTED|EPIPE|ABORT_ERR)/;
+
 function answerErrors(log: Log, showProblem: Routes['showProblem']): ErrorRequestHandler {
   return (error: unknown, request, response, _next) => {
     const problem = problemOf(error);
-    // A caller who hangs up is no fault of ours. The query string may name a patient, and so stays out of the log.
-    if (problem.unexpected && !request.socket.destroyed)
-      log.error({ err: error, method: request.method, path: request.path }, 'A request failed');
+    // The query string may name a patient, and so stays out of the log.
+    const where = { method: request.method, path: request.path };
+    const hungUp = request.socket.destroyed && HUNG_UP.test(codeOf(error) ?? '');
+    if (problem.status === 500 && !problem.unexpected)
+      log.error({ ...where, cause: problem.message }, 'A request failed');
+    else if (problem.unexpected && !hungUp) log.error({ ...where, err: error }, 'A request failed');
     if (response.headersSent || response.destroyed) return void response.destroy();
     for (const name of ['Type', 'Length', 'Disposition', 'Range']) response.removeHeader(`Content-${name}`);
     response.status(problem.status).set({ 'Cache-Control': 'no-store', ...problem.headers });

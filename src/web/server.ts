@@ -3,11 +3,12 @@ import { createServer, type RequestListener, type Server } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import ipaddr from 'ipaddr.js';
 import { Failure, messageOf } from '../base/errors.js';
+import { Limits } from '../base/limits.js';
 import { listen } from '../base/listen.js';
 import type { Log } from '../base/log.js';
 import type { Settings } from '../settings/definitions.js';
 
-type ServerSettings = Pick<Settings, 'httpHost' | 'httpPort' | 'httpsCert' | 'httpsKey' | 'idleTimeoutSeconds'>;
+type ServerSettings = Pick<Settings, 'httpHost' | 'httpPort' | 'httpsCert' | 'httpsKey'>;
 
 /** A transfer of gigabytes may take any time, so only headers have a deadline. Keep-alive outlasts a proxy's minute. */
 const TIMES = { requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 65_000 };
@@ -24,6 +25,12 @@ function create({ httpsCert, httpsKey }: ServerSettings, app: RequestListener): 
   }
 }
 
+export function warnIfExposed(host: string, log: Log): void {
+  if (ipaddr.process(host).range() === 'loopback') return;
+  const remedy = 'Set FILMROOM_HTTPS_CERT and FILMROOM_HTTPS_KEY, or let only an HTTPS proxy reach this port.';
+  log.warn({ host, remedy }, 'Serving plain HTTP beyond loopback: passwords and images travel unencrypted');
+}
+
 export interface WebServer {
   url: string;
   /** Takes no more requests, and resolves when the running ones have ended. */
@@ -31,14 +38,10 @@ export interface WebServer {
 }
 
 export async function serveHttp(app: RequestListener, settings: ServerSettings, log: Log): Promise<WebServer> {
-  const server = create(settings, app).setTimeout(settings.idleTimeoutSeconds * 1000);
+  const server = create(settings, app).setTimeout(Limits.httpIdleMs);
   const { address, port } = await listen(server, 'HTTP', settings.httpPort, settings.httpHost);
   server.on('error', (error) => log.error({ cause: error.message }, 'Could not accept an HTTP connection'));
-  const range = ipaddr.process(address).range();
-  if (!settings.httpsCert && range !== 'loopback') {
-    const remedy = 'Set FILMROOM_HTTPS_CERT and FILMROOM_HTTPS_KEY, or let only an HTTPS proxy reach this port.';
-    log.warn({ host: address, remedy }, 'Serving plain HTTP beyond loopback: passwords and images travel unencrypted');
-  }
+  if (!settings.httpsCert) warnIfExposed(address, log);
 
   // A browser holds spare connections open, which close() would wait for.
   let running = 0;
@@ -47,7 +50,7 @@ export async function serveHttp(app: RequestListener, settings: ServerSettings, 
     running++;
     response.once('close', () => --running === 0 && whenIdle());
   });
-  const host = range === 'unspecified' ? '127.0.0.1' : address.includes(':') ? `[${address}]` : address;
+  const host = ['0.0.0.0', '::'].includes(address) ? '127.0.0.1' : address.includes(':') ? `[${address}]` : address;
   return {
     url: `${settings.httpsCert ? 'https' : 'http'}://${host}:${port}`,
     async stop() {

@@ -2,9 +2,11 @@ import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import type { Ingest } from '../../storage/ingest.js';
+import { StudyTrail } from '../studies/trail.js';
 
 /** The body is one DICOM file, which streams to the disk. */
 export function uploadApi({ ingest, audit }: { ingest: Ingest; audit: Audit }) {
+  const uploads = new StudyTrail(audit, 'store');
   return Router().post('/instances', async (request, response) => {
     const actor = actorOf(request);
     const sender = { via: 'upload', title: actor.name, host: actor.address } as const;
@@ -13,7 +15,7 @@ export function uploadApi({ ingest, audit }: { ingest: Ingest; audit: Audit }) {
     try {
       const { result, stored, values } = await ingest.storeFile(body, { sender });
       const subject = { patientId: values.PatientID, studyUid: values.StudyInstanceUID };
-      audit.record(actor, 'store', '1 instance by upload', [subject]);
+      uploads.part(request, 'Instances by upload', subject);
       response
         .status(result === 'duplicate' ? 200 : 201)
         .json({ result, sopInstanceUid: stored.sopInstanceUid, ...subject });

@@ -56,8 +56,8 @@ export function auditPages({ audit }: { audit: Audit }) {
         ['When', ({ at }) => timestamp(at), 'tight'],
         ['Who', ({ actor, address }) => twoLines(html`<strong>${actor}</strong>`, address)],
         ['Action', ({ action }) => badge(action, TONES[action])],
-        ['What', ({ detail }) => detail],
-        ['Patient IDs', subjects],
+        ['What', ({ detail }) => detail, 'long'],
+        ['Patient IDs', subjects, 'long'],
       ],
       empty('audit', 'No entries match'),
     );

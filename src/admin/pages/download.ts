@@ -54,6 +54,8 @@ export function downloadRoutes(parts: Parts) {
     response.attachment(`study-${study.id}.zip`);
     if (request.method === 'HEAD') return void response.end();
     audit.record(actorOf(request), 'retrieve', `${plural(instances.length, 'instance')} as a ZIP`, [subjectOf(study)]);
+    // The browser shows the download at once, while a large first file is still being checked.
+    response.flushHeaders();
     const zip = new ZipFile();
     const output = zip.outputStream as Readable;
     const gone = new AbortController();

@@ -10,7 +10,7 @@ import { idOf } from '../request.js';
 import { show } from '../respond.js';
 import { elementTable } from '../studies/elements.js';
 import type { Library } from '../studies/library.js';
-import type { Viewings } from '../studies/viewings.js';
+import type { StudyTrail } from '../studies/trail.js';
 import { patientName, timestamp } from '../view/format.js';
 import { html } from '../view/html.js';
 import { card, facts, linkButton } from '../view/widgets.js';
@@ -27,7 +27,7 @@ export function instancePages({
   files,
 }: {
   library: Library;
-  viewings: Viewings;
+  viewings: StudyTrail;
   files: FileStore;
 }) {
   return Router().get('/instances/:id', async (request, response) => {

@@ -21,7 +21,7 @@ import {
 import { idOf, queryOf } from '../request.js';
 import { ENCAPSULATED_PDF, type Library } from '../studies/library.js';
 import { sendRange } from '../studies/ranges.js';
-import type { Viewings } from '../studies/viewings.js';
+import type { StudyTrail } from '../studies/trail.js';
 
 const THUMBNAIL = { mediaType: 'image/jpeg', viewport: { width: 320, height: 320 }, quality: 85 } as const;
 const FRAME = { mediaType: 'image/jpeg', viewport: { width: 2048, height: 2048 }, quality: 95 } as const;
@@ -48,7 +48,7 @@ export function mediaRoutes({
   audit,
 }: {
   library: Library;
-  viewings: Viewings;
+  viewings: StudyTrail;
   files: FileStore;
   audit: Audit;
 }) {

@@ -17,7 +17,7 @@ import { filterFields, filterOf, keysOf, namePattern } from '../studies/filter.j
 import type { Library } from '../studies/library.js';
 import { studyColumns } from '../studies/views.js';
 import { action, Form, searchForm } from '../view/forms.js';
-import { link, type Content } from '../view/html.js';
+import { html, link, type Content } from '../view/html.js';
 import { jobTable } from '../view/jobs.js';
 import { badge, card, empty, linkButton, live, notice, table } from '../view/widgets.js';
 
@@ -94,7 +94,10 @@ export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
           return notice('bad', error.message);
         })
       : empty('search', 'Search another archive', 'It must know our AE title, host and port to send a study here.');
-    return card('', [searchForm('/remote', [form.select('node', 'Node', choices), filterFields(form)]), list]);
+    return card('', [
+      searchForm('/remote', [html`<div class="row">${form.select('node', 'Node', choices)}</div>`, filterFields(form)]),
+      list,
+    ]);
   }
 
   return Router()

@@ -33,11 +33,17 @@ const COLUMNS: Column<ExpiredStudy>[] = [
         study.patientId,
       ),
   ],
-  ['Study', (study) => twoLines(study.studyDescription, dicomDate(study.studyDate))],
+  ['Study', (study) => twoLines(study.studyDescription, dicomDate(study.studyDate)), 'long'],
   ['Size', ({ bytes, instances }) => twoLines(formatBytes(bytes), plural(instances, 'instance')), 'tight'],
   ['Last arrival', ({ lastArrival }) => ago(lastArrival), 'tight'],
   ['Outcome', ({ spared }) => (spared ? badge(`stays: ${spared}`, 'info') : badge('to the trash', 'warn'))],
 ];
+
+function describeSchedule(cron: string): string {
+  const [, minute = '', hour] = /^(\d+) (\d+) \* \* \*$/.exec(cron) ?? [];
+  if (hour) return `It runs every day at ${hour.padStart(2, '0')}:${minute.padStart(2, '0')}.`;
+  return cron === 'off' ? 'Its schedule is off.' : `It runs on the schedule "${cron}".`;
+}
 
 export function retentionPages({ retention, areas, audit, settings }: Parts) {
   async function dryRun(response: Response, ahead: number): Promise<ExpiredStudy[]> {
@@ -79,14 +85,13 @@ export function retentionPages({ retention, areas, audit, settings }: Parts) {
       );
       const more =
         found.length > MOST_LISTED &&
-        notice('warn', `These are the first ${MOST_LISTED}. "filmroom retention --dry-run" lists all.`);
+        notice('warn', `These are the first ${MOST_LISTED}. "filmroom retention show" lists all.`);
       const confirm = 'Move every study that is past its time to the trash?';
-      const { retentionSchedule: schedule } = settings;
       show(response, {
         title: 'Retention dry run',
         section: '/storage',
         back: ['/storage', 'Storage'],
-        lead: `What retention would do. This page changes nothing. ${schedule === 'off' ? 'Its schedule is off.' : `It runs on the schedule ${schedule}.`}`,
+        lead: `What retention would do. This page changes nothing. ${describeSchedule(settings.retentionSchedule)}`,
         actions:
           ahead === 0 &&
           studies.some(({ spared }) => !spared) &&

@@ -5,12 +5,12 @@ import { fieldsOf, idOf } from '../request.js';
 import { act, show } from '../respond.js';
 import { subjectOf } from '../studies/library.js';
 import { sendStudy, type SendingParts } from '../studies/sending.js';
-import type { Viewings } from '../studies/viewings.js';
+import type { StudyTrail } from '../studies/trail.js';
 import { studyColumns } from '../studies/views.js';
 import { Form, postForm } from '../view/forms.js';
 import { card, table } from '../view/widgets.js';
 
-export function sendPages(parts: SendingParts & { nodes: NodeTable; viewings: Viewings }) {
+export function sendPages(parts: SendingParts & { nodes: NodeTable; viewings: StudyTrail }) {
   const { library, nodes, viewings } = parts;
   return Router()
     .get('/studies/:id/send', async (request, response) => {

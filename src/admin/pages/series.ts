@@ -4,7 +4,7 @@ import { STORAGE_CLASSES } from '../../dicom/storage-classes.js';
 import { idOf, numberOf } from '../request.js';
 import { show } from '../respond.js';
 import { subjectOf, type Library, type Member } from '../studies/library.js';
-import type { Viewings } from '../studies/viewings.js';
+import type { StudyTrail } from '../studies/trail.js';
 import { seriesTiles, seriesTitle, studyLine } from '../studies/views.js';
 import { capitalised, patientName } from '../view/format.js';
 import { html, link, type Content } from '../view/html.js';
@@ -55,7 +55,9 @@ function imageStage(images: Member[], modality?: string): Content {
 
 function stageOf({ id, kind, sopClassUid }: Member): Content {
   if (kind === 'document')
-    return html`<div class="stage"><iframe src="/instances/${id}/document" title="The PDF document"></iframe></div>`;
+    return html`<div class="stage">
+      <iframe src="/instances/${id}/document#navpanes=0" title="The PDF document"></iframe>
+    </div>`;
   if (kind !== 'video')
     return empty(
       'document',
@@ -86,7 +88,7 @@ function entriesOf(members: Member[], current: Member, path: string): Content {
   return links.length > 1 && html`<nav class="members" aria-label="In this series">${links}</nav>`;
 }
 
-export function seriesPages({ library, viewings }: { library: Library; viewings: Viewings }) {
+export function seriesPages({ library, viewings }: { library: Library; viewings: StudyTrail }) {
   return Router().get('/studies/:id/series/:series', async (request, response) => {
     const study = await library.study(idOf(request));
     const all = await library.seriesOf(study);

@@ -31,8 +31,8 @@ export function storagePages(parts: UpkeepParts & { areas: Areas; audit: Audit }
     const areaName = (areaId: number) => measured.find(({ id }) => id === areaId)?.name;
     const problems = table(found, [
       ['Finding', ({ kind }) => badge(kind, kind === 'damaged' || kind === 'missing' ? 'bad' : 'warn')],
-      ['Problem', ({ problem, sopInstanceUid }) => twoLines(problem, sopInstanceUid)],
-      ['File', ({ areaId, place, file }) => twoLines(areaName(areaId), `${place}/${file}`)],
+      ['Problem', ({ problem, sopInstanceUid }) => twoLines(problem, sopInstanceUid), 'long'],
+      ['File', ({ areaId, place, file }) => twoLines(areaName(areaId), `${place}/${file}`), 'long'],
       ['Found', ({ foundAt }) => ago(foundAt), 'tight'],
     ]);
     const fields = html`<div class="fields">

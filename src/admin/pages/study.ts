@@ -3,7 +3,7 @@ import { isAdmin } from '../../accounts/auth.js';
 import { idOf } from '../request.js';
 import { show } from '../respond.js';
 import { subjectOf, type Library } from '../studies/library.js';
-import type { Viewings } from '../studies/viewings.js';
+import type { StudyTrail } from '../studies/trail.js';
 import { modalityBadges, seriesTiles, studyLine } from '../studies/views.js';
 import { count, dicomDate, dicomTime, patientName, personName } from '../view/format.js';
 import { html, link } from '../view/html.js';
@@ -11,7 +11,7 @@ import { card, facts, linkButton } from '../view/widgets.js';
 
 interface Parts {
   library: Library;
-  viewings: Viewings;
+  viewings: StudyTrail;
   settings: { ohifFolder: string | undefined };
 }
 

@@ -9,7 +9,7 @@ import { fieldsOf, idOf, numberOf } from '../request.js';
 import { act, show } from '../respond.js';
 import { subjectOf, type Library } from '../studies/library.js';
 import { trashStudy } from '../studies/trashing.js';
-import type { Viewings } from '../studies/viewings.js';
+import type { StudyTrail } from '../studies/trail.js';
 import { studyColumns } from '../studies/views.js';
 import { ago, dicomDate, patientName } from '../view/format.js';
 import { action } from '../view/forms.js';
@@ -18,7 +18,7 @@ import { card, empty, linkButton, pager, table, twoLines } from '../view/widgets
 
 interface Parts {
   library: Library;
-  viewings: Viewings;
+  viewings: StudyTrail;
   shelf: Shelf;
   audit: Audit;
   settings: { trashDays: number };
@@ -67,7 +67,7 @@ export function trashPages(parts: Parts) {
         [
           ['Patient', (study) => twoLines(html`<strong>${patientName(study.patientName)}</strong>`, study.patientId)],
           ['Date', ({ studyDate }) => dicomDate(studyDate), 'tight'],
-          ['Description', ({ studyDescription }) => studyDescription],
+          ['Description', ({ studyDescription }) => studyDescription, 'long'],
           ['Size', ({ files, bytes }) => twoLines(formatBytes(bytes), plural(files, 'file')), 'tight'],
           ['Deleted', ({ deletedAt }) => ago(deletedAt), 'tight'],
           ['', restoreButton, 'actions'],

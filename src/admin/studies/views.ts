@@ -17,13 +17,13 @@ export function studyColumns<T extends { values: Values }>(hrefOf?: (study: T) =
     return twoLines(shown, study.values.PatientID);
   };
   return [
-    ['Patient', patient],
+    ['Patient', patient, 'long'],
     [
       'Date',
       ({ values }) => values.StudyDate && twoLines(dicomDate(values.StudyDate), dicomTime(values.StudyTime)),
       'tight',
     ],
-    ['Description', ({ values }) => values.StudyDescription],
+    ['Description', ({ values }) => values.StudyDescription, 'long'],
     ['Modality', ({ values }) => modalityBadges(values.ModalitiesInStudy)],
     ['Accession', ({ values }) => values.AccessionNumber],
     [

@@ -32,7 +32,7 @@ export function gauge({ name, space }: MeasuredArea): Content {
 
 export function areaTable(areas: MeasuredArea[], ...more: Column<MeasuredArea>[]): Content {
   return table(areas, [
-    ['Area', ({ name, path }) => twoLines(html`<strong>${name}</strong>`, path)],
+    ['Area', ({ name, path }) => twoLines(html`<strong>${name}</strong>`, path), 'long'],
     ['Disk', gauge],
     ['Keeps studies', ({ retentionDays }) => (retentionDays ? plural(retentionDays, 'day') : 'for ever'), 'tight'],
     ...more,

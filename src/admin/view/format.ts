@@ -4,6 +4,7 @@ export const NONE = html`<span class="muted">–</span>`;
 
 /** `DOE^JANE^^DR` as "DOE, DR JANE", with any other component groups after it. */
 export function personName(value = ''): string {
+  if (!value.includes('^')) return value;
   const groups = value.split('=').map((group) => {
     const [family, given, middle, prefix, suffix] = group.split('^').map((part) => part.trim());
     return [family, [prefix, given, middle].filter(Boolean).join(' '), suffix].filter(Boolean).join(', ');

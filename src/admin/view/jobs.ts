@@ -7,6 +7,9 @@ import { badge, table, twoLines, type Tone } from './widgets.js';
 
 const TONES: Record<JobState, Tone> = { waiting: 'warn', running: 'info', done: 'good', failed: 'bad' };
 
+/** The link beside it leads to the study, and the API has the whole UID. */
+const shortened = (summary: string) => summary.replace(/[\d.]{16,}([\d.]{8})/g, '…$1');
+
 function progressOf({ state, progress, error, attempts, dueAt }: JobSummary): Content {
   if (error && state !== 'running') {
     const next = state === 'waiting' ? `; the next in ${span(dueAt - Date.now())}` : '';
@@ -30,14 +33,17 @@ function buttons({ id, state }: JobSummary): Content {
 
 export function jobTable(jobs: JobSummary[], whenEmpty?: Content): Content {
   const what = ({ id, summary, studyUid }: JobSummary) =>
-    twoLines(summary, html`Job ${id}${studyUid && html` · <a href="${link('/studies', { studyUid })}">study</a>`}`);
+    twoLines(
+      shortened(summary),
+      html`Job ${id}${studyUid && html` · <a href="${link('/studies', { studyUid })}">study</a>`}`,
+    );
   return table(
     jobs,
     [
       ['State', ({ state }) => badge(state, TONES[state])],
-      ['Job', what],
+      ['Job', what, 'long'],
       ['Node', ({ target }) => html`<strong>${target}</strong>`, 'tight'],
-      ['Progress', progressOf],
+      ['Progress', progressOf, 'long'],
       ['Created', ({ createdAt }) => ago(createdAt), 'tight wide'],
       ['', buttons, 'actions'],
     ],

@@ -31,7 +31,7 @@ import { showProblem } from '../../admin/respond.js';
 import { retrieveHandler } from '../../admin/retrieve-job.js';
 import { adminRouter, type AdminRoutes } from '../../admin/router.js';
 import { Library } from '../../admin/studies/library.js';
-import { Viewings } from '../../admin/studies/viewings.js';
+import { StudyTrail } from '../../admin/studies/trail.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { SupervisorChannel } from '../../scp/child.js';
 import type { ServerStatus } from '../../scp/protocol.js';
@@ -58,7 +58,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     ledger: new Ledger(archive.db),
     library: new Library(archive.index),
     retention: new Retention(archive),
-    viewings: new Viewings(archive.audit),
+    viewings: new StudyTrail(archive.audit, 'view'),
     worklist: new Worklist(archive.db),
   };
   const wire = <T>(...modules: ((given: typeof parts) => T)[]) => modules.map((module) => module(parts));

@@ -1,19 +1,23 @@
 import type { Request } from 'express';
 import { LRUCache } from 'lru-cache';
 import { actorOf } from '../../accounts/auth.js';
-import type { Audit, Subject } from '../../audit/audit.js';
+import type { Action, Audit, Subject } from '../../audit/audit.js';
 
-const SAME_VIEWING_MS = 5 * 60_000;
+const SAME_SITTING_MS = 5 * 60_000;
 
-/** Audits a look at a study once for each page, and not for each of the hundreds of frames that the page asks for. */
-export class Viewings {
-  private readonly recent = new LRUCache<string, true>({ max: 5000, ttl: SAME_VIEWING_MS });
+/** Audits work on a study once, and not for each of the hundreds of frames or files that it takes a request for. */
+export class StudyTrail {
+  private readonly recent = new LRUCache<string, true>({ max: 5000, ttl: SAME_SITTING_MS });
 
-  constructor(private readonly audit: Audit) {}
+  constructor(
+    private readonly audit: Audit,
+    private readonly action: Action,
+  ) {}
 
+  /** Always recorded. */
   page(request: Request, what: string, subject: Subject): void {
     this.recent.set(keyOf(request, subject), true);
-    this.audit.record(actorOf(request), 'view', what, [subject]);
+    this.audit.record(actorOf(request), this.action, what, [subject]);
   }
 
   /** Recorded unless the same person has just been recorded with the same study. */
