@@ -4,9 +4,10 @@ import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';
 import type { Database } from '../db/database.js';
 import type { Areas } from '../storage/areas.js';
+import type { FileStore } from '../storage/files.js';
 import type { Shelf } from '../storage/shelf.js';
-import { Ledger } from './ledger.js';
 import { pagesOf, type Watch } from './paging.js';
+import { indexTrouble } from './reindex/reindex.js';
 
 /** A study that is past its time. */
 export interface ExpiredStudy {
@@ -90,7 +91,7 @@ async function judge(from: Knex, shares: Share[], now: number): Promise<ExpiredS
 
 /** Moves studies to the trash once their storage area's time has passed since their last arrival. */
 export class Retention {
-  constructor(private readonly parts: { db: Database; areas: Areas; shelf: Shelf; audit: Audit }) {}
+  constructor(private readonly parts: { db: Database; areas: Areas; files: FileStore; shelf: Shelf; audit: Audit }) {}
 
   /** The dry run: what `run` would move to the trash now, and with `spared`, what it would leave. */
   async *expired(now = Date.now(), signal?: AbortSignal): AsyncGenerator<ExpiredStudy> {
@@ -116,12 +117,12 @@ export class Retention {
   /** Returns the studies that were past their time: moved to the trash, or spared. */
   async run(actor: Actor, { signal, onProgress }: Watch = {}, now = Date.now()): Promise<ExpiredStudy[]> {
     const { db, shelf, audit } = this.parts;
-    if (await new Ledger(db).read('reindex')) {
-      throw new Failure('conflict', 'Retention waits until "filmroom reindex" has been run to its end.');
-    }
     const handled: ExpiredStudy[] = [];
     for await (const study of this.expired(now, signal)) {
       if (!study.spared) {
+        // The index may lack just the instances that arrived last.
+        const trouble = await indexTrouble(this.parts);
+        if (trouble) throw new Failure('conflict', trouble);
         const ids = await instancesOf(db.read, study.id).pluck<number[]>('instances.id');
         // An instance, a job or a conflict may have come since.
         study.instances = await shelf.trash(ids, async (trx) => {

@@ -106,7 +106,11 @@ describe('backup', () => {
     const [image] = await storeAll(parts, [makeInstance()]);
     rot(fileOf(parts.settings.dataDir, image));
     let mended;
-    const files = { open: async (address) => (await (mended ??= parts.store(image)), parts.files.open(address)) };
+    const files = Object.create(parts.files);
+    files.open = async (address) => {
+      await (mended ??= parts.store(image));
+      return parts.files.open(address);
+    };
     expect((await backup({ ...parts, files }, folder)).problems).to.eql([]);
     expect(await restored()).to.eql([image.sop]);
   });

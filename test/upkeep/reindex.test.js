@@ -2,6 +2,7 @@ import { cpSync, renameSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { announceServer } from '../../dist/jobs/presence.js';
+import { backup } from '../../dist/upkeep/backup/backup.js';
 import { indexTrouble, reindex } from '../../dist/upkeep/reindex/reindex.js';
 import { verify } from '../../dist/upkeep/verify/verify.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';
@@ -87,6 +88,7 @@ describe('reindex', () => {
 
     const bare = await withoutDatabase(parts);
     expect(await indexTrouble(bare)).to.match(/older than the index/);
+    expect((await failureOf(backup(bare, scratchFolder()))).message).to.match(/filmroom reindex/);
     expect(await reported(bare)).to.eql([]);
     expect(await contents(bare)).to.eql({
       ...live,

@@ -10,6 +10,7 @@ import { explained, requireOutside } from '../disk.js';
 import { Ledger, type BackupState } from '../ledger.js';
 import { withLock } from '../lock.js';
 import { countRows, inParallel, pagesOf, type Watch } from '../paging.js';
+import { indexTrouble } from '../reindex/reindex.js';
 import type { Finding } from '../verify/findings.js';
 import { placeOf } from '../verify/inspect.js';
 import { claimFolder } from './folder.js';
@@ -124,8 +125,9 @@ export async function backup(parts: BackupParts, path: string, options: BackupOp
     return ledger.write('backup', state).catch(() => {});
   };
   async function run(): Promise<BackedUp> {
-    if (await ledger.read('reindex'))
-      throw new Failure('conflict', 'The index is incomplete. Run "filmroom reindex" to its end first.');
+    // A backup holds what the index lists, and must not pass for complete when that is not.
+    const trouble = await indexTrouble(parts);
+    if (trouble) throw new Failure('conflict', trouble);
     await requireOutside(folder, parts);
     await claimFolder(
       folder,
@@ -145,7 +147,7 @@ export async function backup(parts: BackupParts, path: string, options: BackupOp
     await record({ files, bytes, copied, error, goodAsOf: startedAt });
     return result;
   } catch (cause) {
-    const interrupted = 'Interrupted. The last backup there is still good; run it again to go on from here.';
+    const interrupted = 'Interrupted. Any earlier backup there is still good; run it again to go on from here.';
     const error = options.signal?.aborted ? new Failure('aborted', interrupted, { cause }) : cause;
     // A slip at the command line says nothing about the backup that the admin relies on.
     if (before || !last || options.scheduled) await record({ error: messageOf(error) });
