@@ -47,6 +47,8 @@ export class Association {
   private cancellable?: { id?: number; controller: AbortController };
   private sending: Promise<unknown> = Promise.resolve();
   private unfinishedSends = 0;
+  /** Pending responses do not count: they would keep a C-GET to a dead viewer alive for ever. */
+  private lastSpoke = 0;
   private lastId = 0;
   private watchdog?: NodeJS.Timeout;
   private peerReleases = false;
@@ -90,8 +92,8 @@ export class Association {
 
   /** How long it has been the peer's turn with nothing heard. 0 while we work. */
   get silentMs(): number {
-    const peersTurn = this.link.blocked || (this.unfinishedSends === 0 && this.waitsForPeer());
-    return peersTurn ? Date.now() - this.link.lastActive : 0;
+    if (this.unfinishedSends > 0 || !this.waitsForPeer()) return this.link.blockedMs;
+    return Date.now() - Math.max(this.link.lastHeard, this.lastSpoke);
   }
 
   /** A request is being served, or is arriving. */
@@ -109,7 +111,11 @@ export class Association {
 
   /** Sends one message, whole, after those before it. If `data` fails part-way, the association is aborted. */
   send(context: Context, command: Command, data?: Data): Promise<void> {
-    const transmit = () => this.transmit(context.id, command, data).finally(() => this.unfinishedSends--);
+    const transmit = () =>
+      this.transmit(context.id, command, data).finally(() => {
+        this.unfinishedSends--;
+        if (!isPending(command.Status)) this.lastSpoke = Date.now();
+      });
     const sent = this.unfinishedSends++ === 0 ? transmit() : this.sending.then(transmit, transmit);
     return (this.sending = sent);
   }

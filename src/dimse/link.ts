@@ -21,8 +21,9 @@ export class Link {
   readonly negotiator = new Negotiator();
   /** Ends with the link's cause of death. */
   readonly controls = new Queue<Control>();
-  /** When bytes last came or went. */
-  lastActive = Date.now();
+  /** When bytes last came, or could first come again. */
+  lastHeard = Date.now();
+  private blockedSince = 0;
   private listener?: LinkListener;
   private cause?: Failure;
   private drained?: Deferred<void>;
@@ -45,11 +46,10 @@ export class Link {
     socket.setNoDelay(true);
     socket.on('data', (chunk: Buffer) => {
       if (this.cause) return;
-      this.lastActive = Date.now();
+      this.lastHeard = Date.now();
       this.guard(() => framer.push(chunk));
     });
     socket.on('drain', () => {
-      this.lastActive = Date.now();
       this.drained?.resolve();
       this.drained = undefined;
     });
@@ -66,9 +66,9 @@ export class Link {
     return this.cause;
   }
 
-  /** The peer is not taking what we write. */
-  get blocked(): boolean {
-    return this.drained !== undefined;
+  /** How long the peer has not been taking what we write. */
+  get blockedMs(): number {
+    return this.drained ? Date.now() - this.blockedSince : 0;
   }
 
   /** Negotiation is over, and data may flow. */
@@ -90,13 +90,18 @@ export class Link {
       this.outgoingBytes += part.length;
     }
     if (this.outgoingBytes >= GATHER_BYTES) this.flush();
-    if (this.socket.writableNeedDrain) await (this.drained ??= deferred()).promise;
+    if (!this.socket.writableNeedDrain) return;
+    if (!this.drained) this.blockedSince = Date.now();
+    await (this.drained ??= deferred()).promise;
   }
 
   /** Back-pressure on the peer. */
   hold(held: boolean): void {
     if (held && !this.cause) this.socket.pause();
-    else this.socket.resume();
+    else if (this.socket.isPaused()) {
+      this.lastHeard = Date.now();
+      this.socket.resume();
+    }
   }
 
   abort(cause: Failure): void {
@@ -128,7 +133,6 @@ export class Link {
     this.outgoing = [];
     this.outgoingBytes = 0;
     if (outgoing.length === 0 || !socket.writable) return;
-    this.lastActive = Date.now();
     if (outgoingBytes < outgoing.length * KiB) return void socket.write(Buffer.concat(outgoing));
     socket.cork();
     for (const part of outgoing) socket.write(part);

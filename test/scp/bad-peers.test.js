@@ -19,7 +19,7 @@ const STORE = commandSet(
 
 describe('bad peers', () => {
   let archive;
-  before(async () => (archive = await startArchive({ idleTimeoutSeconds: 1 })));
+  before(async () => (archive = await startArchive({ idleTimeoutSeconds: 2, pendingIntervalSeconds: 1 })));
   after(() => archive.close());
   afterEach('the archive is unharmed', async () => {
     await archive.store(makeInstance());
@@ -61,8 +61,6 @@ describe('bad peers', () => {
     'a command that is garbage': pdu(4, pdv(1, 3, Buffer.alloc(30, 0xff))),
     'a command without end': pdu(4, pdv(1, 1, Buffer.alloc(70_000))),
     'a second association request': associateRequest(CONTEXTS),
-    'nothing at all': Buffer.alloc(0),
-    'half an instance, and then nothing': pdu(4, pdv(1, 3, STORE), pdv(1, 0, Buffer.alloc(8))),
   };
   for (const [name, bytes] of Object.entries(MEMBERS)) {
     it(`aborts an association that sends ${name}`, async () => {
@@ -72,6 +70,19 @@ describe('bad peers', () => {
       peer.socket.destroy();
     });
   }
+
+  it('aborts associations that fall silent: idle, inside an instance, and during a C-GET', async () => {
+    const image = makeInstance();
+    await archive.store(image);
+    const peers = await Promise.all([1, 2, 3].map(() => archive.associate([...CONTEXTS, [STUDY_ROOT.get, EXPLICIT]])));
+    peers[1].socket.write(pdu(4, pdv(1, 3, STORE), pdv(1, 0, Buffer.alloc(8))));
+    peers[2].request(7, { CommandField: Field.get }, { QueryRetrieveLevel: 'IMAGE', SOPInstanceUID: image.sop });
+    async function listen(peer) {
+      for (;;) await peer.receive();
+    }
+    const endings = await Promise.all(peers.map((peer) => failureOf(listen(peer))));
+    expect(endings.map(({ how }) => how)).to.eql(['aborted', 'aborted', 'aborted']);
+  });
 
   it('refuses deep nesting and a vast query, naming the limit', async () => {
     const opening = Buffer.concat([header(0x0040a730, 'SQ', 0xffffffff), header(0xfffee000, '', 0xffffffff)]);
