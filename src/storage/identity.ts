@@ -144,6 +144,13 @@ export async function followCorrection(
     .where('id', study_fk)
     .update({ ...columnsFor('STUDY', values), patient_fk: patient });
   if (!shared) await trx('patients').where('id', patient_fk).delete();
+  if (patient !== patient_fk) return;
+  // Still the same person, of whom only what was corrected changes: the rest may be known from other studies.
+  const before = new Map(Object.entries(lineage));
+  const corrected = Object.entries(columnsFor('PATIENT', values)).filter(
+    ([column, value]) => value && value !== before.get(column),
+  );
+  if (corrected.length > 0) await trx('patients').where('id', patient_fk).update(Object.fromEntries(corrected));
 }
 
 /** Removes a series that has no instances left, and then its study and patient if they are empty too. */

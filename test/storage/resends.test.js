@@ -67,6 +67,13 @@ describe('resends, versions and the trash', () => {
     ]);
   });
 
+  it('corrects a patient who has other studies, and stays the same person', async () => {
+    const [kept, corrected] = [1, 2].map(() => makeInstance({ PatientID: 'P', PatientSex: 'M' }));
+    for (const image of [kept, corrected, changed(corrected, { PatientSex: 'F' })]) await parts.store(image);
+    expect(await parts.search('PATIENT', { PatientSex: '' })).to.eql([{ PatientSex: 'F' }]);
+    expect(await parts.search('STUDY', { PatientSex: '' })).to.eql([{ PatientSex: 'M' }, { PatientSex: 'F' }]);
+  });
+
   const NO_CORRECTION = {
     'another title': [{}, { title: 'OTHER' }],
     'another host': [{}, { host: '127.0.0.2' }],
