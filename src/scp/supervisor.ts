@@ -165,7 +165,8 @@ export class Supervisor {
     child.ready.reject(new Failure('resources', `The ${role} process ended while starting (${how})`));
     child.channel.close();
     child.exited.resolve();
-    if (this.phase === 'stopping') return;
+    // While starting, the rejection above ends the start.
+    if (this.phase === 'stopping' || (this.phase === 'starting' && state === 'starting')) return;
     this.log.error({ child: process.pid, how, connections: lost }, `The ${role} process ended, and is replaced`);
     for (const other of this.children) other.channel.tell('sweep', undefined);
     setTimeout(
