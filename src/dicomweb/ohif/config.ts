@@ -13,7 +13,7 @@ export function configScript(base: string, service: string): string {
     enableStudyLazyLoad: true,
     imageRendering: 'wadors',
     thumbnailRendering: 'wadors',
-    // A PDF is left out: browsers show none that comes in a sandbox, so OHIF must fetch its bytes.
+    // A player needs a link to seek in. OHIF fetches the bytes of a PDF itself, which spares it our sandbox.
     singlepart: 'video',
     bulkDataURI: { enabled: true },
   };
