@@ -32,7 +32,8 @@ export function canonicalName(given: string): string | undefined {
 }
 
 async function keepAnAdmin(trx: Transaction, leaving: Account): Promise<void> {
-  if (await trx('accounts').where({ role: 'admin' }).whereNot({ id: leaving.id }).first('id')) return;
+  const admins = await trx('accounts').where({ role: 'admin' }).limit(2).pluck<number[]>('id');
+  if (admins.length > 1 || admins[0] !== leaving.id) return;
   throw new Failure('conflict', `${leaving.name} is the last admin. Make another account an admin first.`);
 }
 
@@ -96,7 +97,7 @@ export class Accounts {
   async setRole(account: Account, given: unknown): Promise<Role> {
     const change = validate(z.object({ role }), { role: given });
     await this.db.write(async (trx) => {
-      if (change.role !== 'admin' && account.role === 'admin') await keepAnAdmin(trx, account);
+      if (change.role !== 'admin') await keepAnAdmin(trx, account);
       await trx('accounts').where({ id: account.id }).update(change);
     });
     return change.role;
@@ -105,7 +106,7 @@ export class Accounts {
   /** Its sessions and tokens go with it. */
   async remove(account: Account): Promise<void> {
     await this.db.write(async (trx) => {
-      if (await trx('accounts').where({ id: account.id, role: 'admin' }).first('id')) await keepAnAdmin(trx, account);
+      await keepAnAdmin(trx, account);
       await trx('accounts').where({ id: account.id }).delete();
     });
   }

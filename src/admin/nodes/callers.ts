@@ -32,11 +32,9 @@ export async function rejectedCallers({
   const callers = (await rejections.list()).map(async (rejection): Promise<RejectedCaller[]> => {
     const node = await nodes.match(rejection.callingTitle, rejection.host);
     const lacksRight = rejection.wantedRights.some((right) => !node?.rights.includes(right));
-    if (ABOUT_THE_ROW.includes(rejection.cause))
-      return node?.enabled ? [] : [{ ...rejection, allowing: rowFor(rejection, node) }];
-    return [
-      rejection.cause === 'no-context' && lacksRight ? { ...rejection, allowing: rowFor(rejection, node) } : rejection,
-    ];
+    const aboutRights = rejection.cause === 'no-context' && rejection.reason.startsWith('It lacks');
+    if (!aboutRights && !ABOUT_THE_ROW.includes(rejection.cause)) return [rejection];
+    return node?.enabled && !(aboutRights && lacksRight) ? [] : [{ ...rejection, allowing: rowFor(rejection, node) }];
   });
   return (await Promise.all(callers)).flat();
 }

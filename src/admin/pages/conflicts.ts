@@ -13,6 +13,7 @@ import { action } from '../view/forms.js';
 import { html, link, type Content } from '../view/html.js';
 import { badge, card, code, empty, linkButton, pager, table, tabs, twoLines } from '../view/widgets.js';
 import { senderOf } from './instance.js';
+import { choiceOfVersion } from './versions.js';
 
 const PER_PAGE = 20;
 const TITLES = {
@@ -22,8 +23,6 @@ const TITLES = {
 };
 
 function versionTable(versions: Version[]): Content {
-  const choice = ({ shelfId }: Version) =>
-    shelfId ? action(`/versions/${shelfId}/promote`, 'Make current') : badge('current', 'good');
   return table(versions, [
     ['Received', (version) => twoLines(timestamp(version.receivedAt), senderOf(version))],
     [
@@ -36,7 +35,7 @@ function versionTable(versions: Version[]): Content {
     ],
     ['Content', ({ dataLength, syntax }) => twoLines(formatBytes(dataLength), syntaxName(syntax))],
     ['Checksum', ({ sha256 }) => code(sha256.slice(0, 12)), 'wide'],
-    ['', choice, 'actions'],
+    ['', choiceOfVersion, 'actions'],
   ]);
 }
 
@@ -47,6 +46,7 @@ function subjectsOf({ kind, subject }: Conflict): Subject[] {
 function conflictCard(conflict: Conflict, versions: Version[]): Content {
   const { id, kind, subject, detail, notedAt, seenAt } = conflict;
   const buttons = [
+    versions.length > 1 && linkButton(`/conflicts/${id}/versions`, 'Compare', 'small'),
     subjectsOf(conflict).map((filter) => linkButton(link('/studies', { ...filter }), 'Show studies', 'small')),
     seenAt
       ? badge('seen')
@@ -95,17 +95,6 @@ export function conflictPages({ conflicts, shelf, audit }: { conflicts: Conflict
           request,
           `Marked conflict ${id} as seen`,
           (await conflicts.list({ id })).flatMap(subjectsOf),
-        );
-      }),
-    )
-    .post('/versions/:id/promote', (request, response) =>
-      act(response, '/conflicts', async () => {
-        const version = await shelf.promote(idOf(request));
-        return recordChange(
-          audit,
-          request,
-          `Made version ${version.sha256.slice(0, 12)} of ${version.sopInstanceUid} the current one`,
-          [version],
         );
       }),
     );

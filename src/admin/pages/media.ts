@@ -21,10 +21,9 @@ import {
 import { idOf, queryOf } from '../request.js';
 import { ENCAPSULATED_PDF, type Library } from '../studies/library.js';
 import { sendRange } from '../studies/ranges.js';
+import { FRAME, THUMBNAIL } from '../studies/renditions.js';
 import type { StudyTrail } from '../studies/trail.js';
 
-const THUMBNAIL = { mediaType: 'image/jpeg', viewport: { width: 320, height: 320 }, quality: 85 } as const;
-const FRAME = { mediaType: 'image/jpeg', viewport: { width: 2048, height: 2048 }, quality: 95 } as const;
 const EXTENSIONS = {
   'video/mp4': 'mp4',
   'video/mp2t': 'ts',

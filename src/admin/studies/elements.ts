@@ -1,9 +1,9 @@
 import { formatBytes, plural } from '../../base/text.js';
 import { isBulk, type Dataset, type Element } from '../../dicom/dataset.js';
-import { formatTag, isPrivate, keywordOf } from '../../dicom/dictionary.js';
+import { formatTag, isPrivate, keywordOf, type Tag } from '../../dicom/dictionary.js';
 import { STORAGE_CLASSES } from '../../dicom/storage-classes.js';
 import { html, type Content } from '../view/html.js';
-import { code, notice, table } from '../view/widgets.js';
+import { code, notice, table, type Column } from '../view/widgets.js';
 
 /** An enhanced image may have a million elements, which no browser would lay out. */
 const MOST_ROWS = 5000;
@@ -16,9 +16,11 @@ interface Line {
   element?: Element;
 }
 
+const nameOf = (tag: Tag) => (isPrivate(tag) ? 'Private' : (keywordOf(tag) ?? 'Unknown'));
+
 function* linesOf(dataset: Dataset, depth = 0): Generator<Line> {
   for (const element of dataset.elements()) {
-    yield { depth, element, name: isPrivate(element.tag) ? 'Private' : (keywordOf(element.tag) ?? 'Unknown') };
+    yield { depth, element, name: nameOf(element.tag) };
     for (const [at, item] of dataset.items(element.tag).entries()) {
       yield { depth: depth + 1, name: `Item ${at + 1}` };
       yield* linesOf(item, depth + 1);
@@ -60,4 +62,35 @@ export function elementTable(dataset: Dataset): Content {
     notice('warn', `Only the first ${plural(MOST_ROWS, 'element')} are shown. Download the file for the rest.`);
   return html`<div class="elements">${list}</div>
     ${cut}`;
+}
+
+/** What a value comes to, leaving out where it lies in its file. */
+function essenceOf({ value }: Element): unknown {
+  if (Array.isArray(value)) return value.map((item) => item.elements().map((each) => [each.tag, essenceOf(each)]));
+  return isBulk(value) ? value.length : value;
+}
+
+/** The top-level elements in which data sets differ, side by side. Large values are compared by length alone. */
+export function differenceTable(datasets: Dataset[]): Content {
+  const tags = [...new Set(datasets.flatMap((dataset) => dataset.elements().map(({ tag }) => tag)))].sort(
+    (a, b) => a - b,
+  );
+  const differs = (tag: Tag) => {
+    const elements = datasets.map((dataset) => dataset.get(tag));
+    return new Set(elements.map((element) => element && JSON.stringify(essenceOf(element)))).size > 1;
+  };
+  const columns = datasets.map((dataset, at): Column<Tag> => {
+    const cell = (tag: Tag) => {
+      const element = dataset.get(tag);
+      return element ? valueOf(element) : aside('absent');
+    };
+    return [`Version ${at + 1}`, cell, 'long'];
+  });
+  return table(
+    tags.filter(differs).slice(0, MOST_ROWS),
+    [['Element', (tag) => [code(formatTag(tag)), ' ', nameOf(tag)]], ...columns],
+    html`<p class="muted">
+      None. The versions differ only in their pixels or other large values, or in their encoding.
+    </p>`,
+  );
 }

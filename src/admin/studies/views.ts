@@ -29,7 +29,7 @@ export function studyColumns<T extends { values: Values }>(hrefOf?: (study: T) =
     [
       'Instances',
       ({ values }) => values.NumberOfStudyRelatedInstances && count(values.NumberOfStudyRelatedInstances),
-      'number',
+      'number wide',
     ],
   ];
 }

@@ -26,6 +26,7 @@ import { studyListPages } from '../../admin/pages/studies.js';
 import { studyPages } from '../../admin/pages/study.js';
 import { trashPages } from '../../admin/pages/trash.js';
 import { uploadPages } from '../../admin/pages/upload.js';
+import { versionPages } from '../../admin/pages/versions.js';
 import { worklistPages } from '../../admin/pages/worklist.js';
 import { showProblem } from '../../admin/respond.js';
 import { retrieveHandler } from '../../admin/retrieve-job.js';
@@ -77,7 +78,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     ),
     admin: [
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
-      ...wire(storagePages, retentionPages, conflictPages, auditPages, accountPages),
+      ...wire(storagePages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
     ],
     api: { streaming: wire(uploadApi), shared: wire(studiesApi, worklistApi), admin: wire(nodesApi, jobsApi) },
   };

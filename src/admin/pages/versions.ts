@@ -1,0 +1,92 @@
+import { Router, type Request } from 'express';
+import { actorOf } from '../../accounts/auth.js';
+import type { Audit } from '../../audit/audit.js';
+import { Failure } from '../../base/errors.js';
+import { readDataset } from '../../dicom/file.js';
+import type { Conflicts } from '../../storage/conflicts.js';
+import type { FileStore } from '../../storage/files.js';
+import { withStored } from '../../storage/integrity.js';
+import type { Shelf, Version } from '../../storage/shelf.js';
+import { readImageDataset, renderFrame } from '../../transcode/index.js';
+import { recordChange } from '../record.js';
+import { idOf } from '../request.js';
+import { act, show } from '../respond.js';
+import { differenceTable } from '../studies/elements.js';
+import { THUMBNAIL } from '../studies/renditions.js';
+import type { StudyTrail } from '../studies/trail.js';
+import { timestamp } from '../view/format.js';
+import { action } from '../view/forms.js';
+import { html } from '../view/html.js';
+import { icon } from '../view/icons.js';
+import { badge, card } from '../view/widgets.js';
+import { senderOf } from './instance.js';
+
+interface Parts {
+  conflicts: Conflicts;
+  shelf: Shelf;
+  files: FileStore;
+  viewings: StudyTrail;
+  audit: Audit;
+}
+
+/** The current version and the latest others: as many as fit side by side. */
+const MOST_COMPARED = 4;
+
+export const choiceOfVersion = ({ shelfId }: Version) =>
+  shelfId ? action(`/versions/${shelfId}/promote`, 'Make current') : badge('current', 'good');
+
+export function versionPages({ conflicts, shelf, files, viewings, audit }: Parts) {
+  async function versionsOf(request: Request): Promise<Version[]> {
+    const [conflict] = await conflicts.list({ id: idOf(request) });
+    const [current, ...others] = conflict?.kind === 'instance' ? await shelf.versions(conflict.subject) : [];
+    if (!current) throw new Failure('not-found', 'That conflict has no versions to compare');
+    return [current, ...others.slice(1 - MOST_COMPARED)];
+  }
+
+  return Router()
+    .get('/conflicts/:id/versions', async (request, response) => {
+      const versions = await versionsOf(request);
+      const datasets = await Promise.all(versions.map((version) => withStored(files, version, readDataset)));
+      audit.record(actorOf(request), 'view', `The versions of ${versions[0]?.sopInstanceUid}`, versions);
+      const tiles = versions.map(
+        (version, at) =>
+          html`<div class="tile">
+            <span class="thumb"
+              >${datasets[at]?.has('PixelData') ? html`<img src="/conflicts/${idOf(request)}/versions/${at + 1}" alt="" />` : icon('document')}</span
+            ><strong>Version ${at + 1}</strong><small>${timestamp(version.receivedAt)}</small
+            ><small>${senderOf(version)}</small>
+            <div class="choice">${choiceOfVersion(version)}</div>
+          </div>`,
+      );
+      show(response, {
+        title: 'Compare versions',
+        section: '/conflicts',
+        back: ['/conflicts', 'Conflicts'],
+        lead: versions[0]?.sopInstanceUid,
+        body: [
+          card('', html`<div class="tiles padded">${tiles}</div>`),
+          card('Elements that differ', differenceTable(datasets)),
+        ],
+      });
+    })
+    .get('/conflicts/:id/versions/:version', async (request, response) => {
+      const version = (await versionsOf(request))[idOf(request, 'version') - 1];
+      if (!version) throw new Failure('not-found', 'There is no such version');
+      viewings.part(request, 'Images', version);
+      const { bytes } = await withStored(files, version, async (file) =>
+        renderFrame(file, await readImageDataset(file), 0, THUMBNAIL),
+      );
+      response.type(THUMBNAIL.mediaType).send(bytes);
+    })
+    .post('/versions/:id/promote', (request, response) =>
+      act(response, '/conflicts', async () => {
+        const version = await shelf.promote(idOf(request));
+        return recordChange(
+          audit,
+          request,
+          `Made version ${version.sha256.slice(0, 12)} of ${version.sopInstanceUid} the current one`,
+          [version],
+        );
+      }),
+    );
+}
