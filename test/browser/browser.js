@@ -4,10 +4,15 @@ import { chromium } from 'playwright-core';
 import { PASSWORD } from '../support/archive.js';
 
 export function launchChromium() {
-  const candidates = process.env.PATH.split(delimiter).flatMap((folder) => ['chromium', 'chromium-browser'].map((name) => join(folder, name)));
+  const candidates = process.env.PATH.split(delimiter).flatMap((folder) =>
+    ['chromium', 'chromium-browser'].map((name) => join(folder, name)),
+  );
   const executablePath = candidates.find(existsSync);
   if (!executablePath) throw new Error('The browser tests need chromium on PATH');
-  return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'] });
+  return chromium.launch({
+    executablePath,
+    args: ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'],
+  });
 }
 
 /** A page that is logged in. `page.troubles` gathers script errors, alerts, policy violations and calls to other sites. */
@@ -18,7 +23,10 @@ export async function openAdmin(browser, { url }, { name = 'admin', password = P
   page.on('pageerror', (error) => troubles.push(error.message));
   page.on('dialog', (dialog) => troubles.push(`${dialog.type()}: ${dialog.message()}`) && dialog.dismiss());
   page.on('console', (message) => /Content Security Policy/.test(message.text()) && troubles.push(message.text()));
-  page.on('request', (request) => /^http/.test(request.url()) && !request.url().startsWith(url) && troubles.push(request.url()));
+  page.on(
+    'request',
+    (request) => /^http/.test(request.url()) && !request.url().startsWith(url) && troubles.push(request.url()),
+  );
   await page.goto('/');
   await page.getByLabel('Name').fill(name);
   await page.getByLabel('Password').fill(password);

@@ -1,0 +1,160 @@
+import { expect } from 'chai';
+import { startArchive } from '../support/archive.js';
+import { CT, IMPLICIT, makeSeries } from '../support/instances.js';
+import { freePort, STUDY_ROOT } from '../support/peer.js';
+import { addressIn, api, Visitor } from '../support/visitor.js';
+import { failureOf, until } from '../support/wait.js';
+
+describe('nodes, jobs and the worklist in the admin', () => {
+  let archive, admin;
+  before(async () => {
+    archive = await startArchive();
+    admin = await Visitor.loggedIn(archive);
+  });
+  after(() => archive.close());
+
+  const NODE = { aeTitle: 'CT1', host: '127.0.0.5', area: 'default', rights: 'store', enabled: 'on' };
+
+  async function rejected(sopClass, options) {
+    await failureOf(archive.associate([[sopClass, IMPLICIT]], options));
+    const { id } = await until(async () =>
+      (await archive.parts.rejections.list()).find((each) => each.callingTitle === options.calling),
+    );
+    return admin.get(`/rejections/${id}/allow`);
+  }
+
+  it('shows an empty archive how to connect, and who is connected', async () => {
+    const { text } = await archive.session([[CT, IMPLICIT]], () => admin.get('/'));
+    expect(text)
+      .to.include('Connect your first device')
+      .and.include(`port ${archive.port}`)
+      .and.include('CLIENT 127.0.0.1');
+  });
+
+  it('puts errors beside their fields, and keeps what was typed', async () => {
+    const { status, text, markup } = await admin.post('/nodes', { ...NODE, port: '70000', description: 'Room "2"' });
+    expect(status).to.equal(400);
+    expect(text).to.include('Port must be a whole number from 1 to 65535');
+    expect(markup).to.include('value="Room &quot;2&quot;"');
+  });
+
+  it('adds, edits, disables and deletes a node, and audits each', async () => {
+    await admin.post('/nodes', NODE);
+    const current = async () => (await api(archive, 'GET', '/nodes')).body.find(({ aeTitle }) => aeTitle === 'CT1');
+    const path = `/nodes/${(await current()).id}`;
+    await admin.post(path, { ...NODE, rights: ['query', 'store'], charset: 'ISO_IR 144', forceCharset: 'on' });
+    await admin.post(`${path}/disable`);
+    expect(await current()).to.deep.include({
+      rights: ['store', 'query'],
+      forceCharset: true,
+      tls: false,
+      enabled: false,
+    });
+    expect((await api(archive, 'PUT', path, { ...(await current()), port: 104 })).body).to.include({ port: 104 });
+    await admin.post(`${path}/delete`);
+    expect((await api(archive, 'GET', path)).status).to.equal(404);
+    expect((await admin.get('/audit?text=CT1')).text.match(/(Added|Changed|Disabled|Removed) node/g)).to.have.length(5);
+  });
+
+  it('echoes, with the time taken or the cause', async () => {
+    const [client] = await archive.parts.nodes.titled('CLIENT');
+    expect((await admin.post(`/nodes/${client.id}/echo`)).text).to.match(/CLIENT answered the echo in \d+ ms/);
+    const away = await archive.parts.nodes.add({ aeTitle: 'AWAY', host: '127.0.0.1', port: await freePort() });
+    expect((await admin.post(`/nodes/${away.id}/echo`)).text).to.include('nothing listens on that port');
+  });
+
+  it('allows a caller by a row of its own, and never widens a * row', async () => {
+    const form = await rejected(STUDY_ROOT.find, { calling: 'VIEWER9' });
+    expect(addressIn(form, /rejection=/)).to.match(/^\/nodes\?/);
+    expect(form.markup)
+      .to.match(/value="VIEWER9"/)
+      .and.match(/value="query"\s+checked/);
+    await archive.parts.nodes.add({ aeTitle: 'VIEWER9', host: '127.0.0.1', rights: ['query'] });
+    await until(async () => !(await admin.get('/nodes')).text.includes('Rejected callers'));
+    expect((await rejected(CT, { calling: '*', from: '127.0.0.6' })).path).to.equal('/nodes');
+  });
+
+  it('adds and deletes forwarding rules', async () => {
+    const [{ id: node }] = await archive.parts.nodes.titled('CLIENT');
+    expect((await admin.post('/forwarding', { node, keys: 'Colour=red' })).text).to.include('Colour is not a key');
+    const page = await admin.post('/forwarding', {
+      node,
+      source: 'US1',
+      keys: 'modality=US StudyDescription=*left knee*',
+    });
+    expect((await archive.parts.routes.list())[0]).to.deep.include({
+      source: 'US1',
+      keys: { Modality: 'US', StudyDescription: '*left knee*' },
+    });
+    await admin.post(addressIn(page, /delete$/));
+    expect(await archive.parts.routes.list()).to.deep.equal([]);
+  });
+
+  it('queries another archive, and retries a retrieve that it first refused', async () => {
+    const other = await startArchive({ aeTitle: 'OTHER', nodes: [{ aeTitle: 'FILMROOM' }] });
+    try {
+      const images = makeSeries(3, { PatientName: 'REMOTE^ONE' });
+      await other.store(images);
+      const { id } = await archive.parts.nodes.add({ aeTitle: 'OTHER', host: '127.0.0.1', port: other.port });
+      const found = await admin.get(`/remote?node=${id}&patientName=remote`);
+      expect(found.text).to.include('REMOTE, ONE');
+      await admin.post(addressIn(found, /retrieve/), { studyUid: images[0].study });
+      await until(async () =>
+        (await admin.get('/jobs?state=failed')).text.includes('does not know FILMROOM as a destination'),
+      );
+      expect((await admin.get('/')).text).to.include('1 job failed');
+
+      const [us] = await other.parts.nodes.titled('FILMROOM');
+      await other.parts.nodes.update(us.id, { ...us, port: archive.port });
+      await until(async () =>
+        (await admin.post('/jobs/retry'), await admin.get('/jobs?state=done')).text.includes('3 of 3 instances'),
+      );
+      expect((await admin.get(found.path)).text).to.include('held here');
+    } finally {
+      await other.close();
+    }
+  });
+
+  it('schedules, edits and cancels an exam by form', async () => {
+    const fields = {
+      PatientName: 'EXAM^ONE',
+      PatientID: 'W1',
+      ScheduledProcedureStepStartDate: '2031-02-03',
+      ScheduledProcedureStepStartTime: '09:30',
+    };
+    expect((await admin.post('/worklist', { ...fields, AccessionNumber: 'x'.repeat(17) })).text).to.include(
+      'Accession number must be at most 16',
+    );
+    const path = addressIn(await admin.post('/worklist', fields), /^\/worklist\/\d+$/);
+    await api(archive, 'PATCH', path, { ScheduledProcedureStepStartTime: '093015' });
+    await admin.post(path, { ...fields, Modality: 'es' });
+    await admin.post(`${path}/cancel`);
+    const { state, values } = (await api(archive, 'GET', path)).body;
+    expect({ state, ...values }).to.include({
+      state: 'cancelled',
+      Modality: 'ES',
+      ScheduledProcedureStepStartTime: '093015',
+    });
+  });
+
+  it('lets a RIS schedule with plain values or DICOM JSON', async () => {
+    const plain = { PatientID: 'R1', Modality: 'US' };
+    const added = await api(archive, 'POST', '/worklist', plain);
+    expect([added.status, (await api(archive, 'POST', '/worklist', plain)).status]).to.deep.equal([201, 200]);
+    expect(
+      (
+        await api(archive, 'POST', '/worklist', {
+          '00100020': { vr: 'LO', Value: ['R2'] },
+          '00400100': { vr: 'SQ', Value: [{}] },
+        })
+      ).body[0].values.PatientID,
+    ).to.equal('R2');
+    expect((await api(archive, 'POST', '/worklist', { ...plain, PatientSex: 'X' })).body.fields).to.have.keys(
+      'PatientSex',
+    );
+    expect((await api(archive, 'DELETE', `/worklist/${added.body.id}`)).status).to.equal(204);
+    expect(
+      (await api(archive, 'GET', '/worklist?state=scheduled')).body.map(({ values }) => values.PatientID),
+    ).to.deep.equal(['R2']);
+  });
+});
