@@ -57,7 +57,3 @@ export function problemOf(error: unknown): Problem {
     };
   return { status: 500, message: 'Something went wrong inside Filmroom. The log has the cause.', unexpected: true };
 }
-
-export function httpStatusOf(error: unknown): number {
-  return problemOf(error).status;
-}

@@ -10,6 +10,13 @@ export function idOf(request: Request, name = 'id'): number {
   return Number(word);
 }
 
+/** For a table with 32-bit IDs, where PostgreSQL takes a larger number for an error. */
+export function smallIdOf(request: Request): number {
+  const id = idOf(request);
+  if (id >= 2 ** 31) throw new Failure('not-found', `${id} is not an ID`);
+  return id;
+}
+
 /** PostgreSQL takes no NUL in text. Of a name that is given twice, the last value counts. */
 function textsOf<Name extends string>(source: unknown, names: readonly Name[]): Record<Name, string> {
   const texts = names.map((name) => {

@@ -6,7 +6,7 @@ import { syntaxName } from '../../dicom/syntaxes.js';
 import type { Conflict, Conflicts } from '../../storage/conflicts.js';
 import type { Shelf, Version } from '../../storage/shelf.js';
 import { recordChange } from '../record.js';
-import { idOf, numberOf, queryOf } from '../request.js';
+import { smallIdOf, numberOf, queryOf } from '../request.js';
 import { act, show } from '../respond.js';
 import { ago, patientName, timestamp } from '../view/format.js';
 import { action } from '../view/forms.js';
@@ -88,7 +88,7 @@ export function conflictPages({ conflicts, shelf, audit }: { conflicts: Conflict
     })
     .post('/conflicts/:id/seen', (request, response) =>
       act(response, '/conflicts', async () => {
-        const id = idOf(request);
+        const id = smallIdOf(request);
         await conflicts.markSeen(id);
         return recordChange(
           audit,

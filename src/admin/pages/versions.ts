@@ -9,7 +9,7 @@ import { withStored } from '../../storage/integrity.js';
 import type { Shelf, Version } from '../../storage/shelf.js';
 import { readImageDataset, renderFrame } from '../../transcode/index.js';
 import { recordChange } from '../record.js';
-import { idOf } from '../request.js';
+import { idOf, smallIdOf } from '../request.js';
 import { act, show } from '../respond.js';
 import { differenceTable } from '../studies/elements.js';
 import { THUMBNAIL } from '../studies/renditions.js';
@@ -37,7 +37,7 @@ export const choiceOfVersion = ({ shelfId }: Version) =>
 
 export function versionPages({ conflicts, shelf, files, viewings, audit }: Parts) {
   async function versionsOf(request: Request): Promise<Version[]> {
-    const [conflict] = await conflicts.list({ id: idOf(request) });
+    const [conflict] = await conflicts.list({ id: smallIdOf(request) });
     const [current, ...others] = conflict?.kind === 'instance' ? await shelf.versions(conflict.subject) : [];
     if (!current) throw new Failure('not-found', 'That conflict has no versions to compare');
     return [current, ...others.slice(1 - MOST_COMPARED)];
