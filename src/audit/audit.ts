@@ -49,7 +49,7 @@ export class Audit {
       patient_ids: joined(subjects.map((subject) => subject.patientId)),
       study_uids: joined(subjects.map((subject) => subject.studyUid)),
     };
-    this.db.writeBehind((trx) => trx('audit').insert(row));
+    this.db.insertBehind('audit', row);
   }
 
   /** Newest first. `text` is looked for, in any case, in every column. */

@@ -5,9 +5,13 @@ export interface Deferred<T> {
 }
 
 export function deferred<T = void>(): Deferred<T> {
-  const parts = {} as Deferred<T>;
-  parts.promise = new Promise<T>((resolve, reject) => Object.assign(parts, { resolve, reject }));
-  return parts;
+  let resolve!: Deferred<T>['resolve'];
+  let reject!: Deferred<T>['reject'];
+  const promise = new Promise<T>((onValue, onError) => {
+    resolve = onValue;
+    reject = onError;
+  });
+  return { promise, resolve, reject };
 }
 
 /** For a promise that is started early and awaited later, or never. */
@@ -58,10 +62,10 @@ export function batching<In, Out>(
     running = false;
   }
   return (item) => {
-    const entry = { item, ...deferred<Out>() };
-    waiting.push(entry);
+    const { promise, resolve, reject } = deferred<Out>();
+    waiting.push({ item, promise, resolve, reject });
     if (!running) void drain();
-    return entry.promise;
+    return promise;
   };
 }
 

@@ -19,6 +19,7 @@ export class Database {
   /** For reading only. */
   readonly read: Knex;
   private readonly behind = new Map<unknown, (trx: Transaction) => PromiseLike<unknown>>();
+  private readonly rowsBehind = new Map<string, Row[]>();
   private timer?: NodeJS.Timeout;
   private flushing: Promise<void> = Promise.resolve();
 
@@ -53,7 +54,7 @@ export class Database {
 
   /** One durable statement, without the round trips of a transaction. */
   execute<T>(sql: string, bindings: readonly Knex.Value[]): Promise<T[]> {
-    return rowsOf(this.dialect.writer, sql, bindings);
+    return this.dialect.execute(sql, bindings) as Promise<T[]>;
   }
 
   /** A write that nobody waits for, committed with others a moment later. A later one with the same key replaces it. */
@@ -62,18 +63,25 @@ export class Database {
     this.timer ??= setTimeout(() => void this.flush(), WRITE_BEHIND_MS).unref();
   }
 
+  /** As writeBehind, for a new row. Those of one table share a statement, and must have the same columns. */
+  insertBehind(table: string, row: Row): void {
+    const rows = this.rowsBehind.get(table) ?? [];
+    this.rowsBehind.set(table, rows);
+    rows.push(row);
+    this.writeBehind((trx) => insertRows(trx, table, rows), rows);
+  }
+
   /** Commits what writeBehind holds. */
   flush(): Promise<void> {
     clearTimeout(this.timer);
     this.timer = undefined;
     const writes = [...this.behind.values()];
     this.behind.clear();
+    this.rowsBehind.clear();
     if (writes.length === 0) return this.flushing;
     const written = this.write(async (trx) => {
       for (const work of writes) await work(trx);
-    }).catch((error) =>
-      this.log.error({ cause: causeOf(error) }, `Could not record ${writes.length} audit or status rows`),
-    );
+    }).catch((error) => this.log.error({ cause: causeOf(error) }, 'Could not record some audit or status rows'));
     return (this.flushing = this.flushing.then(() => written));
   }
 

@@ -4,7 +4,7 @@ import knex, { type Knex } from 'knex';
 import type Pg from 'pg';
 import type { Database as SqliteConnection } from 'sqlite3';
 import { codeOf, messageOf } from '../base/errors.js';
-import { SqliteClient } from './sqlite-client.js';
+import { executeBare, SqliteClient } from './sqlite-client.js';
 
 /** All that differs between SQLite and PostgreSQL. Times are milliseconds in a bigint, and flags are 0 or 1, in both. */
 export interface Dialect {
@@ -13,6 +13,8 @@ export interface Dialect {
   writer: Knex;
   /** Makes this the only write transaction, so that what it reads stays true until it commits. */
   lock(trx: Knex.Transaction): Promise<unknown>;
+  /** One statement on the writer, and its rows. */
+  execute(sql: string, bindings: readonly Knex.Value[]): Promise<unknown[]>;
   /** The error leaves it unknown whether the write was committed. */
   inDoubt(error: unknown): boolean;
 }
@@ -33,12 +35,14 @@ export function sqlite(filename: string): Dialect {
           connection.exec(`PRAGMA busy_timeout = ${LOCK_WAIT_MS}; ${pragmas}`, (error) => done(error, connection)),
       },
     });
+  // FULL syncs the log at every commit: an acknowledged row survives a power cut.
+  const writer = open('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON');
   return {
     name: 'sqlite',
     // Two connections, so that a read never queues behind a write that waits for the lock, nor the other way round.
     reader: open('PRAGMA query_only = ON; PRAGMA cache_size = -16000'),
-    // FULL syncs the log at every commit: an acknowledged row survives a power cut.
-    writer: open('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON'),
+    writer,
+    execute: (sql, bindings) => executeBare(writer, sql, bindings),
     lock: () => Promise.resolve(),
     inDoubt: (error) => codeOf(error) === 'SQLITE_IOERR',
   };
@@ -66,10 +70,12 @@ export function postgres(url: string, silenceMs = 0): Dialect {
       },
       pool: { min: 0, max },
     });
+  const writer = open(2);
   return {
     name: 'postgres',
     reader: open(2),
-    writer: open(2),
+    writer,
+    execute: async (sql, bindings) => (await writer.raw<{ rows: unknown[] }>(sql, bindings)).rows,
     lock: (trx) => trx.raw("select pg_advisory_xact_lock(hashtext('filmroom'), hashtext(current_schema()))"),
     inDoubt: (error) =>
       /connection|ECONNRESET|EPIPE|ETIMEDOUT/i.test(messageOf(error)) && !/acquiring/.test(messageOf(error)),

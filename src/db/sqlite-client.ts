@@ -6,7 +6,7 @@ import type { Database, Statement } from 'sqlite3';
 /** The part of knex's dialect contract that is changed here. */
 interface Query {
   sql: string;
-  bindings?: unknown[];
+  bindings?: readonly unknown[];
   method?: string;
   returning?: unknown;
   response?: unknown;
@@ -15,6 +15,8 @@ interface Query {
 
 interface Dialect {
   _query(connection: Database, query: Query): Promise<Query>;
+  acquireConnection(): Promise<Database>;
+  releaseConnection(connection: Database): Promise<void>;
   destroyRawConnection(connection: Database): Promise<void>;
 }
 
@@ -63,3 +65,14 @@ class Client extends Stock {
 }
 
 export const SqliteClient = Client as unknown as typeof Knex.Client;
+
+/** Runs a statement without knex's builder and runner, which cost more than a small insert does. */
+export async function executeBare(db: Knex, sql: string, bindings: readonly unknown[]): Promise<unknown[]> {
+  const client = db.client as Dialect;
+  const connection = await client.acquireConnection();
+  try {
+    return (await client._query(connection, { sql, bindings })).response as unknown[];
+  } finally {
+    void client.releaseConnection(connection);
+  }
+}

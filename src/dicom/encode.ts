@@ -2,7 +2,7 @@ import { LATIN1, responseCharacterSet, type CharacterSet, type CharsetPolicy } f
 import { Dataset, isBulk } from './dataset.js';
 import { formatTag, ITEM, SPECIFIC_CHARACTER_SET } from './dictionary.js';
 import { encodeHeader } from './header.js';
-import { IMPLICIT_LITTLE, layoutOf, type Layout } from './syntaxes.js';
+import { layoutOf, type Layout } from './syntaxes.js';
 import { encodeValue } from './values.js';
 import { LOCAL_TEXT_VRS, LONG_VRS, paddingOf, swapped } from './vr.js';
 
@@ -45,14 +45,6 @@ function write(out: Buffer[], dataset: Dataset, layout: Layout, charset: Charact
 export function encodeDataset(dataset: Dataset, syntax: string, charset: CharacterSet = LATIN1): Buffer {
   const out: Buffer[] = [];
   return Buffer.concat(out, write(out, dataset, layoutOf(syntax), charset));
-}
-
-/** A command set or a meta group: one group, led by its length. */
-export function encodeGroup(group: 0 | 2, dataset: Dataset, syntax = IMPLICIT_LITTLE): Buffer {
-  const body = encodeDataset(dataset, syntax);
-  const length = Buffer.allocUnsafe(4);
-  length.writeUInt32LE(body.length);
-  return Buffer.concat([encodeHeader(group << 16, 'UL', 4, layoutOf(syntax)), length, body]);
 }
 
 /** A copy without the declarations that came with the text, at any depth; its text is added to `texts`. */

@@ -1,8 +1,8 @@
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
-import { Dataset, type Fields } from './dataset.js';
+import type { Dataset } from './dataset.js';
 import { decodeDataset } from './decode.js';
-import { encodeGroup } from './encode.js';
+import { groupEncoder } from './group.js';
 import { LONG_HEADER, readHeader } from './header.js';
 import { EXPLICIT_BIG, EXPLICIT_LITTLE, IMPLICIT_LITTLE } from './syntaxes.js';
 import { IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION } from './uids.js';
@@ -18,18 +18,39 @@ export interface Identity {
   syntax: string;
 }
 
+/** What the archive adds to the meta group of its own files. */
+export interface Origin {
+  sendingTitle?: string;
+  creatorUid: string;
+  information: Buffer;
+}
+
+const encodeMeta = groupEncoder(2, [
+  'FileMetaInformationVersion',
+  'MediaStorageSOPClassUID',
+  'MediaStorageSOPInstanceUID',
+  'TransferSyntaxUID',
+  'ImplementationClassUID',
+  'ImplementationVersionName',
+  'SendingApplicationEntityTitle',
+  'PrivateInformationCreatorUID',
+  'PrivateInformation',
+]);
+
 /** Everything in a Part 10 file that comes before the data set (PS3.10 7.1). */
-export function encodeFileHeader({ sopClassUid, sopInstanceUid, syntax }: Identity, more: Fields = {}): Buffer {
-  const meta = Dataset.of({
+export function encodeFileHeader({ sopClassUid, sopInstanceUid, syntax }: Identity, origin?: Origin): Buffer {
+  const meta = encodeMeta({
     FileMetaInformationVersion: META_VERSION,
     MediaStorageSOPClassUID: sopClassUid,
     MediaStorageSOPInstanceUID: sopInstanceUid,
     TransferSyntaxUID: syntax,
     ImplementationClassUID: IMPLEMENTATION_CLASS_UID,
     ImplementationVersionName: IMPLEMENTATION_VERSION,
-    ...more,
+    SendingApplicationEntityTitle: origin?.sendingTitle,
+    PrivateInformationCreatorUID: origin?.creatorUid,
+    PrivateInformation: origin?.information,
   });
-  return Buffer.concat([PREFIX, encodeGroup(2, meta, EXPLICIT_LITTLE)]);
+  return Buffer.concat([PREFIX, meta]);
 }
 
 export interface FileHeader {

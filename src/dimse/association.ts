@@ -96,6 +96,11 @@ export class Association {
     return Date.now() - Math.max(this.link.lastHeard, this.lastSpoke);
   }
 
+  /** All that was sent has left this process. */
+  get isFlushed(): boolean {
+    return this.link.isFlushed;
+  }
+
   /** A request is being served, or is arriving. */
   get isBusy(): boolean {
     return this.serving || this.requests.length > 0 || this.awaited.size > 0;
@@ -129,7 +134,7 @@ export class Association {
       void this.send(context, { CommandField: Operation.CCancel, MessageIDBeingRespondedTo: id }).catch(() => {});
     this.awaited.set(id, responses);
     try {
-      await this.send(context, { ...command, MessageID: id }, data);
+      await this.send(context, { MessageID: id, ...command }, data);
       if (cancel?.aborted) sendCancel();
       cancel?.addEventListener('abort', sendCancel);
       for await (const response of responses) {
@@ -186,17 +191,19 @@ export class Association {
   }
 
   private route(message: Message): void {
-    const { CommandField: field, MessageID, MessageIDBeingRespondedTo: about } = message.command;
+    const { context, command, body } = message;
+    const { CommandField: field, MessageID, MessageIDBeingRespondedTo: about } = command;
     if (field === Operation.CCancel) {
       if (this.cancellable?.id === about) this.cancellable?.controller.abort();
     } else if (field & RESPONSE) {
       const responses = this.awaited.get(about ?? this.lastId);
       if (responses) responses.push(message);
-      else message.body?.discard();
-    } else if (CANCELLABLE.includes(field)) {
-      this.cancellable = { id: MessageID, controller: new AbortController() };
-      this.requests.push({ ...message, cancelled: this.cancellable.controller.signal });
-    } else this.requests.push({ ...message, cancelled: NEVER_CANCELLED });
+      else body?.discard();
+    } else {
+      const controller = CANCELLABLE.includes(field) ? new AbortController() : undefined;
+      if (controller) this.cancellable = { id: MessageID, controller };
+      this.requests.push({ context, command, body, cancelled: controller?.signal ?? NEVER_CANCELLED });
+    }
   }
 
   private unreadMessages(): number {

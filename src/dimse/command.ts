@@ -1,9 +1,10 @@
 import { isFailure } from '../base/errors.js';
-import { Dataset } from '../dicom/dataset.js';
-import { decodeDataset } from '../dicom/decode.js';
-import { keywordOf } from '../dicom/dictionary.js';
-import { encodeGroup } from '../dicom/encode.js';
+import { LATIN1 } from '../charset/index.js';
+import { tagOf, vrOf } from '../dicom/dictionary.js';
+import { groupEncoder } from '../dicom/group.js';
 import { IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
+import { decodeValue } from '../dicom/values.js';
+import { Walker } from '../dicom/walker.js';
 import { ProtocolError } from './framer.js';
 
 /** The Command Field of each request (PS3.7 E.1). */
@@ -24,51 +25,64 @@ export const Operation = {
 export const RESPONSE = 0x8000;
 const NO_DATA_SET = 0x0101;
 
+const NUMBERS = [
+  'CommandField',
+  'CommandDataSetType',
+  'MessageID',
+  'MessageIDBeingRespondedTo',
+  'Priority',
+  'Status',
+  'ErrorID',
+  'MoveOriginatorMessageID',
+  'NumberOfRemainingSuboperations',
+  'NumberOfCompletedSuboperations',
+  'NumberOfFailedSuboperations',
+  'NumberOfWarningSuboperations',
+  'EventTypeID',
+  'ActionTypeID',
+] as const;
+const TEXTS = [
+  'AffectedSOPClassUID',
+  'AffectedSOPInstanceUID',
+  'RequestedSOPClassUID',
+  'RequestedSOPInstanceUID',
+  'ErrorComment',
+  'MoveDestination',
+  'MoveOriginatorApplicationEntityTitle',
+] as const;
+
 /** A command set, by the standard's keywords. */
-export interface Command {
-  CommandField: number;
-  MessageID?: number;
-  MessageIDBeingRespondedTo?: number;
-  AffectedSOPClassUID?: string;
-  AffectedSOPInstanceUID?: string;
-  RequestedSOPClassUID?: string;
-  RequestedSOPInstanceUID?: string;
-  Priority?: number;
-  Status?: number;
-  ErrorComment?: string;
-  ErrorID?: number;
-  MoveDestination?: string;
-  MoveOriginatorApplicationEntityTitle?: string;
-  MoveOriginatorMessageID?: number;
-  NumberOfRemainingSuboperations?: number;
-  NumberOfCompletedSuboperations?: number;
-  NumberOfFailedSuboperations?: number;
-  NumberOfWarningSuboperations?: number;
-  EventTypeID?: number;
-  ActionTypeID?: number;
-}
+export type Command = { CommandField: number } & Partial<
+  Record<(typeof NUMBERS)[number], number> & Record<(typeof TEXTS)[number], string>
+>;
+
+const KEYWORDS = new Map([...NUMBERS, ...TEXTS].map((keyword) => [tagOf(keyword), keyword]));
+const encodeGroup = groupEncoder(0, [...KEYWORDS.values()]);
 
 export function encodeCommand(command: Command, hasData: boolean): Buffer {
-  return encodeGroup(0, Dataset.of({ ...command, CommandDataSetType: hasData ? 1 : NO_DATA_SET }));
+  return encodeGroup({ CommandDataSetType: hasData ? 1 : NO_DATA_SET, ...command });
 }
 
 export function decodeCommand(bytes: Buffer): { command: Command; hasData: boolean } {
-  let dataset: Dataset;
+  const fields: Record<string, string | number> = {};
+  const walker = new Walker(IMPLICIT_LITTLE, {
+    element: ({ tag, depth }) => (depth === 0 && KEYWORDS.has(tag) ? Infinity : 0),
+    value({ tag }, value) {
+      const [keyword = '', vr] = [KEYWORDS.get(tag), vrOf(tag)];
+      if (vr !== 'US') fields[keyword] = decodeValue(value, vr, LATIN1);
+      else if (value.length >= 2) fields[keyword] = value.readUInt16LE();
+    },
+  });
   try {
-    dataset = decodeDataset(bytes, IMPLICIT_LITTLE);
+    walker.push(bytes);
+    walker.end();
   } catch (error) {
     throw isFailure(error) ? new ProtocolError(`Unreadable command set: ${error.message}`) : error;
   }
-  const fields: Record<string, string | number | undefined> = {};
-  for (const { tag, vr, value } of dataset.elements()) {
-    const keyword = keywordOf(tag);
-    if (keyword && typeof value === 'string') fields[keyword] = vr === 'US' ? dataset.number(tag) : value;
-  }
-  const { CommandField, CommandDataSetType } = fields;
-  if (typeof CommandField !== 'number' || CommandDataSetType === undefined) {
+  if (fields.CommandField === undefined || fields.CommandDataSetType === undefined) {
     throw new ProtocolError('A command set lacks its Command Field or Command Data Set Type');
   }
-  return { command: { ...fields, CommandField }, hasData: CommandDataSetType !== NO_DATA_SET };
+  return { command: fields as Command, hasData: fields.CommandDataSetType !== NO_DATA_SET };
 }
 
 /** Makes text fit an Error Comment: one LO value in the default repertoire. */

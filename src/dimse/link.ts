@@ -71,6 +71,10 @@ export class Link {
     return this.drained ? Date.now() - this.blockedSince : 0;
   }
 
+  get isFlushed(): boolean {
+    return !this.cause && this.outgoingBytes === 0 && this.socket.writableLength === 0;
+  }
+
   /** Negotiation is over, and data may flow. */
   establish(listener: LinkListener): void {
     this.listener = listener;

@@ -68,6 +68,7 @@ export class NodeTable {
   private readonly cache = new LRUCache<'all', Node[]>({
     max: 1,
     ttl: FRESH_MS,
+    ttlResolution: 0,
     allowStaleOnFetchRejection: true,
     ignoreFetchAbort: true,
     fetchMethod: () => this.list(),

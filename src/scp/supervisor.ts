@@ -9,6 +9,7 @@ import type { Settings } from '../settings/definitions.js';
 import { Channel } from './channel.js';
 import { Gate } from './gate.js';
 import type { ChildApi, Handover, Listener, ServerStatus, SupervisorApi } from './protocol.js';
+import { CHILD_ENVIRONMENT, WORKER_FLAGS } from './tuning.js';
 
 /** Workers serve associations. The office runs the web server, jobs and schedules, where they cannot stall one. */
 export type Role = 'worker' | 'office';
@@ -28,8 +29,6 @@ const RESTART_PAUSE_MS = 1000;
 const PING_MS = 3000;
 /** Time past the deadline for children to record what they did. */
 const EXIT_MS = 3000;
-/** libuv's four threads would be used up by a few syncs, and reads would wait behind them. */
-const THREADS = '16';
 
 /** Listens, hands each connection to a worker that was forked ahead of time, and replaces children that die. */
 export class Supervisor {
@@ -113,7 +112,11 @@ export class Supervisor {
   }
 
   private spawn(role: Role): Child {
-    const process = fork(this.scripts[role], { env: { UV_THREADPOOL_SIZE: THREADS, ...globalThis.process.env } });
+    const { env, execArgv } = globalThis.process;
+    const process = fork(this.scripts[role], {
+      env: { ...CHILD_ENVIRONMENT, ...env },
+      execArgv: role === 'worker' ? [...WORKER_FLAGS, ...execArgv] : execArgv,
+    });
     const channel = new Channel<ChildApi, SupervisorApi>(
       process,
       this.apiFor(() => child),

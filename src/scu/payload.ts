@@ -1,15 +1,17 @@
-import { collect } from '../base/async.js';
 import { MiB } from '../base/limits.js';
 import type { Data } from '../dimse/association.js';
 import type { FileStore } from '../storage/files.js';
 import { checkData, openStored, readChecked } from '../storage/integrity.js';
+import { readWhole } from '../storage/read-whole.js';
 import type { StoredFile } from '../storage/stored-file.js';
 import { readRange } from '../dicom/file.js';
 import { convert, type Conversion } from '../transcode/index.js';
 
 /** A data set on its way out. */
 export interface Payload {
-  data: Exclude<Data, Buffer>;
+  data: Data;
+  /** May be called once, when no socket holds any of `data`. */
+  recycle?: () => void;
   close(): Promise<void>;
 }
 
@@ -18,7 +20,7 @@ const READ_AHEAD_BYTES = 2 * MiB;
 /** Up to here it is checked before it goes, so that damage fails it alone. Past it the receiver would tire of waiting. */
 const CHECK_FIRST_BYTES = 256 * MiB;
 
-async function* evened(chunks: Iterable<Buffer> | AsyncIterable<Buffer>, length: number): AsyncGenerator<Buffer> {
+async function* evened(chunks: AsyncIterable<Buffer>, length: number): AsyncGenerator<Buffer> {
   yield* chunks;
   // Only a deflated data set can be odd with no odd value in it, and a NUL is its padding (PS3.5 A.5).
   if (length % 2 === 1) yield Buffer.alloc(1);
@@ -29,13 +31,14 @@ async function* evened(chunks: Iterable<Buffer> | AsyncIterable<Buffer>, length:
  * this throws 'damaged', or, for a huge one, the stream does in place of its end.
  */
 export async function openPayload(files: FileStore, stored: StoredFile, to: Conversion): Promise<Payload> {
+  const asStored = to.syntax === stored.syntax && !to.toUtf8 && !stored.oddLengths;
+  if (asStored && stored.dataLength <= READ_AHEAD_BYTES && stored.dataLength % 2 === 0) {
+    const whole = await readWhole(files, stored);
+    if (whole) return { data: whole.data, recycle: whole.recycle, close: () => Promise.resolve() };
+  }
   const file = await openStored(files, stored);
   const close = () => file.handle.close();
-  const asStored = to.syntax === stored.syntax && !to.toUtf8 && !stored.oddLengths;
   try {
-    if (asStored && file.length <= READ_AHEAD_BYTES) {
-      return { data: evened(await collect(readChecked(file, stored.sha256)), file.length), close };
-    }
     if (asStored && file.length > CHECK_FIRST_BYTES)
       return { data: evened(readChecked(file, stored.sha256), file.length), close };
     await checkData(file, stored.sha256);

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { started } from '../base/async.js';
 import { Failure, isFailure, messageOf } from '../base/errors.js';
 import { STORAGE_CLASSES } from '../dicom/storage-classes.js';
@@ -96,7 +97,9 @@ export class SendAe {
     instances: readonly T[],
     { originator, signal, toUtf8 }: SendOptions & { toUtf8?: boolean },
   ): AsyncGenerator<SubOperation<T>> {
-    const prepare = (instance?: T) => instance && started(this.prepare(instance, contexts, toUtf8));
+    // A turn later, so that the instance before it goes to the socket first.
+    const prepare = (instance?: T) =>
+      instance && started(setImmediate().then(() => this.prepare(instance, contexts, toUtf8)));
     let next = prepare(instances[0]);
     try {
       for (const [at, instance] of instances.entries()) {
@@ -107,7 +110,9 @@ export class SendAe {
         let payload: Payload | undefined;
         let result: SubOperation<T>;
         try {
-          const { context } = (payload = await current);
+          const prepared = await current;
+          const { context } = prepared;
+          payload = prepared.payload;
           const command = {
             CommandField: Operation.CStore,
             Priority: 0,
@@ -117,6 +122,8 @@ export class SendAe {
             MoveOriginatorMessageID: originator?.messageId,
           };
           result = judge(instance, (await association.ask(context, command, payload.data)).command);
+          // A receiver may answer before it has read all.
+          if (association.isFlushed) payload.recycle?.();
         } catch (error) {
           result = failed(instance, error);
         }
@@ -124,13 +131,14 @@ export class SendAe {
         yield result;
       }
     } finally {
-      next?.then((payload) => payload.close()).catch(() => {});
+      next?.then(({ payload }) => payload.close()).catch(() => {});
     }
   }
 
   private async prepare(instance: StoredFile, contexts: readonly Context[], toUtf8?: boolean) {
     const context = contextFor(instance, contexts);
-    if (context) return { context, ...(await openPayload(this.files, instance, { syntax: context.syntax, toUtf8 })) };
+    if (context)
+      return { context, payload: await openPayload(this.files, instance, { syntax: context.syntax, toUtf8 }) };
     const { sopClassUid, syntax } = instance;
     const what = contexts.some(({ sopClass }) => sopClass === sopClassUid)
       ? `${syntaxName(syntax)}, which cannot be converted`

@@ -7,10 +7,11 @@ import { isConstraintError } from '../db/dialects.js';
 import type { Values } from '../model/keys.js';
 import { conflictNoter } from './conflicts.js';
 import type { FileStore } from './files.js';
-import { fileArrival, instanceRow, replaceTwin, type Arrival, type Filing } from './filing.js';
+import { fileArrival, replaceTwin, type Arrival, type Filing } from './filing.js';
 import { seriesFor } from './identity.js';
 import { findDamage } from './integrity.js';
 import { settleMoves } from './moves.js';
+import { insertNew } from './new-rows.js';
 import type { StoredFile } from './stored-file.js';
 
 /** `version`: kept beside the current one. `mended`: it replaced a missing or damaged file with the same content. */
@@ -86,23 +87,17 @@ export class Catalog {
     }
   }
 
-  /** The usual case in one statement: new instances of series that we know. Returns the entries that need more. */
+  /** Enters new instances of series that we know. Returns the entries that need more. */
   private async insertKnown(batch: Entry[]): Promise<Entry[]> {
     const rows = batch.flatMap(({ item: { arrival, followUp } }) => {
       const seriesId = followUp ? undefined : this.knownSeries.get(seriesKey(arrival.values));
-      return seriesId === undefined ? [] : [instanceRow(arrival, seriesId)];
+      return seriesId === undefined ? [] : [{ arrival, seriesId }];
     });
-    if (!rows[0]) return batch;
-    const columns = Object.keys(rows[0]);
-    const tuples = Array<string>(rows.length).fill(`(${'?,'.repeat(columns.length - 1)}?)`);
-    const sql = `insert into instances ("${columns.join('","')}") values ${tuples.join()} on conflict do nothing returning file`;
+    if (rows.length === 0) return batch;
     try {
-      const inserted = await this.db.execute<{ file: string }>(
-        sql,
-        rows.flatMap((row) => Object.values(row)),
-      );
+      const inserted = await insertNew(this.db, rows);
       return batch.filter((entry) => {
-        const isNew = inserted.some(({ file }) => file === entry.item.arrival.stored.file);
+        const isNew = inserted.includes(entry.item.arrival.stored.file);
         if (isNew) entry.resolve({ result: 'new' });
         return !isNew;
       });

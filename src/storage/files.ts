@@ -5,11 +5,21 @@ import { LRUCache } from 'lru-cache';
 import { codeOf, Failure } from '../base/errors.js';
 import { OWNER } from '../base/owner.js';
 import { DEFAULT_AREA_ID, type Areas } from './areas.js';
+import { callsAt, POOLED, type DiskCalls } from './disk-calls.js';
 import { entriesOf, makeFolder, syncFolder } from './folders.js';
 import { PLACES, type FileAddress, type Place } from './stored-file.js';
 
 /** Where a file is while it arrives. */
 export const INCOMING = 'incoming';
+
+export interface Incoming {
+  areaId: number;
+  /** The area's folder. */
+  root: string;
+  name: string;
+  path: string;
+  fd: number;
+}
 
 /** No part of a name comes from the instance: a UID is never a path. */
 function newName(): string {
@@ -27,32 +37,47 @@ export function ownerOf(file: string): string {
  */
 export class FileStore {
   private readonly folders = new LRUCache<string, Promise<void>>({ max: 256 });
+  /** Looked at again now and then, since a disk may be mounted while we run. */
+  private readonly calls = new LRUCache<number, Promise<DiskCalls>>({
+    max: 64,
+    ttl: 1000,
+    ttlResolution: 0,
+    memoMethod: (areaId) => this.areas.pathOf(areaId).then(callsAt, () => POOLED),
+  });
 
   constructor(private readonly areas: Areas) {}
+
+  callsFor(areaId: number): Promise<DiskCalls> {
+    return this.calls.memo(areaId);
+  }
 
   async pathOf({ areaId, file }: FileAddress, place: Place | typeof INCOMING): Promise<string> {
     return join(await this.areas.pathOf(areaId), place, file);
   }
 
   /** A new, empty file in the incoming folder. */
-  async create(areaId: number): Promise<{ name: string; path: string; handle: FileHandle }> {
+  async create(areaId: number, calls: DiskCalls): Promise<Incoming> {
     const name = newName();
-    const path = await this.pathOf({ areaId, file: name }, INCOMING);
-    return { name, path, handle: await this.inFolderOf(areaId, path, () => open(path, 'wx', 0o600)) };
+    const root = await this.areas.pathOf(areaId);
+    const folder = `${root}/${INCOMING}`;
+    const path = `${folder}/${name}`;
+    const fd = await this.inFolder(areaId, folder, () => calls.open(path, 'wx', 0o600));
+    return { areaId, root, name, path, fd };
   }
 
   /** Moves a whole, synced file from the incoming folder to the current one, durably. */
-  async publish(areaId: number, name: string): Promise<FileAddress> {
-    const address = { areaId, file: `${new Date().toISOString().slice(0, 13).replace(/\D/g, '/')}/${name}` };
-    const [from, to] = [await this.pathOf({ areaId, file: name }, INCOMING), await this.pathOf(address, 'current')];
-    await this.inFolderOf(areaId, to, () => rename(from, to));
+  async publish({ areaId, root, name, path }: Incoming, calls: DiskCalls): Promise<FileAddress> {
+    const hour = new Date().toISOString().slice(0, 13).replace(/\D/g, '/');
+    const folder = `${root}/current/${hour}`;
+    const to = `${folder}/${name}`;
+    await this.inFolder(areaId, folder, () => calls.rename(path, to));
     try {
-      await syncFolder(dirname(to));
+      await syncFolder(folder, calls);
     } catch (error) {
       await rm(to, { force: true });
       throw error;
     }
-    return address;
+    return { areaId, file: `${hour}/${name}` };
   }
 
   /** Opens a file wherever it is, since the index may have decided on a move that has not happened yet. */
@@ -71,7 +96,7 @@ export class FileStore {
     if (to) await this.ensureFolder(address.areaId, dirname(to));
     for (const place of PLACES.filter((each) => each !== destination)) {
       const from = await this.pathOf(address, place);
-      const change = to ? this.inFolderOf(address.areaId, to, () => rename(from, to)) : rm(from);
+      const change = to ? this.inFolder(address.areaId, dirname(to), () => rename(from, to)) : rm(from);
       if (await orMissing(change.then(() => true))) return to ? [dirname(to), dirname(from)] : [dirname(from)];
     }
     return [];
@@ -88,9 +113,8 @@ export class FileStore {
     }
   }
 
-  /** Runs `work` once the folder of `path` is there, and again if someone had removed that folder. */
-  private async inFolderOf<T>(areaId: number, path: string, work: () => Promise<T>): Promise<T> {
-    const folder = dirname(path);
+  /** Runs `work` once the folder is there, and again if someone had removed it. */
+  private async inFolder<T>(areaId: number, folder: string, work: () => T | Promise<T>): Promise<T> {
     await this.ensureFolder(areaId, folder);
     try {
       return await work();

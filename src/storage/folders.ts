@@ -1,32 +1,33 @@
-import { mkdir, open, readdir } from 'node:fs/promises';
+import { mkdir, readdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { batching } from '../base/async.js';
 import { codeOf } from '../base/errors.js';
+import { POOLED, type DiskCalls } from './disk-calls.js';
 
-async function syncOnce(path: string): Promise<void> {
+async function syncOnce(path: string, calls = POOLED): Promise<void> {
   // Windows cannot open a folder, and journals its entries itself.
   if (process.platform === 'win32') return;
-  const folder = await open(path, 'r');
+  const folder = await calls.open(path, 'r');
   try {
-    await folder.sync();
+    await calls.sync(folder);
   } finally {
-    folder.close().catch(() => {});
+    calls.close(folder);
   }
 }
 
-const syncers = new LRUCache<string, (item: void) => Promise<void>>({
+const syncers = new LRUCache<string, (calls: DiskCalls) => Promise<void>>({
   max: 64,
   memoMethod: (path) =>
     batching(async (waiting) => {
-      await syncOnce(path);
+      await syncOnce(path, waiting.at(-1)?.item);
       for (const caller of waiting) caller.resolve();
     }),
 });
 
 /** Makes the entries that a folder has now durable. Callers that come during a sync share the next one. */
-export function syncFolder(path: string): Promise<void> {
-  return syncers.memo(path)();
+export function syncFolder(path: string, calls = POOLED): Promise<void> {
+  return syncers.memo(path)(calls);
 }
 
 /**

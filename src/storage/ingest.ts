@@ -1,6 +1,4 @@
 import { createHash } from 'node:crypto';
-import { statfs } from 'node:fs/promises';
-import { LRUCache } from 'lru-cache';
 import { codeOf, Failure, isFailure } from '../base/errors.js';
 import { Limits, MiB } from '../base/limits.js';
 import type { CharsetPolicy } from '../charset/index.js';
@@ -13,12 +11,13 @@ import { Walker } from '../dicom/walker.js';
 import type { Values } from '../model/keys.js';
 import { DEFAULT_AREA_ID, type Areas } from './areas.js';
 import type { Catalog, Result } from './catalog.js';
-import { orMissing, type FileStore } from './files.js';
+import type { FileStore } from './files.js';
 import type { Arrival } from './filing.js';
 import { encodeStoredHeader } from './provenance.js';
+import { Room } from './room.js';
 import { Scan, tooLarge } from './scan.js';
 import { Spool } from './spool.js';
-import type { Sender } from './stored-file.js';
+import type { Sender, StoredFile } from './stored-file.js';
 
 /** Where an instance comes from. */
 export interface Source {
@@ -66,31 +65,30 @@ export function policyOf({ charset, forceCharset }: CharsetPolicy = {}): Charset
 
 /** The one way in, for C-STORE, STOW-RS, upload and import. */
 export class Ingest {
-  private readonly freeBytes = new LRUCache<string, number>({
-    max: 64,
-    ttl: 250,
-    ignoreFetchAbort: true,
-    fetchMethod: async (path) => {
-      const stats = await orMissing(statfs(path));
-      return stats ? stats.bavail * stats.bsize : Infinity;
-    },
-  });
+  private readonly room: Room;
+  private running = 0;
 
   constructor(
     private readonly settings: IngestSettings,
-    private readonly areas: Areas,
+    areas: Areas,
     private readonly files: FileStore,
     private readonly catalog: Catalog,
-  ) {}
+  ) {
+    this.room = new Room(settings, areas);
+  }
 
   /** Resolves when file and index entry would both survive a power cut. Otherwise it throws a Failure and leaves nothing. */
   async store(data: AsyncIterable<Buffer>, delivery: Delivery): Promise<Receipt> {
+    this.running++;
     try {
       const arrival = await this.receive(data, delivery);
-      return { ...arrival, result: await this.catalog.add(arrival) };
+      const { stored, values, mayCorrect } = arrival;
+      return { stored, values, mayCorrect, result: await this.catalog.add(arrival) };
     } catch (cause) {
       if (isFailure(cause)) throw cause;
       throw new Failure('resources', DISK_TROUBLE[codeOf(cause) ?? ''] ?? `Write failed: ${causeOf(cause)}`, { cause });
+    } finally {
+      this.running--;
     }
   }
 
@@ -110,18 +108,33 @@ export class Ingest {
       return encodeStoredHeader({ sopClassUid, sopInstanceUid, syntax }, { sha256: NO_CHECKSUM, receivedAt: 0, sender })
         .length;
     };
-    const spool = new Spool(this.files, areaId, roomForHeader, () => this.checkRoom(areaId));
+    const spool = new Spool(this.files, this.room, areaId, roomForHeader);
     try {
       const { scan, sha256, dataLength } = await this.stream(data, syntax, spool);
       const policy = policyOf(delivery.policy);
       const values = scan.values(policy);
-      const identity = { ...identify(values, delivery), syntax };
+      const { sopClassUid, sopInstanceUid } = identify(values, delivery);
       delivery.vet?.(values);
-      const provenance = { sha256, receivedAt: Date.now(), sender };
-      const header = encodeStoredHeader(identity, provenance, spool.headerLength);
-      const address = await spool.keep(header);
-      const layout = { dataOffset: header.length, dataLength, oddLengths: scan.oddLengths };
-      return { stored: { ...address, ...identity, ...provenance, ...layout, policy }, values, mayCorrect };
+      const receivedAt = Date.now();
+      const identity = { sopClassUid, sopInstanceUid, syntax };
+      const header = encodeStoredHeader(identity, { sha256, receivedAt, sender }, spool.headerLength);
+      const { file } = await spool.keep(header, receivedAt, this.running === 1);
+      // Spelled out: spreads would show in the time of a small store.
+      const stored: StoredFile = {
+        areaId,
+        file,
+        sopClassUid,
+        sopInstanceUid,
+        syntax,
+        sha256,
+        receivedAt,
+        sender,
+        dataOffset: header.length,
+        dataLength,
+        oddLengths: scan.oddLengths,
+        policy,
+      };
+      return { stored, values, mayCorrect };
     } catch (error) {
       await spool.discard();
       throw error;
@@ -155,17 +168,6 @@ export class Ingest {
     }
     walker.end();
     return { scan, sha256: hash.digest('hex'), dataLength };
-  }
-
-  private async checkRoom(areaId: number): Promise<void> {
-    const { minFreeMegabytes, dataDir } = this.settings;
-    if (minFreeMegabytes === 0) return;
-    for (const path of [await this.areas.pathOf(areaId), dataDir]) {
-      if (((await this.freeBytes.fetch(path)) ?? 0) >= minFreeMegabytes * MiB) continue;
-      // Not remembered, so that stores resume the moment there is room.
-      this.freeBytes.delete(path);
-      throw new Failure('resources', `Less than ${minFreeMegabytes} MB of disk space is free`);
-    }
   }
 }
 

@@ -30,12 +30,13 @@ export function encodeStoredHeader(
   { sha256, receivedAt, sender }: Provenance,
   length?: number,
 ): Buffer {
-  const json = JSON.stringify({ format: 1, sha256, receivedAt: new Date(receivedAt).toISOString(), ...sender });
+  const { via, title, host } = sender;
+  const json = JSON.stringify({ format: 1, sha256, receivedAt: new Date(receivedAt).toISOString(), via, title, host });
   const encode = (spaces: number) =>
     encodeFileHeader(identity, {
-      SendingApplicationEntityTitle: sender.via === 'dimse' ? sender.title : undefined,
-      PrivateInformationCreatorUID: CREATOR_UID,
-      PrivateInformation: Buffer.from(json + ' '.repeat(spaces + (Buffer.byteLength(json) % 2))),
+      sendingTitle: sender.via === 'dimse' ? sender.title : undefined,
+      creatorUid: CREATOR_UID,
+      information: Buffer.from(json + ' '.repeat(spaces + (Buffer.byteLength(json) % 2))),
     });
   const header = encode(0);
   if (length === undefined || length === header.length) return header;

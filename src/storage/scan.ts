@@ -10,6 +10,7 @@ import { STORED_KEYS, UNIQUE_KEYS, type Values } from '../model/keys.js';
 import { indexValue } from '../model/values.js';
 
 const WANTED = new Set([SPECIFIC_CHARACTER_SET, ...STORED_KEYS.map((key) => key.tag)]);
+const NO_VALUES = Object.fromEntries(STORED_KEYS.map((key) => [key.keyword, '']));
 
 export function tooLarge(maxBytes: number): Failure {
   return new Failure('limit', `Instance is past the limit of ${maxBytes / MiB} MiB`);
@@ -35,13 +36,10 @@ export class Scan implements Visitor {
   /** Throws 'invalid' if the instance could not be found again. */
   values(policy?: CharsetPolicy): Values {
     const charset = characterSetFor(this.found.get(SPECIFIC_CHARACTER_SET)?.bytes.toString('latin1'), policy);
-    const values: Values = {};
+    const values: Values = { ...NO_VALUES };
     for (const key of STORED_KEYS) {
       const found = this.found.get(key.tag);
-      if (!found) {
-        values[key.keyword] = '';
-        continue;
-      }
+      if (!found) continue;
       const { header, bytes } = found;
       const vr = BYTE_VRS.has(header.vr) ? key.vr : header.vr;
       const text = decodeValue(header.bigEndian ? swapped(bytes, header.vr) : bytes, vr, charset);

@@ -2,7 +2,7 @@ import { chunked, started } from '../base/async.js';
 import type { Database, Row } from '../db/database.js';
 import { TABLES, type Values } from '../model/keys.js';
 import { planSearch, type Clause, type Plan, type Query } from './search-sql.js';
-import { storedFileOf, type StoredFile, type StoredInstance } from './stored-file.js';
+import { FILE_COLUMNS, storedFileOf, type StoredFile, type StoredInstance } from './stored-file.js';
 
 export type { Query };
 
@@ -73,8 +73,7 @@ export class Index {
 
   /** The instances that match keys of any level, in order of arrival. */
   async *instances(keys: Values, under?: Query['under'], paging: Paging = {}): AsyncGenerator<StoredInstance> {
-    const columns = `sop_instance_uid, sop_class_uid, area_id, file, sha256, syntax, data_offset, data_length, odd_lengths,
-      charset_policy, via, sender_title, sender_host, received_at, patient_id, study_instance_uid, series_instance_uid,`;
+    const columns = `${FILE_COLUMNS.join()}, patient_id, study_instance_uid, series_instance_uid,`;
     for await (const rows of this.pages(planSearch({ level: 'IMAGE', keys, under }), paging, columns)) {
       for (const row of rows) {
         const uids = { studyUid: String(row.study_instance_uid), seriesUid: String(row.series_instance_uid) };

@@ -46,7 +46,13 @@ export interface StoredInstance extends StoredFile {
 }
 
 /** The columns that `instances` and `shelf` share. */
-export function fileColumns(stored: StoredFile): Row {
+// prettier-ignore
+export const FILE_COLUMNS = [
+  'sop_instance_uid', 'sop_class_uid', 'area_id', 'file', 'sha256', 'syntax', 'data_offset', 'data_length',
+  'odd_lengths', 'charset_policy', 'via', 'sender_title', 'sender_host', 'received_at',
+] as const;
+
+export function fileColumns(stored: StoredFile): Record<(typeof FILE_COLUMNS)[number], Row[string]> {
   return {
     sop_instance_uid: stored.sopInstanceUid,
     sop_class_uid: stored.sopClassUid,

@@ -3,7 +3,8 @@ import fc from 'fast-check';
 import { Dataset } from '../../dist/dicom/dataset.js';
 import { decodeDataset } from '../../dist/dicom/decode.js';
 import { findTag, keywordOf, vrOf } from '../../dist/dicom/dictionary.js';
-import { encodeDataset, encodeGroup, encodeMessage } from '../../dist/dicom/encode.js';
+import { encodeDataset, encodeMessage } from '../../dist/dicom/encode.js';
+import { groupEncoder } from '../../dist/dicom/group.js';
 import { elements, SEEDED } from '../transcode/arbitraries.js';
 import { BIG, build, expectFailure, EXPLICIT, hex, IMPLICIT } from '../transcode/fixtures.js';
 
@@ -43,9 +44,25 @@ describe('encoding', () => {
   });
 
   it('leads a group with its length', () => {
-    expect(encodeGroup(0, Dataset.of({ MessageID: 7 }))).to.deep.equal(
+    expect(groupEncoder(0, ['MessageID'])({ MessageID: 7 })).to.deep.equal(
       hex('00000000 04000000 0a000000 00001001 02000000 0700'),
     );
+  });
+
+  it('writes the elements of a meta group as it writes any others', () => {
+    const optional = (arbitrary) => fc.option(arbitrary, { nil: undefined });
+    const values = {
+      PrivateInformation: optional(fc.uint8Array().map((bytes) => Buffer.from(bytes))),
+      TransferSyntaxUID: optional(fc.stringMatching(/^[0-9.]*$/)),
+      ImplementationVersionName: optional(fc.string()),
+    };
+    const encode = groupEncoder(2, Object.keys(values));
+    const property = fc.property(fc.record(values), (fields) => {
+      const body = encodeDataset(Dataset.of(fields), EXPLICIT);
+      const length = encodeDataset(Dataset.of({ FileMetaInformationGroupLength: body.length }), EXPLICIT);
+      expect(encode(fields)).to.deep.equal(Buffer.concat([length, body]));
+    });
+    fc.assert(property, SEEDED);
   });
 
   it('declares the character set of a message that needs one', () => {

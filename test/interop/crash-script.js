@@ -1,4 +1,5 @@
 import { writeSync } from 'node:fs';
+import { POOLED } from '../../dist/storage/disk-calls.js';
 import { changed, makeInstance } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 
@@ -14,6 +15,8 @@ export const second = changed(first, { PatientName: 'CORRECTED' });
 
 if (process.argv[1] === import.meta.filename) {
   const parts = await openParts({ dataDir: process.argv[2] });
+  // All on one thread, since strace counts calls per thread.
+  parts.files.callsFor = async () => POOLED;
   const trash = async () => parts.shelf.trash([(await parts.index.current([first.sop])).get(first.sop).id]);
   const steps = {
     stored: () => parts.store(first),

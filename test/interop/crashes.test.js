@@ -40,7 +40,6 @@ describe('a kill at any step of ingest, replacement and deletion', function () {
       '-e',
       `inject=${call}:signal=KILL:when=${nth}`,
     ];
-    // strace counts per thread.
     const env = { ...process.env, UV_THREADPOOL_SIZE: '1' };
     const { stdout, stderr } = await run('strace', [...strace, process.execPath, SCRIPT, dataDir], { env });
     expect(stderr).to.equal('');

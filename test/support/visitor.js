@@ -36,7 +36,11 @@ export class Visitor {
 
   /** Follows redirects. `markup` is the page as sent, and `text` what its main part reads. */
   async get(path, { headers, ...options } = {}) {
-    const response = await fetch(this.url + path, { redirect: 'manual', headers: { ...this.cookie, ...headers }, ...options });
+    const response = await fetch(this.url + path, {
+      redirect: 'manual',
+      headers: { ...this.cookie, ...headers },
+      ...options,
+    });
     for (const cookie of response.headers.getSetCookie()) this.cookies.set(...cookie.split(';')[0].split('='));
     const bytes = Buffer.from(await response.arrayBuffer());
     if (response.status === 303) return this.get(response.headers.get('Location'));
@@ -47,14 +51,18 @@ export class Visitor {
   }
 
   post(path, fields = {}, headers = {}) {
-    const pairs = Object.entries({ csrf: this.csrf, ...fields }).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+    const pairs = Object.entries({ csrf: this.csrf, ...fields }).flatMap(([name, values]) =>
+      [values].flat().map((value) => [name, value]),
+    );
     return this.get(path, { method: 'POST', body: new URLSearchParams(pairs), headers });
   }
 }
 
 /** The first link or form on a page whose address matches. */
 export function addressIn({ markup }, pattern) {
-  const addresses = [...markup.matchAll(/(?:href|src|action)="([^"]*)"/g)].map(([, address]) => address.replaceAll('&amp;', '&'));
+  const addresses = [...markup.matchAll(/(?:href|src|action)="([^"]*)"/g)].map(([, address]) =>
+    address.replaceAll('&amp;', '&'),
+  );
   const found = addresses.find((address) => pattern.test(address));
   if (!found) throw new Error(`The page has no address like ${pattern}`);
   return found;

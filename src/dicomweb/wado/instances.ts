@@ -51,7 +51,11 @@ async function* partOf(files: FileStore, stored: StoredInstance, offers: DicomOf
     const asStored = syntax === stored.syntax && !stored.oddLengths;
     const length = asStored ? header.length + stored.dataLength + (stored.dataLength % 2) : undefined;
     try {
-      yield { type: contentTypeOf(offer), length, chunks: chunks(payload.data) };
+      yield {
+        type: contentTypeOf(offer),
+        length,
+        chunks: chunks(Buffer.isBuffer(payload.data) ? [payload.data] : payload.data),
+      };
       return;
     } finally {
       await payload.close();

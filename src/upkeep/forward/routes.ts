@@ -46,6 +46,7 @@ export class Routes {
   private readonly cache = new LRUCache<'all', (Route & { matches: (values: Values) => boolean })[]>({
     max: 1,
     ttl: FRESH_MS,
+    ttlResolution: 0,
     ignoreFetchAbort: true,
     fetchMethod: async () => (await this.list()).map((route) => ({ ...route, matches: valuesMatcher(route.keys) })),
   });
@@ -113,7 +114,8 @@ export class Routes {
   /** For the Catalog: one job for each node that some rule sends the arrival to. */
   readonly followUp: FollowUp = async ({ stored, values }) => {
     const targets = new Map<number, Pick<Node, 'id' | 'aeTitle'>>();
-    for (const { nodeId, node, source, matches } of (await this.cache.fetch('all')) ?? []) {
+    for (const { nodeId, node, source, matches } of this.cache.get('all', { noDeleteOnStaleGet: true }) ??
+      (await this.cache.forceFetch('all'))) {
       if ((source !== null && source !== stored.sender.title) || !matches(values)) continue;
       const target = { id: nodeId, aeTitle: node };
       if (!(await isSender(this.nodes, target, stored.sender))) targets.set(nodeId, target);
