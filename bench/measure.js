@@ -17,14 +17,12 @@ export async function timed(work) {
   return (performance.now() - start) / 1000;
 }
 
-/** Runs each contender's round in turn, ROUNDS times: each one's median, and the median of second over first. */
+/** Runs each contender's round in turn, `count` times: each one's median, and the median of second over each. */
 export async function race(rounds, count = ROUNDS) {
-  const times = [];
-  for (let round = 0; round < count; round++) times.push([await rounds[0](), await rounds[1]()]);
-  return {
-    medians: [0, 1].map((at) => median(times.map((pair) => pair[at]))),
-    ratio: median(times.map(([a, b]) => b / a)),
-  };
+  const times = Array.from({ length: count }, () => []);
+  for (const turn of times) for (const round of rounds) turn.push(await round());
+  const ratios = rounds.map((_, at) => median(times.map((turn) => turn[1] / turn[at])));
+  return { medians: rounds.map((_, at) => median(times.map((turn) => turn[at]))), ratio: ratios[0], ratios };
 }
 
 export function check(condition, what) {

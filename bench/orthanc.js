@@ -1,9 +1,9 @@
-import { rmSync } from 'node:fs';
+import { utimesSync } from 'node:fs';
 import { dcmtk, keyFlags, startDcmtk, writeInstances } from '../test/support/dcmtk.js';
 import { CT, EXPLICIT, makeInstance } from '../test/support/instances.js';
 import { associate, freePort } from '../test/support/peer.js';
 import { check, ctSeries, milliseconds, race, seriesOnDisk, timed } from './measure.js';
-import { startFilmroom, startRival } from './servers.js';
+import { startBare, startFilmroom, startRival } from './servers.js';
 
 export const push = (server, { folder }) => dcmtk('storescu', server, ['--required', '--scan-directories'], [folder]);
 
@@ -11,10 +11,9 @@ export const push = (server, { folder }) => dcmtk('storescu', server, ['--requir
 export async function storeRound(server, senders, count, side) {
   const studies = Array.from({ length: senders }, () => seriesOnDisk(count, side));
   const seconds = await timed(() => Promise.all(studies.map((each) => push(server, each))));
-  for (const { study, folder } of studies) {
+  for (const { study } of server.bare ? [] : studies) {
     const keys = keyFlags({ QueryRetrieveLevel: 'STUDY', StudyInstanceUID: study, NumberOfStudyRelatedInstances: '' });
     check((await dcmtk('findscu', server, ['--study', ...keys])).includes(`IS [${count}`), 'instances are missing');
-    rmSync(folder, { recursive: true });
   }
   return seconds;
 }
@@ -24,6 +23,16 @@ const storing =
   (server) =>
   () =>
     storeRound(server, ...shape);
+
+const moving = (older) => async (server) => {
+  const series = seriesOnDisk(500, 512);
+  await push(server, series);
+  // A file whose time has changed is checked as an older one is.
+  if (older) for (const path of server.parts?.filesIn('current') ?? []) utimesSync(path, 0, 0);
+  const keys = keyFlags({ QueryRetrieveLevel: 'STUDY', StudyInstanceUID: series.study });
+  const move = () => dcmtk('movescu', server, ['-v', '--study', '-aem', 'SINK', ...keys]);
+  return () => timed(async () => check((await move()).includes('Final Move Response (Success)'), 'the move failed'));
+};
 
 /** Each prepares a server, and returns what runs one round on it. */
 const WORK = {
@@ -63,37 +72,24 @@ const WORK = {
       return () => timed(() => dcmtk('findscu', server, ['--quiet', ...flags]));
     },
   ],
-  move: [
-    'C-MOVE, 500 CT images of 512 × 512',
-    1,
-    async (server) => {
-      const series = seriesOnDisk(500, 512);
-      await push(server, series);
-      const flags = [
-        '-v',
-        '--study',
-        '-aem',
-        'SINK',
-        ...keyFlags({ QueryRetrieveLevel: 'STUDY', StudyInstanceUID: series.study }),
-      ];
-      return () =>
-        timed(async () =>
-          check((await dcmtk('movescu', server, flags)).includes('Final Move Response (Success)'), 'the move failed'),
-        );
-    },
-  ],
+  move: ['C-MOVE, 500 CT images of 512 × 512, just arrived', 1, moving(false)],
+  'move-older': ['C-MOVE, the same with each checksum checked, as for older studies', 1, moving(true)],
 };
 
-async function compare(label, goal, prepare) {
+async function compare(name, [label, goal, prepare]) {
   const sinkPort = await freePort();
   const sink = await startDcmtk('storescp', ['--ignore', '--max-pdu', 131072, sinkPort], {
     title: 'SINK',
     port: sinkPort,
   });
   const servers = [await startFilmroom({ sinkPort }), await startRival({ sinkPort })];
+  if (name.startsWith('store')) servers.push(await startBare());
   try {
-    const { medians, ratio } = await race([await prepare(servers[0]), await prepare(servers[1])]);
-    const figure = `${milliseconds(medians[0])}; Orthanc ${milliseconds(medians[1])}: ${ratio.toFixed(2)} ×`;
+    const rounds = [];
+    for (const server of servers) rounds.push(await prepare(server));
+    const { medians, ratio, ratios } = await race(rounds);
+    const bare = ratios[2] ? ` (bare receiver ${ratios[2].toFixed(2)} ×)` : '';
+    const figure = `${milliseconds(medians[0])}; Orthanc ${milliseconds(medians[1])}: ${ratio.toFixed(2)} ×${bare}`;
     return [{ label, figure, goal: `${goal} ×`, met: ratio >= goal }];
   } finally {
     await Promise.all([sink, ...servers].map((each) => each.close()));
@@ -101,5 +97,5 @@ async function compare(label, goal, prepare) {
 }
 
 export const againstOrthanc = Object.fromEntries(
-  Object.entries(WORK).map(([name, work]) => [name, () => compare(...work)]),
+  Object.entries(WORK).map(([name, work]) => [name, () => compare(name, work)]),
 );
