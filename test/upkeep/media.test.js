@@ -59,11 +59,12 @@ describe('media', () => {
     writeFileSync(Buffer.concat([Buffer.from(`${folder}/`), Buffer.of(0xe9)]), part10(images[2]));
     writeFileSync(join(folder, 'cut'), part10(makeInstance()).subarray(0, -5));
     writeFileSync(join(folder, 'README'), 'This disc holds images.');
+    writeFileSync(join(folder, '._image.dcm'), Buffer.from('0005160700020000', 'hex'));
     symlinkSync(folder, join(folder, 'deep/up'));
     symlinkSync('self', join(folder, 'self'));
     const { causes, ...counts } = await read(parts, folder, join(folder, 'absent'));
-    expect(counts).to.include({ new: 3, duplicate: 0, foreign: 2, failed: 2 });
-    expect(causes).to.have.keys('cut', 'README', 'self', 'absent');
+    expect(counts).to.include({ new: 3, duplicate: 0, foreign: 3, failed: 2 });
+    expect(causes).to.have.keys('cut', 'README', '._image.dcm', 'self', 'absent');
     expect(causes.cut).to.match(/cut short/);
     expect(await heldUids(parts)).to.have.members(uidsOf(images));
     expect(await read(parts, folder)).to.include({ new: 0, duplicate: 3 });

@@ -33,6 +33,8 @@ const list = async (folder: string) => (await readdir(bytes(folder), 'latin1')).
 const plainName = (name: string) => name.replace(/\.?(;\d+)?$/, '').toUpperCase();
 
 const isDicomdir = (name: string) => plainName(name) === 'DICOMDIR';
+/** macOS leaves a `._` file beside each one that it copies to a USB stick. */
+const hasDicomExtension = (name: string) => /\.(dcm|dicom|ima)$/i.test(name) && !name.startsWith('._');
 
 /** The file IDs in a DICOMDIR, as their components. Undefined for any other file. */
 async function referencesIn(path: string): Promise<string[][] | undefined> {
@@ -76,7 +78,7 @@ export class Sources {
       // Opening a pipe or a device could wait for ever.
       if (!stats.isFile()) return yield { path: bytes(path), named, problem: 'It is not a regular file' };
       const references = named || isDicomdir(basename(path)) ? await referencesIn(path) : undefined;
-      const expected = named || this.listed.has(path) || /\.(dcm|dicom|ima)$/i.test(path);
+      const expected = named || this.listed.has(path) || hasDicomExtension(basename(path));
       if (!references) return yield { path: bytes(path), named: expected };
       for (const components of references) {
         const file = await this.locate(dirname(path), components);
