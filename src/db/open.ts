@@ -1,6 +1,6 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { Failure, isFailure, messageOf } from '../base/errors.js';
+import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import type { Log } from '../base/log.js';
 import { Database } from './database.js';
@@ -70,6 +70,8 @@ export async function openDatabase(settings: DatabaseSettings, log: Log): Promis
     await db.close();
     if (isFailure(cause)) throw cause;
     const where = settings.databaseUrl ? 'the PostgreSQL database' : join(settings.dataDir, SQLITE_FILE);
-    throw new Failure('resources', `Cannot open ${where}: ${causeOf(cause)}`, { cause });
+    const corrupt = ['SQLITE_CORRUPT', 'SQLITE_NOTADB'].includes(codeOf(cause) ?? '');
+    const remedy = '. Move it and its -wal and -shm files away and run "filmroom reindex"; see docs/operations.md.';
+    throw new Failure('resources', `Cannot open ${where}: ${causeOf(cause)}${corrupt ? remedy : ''}`, { cause });
   }
 }

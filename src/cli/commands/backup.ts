@@ -5,7 +5,7 @@ import { backup } from '../../upkeep/backup/backup.js';
 import { operator, withArchive } from '../archive.js';
 import { interruption } from '../arguments.js';
 import { ProgressBar, say } from '../output.js';
-import { findingPrinter } from './verify.js';
+import { findingPrinter, remarkIfEmpty } from './verify.js';
 
 export function addBackup(program: Command): void {
   program
@@ -27,7 +27,7 @@ export function addBackup(program: Command): void {
         );
         if (setAside)
           say(`Set aside in ${join(folder, 'dropped')}: ${plural(setAside, 'file')} that the archive no longer has.`);
-        if (problems.length === 0) return;
+        if (problems.length === 0) return remarkIfEmpty(archive, files);
         say(`It lacks ${plural(problems.length, 'file')} that the archive has no good copy of.`);
         process.exitCode = 1;
       }),

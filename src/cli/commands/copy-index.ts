@@ -22,7 +22,8 @@ export function addCopyIndex(program: Command): void {
         const bar = new ProgressBar('Copying rows');
         const copying = copyIndex(archive, url, { signal: interruption(), onProgress: (done) => bar.show(done) });
         say(`Copied ${plural(await explained('copy the index', copying).finally(() => bar.clear()), 'row')}.`);
-        say('Set FILMROOM_DATABASE_URL to that URL, keep the data folder as it is, and start the server.');
+        say('Set FILMROOM_DATABASE_URL to that URL, for the server and for commands, and start the server.');
+        say(`Move ${file} away, or a command without that setting would use it. Keep the rest of the data folder.`);
       });
     });
 }

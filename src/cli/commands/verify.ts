@@ -6,7 +6,7 @@ import type { Finding } from '../../upkeep/verify/findings.js';
 import { verify } from '../../upkeep/verify/verify.js';
 import { withArchive, type Archive } from '../archive.js';
 import { interruption } from '../arguments.js';
-import { ProgressBar, say, sayJson } from '../output.js';
+import { complain, ProgressBar, say, sayJson } from '../output.js';
 
 /** A function that prints one finding, with its instance's UID and its file's path. */
 export async function findingPrinter(
@@ -18,6 +18,11 @@ export async function findingPrinter(
     bar.clear();
     say(`${sopInstanceUid || '(no UID)'}: ${problem}: ${join(roots.get(areaId) ?? '', place, file)}`);
   };
+}
+
+/** A wrong data folder is made anew, and would pass for a sound archive. */
+export function remarkIfEmpty({ settings }: Archive, files: number): void {
+  if (files === 0) complain(`The index lists no files. Is ${settings.dataDir} the right data folder?`);
 }
 
 export function addVerify(program: Command): void {
@@ -49,6 +54,7 @@ export function addVerify(program: Command): void {
             );
         }
         if (!finishedAt) throw new Failure('aborted', 'Interrupted. "filmroom verify --resume" goes on from here.');
+        remarkIfEmpty(archive, files);
         if (problems) process.exitCode = 1;
       }),
     );
