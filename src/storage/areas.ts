@@ -1,10 +1,11 @@
-import { access, constants, statfs } from 'node:fs/promises';
+import { access, constants, readdir, statfs } from 'node:fs/promises';
 import { resolve, sep } from 'node:path';
 import { z } from 'zod';
 import { Failure, InvalidFields, messageOf } from '../base/errors.js';
 import { validate, wholeNumber } from '../base/validate.js';
 import { insertRow, type Database, type Row } from '../db/database.js';
 import { makeFolder } from './folders.js';
+import { INCOMING, PLACES } from './stored-file.js';
 
 /** A named directory that holds files. Its path never changes. */
 export interface Area {
@@ -17,6 +18,7 @@ export interface Area {
 }
 
 export const DEFAULT_AREA_ID = 1;
+const OWN_FOLDERS: readonly string[] = [INCOMING, ...PLACES];
 
 const retentionDays = z.preprocess((value) => (value === '' ? null : value), wholeNumber(1, 100_000).nullable());
 const areaSchema = z.strictObject({
@@ -58,6 +60,18 @@ export class Areas {
     const path = this.paths.get(id);
     if (!path) throw new Failure('not-found', `No storage area has the ID ${id}`);
     return path;
+  }
+
+  /** A disk that is not mounted looks like an empty area. What went there would be hidden once it is mounted. */
+  async requireMounted(id: number): Promise<void> {
+    const entries = await readdir(await this.pathOf(id)).catch(() => undefined);
+    // The default area's directory comes with its first file.
+    if (entries ? entries.some((name) => OWN_FOLDERS.includes(name)) : id === DEFAULT_AREA_ID) return;
+    for (const table of ['instances', 'shelf', 'moves']) {
+      if (await this.db.read(table).where('area_id', id).first('id')) {
+        throw new Failure('resources', 'The storage area is missing or empty; is its disk mounted?');
+      }
+    }
   }
 
   /** Makes the directory if need be. Throws InvalidFields. */

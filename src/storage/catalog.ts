@@ -4,13 +4,13 @@ import { messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Database, Transaction } from '../db/database.js';
 import { isConstraintError } from '../db/dialects.js';
-import type { Values } from '../model/keys.js';
 import { conflictNoter } from './conflicts.js';
 import type { FileStore } from './files.js';
 import { fileArrival, replaceTwin, type Arrival, type Filing } from './filing.js';
-import { seriesFor } from './identity.js';
+import { cachedSeriesFor, seriesKey } from './identity.js';
 import { findDamage } from './integrity.js';
-import { settleMoves } from './moves.js';
+import { remake } from './mend.js';
+import { planMoves, settleMoves } from './moves.js';
 import { insertNew } from './new-rows.js';
 import type { StoredFile } from './stored-file.js';
 
@@ -31,12 +31,6 @@ interface Work {
 type Entry = { item: Work } & Deferred<Filing>;
 
 const MOST_PER_COMMIT = 64;
-
-/** All that decides an instance's series, and whether it raises a conflict. */
-function seriesKey(values: Values): string {
-  const { StudyInstanceUID, SeriesInstanceUID, PatientID, IssuerOfPatientID, PatientName, PatientBirthDate } = values;
-  return [StudyInstanceUID, SeriesInstanceUID, PatientID, IssuerOfPatientID, PatientName, PatientBirthDate].join('\0');
-}
 
 /** Enters durable files in the index. Those that arrive during one commit share the next. */
 export class Catalog {
@@ -59,9 +53,7 @@ export class Catalog {
       if (filing.result !== 'new') await this.settle();
       return filing.result;
     } catch (error) {
-      // Where the commit may have happened the file stays, and the sweep enters it if it did not.
-      if (!keepOnError && !this.db.dialect.inDoubt(error))
-        await this.files.move(arrival.stored, 'gone').catch(() => {});
+      if (!keepOnError) await this.giveUp(arrival.stored, error);
       throw error;
     }
   }
@@ -73,6 +65,11 @@ export class Catalog {
     } catch (error) {
       this.log.warn({ cause: messageOf(error) }, 'Some files could not be moved yet');
     }
+  }
+
+  /** Where the commit may have happened the file stays, and the sweep enters it if it did not. */
+  private async giveUp(stored: StoredFile, error: unknown): Promise<void> {
+    if (!this.db.dialect.inDoubt(error)) await this.files.move(stored, 'gone').catch(() => {});
   }
 
   private async commitBatch(batch: Entry[]): Promise<void> {
@@ -111,11 +108,7 @@ export class Catalog {
   private async fileAll(entries: Entry[]): Promise<void> {
     const { filed, learnt } = await this.db.write(async (trx) => {
       const learnt = new Map<string, number>();
-      const series: typeof seriesFor = async (_trx, values, note) => {
-        const id = learnt.get(seriesKey(values)) ?? (await seriesFor(trx, values, note));
-        learnt.set(seriesKey(values), id);
-        return id;
-      };
+      const series = cachedSeriesFor(learnt);
       const filed: [Entry, Filing][] = [];
       for (const entry of entries) {
         const filing = await fileArrival(trx, entry.item.arrival, conflictNoter(trx), series);
@@ -138,7 +131,16 @@ export class Catalog {
       await this.files.move(stored, 'gone');
       return 'duplicate';
     }
-    await this.db.write((trx) => replaceTwin(trx, twin, stored));
+    const mended = await remake(this.files, twin, stored);
+    try {
+      await this.db.write(async (trx) => {
+        await replaceTwin(trx, twin, mended);
+        await planMoves(trx, [stored], 'gone');
+      });
+    } catch (error) {
+      await this.giveUp(mended, error);
+      throw error;
+    }
     await this.settle();
     this.log.warn({ sopInstanceUid: stored.sopInstanceUid, damage }, 'A resend mended a stored file');
     return 'mended';

@@ -1,16 +1,12 @@
-import { randomUUID } from 'node:crypto';
-import { open, rename, rm, type FileHandle } from 'node:fs/promises';
+import { open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { codeOf, Failure } from '../base/errors.js';
-import { OWNER } from '../base/owner.js';
 import { DEFAULT_AREA_ID, type Areas } from './areas.js';
 import { callsAt, POOLED, type DiskCalls } from './disk-calls.js';
+import { newName } from './file-names.js';
 import { entriesOf, makeFolder, syncFolder } from './folders.js';
-import { PLACES, type FileAddress, type Place } from './stored-file.js';
-
-/** Where a file is while it arrives. */
-export const INCOMING = 'incoming';
+import { INCOMING, PLACES, type FileAddress, type Place } from './stored-file.js';
 
 export interface Incoming {
   areaId: number;
@@ -19,16 +15,6 @@ export interface Incoming {
   name: string;
   path: string;
   fd: number;
-}
-
-/** No part of a name comes from the instance: a UID is never a path. */
-function newName(): string {
-  return `${Date.now().toString(36)}-${OWNER}-${randomUUID().slice(0, 8)}.dcm`;
-}
-
-/** The process that wrote a file. */
-export function ownerOf(file: string): string {
-  return file.split('-').at(-2) ?? '';
 }
 
 /**
@@ -99,18 +85,23 @@ export class FileStore {
       const change = to ? this.inFolder(address.areaId, dirname(to), () => rename(from, to)) : rm(from);
       if (await orMissing(change.then(() => true))) return to ? [dirname(to), dirname(from)] : [dirname(from)];
     }
+    await this.areas.requireMounted(address.areaId);
     return [];
   }
 
   /** The folders of a place that hold files, with their files as FileAddress.file spells them, in order of time. */
   async *walk(areaId: number, place: Place, newestFirst = false, folder = ''): AsyncGenerator<string[]> {
-    const entries = await entriesOf(await this.pathOf({ areaId, file: folder }, place));
-    if (newestFirst) entries.reverse();
-    const files = entries.filter((entry) => entry.isFile()).map(({ name }) => folder + name);
-    if (files.length > 0) yield files;
-    for (const entry of entries) {
-      if (entry.isDirectory()) yield* this.walk(areaId, place, newestFirst, `${folder}${entry.name}/`);
+    const path = await this.pathOf({ areaId, file: folder }, place);
+    const [files, folders]: [string[], string[]] = [[], []];
+    for (const entry of await entriesOf(path)) {
+      // Old years may have been moved to another disk, and linked.
+      const kind = entry.isSymbolicLink() ? await orMissing(stat(join(path, entry.name))) : entry;
+      if (kind?.isFile()) files.push(folder + entry.name);
+      else if (kind?.isDirectory()) folders.push(`${folder}${entry.name}/`);
     }
+    if (newestFirst) for (const list of [files, folders]) list.reverse();
+    if (files.length > 0) yield files;
+    for (const below of folders) yield* this.walk(areaId, place, newestFirst, below);
   }
 
   /** Runs `work` once the folder is there, and again if someone had removed it. */
@@ -129,13 +120,17 @@ export class FileStore {
   private ensureFolder(areaId: number, folder: string): Promise<void> {
     let made = this.folders.get(folder);
     if (!made) {
-      made = this.areas
-        .pathOf(areaId)
-        .then((root) => makeFolder(folder, areaId === DEFAULT_AREA_ID ? dirname(root) : root));
+      made = this.makeFolder(areaId, folder);
       made.catch(() => this.folders.delete(folder));
       this.folders.set(folder, made);
     }
     return made;
+  }
+
+  private async makeFolder(areaId: number, folder: string): Promise<void> {
+    await this.areas.requireMounted(areaId);
+    const root = await this.areas.pathOf(areaId);
+    await makeFolder(folder, areaId === DEFAULT_AREA_ID ? dirname(root) : root);
   }
 }
 

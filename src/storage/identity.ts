@@ -30,7 +30,7 @@ function isCompatible(person: Person, values: Values): boolean {
 }
 
 /** Whether a study and an instance bear the same Patient ID. An empty ID says nothing, so then the rest must agree. */
-export function hasSameId(study: Person, values: Values): boolean {
+function hasSameId(study: Person, values: Values): boolean {
   if (study.patient_id !== values.PatientID) return false;
   return values.PatientID === ''
     ? isCompatible(study, values)
@@ -98,6 +98,22 @@ export async function seriesFor(trx: Transaction, values: Values, note: NoteConf
       patient_fk: await patientFor(trx, values, note),
     }));
   return insertRow(trx, 'series', { ...columnsFor('SERIES', values), study_fk: studyId });
+}
+
+/** All that decides an instance's series, and whether it raises a conflict. */
+export function seriesKey(values: Values): string {
+  const { StudyInstanceUID, SeriesInstanceUID, PatientID, IssuerOfPatientID, PatientName, PatientBirthDate } = values;
+  return [StudyInstanceUID, SeriesInstanceUID, PatientID, IssuerOfPatientID, PatientName, PatientBirthDate].join('\0');
+}
+
+/** A seriesFor for one transaction, which keeps its answers in `known`, by seriesKey. */
+export function cachedSeriesFor(known = new Map<string, number>()): typeof seriesFor {
+  return async (trx, values, note) => {
+    const key = seriesKey(values);
+    const id = known.get(key) ?? (await seriesFor(trx, values, note));
+    known.set(key, id);
+    return id;
+  };
 }
 
 /** An instance's series, study and patient. */

@@ -55,6 +55,7 @@ const DISK_TROUBLE: Record<string, string> = {
   EDQUOT: 'The disk quota is used up',
   EROFS: 'The disk is read-only',
   EACCES: 'No permission to write to the storage area',
+  EPERM: 'No permission to write to the storage area',
   ENOENT: 'The storage area is missing',
 };
 

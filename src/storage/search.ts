@@ -2,7 +2,7 @@ import { chunked, started } from '../base/async.js';
 import type { Database, Row } from '../db/database.js';
 import { TABLES, type Values } from '../model/keys.js';
 import { planSearch, type Clause, type Plan, type Query } from './search-sql.js';
-import { FILE_COLUMNS, storedFileOf, type StoredFile, type StoredInstance } from './stored-file.js';
+import { FILE_COLUMNS, storedFileOf, type StoredInstance } from './stored-file.js';
 
 export type { Query };
 
@@ -23,6 +23,13 @@ export interface Paging {
 /** IDs are fetched in long runs, since each run may sort all candidates, and rows in short pages. */
 const RUN = 20_000;
 const PAGE = 200;
+
+const INSTANCE_COLUMNS = [...FILE_COLUMNS, 'patient_id', 'study_instance_uid', 'series_instance_uid'];
+
+function instanceOf(row: Row): StoredInstance {
+  const uids = { studyUid: String(row.study_instance_uid), seriesUid: String(row.series_instance_uid) };
+  return Object.assign(storedFileOf(row), uids, { id: Number(row.id), patientId: String(row.patient_id) });
+}
 
 /** The statement for the next run of candidates' IDs, after the row `last`. */
 export function candidateSql(
@@ -73,25 +80,26 @@ export class Index {
 
   /** The instances that match keys of any level, in order of arrival. */
   async *instances(keys: Values, under?: Query['under'], paging: Paging = {}): AsyncGenerator<StoredInstance> {
-    const columns = `${FILE_COLUMNS.join()}, patient_id, study_instance_uid, series_instance_uid,`;
+    const columns = `${INSTANCE_COLUMNS.join()},`;
     for await (const rows of this.pages(planSearch({ level: 'IMAGE', keys, under }), paging, columns)) {
-      for (const row of rows) {
-        const uids = { studyUid: String(row.study_instance_uid), seriesUid: String(row.series_instance_uid) };
-        yield Object.assign(storedFileOf(row), uids, { id: Number(row.id), patientId: String(row.patient_id) });
-      }
+      for (const row of rows) yield instanceOf(row);
     }
   }
 
   /** The current versions of those of these instances that are held, by SOP Instance UID. No UID is a pattern here. */
-  async current(sopInstanceUids: readonly string[]): Promise<Map<string, StoredFile & { id: number }>> {
-    const held = new Map<string, StoredFile & { id: number }>();
+  async current(sopInstanceUids: readonly string[]): Promise<Map<string, StoredInstance>> {
+    const held = new Map<string, StoredInstance>();
     for (const uids of chunked(
       sopInstanceUids.filter((uid) => !uid.includes('\0')),
       500,
     )) {
-      for (const row of await this.db.read('instances').whereIn('sop_instance_uid', uids).select<Row[]>()) {
-        held.set(String(row.sop_instance_uid), { ...storedFileOf(row), id: Number(row.id) });
-      }
+      const rows = await this.db
+        .read('instances')
+        .join('series', 'series.id', 'series_fk')
+        .join('studies', 'studies.id', 'study_fk')
+        .whereIn('sop_instance_uid', uids)
+        .select<Row[]>('instances.id', ...INSTANCE_COLUMNS);
+      for (const row of rows) held.set(String(row.sop_instance_uid), instanceOf(row));
     }
     return held;
   }

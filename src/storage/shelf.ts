@@ -1,5 +1,6 @@
+import { rm } from 'node:fs/promises';
 import { chunked } from '../base/async.js';
-import { Failure, isFailure } from '../base/errors.js';
+import { codeOf, Failure, isFailure } from '../base/errors.js';
 import { insertRows, type Database, type Row, type Transaction } from '../db/database.js';
 import type { Catalog } from './catalog.js';
 import { conflictNoter } from './conflicts.js';
@@ -10,6 +11,7 @@ import { findDamage } from './integrity.js';
 import { planMoves } from './moves.js';
 import { reread } from './reread.js';
 import { storedFileOf, type StoredFile } from './stored-file.js';
+import type { Watch } from './watch.js';
 
 export interface Version extends StoredFile {
   /** Absent for the current version. */
@@ -121,15 +123,27 @@ export class Shelf {
   }
 
   /** Takes a study back from the trash. What has been sent again meanwhile stays current; unreadable files stay put. */
-  async restore(studyUid: string, patientId: string): Promise<{ restored: number; unreadable: number }> {
-    const rows = await this.db
-      .read('shelf')
-      .where({ place: 'trash', study_instance_uid: studyUid, patient_id: patientId })
-      .orderByRaw('was_current desc, shelved_at desc, id')
-      .select<Row[]>();
-    if (rows.length === 0) throw new Failure('not-found', 'That study is not in the trash');
-    // Retention counts from now, or it would take an old study again the same night.
+  async restore(
+    studyUid: string,
+    patientId: string,
+    { signal, onProgress }: Watch = {},
+  ): Promise<{ restored: number; unreadable: number }> {
     const study = { study_instance_uid: studyUid, patient_id: patientId };
+    const trashed = () => this.db.read('shelf').where('place', 'trash');
+    const own = await trashed().where(study).orderByRaw('was_current desc, shelved_at desc, id').select<Row[]>();
+    if (own.length === 0) throw new Failure('not-found', 'That study is not in the trash');
+    // A version that names another study or patient went along with its instance, and may be the only copy of theirs.
+    const uids = trashed()
+      .where({ ...study, was_current: 1 })
+      .select('sop_instance_uid');
+    const versions = await trashed()
+      .where('was_current', 0)
+      .whereIn('sop_instance_uid', uids)
+      .orderBy('id')
+      .select<Row[]>();
+    const ownIds = new Set(own.map(({ id }) => id));
+    const rows = [...own, ...versions.filter(({ id }) => !ownIds.has(id))];
+    // Retention counts from now, or it would take an old study again the same night.
     await this.db.write((trx) =>
       trx('restorations')
         .insert({ ...study, restored_at: Date.now() })
@@ -138,6 +152,7 @@ export class Shelf {
     );
     const tally = { restored: 0, unreadable: 0 };
     for (const row of rows) {
+      if (signal?.aborted) break;
       try {
         await this.restoreFile(row);
         tally.restored++;
@@ -145,20 +160,19 @@ export class Shelf {
         if (!isFailure(error)) throw error;
         tally.unreadable++;
       }
+      onProgress?.(tally.restored + tally.unreadable, rows.length);
     }
     await this.catalog.settle();
     return tally;
   }
 
   /** Removes for good what went to the trash before that time. Returns how many files. */
-  async emptyTrash(before: number): Promise<number> {
-    for (let count = 0; ;) {
-      const removed = await this.db.write(async (trx) => {
-        const rows = await trx('shelf')
-          .where('place', 'trash')
-          .where('shelved_at', '<', before)
-          .limit(AT_A_TIME)
-          .select<Row[]>();
+  async emptyTrash(before: number, { signal, onProgress }: Watch = {}): Promise<number> {
+    const due = (from: Database['read']) =>
+      from('shelf').where('place', 'trash').where('shelved_at', '<', before).limit(AT_A_TIME).select<Row[]>();
+    const removeSome = () =>
+      this.db.write(async (trx) => {
+        const rows = await due(trx);
         await planMoves(trx, rows.map(storedFileOf), 'gone');
         return trx('shelf')
           .whereIn(
@@ -167,10 +181,21 @@ export class Shelf {
           )
           .delete();
       });
+    let count = 0;
+    while (!signal?.aborted) {
+      const removed = await removeSome().catch(async (error: unknown) => {
+        if (codeOf(error) !== 'SQLITE_FULL') throw error;
+        // The files go first, or a full disk could never be cleared. Only from the trash, in case of a restore.
+        for (const row of await due(this.db.read))
+          await rm(await this.files.pathOf(storedFileOf(row), 'trash'), { force: true });
+        return removeSome();
+      });
       await this.catalog.settle();
-      if (removed === 0) return count;
+      if (removed === 0) break;
       count += removed;
+      onProgress?.(count);
     }
+    return count;
   }
 
   private arrivalOf(row: Row, check: boolean): Promise<Arrival> {
@@ -207,10 +232,8 @@ async function trashSome(trx: Transaction, ids: number[]): Promise<number> {
   const uids = rows.map((row) => String(row.sop_instance_uid));
   await trx('instances').whereIn('id', ids).delete();
   await trx('deliveries').whereIn('sop_instance_uid', uids).delete();
-  await trx('conflicts')
-    .where({ kind: 'instance', seen_at: null })
-    .whereIn('subject', uids)
-    .update({ seen_at: Date.now() });
+  // Not marked as seen, so that a restore finds them open again.
+  await trx('conflicts').where({ kind: 'instance', seen_at: null }).whereIn('subject', uids).delete();
 
   const versions = (await trx('shelf').whereIn('sop_instance_uid', uids).select<Row[]>()).filter(
     ({ place }) => place === 'versions',

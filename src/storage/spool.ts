@@ -12,7 +12,7 @@ const MOST_PIECES = 1000;
 /** A long file is synced as it grows, so that the last sync ends before the sender's patience does. */
 const SYNC_BYTES = 128 * MiB;
 
-async function writeAll(calls: DiskCalls, fd: number, pieces: Buffer[], position: number): Promise<void> {
+export async function writeAll(calls: DiskCalls, fd: number, pieces: Buffer[], position: number): Promise<void> {
   const size = pieces.reduce((sum, piece) => sum + piece.length, 0);
   let done = await calls.write(fd, pieces, position);
   // A disk that fills up takes part of a write without an error; the next write gives it.

@@ -5,6 +5,9 @@ import type { Row } from '../db/database.js';
 export const PLACES = ['current', 'versions', 'trash'] as const;
 export type Place = (typeof PLACES)[number];
 
+/** Where a file is while it arrives. */
+export const INCOMING = 'incoming';
+
 export type Via = 'dimse' | 'stow' | 'upload' | 'import';
 
 export interface Sender {

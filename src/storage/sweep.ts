@@ -7,10 +7,11 @@ import type { Database } from '../db/database.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { Areas } from './areas.js';
 import type { Catalog } from './catalog.js';
-import { INCOMING, orMissing, ownerOf, type FileStore } from './files.js';
+import { parseName } from './file-names.js';
+import { orMissing, type FileStore } from './files.js';
 import { entriesOf } from './folders.js';
 import { reread } from './reread.js';
-import type { Sender } from './stored-file.js';
+import { INCOMING, type Sender, type StoredFile } from './stored-file.js';
 
 export interface SweepParts {
   db: Database;
@@ -22,13 +23,18 @@ export interface SweepParts {
   settings: { idleTimeoutSeconds: number };
 }
 
-/** A crash leaves its files in the folder of its hour, and a sweep runs at each start and each hour. */
+/** A crash leaves its files in the folder of its hour, and a sweep runs at each start and several times an hour. */
 const RECENT_FOLDERS = 3;
 const MARGIN_MS = 30 * 60_000;
 
 /** The row that speaks for a sender's character set today. */
 export async function senderPolicy(nodes: NodeTable, { via, title, host }: Sender) {
   return via === 'dimse' ? nodes.match(title, host) : undefined;
+}
+
+/** Only a node with a row of its own may replace what it sent before. */
+export async function senderMayCorrect(nodes: NodeTable, sender: Sender): Promise<boolean> {
+  return ((await senderPolicy(nodes, sender))?.aeTitle ?? '*') !== '*';
 }
 
 /** Those of an area's files that no row names. */
@@ -48,16 +54,29 @@ export async function unknownFiles(db: Database, areaId: number, files: readonly
 }
 
 /** Whether no process can still be at work on a file. Another server's transfer is never taken for abandoned. */
-export async function isAbandoned(path: string, idleTimeoutSeconds: number): Promise<boolean> {
+async function isAbandoned(path: string, idleTimeoutSeconds: number): Promise<boolean> {
   const stats = await orMissing(stat(path));
   if (!stats) return false;
-  return ownerIsDead(ownerOf(path)) || Date.now() - stats.mtimeMs > idleTimeoutSeconds * 1000 + MARGIN_MS;
+  return (
+    ownerIsDead(parseName(path)?.owner ?? '') || Date.now() - stats.mtimeMs > idleTimeoutSeconds * 1000 + MARGIN_MS
+  );
 }
 
-async function sweepArea({ db, files, catalog, nodes, log, settings }: SweepParts, areaId: number): Promise<void> {
+/** Shelved, a correction would never become current: its sender's next try would count as the same bytes again. */
+async function isLateCorrection({ db, nodes }: SweepParts, stored: StoredFile): Promise<boolean> {
+  const later = db
+    .read('instances')
+    .where('sop_instance_uid', stored.sopInstanceUid)
+    .where('received_at', '>', stored.receivedAt);
+  return (await senderMayCorrect(nodes, stored.sender)) && !(await later.first('id'));
+}
+
+async function sweepArea(parts: SweepParts, areaId: number): Promise<void> {
+  const { db, files, catalog, nodes, log, settings } = parts;
   for (const { name } of await entriesOf(await files.pathOf({ areaId, file: '' }, INCOMING))) {
     const path = await files.pathOf({ areaId, file: name }, INCOMING);
-    if (await isAbandoned(path, settings.idleTimeoutSeconds)) await rm(path, { force: true });
+    // A file that someone has put here may be its only copy.
+    if (parseName(name) && (await isAbandoned(path, settings.idleTimeoutSeconds))) await rm(path, { force: true });
   }
   let folders = 0;
   for await (const found of files.walk(areaId, 'current', true)) {
@@ -70,7 +89,11 @@ async function sweepArea({ db, files, catalog, nodes, log, settings }: SweepPart
           { check: true, policyFor: (sender) => senderPolicy(nodes, sender) },
         );
         if ((await unknownFiles(db, areaId, [file])).length === 0) continue;
-        log.info({ file, result: await catalog.add(arrival, true) }, 'Entered a whole file that the index lacked');
+        const result = await catalog.add(
+          { ...arrival, mayCorrect: await isLateCorrection(parts, arrival.stored) },
+          true,
+        );
+        log.info({ file, result }, 'Entered a whole file that the index lacked');
       } catch (error) {
         if (!isFailure(error)) throw error;
         log.warn({ file, cause: error.message }, 'A file that the index lacks cannot be entered');

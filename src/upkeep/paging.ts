@@ -41,9 +41,3 @@ export async function inParallel<T>(
     if (end.status === 'rejected') throw end.reason;
   }
 }
-
-/** How a long task is watched and stopped. */
-export interface Watch {
-  signal?: AbortSignal;
-  onProgress?: (done: number, total?: number) => void;
-}

@@ -6,7 +6,8 @@ import type { Database } from '../db/database.js';
 import type { Areas } from '../storage/areas.js';
 import type { FileStore } from '../storage/files.js';
 import type { Shelf } from '../storage/shelf.js';
-import { pagesOf, type Watch } from './paging.js';
+import type { Watch } from '../storage/watch.js';
+import { pagesOf } from './paging.js';
 import { indexTrouble } from './reindex/reindex.js';
 
 /** A study that is past its time. */

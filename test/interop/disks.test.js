@@ -57,6 +57,17 @@ describe('a disk that takes no more', () => {
     });
   }
 
+  it('lets the trash be emptied, which makes room', async () => {
+    archive = await startArchive({ dataDir: join(disk, 'data') });
+    const deleted = makeInstance({ PixelData: randomBytes(4 << 20) });
+    await archive.store([held, deleted]);
+    await archive.cli('trash', 'delete', `SOPInstanceUID=${deleted.sop}`);
+    fill(disk);
+    await refusesThenResumes(makeInstance(), /is full/, async () => {
+      expect(await archive.cli('trash', 'empty', '--all')).to.include({ code: 0 });
+    });
+  });
+
   it('starts again on a full disk', async () => {
     archive = await startArchive({ dataDir: join(disk, 'data') });
     await archive.store(held);

@@ -158,8 +158,8 @@ describe('ingest', () => {
     await parts.store(makeInstance(), { areaId: area.id });
     expect(filesBelow(area.path)).to.have.length(1);
     rmSync(area.path, { recursive: true });
-    expect((await failureOf(parts.store(makeInstance(), { areaId: area.id }))).message).to.equal(
-      'The storage area is missing',
+    expect((await failureOf(parts.store(makeInstance(), { areaId: area.id }))).message).to.match(
+      /storage area is missing/,
     );
   });
 });

@@ -1,8 +1,12 @@
-import { readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { join, relative, sep } from 'node:path';
 import { expect } from 'chai';
 import { collect } from '../../dist/base/async.js';
+import { reread } from '../../dist/storage/reread.js';
 import { bodyOf, changed, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
+import { filesBelow, scratchFolder } from '../support/scratch.js';
+import { failureOf } from '../support/wait.js';
 
 describe('resends, versions and the trash', () => {
   let parts;
@@ -42,6 +46,40 @@ describe('resends, versions and the trash', () => {
       expect((await parts.store(image)).result).to.equal('duplicate');
     });
   }
+
+  it('keeps the sender, time and area of a file that someone else mends, so that only its sender corrects it', async () => {
+    const image = makeInstance();
+    const area = await parts.areas.add({ name: 'far', path: scratchFolder() });
+    const { stored } = await parts.store(image, { areaId: area.id });
+    rmSync(await parts.files.pathOf(stored, 'current'));
+    expect((await parts.store(image, { title: 'A LONGER TITLE' })).result).to.equal('mended');
+    const [indexed] = await parts.shelf.versions(image.sop);
+    const onDisk = (await reread(parts.files, indexed, { policyFor() {}, check: true })).stored;
+    for (const each of [indexed, onDisk]) expect(each).to.deep.include({ ...stored, file: indexed.file });
+    expect(held()).to.eql([]);
+    expect((await parts.store(changed(image, { InstanceNumber: 2 }), { title: 'A LONGER TITLE' })).result).to.equal(
+      'version',
+    );
+    expect((await parts.store(changed(image, { InstanceNumber: 3 }))).result).to.equal('correction');
+  });
+
+  it('writes nothing beneath an area that is not mounted, and does its moves once it is', async () => {
+    const [kept, deleted] = makeSeries(2);
+    const { id: areaId, path } = await parts.areas.add({ name: 'far', path: join(scratchFolder(), 'far') });
+    for (const image of [kept, deleted]) await parts.store(image, { areaId });
+    renameSync(path, `${path}.away`);
+    mkdirSync(path);
+    expect((await failureOf(parts.store(makeInstance(), { areaId }))).message).to.match(/mounted/);
+    expect((await parts.store(kept)).result).to.equal('mended');
+    await parts.shelf.trash([(await parts.index.current([deleted.sop])).get(deleted.sop).id]);
+    expect(readdirSync(path)).to.eql([]);
+    renameSync(`${path}.away`, path);
+    await parts.catalog.settle();
+    expect([held('current'), filesBelow(path).map((file) => relative(path, file).split(sep)[0])]).to.eql([
+      [kept.data],
+      ['trash'],
+    ]);
+  });
 
   it('follows a correction, demographics included, and keeps the first version', async () => {
     const first = makeInstance({ PatientName: 'TYPO' });
@@ -121,6 +159,29 @@ describe('resends, versions and the trash', () => {
     expect(await parts.shelf.restore(trashed.studyUid, trashed.patientId)).to.eql({ restored: 3, unreadable: 0 });
     expect(held('current')).to.have.deep.members([corrected.data, images[1].data]);
     expect([held('versions'), held('trash')]).to.eql([[images[0].data], []]);
+  });
+
+  it("restores another patient's version with its instance, and opens their conflict again", async () => {
+    const image = makeInstance();
+    const clash = changed(image, { PatientID: 'OTHER', StudyInstanceUID: uid() });
+    for (const each of [image, clash]) await parts.store(each);
+    await trashAll();
+    expect(await parts.conflicts.list()).to.eql([]);
+    await parts.shelf.restore(image.study, image.fields.PatientID);
+    expect([held('current'), held('versions'), held('trash')]).to.eql([[image.data], [clash.data], []]);
+    expect((await parts.conflicts.list()).map(({ subject }) => subject)).to.eql([image.sop]);
+  });
+
+  it('stops a restore when interrupted, and takes the rest the next time', async () => {
+    const images = makeSeries(3);
+    for (const image of images) await parts.store(image);
+    await trashAll();
+    const stop = new AbortController();
+    const restore = async (watch) =>
+      (await parts.shelf.restore(images[0].study, images[0].fields.PatientID, watch)).restored;
+    expect(await restore({ signal: stop.signal, onProgress: () => stop.abort() })).to.equal(1);
+    expect(await parts.shelf.emptyTrash(Date.now() + 1, { signal: stop.signal })).to.equal(0);
+    expect([await restore(), held('current').length]).to.eql([2, 3]);
   });
 
   it('keeps one copy when what is restored has been sent again', async () => {

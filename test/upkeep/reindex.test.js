@@ -1,5 +1,5 @@
-import { cpSync, renameSync, rmSync, statSync, truncateSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, renameSync, rmSync, statSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { announceServer } from '../../dist/jobs/presence.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
@@ -139,6 +139,28 @@ describe('reindex', () => {
     rmSync(fileOf(parts.settings.dataDir, gone));
     expect(await reported(parts)).to.eql([[gone.sop, 'missing']]);
     expect(await heldUids(parts)).to.eql([kept.sop]);
+  });
+
+  it('lists a conflict for a version whose current file is lost, and follows links', async () => {
+    const parts = await open();
+    const [lost, linked] = await storeAll(parts, makeSeries(2));
+    await parts.store(changed(lost, { InstanceNumber: 9 }), { title: 'OTHER' });
+    rmSync(fileOf(parts.settings.dataDir, lost));
+    const [hour, elsewhere] = [dirname(fileOf(parts.settings.dataDir, linked)), join(scratchFolder(), 'old')];
+    renameSync(hour, elsewhere);
+    symlinkSync(elsewhere, hour);
+    const bare = await withoutDatabase(parts);
+    await reindex(bare);
+    expect([await heldUids(bare), (await bare.conflicts.list()).map(({ subject }) => subject)]).to.eql([
+      [linked.sop],
+      [lost.sop],
+    ]);
+  });
+
+  it('is named as the remedy for a corrupt index', async () => {
+    const dataDir = scratchFolder();
+    writeFileSync(join(dataDir, 'index.sqlite'), Buffer.alloc(4096, 'rot'));
+    expect((await failureOf(open({ dataDir }))).message).to.match(/not a database.*filmroom reindex/);
   });
 
   it('keeps both of two current files for one UID', async () => {

@@ -1,5 +1,5 @@
 import { copyFileSync, mkdirSync, renameSync, rmSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { expect } from 'chai';
 import { Ledger } from '../../dist/upkeep/ledger.js';
 import { Findings } from '../../dist/upkeep/verify/findings.js';
@@ -34,7 +34,7 @@ describe('verify', () => {
     const elsewhere = fileOf(dataDir, moved).replace('/current/', '/trash/');
     mkdirSync(dirname(elsewhere), { recursive: true });
     renameSync(fileOf(dataDir, moved), elsewhere);
-    copyFileSync(fileOf(dataDir, copied), join(dataDir, 'files/current/stray.dcm'));
+    copyFileSync(fileOf(dataDir, copied), `${fileOf(dataDir, copied)}.bak`);
     expect(await findingsOf(parts)).to.have.deep.members([
       [rotten.sop, 'damaged', 'current'],
       [replaced.sop, 'damaged', 'versions'],

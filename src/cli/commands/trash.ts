@@ -6,12 +6,15 @@ import { formatBytes, plural } from '../../base/text.js';
 import type { Values } from '../../model/keys.js';
 import { parseCriterion } from '../../model/matching.js';
 import { requireKey } from '../../model/values.js';
+import { explained } from '../../upkeep/disk.js';
 import { operator, withArchive, type Archive } from '../archive.js';
 import { interruption, parseSelection } from '../arguments.js';
 import { formatTime, ProgressBar, say, sayJson, sayTable } from '../output.js';
 
 const DAY_MS = 86_400_000;
 const ALL = Number.MAX_SAFE_INTEGER;
+
+const interrupted = () => new Failure('aborted', 'Interrupted. Run it again for the rest.');
 
 async function list({ shelf, settings }: Archive, json?: boolean): Promise<void> {
   const studies = await shelf.trashedStudies(ALL);
@@ -50,7 +53,7 @@ async function remove({ index, shelf, audit }: Archive, keys: Values, dryRun?: b
     tally.record();
   }
   say(`Moved ${plural(count, 'instance')} of ${studies} to the trash.`);
-  if (signal.aborted) throw new Failure('aborted', 'Interrupted. Run it again for the rest.');
+  if (signal.aborted) throw interrupted();
 }
 
 async function restore({ shelf, audit }: Archive, studyUid: string, patientId?: string): Promise<void> {
@@ -61,12 +64,31 @@ async function restore({ shelf, audit }: Archive, studyUid: string, patientId?: 
     throw new Failure('not-found', 'That study is not in the trash. "filmroom trash list" shows those that are.');
   if (another)
     throw new Failure('usage', 'The trash has that study UID for several patients. Name one with --patient.');
-  const { restored, unreadable } = await shelf.restore(studyUid, study.patientId);
+  const signal = interruption();
+  const bar = new ProgressBar('Restoring');
+  const { restored, unreadable } = await shelf
+    .restore(studyUid, study.patientId, { signal, onProgress: (done, total) => bar.show(done, total) })
+    .finally(() => bar.clear());
   const news = `Restored ${plural(restored, 'file')} from the trash`;
   audit.record(operator(), 'change', news, [study]);
   say(`${news}.`);
+  if (signal.aborted) throw interrupted();
   if (unreadable)
     throw new Failure('damaged', `${plural(unreadable, 'file')} cannot be read; "filmroom verify" names them.`);
+}
+
+async function empty({ shelf, settings, audit }: Archive, all?: boolean): Promise<void> {
+  const signal = interruption();
+  const bar = new ProgressBar('Removing');
+  const before = all ? Date.now() + 1 : Date.now() - settings.trashDays * DAY_MS;
+  const emptying = shelf.emptyTrash(before, { signal, onProgress: (done) => bar.show(done) });
+  const count = await explained('empty the trash', emptying).finally(() => bar.clear());
+  const news = `Removed ${plural(count, 'file')} from the trash for good`;
+  if (count > 0) audit.record(operator(), 'delete', news);
+  say(`${news}.`);
+  if (signal.aborted) throw interrupted();
+  if ((await shelf.trashedStudies(1)).length === 0) return;
+  say(`What was deleted in the last ${plural(settings.trashDays, 'day')} stays; --all removes that too.`);
 }
 
 export function addTrash(program: Command): void {
@@ -105,14 +127,5 @@ export function addTrash(program: Command): void {
     .command('empty')
     .description('remove for good what has been in the trash for its time')
     .option('--all', 'also what was deleted more recently')
-    .action(({ all }: { all?: boolean }, command: Command) =>
-      withArchive(command, async ({ shelf, settings, audit }) => {
-        const count = await shelf.emptyTrash(all ? Date.now() + 1 : Date.now() - settings.trashDays * DAY_MS);
-        const news = `Removed ${plural(count, 'file')} from the trash for good`;
-        if (count > 0) audit.record(operator(), 'delete', news);
-        say(`${news}.`);
-        if ((await shelf.trashedStudies(1)).length === 0) return;
-        say(`What was deleted in the last ${plural(settings.trashDays, 'day')} stays; --all removes that too.`);
-      }),
-    );
+    .action(({ all }: { all?: boolean }, command: Command) => withArchive(command, (archive) => empty(archive, all)));
 }

@@ -25,8 +25,8 @@ export function upkeepTasks(archive: Archive): Task[] {
     () => {},
   );
 
-  async function emptyTrash(): Promise<void> {
-    const count = await shelf.emptyTrash(Date.now() - settings.trashDays * DAY_MS);
+  async function emptyTrash(signal: AbortSignal): Promise<void> {
+    const count = await shelf.emptyTrash(Date.now() - settings.trashDays * DAY_MS, { signal });
     if (count > 0) audit.record(clock, 'delete', `Removed ${plural(count, 'file')} from the trash for good`);
   }
 

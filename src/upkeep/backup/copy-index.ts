@@ -6,7 +6,8 @@ import type { Log } from '../../base/log.js';
 import type { Database, Transaction } from '../../db/database.js';
 import { openDatabase } from '../../db/open.js';
 import { countRunningServers } from '../../jobs/presence.js';
-import { countRows, type Watch } from '../paging.js';
+import type { Watch } from '../../storage/watch.js';
+import { countRows } from '../paging.js';
 import { copyTables, tablesOf, type Table } from './tables.js';
 
 /** How many rows each table has in a new archive. */

@@ -1,7 +1,8 @@
 import type { Knex } from 'knex';
 import { Failure } from '../../base/errors.js';
 import { insertRows, type Database, type Row, type Transaction } from '../../db/database.js';
-import { pagesOf, type Watch } from '../paging.js';
+import type { Watch } from '../../storage/watch.js';
+import { pagesOf } from '../paging.js';
 
 export interface Table {
   name: string;
@@ -81,7 +82,8 @@ export async function copyTables(
     for await (const rows of rowsOf(from, table)) {
       if (signal?.aborted) throw new Failure('aborted', 'Interrupted. Nothing was copied; run it again to start over.');
       await insertRows(to, table.name, rows);
-      onProgress?.((total += rows.length));
+      total += rows.length;
+      onProgress?.(total);
     }
     if (table.counted) await copyCounter(from, to, table);
   }

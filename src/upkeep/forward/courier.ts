@@ -1,15 +1,15 @@
 import type { Audit } from '../../audit/audit.js';
-import { chunked } from '../../base/async.js';
 import { Failure, messageOf } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
-import type { Database, Row } from '../../db/database.js';
+import type { Database } from '../../db/database.js';
 import type { Job, JobQueue } from '../../jobs/queue.js';
 import type { JobHandler, Outcome } from '../../jobs/runner.js';
 import { isDestination, obstacleToCalling, type Destination } from '../../nodes/node.js';
 import type { NodeTable } from '../../nodes/table.js';
 import type { Dialer } from '../../scu/dialer.js';
 import type { SendAe } from '../../scu/send.js';
-import { storedFileOf, type StoredInstance } from '../../storage/stored-file.js';
+import type { Index } from '../../storage/search.js';
+import type { StoredInstance } from '../../storage/stored-file.js';
 import { Ledger } from '../ledger.js';
 import { FORWARD, SEND, type Consignment } from './jobs.js';
 import { Lines } from './lines.js';
@@ -17,6 +17,7 @@ import { isSender } from './routes.js';
 
 export interface CourierParts {
   db: Database;
+  index: Index;
   nodes: NodeTable;
   jobs: JobQueue;
   dialer: Dialer;
@@ -69,7 +70,7 @@ export class Courier implements JobHandler<Consignment> {
   }
 
   private async *deliver(jobs: Job<Consignment>[], signal: AbortSignal): AsyncGenerator<Outcome> {
-    const { db, nodes } = this.parts;
+    const { db, index, nodes } = this.parts;
     if (!jobs[0]) return;
     const { target, payload } = jobs[0];
     const rows = await nodes.list();
@@ -84,10 +85,7 @@ export class Courier implements JobHandler<Consignment> {
     // An instance that a reindex has not come to yet must not pass for deleted.
     if (await new Ledger(db).read('reindex')) throw new Failure('resources', 'A reindex has not been finished');
 
-    const held = await currentInstances(
-      db,
-      jobs.flatMap((job) => job.payload.uids),
-    );
+    const held = await index.current(jobs.flatMap((job) => job.payload.uids));
     // An instance that makes the receiver hang up goes last, so that it holds up no others.
     const suspect = (job: Job) => Number(job.error?.startsWith(BROKE_OFF) ?? false);
     const sent = new Set<string>();
@@ -143,27 +141,4 @@ export class Courier implements JobHandler<Consignment> {
     const error = `${failure.kind === 'aborted' ? `${BROKE_OFF}: ` : ''}${failure.message}${count}`;
     return { job, error, final: !mayPass(failure) || this.isExpired(job) };
   }
-}
-
-/** Index.instances would take a backslash or a lone `*` in a UID for a pattern. */
-async function currentInstances(db: Database, uids: readonly string[]): Promise<Map<string, StoredInstance>> {
-  const held = new Map<string, StoredInstance>();
-  for (const some of chunked(uids, 500)) {
-    const rows = await db
-      .read('instances')
-      .join('series', 'series.id', 'series_fk')
-      .join('studies', 'studies.id', 'study_fk')
-      .whereIn('sop_instance_uid', some)
-      .select<Row[]>('instances.*', 'patient_id', 'study_instance_uid', 'series_instance_uid');
-    for (const row of rows) {
-      held.set(String(row.sop_instance_uid), {
-        ...storedFileOf(row),
-        id: Number(row.id),
-        patientId: String(row.patient_id),
-        studyUid: String(row.study_instance_uid),
-        seriesUid: String(row.series_instance_uid),
-      });
-    }
-  }
-  return held;
 }

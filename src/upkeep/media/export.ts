@@ -6,8 +6,8 @@ import { orMissing, type FileStore } from '../../storage/files.js';
 import { entriesOf, makeFolder, syncFolder } from '../../storage/folders.js';
 import type { Index } from '../../storage/search.js';
 import type { StoredInstance } from '../../storage/stored-file.js';
+import type { Watch } from '../../storage/watch.js';
 import { requireOutside, writeWhole } from '../disk.js';
-import type { Watch } from '../paging.js';
 import { DICOMDIR, FILES_FOLDER, fileSet, pathsFor, type FileSetOptions } from './file-set.js';
 
 const TEMPORARY = 'FILMROOM.TMP';

@@ -3,7 +3,8 @@ import { Failure, isFailure } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
 import type { Result } from '../../storage/catalog.js';
 import type { Ingest, Receipt, Source } from '../../storage/ingest.js';
-import { inParallel, type Watch } from '../paging.js';
+import type { Watch } from '../../storage/watch.js';
+import { inParallel } from '../paging.js';
 import { Sources, whyUnreadable, type Candidate } from './sources.js';
 
 export interface ImportOptions extends Watch {

@@ -1,21 +1,12 @@
 import { insertRows, type Database, type Row, type Transaction } from '../../db/database.js';
-import type { Values } from '../../model/keys.js';
 import { conflictNoter } from '../../storage/conflicts.js';
 import { currentRow, instanceRow, shelfRow, summaryOf } from '../../storage/filing.js';
-import { belongsTo, followCorrection, lineageOf, seriesFor } from '../../storage/identity.js';
+import { belongsTo, cachedSeriesFor, followCorrection, lineageOf } from '../../storage/identity.js';
 import { pagesOf } from '../paging.js';
 import type { Verdicts } from './rivals.js';
 import { surveyedOf, type Surveyed } from './survey.js';
 
 const PER_COMMIT = 1000;
-const LINEAGE = [
-  'StudyInstanceUID',
-  'SeriesInstanceUID',
-  'PatientID',
-  'IssuerOfPatientID',
-  'PatientName',
-  'PatientBirthDate',
-];
 
 async function surveyed(trx: Transaction, id: number): Promise<Surveyed> {
   return surveyedOf(await trx('survey').where({ id }).first<Row>());
@@ -44,14 +35,8 @@ async function replay(
   founded: Set<number>,
 ) {
   const note = conflictNoter(trx, 'found again');
-  const known = new Map<string, number>();
+  const seriesFor = cachedSeriesFor();
   const rows: Row[] = [];
-  const seriesOf = async (values: Values) => {
-    const key = LINEAGE.map((keyword) => values[keyword]).join('\0');
-    const id = known.get(key) ?? (await seriesFor(trx, values, note));
-    known.set(key, id);
-    return id;
-  };
   let followed = 0;
   const followUntil = async (turn: number) => {
     for (let next = follows[followed]; next && next.at < turn; next = follows[++followed]) {
@@ -67,7 +52,7 @@ async function replay(
     const heir = founders.get(file.id);
     if (heir === undefined && (file.place !== 'current' || founded.has(file.id))) continue;
     const { stored, values } = heir === undefined ? file : await surveyed(trx, heir);
-    rows.push(instanceRow({ stored, values, mayCorrect: false }, await seriesOf(file.values)));
+    rows.push(instanceRow({ stored, values, mayCorrect: false }, await seriesFor(trx, file.values, note)));
   }
   await followUntil(Infinity);
   await insertRows(trx, 'instances', rows);

@@ -1,10 +1,11 @@
 import { readdir } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import type { Database } from '../../db/database.js';
 import { countRunningServers } from '../../jobs/presence.js';
 import type { Area, Areas } from '../../storage/areas.js';
+import { parseName } from '../../storage/file-names.js';
 import type { FileStore } from '../../storage/files.js';
 import { settleMoves } from '../../storage/moves.js';
 import { PLACES } from '../../storage/stored-file.js';
@@ -140,10 +141,8 @@ export async function indexTrouble({
         .walk(area.id, place)
         .next()
         .catch(() => undefined);
-      // A file's name starts with the time of its arrival.
-      const [, time] =
-        /^([0-9a-z]{8,9})-\w{8}_\d+-/.exec(basename(first?.done === false ? (first.value[0] ?? '') : '')) ?? [];
-      if (time && parseInt(time, 36) < since) {
+      const name = parseName(first?.done === false ? (first.value[0] ?? '') : '');
+      if (name && name.time < since) {
         return `Storage area ${area.name} holds files that are older than the index, which may lack them. ${remedy}`;
       }
     }

@@ -4,7 +4,7 @@ import { conflictNoter } from '../../storage/conflicts.js';
 import { noteDelivery } from '../../storage/filing.js';
 import { planMoves } from '../../storage/moves.js';
 import { isSameContent, type Place } from '../../storage/stored-file.js';
-import { senderPolicy } from '../../storage/sweep.js';
+import { senderMayCorrect } from '../../storage/sweep.js';
 import { pagesOf } from '../paging.js';
 import { historyOf, pickCurrent } from './history.js';
 import { surveyedOf, type Surveyed } from './survey.js';
@@ -42,7 +42,13 @@ async function judge(trx: Transaction, files: Surveyed[], mayCorrect: Set<number
   for (const file of [...lyingIn('trash'), ...rivals]) {
     if (file !== trashed && file !== current) verdicts.trashedVersions.add(file.id);
   }
-  if (!current || kept.length === 0) return;
+  if (!kept[0]) return;
+  // Also where the current file is lost, since the conflict is the only way to the others.
+  const detail = current
+    ? 'A reindex found other content, which is kept beside the current version'
+    : 'A reindex found no current version, but others';
+  await conflictNoter(trx, 'found again')('instance', kept[0].stored.sopInstanceUid, detail);
+  if (!current) return;
 
   const versions = files.filter((file) => kept.includes(file));
   const { founder, followedAt } = historyOf(current, versions);
@@ -50,15 +56,17 @@ async function judge(trx: Transaction, files: Surveyed[], mayCorrect: Set<number
   if (followedAt) verdicts.follows.push({ at: followedAt, id: current.id });
   for (const file of files.toReversed())
     if (file === current || kept.includes(file)) await noteDelivery(trx, file.stored, false);
-  const detail = 'A reindex found other content, which is kept beside the current version';
-  await conflictNoter(trx, 'found again')('instance', current.stored.sopInstanceUid, detail);
 }
 
 /** Leaves each instance with one current file in the survey, and works out the history of those with versions. */
 export async function settleRivals({ db, nodes }: { db: Database; nodes: NodeTable }): Promise<Verdicts> {
   const verdicts: Verdicts = { founders: new Map(), follows: [], trashedVersions: new Set() };
   const shared = () =>
-    db.read('survey').select('sop_instance_uid').groupBy('sop_instance_uid').havingRaw('count(*) > 1');
+    db
+      .read('survey')
+      .select('sop_instance_uid')
+      .groupBy('sop_instance_uid')
+      .havingRaw("count(*) > 1 or min(place) = 'versions'");
   for await (const page of pagesOf<{ sop_instance_uid: string }>(shared, ['sop_instance_uid'])) {
     const uids = page.map((row) => row.sop_instance_uid);
     const rows = await db.read('survey').whereIn('sop_instance_uid', uids).select<Row[]>();
@@ -66,7 +74,7 @@ export async function settleRivals({ db, nodes }: { db: Database; nodes: NodeTab
     // Outside the transaction, since a host name may have to be looked up.
     const mayCorrect = new Set<number>();
     for (const { id, stored } of files) {
-      if (((await senderPolicy(nodes, stored.sender))?.aeTitle ?? '*') !== '*') mayCorrect.add(id);
+      if (await senderMayCorrect(nodes, stored.sender)) mayCorrect.add(id);
     }
     await db.write(async (trx) => {
       for (const uid of uids)

@@ -2,7 +2,8 @@ import { access, open, stat } from 'node:fs/promises';
 import { ownerIsDead } from '../../base/owner.js';
 import type { Database, Row } from '../../db/database.js';
 import { examineFile } from '../../dicom/file.js';
-import { orMissing, ownerOf, type FileStore } from '../../storage/files.js';
+import { parseName } from '../../storage/file-names.js';
+import { orMissing, type FileStore } from '../../storage/files.js';
 import { findDamage } from '../../storage/integrity.js';
 import { PLACES, storedFileOf, type FileAddress, type Place } from '../../storage/stored-file.js';
 import { unknownFiles } from '../../storage/sweep.js';
@@ -90,8 +91,8 @@ export async function findStrays(
   for (const file of await unknownFiles(db, areaId, listed)) {
     const path = await files.pathOf({ areaId, file }, place);
     const stats = await orMissing(stat(path));
-    const owner = ownerOf(file);
-    const mayArrive = place === 'current' && /^\w{8}_\d+$/.test(owner) && !ownerIsDead(owner);
+    const name = parseName(file);
+    const mayArrive = place === 'current' && name && !ownerIsDead(name.owner);
     if (!stats || (mayArrive && Date.now() - stats.mtimeMs < ARRIVAL_MS)) continue;
     // Its writer may have entered it and ended meanwhile.
     if ((await unknownFiles(db, areaId, [file])).length === 0) continue;

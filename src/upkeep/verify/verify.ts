@@ -6,8 +6,9 @@ import { causeOf } from '../../db/dialects.js';
 import type { Areas } from '../../storage/areas.js';
 import type { FileStore } from '../../storage/files.js';
 import { PLACES } from '../../storage/stored-file.js';
+import type { Watch } from '../../storage/watch.js';
 import { enter, Ledger, type Pass } from '../ledger.js';
-import { countRows, pagesOf, type Watch } from '../paging.js';
+import { countRows, pagesOf } from '../paging.js';
 import { recordFindings, type Finding } from './findings.js';
 import { findStrays, inspect } from './inspect.js';
 
@@ -35,6 +36,8 @@ const TABLES = ['instances', 'shelf'] as const;
 const SEEK_BYTES = 128_000;
 
 class Verification {
+  private hasWarned = false;
+
   constructor(
     private readonly parts: VerifyParts,
     private readonly options: VerifyOptions,
@@ -115,7 +118,10 @@ class Verification {
         await recordFindings(trx, findings);
         await enter(trx, this.options.as, this.pass);
       })
-      .catch((error: unknown) => this.parts.log.warn({ cause: causeOf(error) }, 'Could not record what was verified'));
+      .catch((error: unknown) => {
+        if (!this.hasWarned) this.parts.log.warn({ cause: causeOf(error) }, 'Could not record what was verified');
+        this.hasWarned = true;
+      });
   }
 }
 
