@@ -1,4 +1,4 @@
-import type { CharacterSet } from '../charset/index.js';
+import { isPlainText, type CharacterSet } from '../charset/index.js';
 import { Failure } from '../base/errors.js';
 import { hexTag } from './dictionary.js';
 import { FREE_TEXT_VRS, LOCAL_TEXT_VRS, type Vr } from './vr.js';
@@ -83,8 +83,10 @@ export function decodeValue(bytes: Buffer, vr: Vr, charset: CharacterSet): strin
     for (let at = 0; at + binary.size <= bytes.length; at += binary.size) values.push(binary.read(bytes, at));
     return values.join('\\');
   }
-  const text = LOCAL_TEXT_VRS.has(vr) ? charset.decode(bytes, vr) : bytes.toString('latin1');
-  if (FREE_TEXT_VRS.has(vr)) return unpadded(text, false);
+  const local = LOCAL_TEXT_VRS.has(vr);
+  if (FREE_TEXT_VRS.has(vr)) return unpadded(local ? charset.decode(bytes, vr) : bytes.toString('latin1'), false);
+  let text = bytes.toString('latin1');
+  if (local && !isPlainText(text)) text = charset.decode(bytes, vr);
   if (!text.includes('\\')) return unpadded(text, true);
   return text
     .split('\\')

@@ -11,13 +11,12 @@ const vrs = (...members: Vr[]): ReadonlySet<Vr> => new Set(members);
 
 /** With a 32-bit length in the explicit syntaxes (PS3.5 7.1.2). */
 export const LONG_VRS = vrs('OB', 'OD', 'OF', 'OL', 'OV', 'OW', 'SQ', 'SV', 'UC', 'UN', 'UR', 'UT', 'UV');
-/** Text in the Specific Character Set; all other text is in the default repertoire. */
-export const LOCAL_TEXT_VRS = vrs('LO', 'LT', 'PN', 'SH', 'ST', 'UC', 'UT');
+/** Text in the Specific Character Set. A code should be ASCII, but devices name body parts in their own language. */
+export const LOCAL_TEXT_VRS = vrs('CS', 'LO', 'LT', 'PN', 'SH', 'ST', 'UC', 'UT');
 /** One value, in which a backslash and leading spaces are text. */
 export const FREE_TEXT_VRS = vrs('LT', 'ST', 'UR', 'UT');
 export const BYTE_VRS = vrs('OB', 'OD', 'OF', 'OL', 'OV', 'OW', 'UN');
-export const BINARY_NUMBER_VRS = vrs('FD', 'FL', 'SL', 'SS', 'SV', 'UL', 'US', 'UV');
-export const NUMBER_VRS = vrs('DS', 'IS', ...BINARY_NUMBER_VRS);
+export const NUMBER_VRS = vrs('DS', 'FD', 'FL', 'IS', 'SL', 'SS', 'SV', 'UL', 'US', 'UV');
 
 /** The size of the units whose bytes change order between little and big endian. */
 // prettier-ignore

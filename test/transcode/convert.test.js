@@ -226,6 +226,14 @@ describe('convert', () => {
       }
     });
 
+    it('converts a code that is not ASCII, which the new declaration covers too', async () => {
+      const source = [
+        ['SpecificCharacterSet', 'CS', 'ISO_IR 144'],
+        ['BodyPartExamined', 'CS', hex('b0b1')],
+      ];
+      await expectUtf8(EXPLICIT, source, [DECLARED, ['BodyPartExamined', 'CS', utf8('АБ')]]);
+    });
+
     it("follows the sender's policy", async () => {
       const source = [
         ['SpecificCharacterSet', 'CS', 'ISO_IR 100'],
