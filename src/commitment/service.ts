@@ -33,7 +33,7 @@ export function commitmentService(parts: InspectionParts & ReportParts, alwaysNe
     const job = {
       kind: JOB_KIND,
       lane: JSON.stringify([caller.name, caller.address]),
-      target: caller.name.replaceAll('\0', ''),
+      target: caller.name,
       summary: `Commitment report on ${count}`,
       studyUid: subjects[0]?.studyUid,
       payload,

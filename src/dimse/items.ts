@@ -1,7 +1,13 @@
 import { PDU_HEADER, ProtocolError } from './framer.js';
 
 /** The variable items of A-ASSOCIATE PDUs (PS3.8 9.3.2), for what dcmjs-dimse does not read or write. */
-export const ItemType = { ApplicationContext: 0x10, Proposal: 0x20, UserInformation: 0x50, Extended: 0x56 } as const;
+export const ItemType = {
+  ApplicationContext: 0x10,
+  Proposal: 0x20,
+  Answer: 0x21,
+  UserInformation: 0x50,
+  Extended: 0x56,
+} as const;
 
 /** The PDU header and the fixed fields. */
 export const FIXED_PART = PDU_HEADER + 68;

@@ -62,6 +62,11 @@ function contextsOf(association: LibraryAssociation): LibraryContext[] {
   return association.getPresentationContexts().map(({ context }) => context);
 }
 
+/** A device written in C may leave whatever its memory held behind the NUL that ends a title. */
+function upToNul(title: string): string {
+  return title.replace(/ *\0.*/s, '');
+}
+
 /** The library keeps a class's roles on its first context. */
 function rolesByClass(association: LibraryAssociation): Map<string, Roles> {
   const withRoles = contextsOf(association).filter((context) => context.getUserRole() !== undefined);
@@ -114,7 +119,7 @@ export class Negotiator {
   }
 
   read(pdu: Buffer): Promise<Control> {
-    const items = pdu.length > FIXED_PART ? inContextOrder(readItems(pdu.subarray(FIXED_PART))) : [];
+    const items = inContextOrder(readItems(pdu.subarray(FIXED_PART)).filter((item) => this.isUnderstood(item)));
     readExtended(items);
     this.reading = { ...deferred<Control>(), pdu, items };
     this.pipe.push(items.length > 0 ? withItems(pdu, items) : pdu);
@@ -177,6 +182,13 @@ export class Negotiator {
     this.pipe.destroy();
   }
 
+  /** Other items are to be skipped (PS3.8 9.3.1), and the library would lose its place in them. */
+  private isUnderstood({ type, body }: Item): boolean {
+    if (type === ItemType.Answer)
+      return this.association?.getPresentationContexts().some(({ id }) => id === body[0]) ?? false;
+    return type === ItemType.ApplicationContext || type === ItemType.Proposal || type === ItemType.UserInformation;
+  }
+
   private adopt(association: LibraryAssociation): LibraryAssociation {
     // The library spells out each association for its log, even when that is off, which takes most of its time.
     association.toString = () => '';
@@ -187,8 +199,8 @@ export class Negotiator {
     const { pdu = Buffer.alloc(8), items = [] } = this.reading ?? {};
     const roles = rolesByClass(this.adopt(association));
     const request: AssociationRequest = {
-      callingTitle: association.getCallingAeTitle(),
-      calledTitle: association.getCalledAeTitle(),
+      callingTitle: upToNul(association.getCallingAeTitle()),
+      calledTitle: upToNul(association.getCalledAeTitle()),
       maxPdu: association.getMaxPduLength(),
       extended: readExtended(items),
       proposals: contextsOf(association).map((context) => ({

@@ -85,6 +85,11 @@ describe('admission', () => {
     expect([...peer.contexts.values()].map(({ syntax }) => syntax)).to.eql([JPEG, BIG_ENDIAN, IMPLICIT]);
   });
 
+  it('skips an item that it does not know, and what follows the NUL in a title', async () => {
+    const options = { items: [subItem(0x15, 'more')], calling: 'CLIENT\0junk', called: 'FILMROOM \0junk' };
+    expect((await negotiate([[STUDY_ROOT.find, IMPLICIT]], options)).contexts.size).to.equal(1);
+  });
+
   it('keeps context IDs that do not ascend', async () => {
     const peer = await negotiate([[CT, JPEG], ...ECHO], { ids: [9, 3] });
     expect(Object.fromEntries(peer.contexts)).to.eql({

@@ -221,6 +221,7 @@ export function associateRequest(contexts, options = {}) {
     calling.padEnd(16),
     Buffer.alloc(32),
     application,
+    ...(options.items ?? []),
     ...proposed,
     user,
   );
@@ -249,7 +250,7 @@ export async function associate(port, contexts, options = {}) {
 /**
  * Listens as a viewer or a modality does. Change these on it at any time:
  * `accepts(sopClass, syntax)`, `rejectWith` ([result, source, reason]), and `onMessage(message, peer)`, which returns the
- * status to answer with, or null for no answer. `createServer` may be one for TLS.
+ * status to answer with, or null for no answer. `items` go into its acceptance. `createServer` may be one for TLS.
  */
 export async function startReceiver({ port = 0, host = '127.0.0.1', create = createServer, ...behaviour } = {}) {
   const receiver = { messages: [], peers: [], accepts: () => true, onMessage: () => 0, maxPdu: 16384, ...behaviour };
@@ -271,7 +272,9 @@ export async function startReceiver({ port = 0, host = '127.0.0.1', create = cre
     }
     const roles = Object.entries(peer.roles).map(([sopClass, flags]) => roleItem(sopClass, ...flags));
     const user = subItem(0x50, subItem(0x51, be(receiver.maxPdu, 4)), subItem(0x52, '2.25.7'), ...roles);
-    peer.socket.write(pdu(2, body.subarray(0, 68), subItem(0x10, '1.2.840.10008.3.1.1.1'), ...results, user));
+    peer.socket.write(
+      pdu(2, body.subarray(0, 68), subItem(0x10, '1.2.840.10008.3.1.1.1'), ...results, ...(receiver.items ?? []), user),
+    );
     for (;;) {
       const message = await peer.receive();
       receiver.messages.push(message);
