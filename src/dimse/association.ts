@@ -26,6 +26,8 @@ export interface Terms {
   peerMaxPdu: number;
   /** How long the peer may be silent, or deaf, while it is its turn. */
   timeoutMs: number;
+  /** We called, so between requests it is our turn, however long the next takes to prepare. */
+  weCalled?: boolean;
 }
 
 /** Past these the socket is not read, and TCP holds the peer back. */
@@ -221,7 +223,7 @@ export class Association {
   private waitsForPeer(): boolean {
     if (this.assembler.body) return this.assembler.body.unread === 0;
     if (this.awaited.size > 0) return [...this.awaited.values()].every((responses) => responses.length === 0);
-    return !this.isBusy;
+    return !this.terms.weCalled && !this.isBusy;
   }
 
   private watch(): void {

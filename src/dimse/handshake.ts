@@ -54,7 +54,7 @@ export async function makeCall(socket: Socket, request: AssociationRequest, time
     // A syntax that we did not propose for a context would mislabel what we send on it.
     const asked = (id: number) => request.proposals.find((proposal) => proposal.id === id);
     const contexts = control.contexts.filter(({ id, syntax }) => asked(id)?.syntaxes.includes(syntax));
-    return new Association(link, { contexts, peerMaxPdu: control.maxPdu, timeoutMs });
+    return new Association(link, { contexts, peerMaxPdu: control.maxPdu, timeoutMs, weCalled: true });
   }
   const why = control?.type === 'reject' ? describeRejection(control.code, request) : 'it gave no answer';
   const failure = new Failure('rejected', `${request.calledTitle} rejected the association: ${why}`);
