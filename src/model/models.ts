@@ -18,7 +18,7 @@ function model(number: number, name: string, option: string, ...levels: Level[])
 
 export const PATIENT_ROOT = model(1, 'Patient Root', 'patient', 'PATIENT', 'STUDY', 'SERIES', 'IMAGE');
 export const STUDY_ROOT = model(2, 'Study Root', 'study', 'STUDY', 'SERIES', 'IMAGE');
-export const PATIENT_STUDY_ONLY = model(3, 'Patient/Study Only', 'patient-study', 'PATIENT', 'STUDY');
+const PATIENT_STUDY_ONLY = model(3, 'Patient/Study Only', 'patient-study', 'PATIENT', 'STUDY');
 export const MODELS = [PATIENT_ROOT, STUDY_ROOT, PATIENT_STUDY_ONLY];
 
 /** The unique keys from the top of the model down to a level. */

@@ -10,6 +10,9 @@ import type { Query } from '../storage/search.js';
 
 // Between the identifiers of PS3.4 C.4 and the index's queries.
 
+/** What a padded `*` reads as, from a client that writes every key as text. */
+const STAR_AS_US = String(Buffer.from('* ').readUInt16LE());
+
 function levelOf(identifier: Dataset, model: Model): Level {
   const named = identifier.text('QueryRetrieveLevel');
   const level = model.levels.find((each) => each === named.toUpperCase());
@@ -23,7 +26,9 @@ export function parseQuery(identifier: Dataset, model: Model): Query {
   const keys: Values = Object.fromEntries(uniqueKeys(model, level).map((keyword) => [keyword, '']));
   for (const { tag } of identifier.elements()) {
     const key = keyFor(tag);
-    if (key && isAnsweredAt(key, level)) keys[key.keyword] = identifier.text(tag);
+    if (!key || !isAnsweredAt(key, level)) continue;
+    const value = identifier.text(tag);
+    keys[key.keyword] = key.vr === 'US' && value === STAR_AS_US ? '' : value;
   }
   return { level, keys };
 }
@@ -31,7 +36,7 @@ export function parseQuery(identifier: Dataset, model: Model): Query {
 /** The unique key of its level says what a retrieve wants. Those above it, where they are given, narrow that. */
 export function parseRetrieval(identifier: Dataset, model: Model): Values {
   const level = levelOf(identifier, model);
-  const names = [...uniqueKeys(model, level), ...(model.levels.includes('PATIENT') ? ['IssuerOfPatientID'] : [])];
+  const names = [...uniqueKeys(model, level), ...(level === 'PATIENT' ? ['IssuerOfPatientID'] : [])];
   const given = names.map((keyword) => [keyword, identifier.text(keyword)] as const);
   const keys = Object.fromEntries(given.filter(([, value]) => /[^\\\0]/.test(value) && !hasWildcard(value)));
   if (!keys[UNIQUE_KEYS[level]])

@@ -4,6 +4,7 @@ import { isFailure } from '../base/errors.js';
 import { Dataset } from '../dicom/dataset.js';
 import type { Request } from '../dimse/association.js';
 import { Refusal, Status } from '../dimse/status.js';
+import type { Values } from '../model/keys.js';
 import type { Model } from '../model/models.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { SendAe, SubOperation } from '../scu/send.js';
@@ -68,6 +69,15 @@ class Counts {
   }
 }
 
+/** An issuer picks among the patients that share an ID. It is not asked of each study, since some lack theirs. */
+async function instancesFor({ IssuerOfPatientID, ...keys }: Values, index: Index): Promise<StoredInstance[]> {
+  if (!IssuerOfPatientID) return collect(index.instances(keys));
+  const found: StoredInstance[][] = [];
+  for await (const { id } of index.search({ level: 'PATIENT', keys: { ...keys, IssuerOfPatientID } }))
+    found.push(await collect(index.instances(keys, { level: 'PATIENT', id })));
+  return found.flat();
+}
+
 /** Finds the instances, has `send` send them, and responds after each one and on a timer. */
 async function* retrieve(
   request: Request,
@@ -78,12 +88,12 @@ async function* retrieve(
     how,
     send,
   }: {
-    keys: Record<string, string>;
+    keys: Values;
     how: string;
     send: (instances: StoredInstance[]) => AsyncGenerator<SubOperation<StoredInstance>>;
   },
 ): AsyncGenerator<Reply> {
-  const instances = await collect(index.instances(keys));
+  const instances = await instancesFor(keys, index);
   const counts = new Counts(instances.length);
   const sent = new Tally(audit, session.caller, 'retrieve', how);
   const subOperations = send(instances);

@@ -175,6 +175,25 @@ describe('C-FIND', () => {
     expect(await answer('C', utf8, 'LATIN')).to.eql(['ISO_IR 100', '?????']);
   });
 
+  it('reads a code that is in a local script, and declares the set that it returns it in', async () => {
+    const BodyPartExamined = Buffer.from('b3c0c3b4cc', 'hex');
+    await archive.store(makeInstance({ SpecificCharacterSet: 'ISO_IR 144', PatientID: 'CODE', BodyPartExamined }));
+    const expected = { SpecificCharacterSet: 'ISO_IR 192', BodyPartExamined: 'ГРУДЬ' };
+    for (const keys of [expected, { PatientID: 'CODE', BodyPartExamined: '' }])
+      expect((await archive.find('SERIES', keys))[0]).to.include(expected);
+  });
+
+  it('takes a lone * as universal for every key, also for a binary one', async () => {
+    const { sop } = makeInstance();
+    await archive.store(makeInstance({ SOPInstanceUID: sop }));
+    const keys = Object.fromEntries(
+      Object.values(KEYS)
+        .flatMap(Object.keys)
+        .map((keyword) => [keyword, '*']),
+    );
+    expect(await archive.find('IMAGE', { ...keys, Rows: '*', SOPInstanceUID: sop })).to.have.length(1);
+  });
+
   it('stops with FE00 on C-CANCEL', async () => {
     const { pending, final } = await ask(STUDY_ROOT, { QueryRetrieveLevel: 'IMAGE', ...blank(KEYS.IMAGE) }, (peer) => {
       let asked = false;
@@ -198,7 +217,8 @@ describe('C-FIND', () => {
     await reader.receive();
     await archive.store(makeSeries(20));
     reader.cancel(STUDY_ROOT.find);
-    let [count, response] = [0];
+    let count = 0;
+    let response;
     while ((response = await reader.receive()).status === 0xff00) count++;
     expect([response.status, count < FILLED / 2]).to.eql([0xfe00, true]);
     await reader.release();

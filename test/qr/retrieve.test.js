@@ -114,6 +114,18 @@ describe('C-MOVE and C-GET', () => {
     expect(arrived.map(({ sop }) => sop)).to.eql([image.sop]);
   });
 
+  it("sends all of the issuer's patient, also the studies that name no issuer", async () => {
+    const images = ['HERE', '', 'THERE'].map((IssuerOfPatientID) =>
+      makeInstance({ PatientID: 'ISSUED', IssuerOfPatientID }),
+    );
+    await archive.store(images);
+    const keys = { PatientID: 'ISSUED', IssuerOfPatientID: 'HERE', StudyInstanceUID: images[1].study };
+    const moved = async (level) =>
+      (await archive.move(level, keys, { model: PATIENT_ROOT })).arrived.map(({ sop }) => sop);
+    expect(await moved('PATIENT')).to.eql([images[0].sop, images[1].sop]);
+    expect(await moved('STUDY')).to.eql([images[1].sop]);
+  });
+
   it('fails a missing, a rotten and a refused instance alone, and counts a warning', async () => {
     const images = await stored(5);
     rmSync(await pathOf(images[0]));
