@@ -11,8 +11,8 @@ import { Operation, type Command } from '../dimse/command.js';
 import { describeStatus, isPending, isWarning, Status } from '../dimse/status.js';
 import { UNIQUE_KEYS, type Level, type Values } from '../model/keys.js';
 import { STUDY_ROOT, uniqueKeys, type Model } from '../model/models.js';
-import { hasWildcard } from '../model/wildcard.js';
 import type { Address, Dialer } from './dialer.js';
+import { isDefinite, keysByLevel, lowestLevel, unansweredKey } from './selection.js';
 
 export type Remote = Address & CharsetPolicy;
 
@@ -31,6 +31,8 @@ export interface Progress {
   failed: number;
   warning: number;
   remaining: number;
+  /** The node gave no counts for some request, as it need not, so more may have arrived. */
+  uncounted?: true;
 }
 
 /** Asked for in every query, besides the caller's keys. */
@@ -52,7 +54,8 @@ function identifier(model: Model, level: Level, keys: Values): Dataset {
   for (const [name, value] of Object.entries(keys)) {
     const tag = findTag(name);
     if (tag === undefined) throw new Failure('usage', `${name} is not a DICOM keyword`);
-    dataset.set(tag, value);
+    // The standard allows `*` for text only, and an empty value means the same for any key.
+    dataset.set(tag, value === '*' ? '' : value);
   }
   return dataset;
 }
@@ -85,23 +88,13 @@ export class QrClient {
    */
   async retrieve(node: Remote, query: RemoteQuery, onProgress?: (progress: Progress) => void): Promise<Progress> {
     const { keys, model = STUDY_ROOT, signal } = query;
-    const level = query.level ?? model.levels.findLast((each) => keys[UNIQUE_KEYS[each]]) ?? 'STUDY';
-    const unique = uniqueKeys(model, level);
-    const direct =
-      unique.every((key) => keys[key]) &&
-      Object.entries(keys).every(([key, value]) => unique.includes(key) && !hasWildcard(value));
-    const targets = new Map<string, Values>(direct ? [['', keys]] : []);
-    if (!direct) {
-      await this.find(node, { ...query, level }, (match) => {
-        const target = Object.fromEntries(unique.map((key) => [key, match.text(key)]));
-        if (target[UNIQUE_KEYS[level]]) targets.set(JSON.stringify(target), target);
-      });
-    }
+    const level = query.level ?? lowestLevel(model, keys);
+    const targets = isDefinite(model, level, keys) ? [keys] : await this.lookUp(node, { keys, model, level, signal });
 
     let total: Progress = { completed: 0, failed: 0, warning: 0, remaining: 0 };
     let trouble: Command | undefined;
     const fields = { CommandField: Operation.CMove, MoveDestination: this.dialer.ourTitle };
-    for (const target of targets.values()) {
+    for (const target of targets) {
       if (signal?.aborted) break;
       const before = total;
       const count = (response: Command) => {
@@ -114,11 +107,39 @@ export class QrClient {
         count(command),
       );
       count(final);
-      if (final.Status !== Status.Success && final.Status !== Status.Cancel && !isWarning(final.Status))
-        trouble = final;
+      if (total === before) total = { ...total, uncounted: true };
+      // A warning is harmless only where counts show that nothing failed.
+      const harmless = isWarning(final.Status) && final.NumberOfCompletedSuboperations !== undefined;
+      if (final.Status !== Status.Success && final.Status !== Status.Cancel && !harmless) trouble = final;
     }
     if (trouble || total.failed > 0) throw this.retrieveFailure(node, total, trouble);
     return total;
+  }
+
+  /** The unique keys of each match. It goes down level by level, since many nodes know no relational queries. */
+  private async lookUp(node: Remote, { keys, model, level, signal }: RemoteQuery & { model: Model; level: Level }) {
+    let found: Values[] = [{}];
+    for (const step of keysByLevel(model, level, keys)) {
+      const below = new Map<string, Values>();
+      let ignored: string | undefined;
+      for (const above of found) {
+        if (signal?.aborted) break;
+        await this.find(node, { model, level: step.level, keys: { ...step.keys, ...above }, signal }, (match) => {
+          const target = Object.fromEntries(
+            uniqueKeys(model, step.level).map((key) => [key, match.text(key) || (above[key] ?? '')]),
+          );
+          const lacking = unansweredKey(step.keys, match);
+          if (lacking) ignored = lacking;
+          else if (target[UNIQUE_KEYS[step.level]]) below.set(JSON.stringify(target), target);
+        });
+      }
+      if (ignored && below.size === 0) {
+        const why = `gave no ${ignored} at ${step.level.toLowerCase()} level, so it may not match on that key`;
+        throw new Failure('refused', `${node.aeTitle} ${why}. Nothing was retrieved.`);
+      }
+      found = [...below.values()];
+    }
+    return found;
   }
 
   private retrieveFailure({ aeTitle }: Remote, { completed, warning, failed }: Progress, final?: Command): Failure {
@@ -174,6 +195,7 @@ export class QrClient {
 
 function added(before: Progress, response: Command): Progress {
   return {
+    ...before,
     completed: before.completed + (response.NumberOfCompletedSuboperations ?? 0),
     failed: before.failed + (response.NumberOfFailedSuboperations ?? 0),
     warning: before.warning + (response.NumberOfWarningSuboperations ?? 0),

@@ -13,7 +13,7 @@ export function addRetrieve(program: Command): void {
   program
     .command('retrieve <node> <Keyword=value...>')
     .description('have another node send what matches to this archive, and wait until it has')
-    .addOption(levelOption('what to retrieve (default: that of the lowest unique key, else study)'))
+    .addOption(levelOption('what to retrieve (default: that of the lowest key)'))
     .addOption(modelOption())
     .option('--json', 'print JSON')
     .action((title: string, words: string[], flags: RemoteFlags, command: Command) => {
@@ -37,8 +37,9 @@ export function addRetrieve(program: Command): void {
           .finally(() => bar.clear());
         const arrived = total.completed + total.warning;
         if (query.signal.aborted) throw new Failure('aborted', `Interrupted after ${plural(arrived, 'instance')}.`);
-        if (arrived === 0) throw new Failure('not-found', `Nothing on ${title} matches.`);
+        if (arrived === 0 && !total.uncounted) throw new Failure('not-found', `Nothing on ${title} matches.`);
         if (flags.json) sayJson(total);
+        else if (total.uncounted) say(`${title} reported success, but not how many instances it sent.`);
         else say(`Retrieved ${plural(arrived, 'instance')} from ${title}.`);
       });
     });
