@@ -142,6 +142,19 @@ describe('QIDO-RS', () => {
     expect((await client.get(`/studies/${study}/series?StudyInstanceUID=${others[0].study}`)).status).to.equal(204);
   });
 
+  it('leaves out Modalities in Study where there is none, which OHIF could not list', async () => {
+    const bare = makeInstance({ PatientID: 'BARE', Modality: undefined });
+    await archive.parts.store(bare);
+    const [match] = (await client.get('/studies?PatientID=BARE&includefield=00081030,00080060')).json;
+    await archive.parts.shelf.trash([(await archive.parts.index.current([bare.sop])).get(bare.sop).id]);
+    expect(match).to.include.keys('00080050').and.not.include.keys('00080061');
+  });
+
+  it('takes an option that a form left empty as not given', async () => {
+    const [plain, empty] = [await client.get('/studies'), await client.get('/studies?limit=&offset=&fuzzymatching=')];
+    expect(empty.json).to.have.length(3).and.eql(plain.json);
+  });
+
   it('names what is wrong with a query', async () => {
     const causes = {
       'limit=-1': 'limit',
@@ -149,6 +162,8 @@ describe('QIDO-RS', () => {
       'StudyDate=soon': 'StudyDate',
       'PatientNam=x': 'PatientNam',
       'patientID=x': 'patientID',
+      'patientid=x': 'patientid',
+      'studyInstanceUid=1.2': 'studyInstanceUid',
       'includefield=Nope': 'Nope',
       'SOPInstanceUID=1.2': 'search for studies',
       'PatientID=a&PatientID=b': 'more than once',

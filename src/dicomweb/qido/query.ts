@@ -2,7 +2,7 @@
 import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { findTag, tagOf, vrOf, type Tag } from '../../dicom/dictionary.js';
-import { keyFor, UNIQUE_KEYS, type Values } from '../../model/keys.js';
+import { keyFor, KEYS, UNIQUE_KEYS, type Values } from '../../model/keys.js';
 import { matcherFor, parseCriterion } from '../../model/matching.js';
 import { keysOf, wholeNumberOf, type Target } from '../exchange.js';
 import { belongsAt, DEFAULTS, everythingAt, SEARCH_LEVELS, SUPPLIED, WHERE_KNOWN } from './attributes.js';
@@ -29,6 +29,7 @@ const LACKING = new Map([
   ['emptyvaluematching', 'Empty Value Matching has not been performed.'],
   ['multiplevaluematching', 'Multiple Value Matching has not been performed.'],
 ]);
+const LOWER_CASE_KEYS = new Set(KEYS.map(({ keyword }) => keyword.toLowerCase()));
 const PLURALS = { STUDY: 'studies', SERIES: 'series', IMAGE: 'instances' };
 
 /** A keyword or tag, or several with dots between them for an attribute inside sequences. */
@@ -100,8 +101,8 @@ export function parseSearch(level: SearchLevel, target: Target, query: URLSearch
     tests: [],
     returned: defaultsFor(level, inPath),
     all: false,
-    offset: wholeNumberOf('offset', query.get('offset'), 0) ?? 0,
-    limit: wholeNumberOf('limit', query.get('limit'), 0),
+    offset: wholeNumberOf('offset', query.get('offset') || undefined, 0) ?? 0,
+    limit: wholeNumberOf('limit', query.get('limit') || undefined, 0),
     warnings: [],
   };
   addIncluded(search, query.getAll('includefield').join().split(',').filter(Boolean));
@@ -109,7 +110,7 @@ export function parseSearch(level: SearchLevel, target: Target, query: URLSearch
   const ignored = new Set<string>();
   for (const [name, value] of query) {
     if (LACKING.has(name)) {
-      if (!/^(true|false)$/i.test(value)) throw new Failure('invalid', `${name} must be true or false`);
+      if (!/^(true|false|)$/i.test(value)) throw new Failure('invalid', `${name} must be true or false`);
       const warning = `The ${name} parameter is not supported. ${LACKING.get(name)}`;
       if (value.toLowerCase() === 'true' && !search.warnings.includes(warning)) search.warnings.push(warning);
     } else if (isAttribute(name)) addMatching(search, keys, name, value);
@@ -125,9 +126,5 @@ export function parseSearch(level: SearchLevel, target: Target, query: URLSearch
 
 /** Unknown parameters are ignored (PS3.18 8.3), but ignoring a misspelt attribute would return the wrong patients. */
 function isAttribute(name: string): boolean {
-  return (
-    /^[A-Z\d(]/.test(name) ||
-    findTag(name) !== undefined ||
-    keyFor(name.replace(/^./, (a) => a.toUpperCase())) !== undefined
-  );
+  return /^[A-Z\d(]/.test(name) || findTag(name) !== undefined || LOWER_CASE_KEYS.has(name.toLowerCase());
 }

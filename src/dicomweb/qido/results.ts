@@ -11,6 +11,8 @@ import type { SearchLevel } from './attributes.js';
 import type { Search } from './query.js';
 
 const AVAILABLE_SYNTAX = tagOf('AvailableTransferSyntaxUID');
+/** Left out when empty: one study with no modality would otherwise break the whole study list of OHIF 3.12. */
+const MODALITIES = tagOf('ModalitiesInStudy');
 
 /** The attributes of a match's first instance. A bad file has none, so that it does not hide the other matches. */
 export async function fileAttributes({ index, headers }: Holdings, level: SearchLevel, id: number): Promise<Dataset> {
@@ -45,7 +47,7 @@ export async function resultFor(holdings: Holdings, search: Search, root: string
     const indexed = match.values[keyFor(tag)?.keyword ?? ''];
     const element = indexed === undefined ? file?.get(tag) : undefined;
     if (element) result.add(element);
-    else if (indexed || evenEmpty) result.set(tag, indexed ?? '');
+    else if (indexed || (evenEmpty && tag !== MODALITIES)) result.set(tag, indexed ?? '');
     const creator = element && isPrivate(tag) && file?.get(creatorOf(tag));
     if (creator) result.add(creator);
   }
