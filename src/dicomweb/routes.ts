@@ -13,7 +13,7 @@ import { breakOff } from './http/send.js';
 import type { SearchLevel } from './qido/attributes.js';
 import { search } from './qido/search.js';
 import { store, type StoreParts } from './stow/store.js';
-import { retrieveAllBulk, retrieveBulkValue } from './wado/bulk.js';
+import { asksForBulk, retrieveAllBulk, retrieveBulkValue } from './wado/bulk.js';
 import { retrieveFrames } from './wado/frames.js';
 import { retrieveInstances } from './wado/instances.js';
 import { retrieveMetadata } from './wado/metadata.js';
@@ -87,6 +87,9 @@ function serve({ settings, log }: DicomwebParts, handler: Handler): RequestHandl
   };
 }
 
+const retrieveResource = (holdings: Holdings, exchange: Exchange) =>
+  (asksForBulk(exchange) ? retrieveAllBulk('bulk') : retrieveInstances)(holdings, exchange);
+
 /** The Studies service (PS3.18 10) and the URI service (PS3.18 9). */
 export function dicomweb(parts: DicomwebParts, auth: Auth): Router {
   const { corsOrigins: origins, privateStorageClasses } = parts.settings;
@@ -108,7 +111,7 @@ export function dicomweb(parts: DicomwebParts, auth: Auth): Router {
     .get('/studies', searching('STUDY'))
     .get(below(['', STUDY], 'series'), searching('SERIES'))
     .get(below(['', STUDY, SERIES], 'instances'), searching('IMAGE'))
-    .get(RESOURCES, retrieving(retrieveInstances))
+    .get(RESOURCES, retrieving(retrieveResource))
     .get(below(RESOURCES, 'metadata'), retrieving(retrieveMetadata))
     .get(FRAMES, retrieving(retrieveFrames))
     .get(below([...RESOURCES, FRAMES], 'rendered'), retrieving(retrieveRendered))

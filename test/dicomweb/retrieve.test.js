@@ -125,6 +125,28 @@ describe('WADO-RS and WADO-URI', () => {
       expect(await Promise.all(wrong)).to.eql([404, 404, 400, 400]);
     });
 
+    it('gives bulk data to a client that asks the resource itself for octets, unless it takes files too', async () => {
+      for (const path of [`/studies/${native.study}`, seriesPath(native), pathOf(native)]) {
+        expect((await client.get(path, OCTETS)).parts.map(({ body }) => body)).to.eql([
+          lut,
+          Buffer.concat(pixels),
+          lut,
+        ]);
+      }
+      expect(await types(pathOf(native), `${OCTETS}, ${DICOM}`)).to.eql([
+        `application/dicom; transfer-syntax=${EXPLICIT}`,
+      ]);
+    });
+
+    it('gives all pixel data in the one compressed type that is named, if it is held so', async () => {
+      const accept = 'multipart/related; type="image/dicom-rle"';
+      const { type, parts } = await client.get(`${seriesPath(rle)}/pixeldata`, accept);
+      expect(type).to.include(accept);
+      expect(parts.map(({ body }) => body)).to.eql(rleFrames);
+      for (const other of [native, jpeg])
+        expect(await statusOf(`${seriesPath(other)}/pixeldata`, accept)).to.equal(406);
+    });
+
     it('gives compressed pixel data decoded in one part, or as a part per frame', async () => {
       const bodies = async (accept) =>
         (await client.get(`${pathOf(rle)}/bulkdata/7FE00010`, accept)).parts.map(({ body }) => body);

@@ -9,11 +9,12 @@ import { decodeFrames, openVideo, PIXEL_TAGS, readBulk } from '../../transcode/i
 import { linkTo, type Exchange } from '../exchange.js';
 import { bulkLink } from '../headers.js';
 import type { Holdings } from '../holdings.js';
-import { choose, contentTypeOf, packaged, wishesOf, type Wish } from '../http/negotiation.js';
+import { choose, contentTypeOf, packaged, rank, wishesOf, type Wish } from '../http/negotiation.js';
 import { rangeOf } from '../http/range.js';
 import { sendParts, type Part } from '../http/send.js';
 import { bytesOf, documentOf, documentTypeOf } from './documents.js';
 import { allFrames, frameParts, sendVideo } from './frames.js';
+import { DICOM } from './instances.js';
 import { frameOffers, OCTETS, UNCOMPRESSED, videoOffers, type PixelOffer } from './pixel-types.js';
 
 const DOCUMENT = tagOf('EncapsulatedDocument');
@@ -98,6 +99,7 @@ export async function retrieveBulkValue(holdings: Holdings, exchange: Exchange):
 async function* partsAt(file: DicomFile, place: Place, wishes: Wish[], link: string): AsyncGenerator<Part> {
   const location = bulkLink(link, place.path);
   if (!isCompressed(place)) {
+    choose(wishes, packaged([UNCOMPRESSED], false), 'An uncompressed value');
     yield { type: contentTypeOf(UNCOMPRESSED), location, ...readBulk(file, place.holder, place.tag) };
   } else if (isVideo(file.syntax)) {
     const video = await openVideo(file, place.holder);
@@ -108,10 +110,20 @@ async function* partsAt(file: DicomFile, place: Place, wishes: Wish[], link: str
   }
 }
 
+/** Older editions have no /bulkdata. Their clients ask the study, series or instance itself for octets. */
+export function asksForBulk(exchange: Exchange): boolean {
+  const wishes = wishesOf(exchange);
+  const takesFiles = rank(wishes, packaged([{ type: DICOM }], true)).length > 0;
+  return !takesFiles && wishes.some(({ type, multipart }) => multipart && type === OCTETS);
+}
+
 /** Every bulk value of a study, series or instance, or its pixel data alone. */
 export const retrieveAllBulk = (kind: 'bulk' | 'pixel') => async (holdings: Holdings, exchange: Exchange) => {
   const wishes = wishesOf(exchange);
-  const offer = choose(wishes, packaged([UNCOMPRESSED], false));
+  // A client that names only a compressed type gets that, or a 406 from the first value that is held otherwise.
+  const named = wishes.filter(({ type }) => /^(image|video)\/[\w.+-]+$/.test(type)).map(({ type }) => ({ type }));
+  const octets = packaged([UNCOMPRESSED], false);
+  const offer = rank(wishes, octets)[0] ?? choose(wishes, [...octets, ...packaged(named, false)]);
   async function* parts() {
     let found = false;
     for await (const stored of holdings.all(exchange, 'Bulk data')) {
