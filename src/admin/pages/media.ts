@@ -7,20 +7,15 @@ import { Failure } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { readAt, type DicomFile } from '../../dicom/file.js';
+import { rangeOf } from '../../dicomweb/http/range.js';
+import { send } from '../../dicomweb/http/send.js';
+import { documentOf } from '../../dicomweb/wado/documents.js';
 import type { FileStore } from '../../storage/files.js';
 import { readChecked, withStored } from '../../storage/integrity.js';
 import type { StoredInstance } from '../../storage/stored-file.js';
-import {
-  frameCount,
-  openVideo,
-  readBulk,
-  readImageDataset,
-  renderFrame,
-  type RenderOptions,
-} from '../../transcode/index.js';
+import { frameCount, openVideo, readImageDataset, renderFrame, type RenderOptions } from '../../transcode/index.js';
 import { idOf, queryOf } from '../request.js';
 import { ENCAPSULATED_PDF, type Library } from '../studies/library.js';
-import { sendRange } from '../studies/ranges.js';
 import { FRAME, THUMBNAIL } from '../studies/renditions.js';
 import type { StudyTrail } from '../studies/trail.js';
 
@@ -91,20 +86,18 @@ export function mediaRoutes({
       await opened(instance, async (file, dataset) => {
         const video = await openVideo(file, dataset);
         if (request.query.download) offerDownload(request, response, instance, EXTENSIONS[video.mediaType]);
-        await sendRange(request, response.type(video.mediaType), video);
+        await send(response, { type: video.mediaType, ...rangeOf({ request, response }, video) });
       });
     })
     .get('/instances/:id/document', async (request, response) => {
       const instance = await viewed(request, 'A document');
       if (instance.sopClassUid !== ENCAPSULATED_PDF) throw new Failure('not-found', 'The instance is not a PDF');
       await opened(instance, async (file, dataset) => {
-        const bulk = (start?: number, length?: number) =>
-          readBulk(file, dataset, 'EncapsulatedDocument', start, length);
-        const length = Math.min(bulk().length, dataset.number('EncapsulatedDocumentLength') || Infinity);
+        const document = documentOf(file, dataset);
         if (request.query.download) offerDownload(request, response, instance, 'pdf');
         // Always PDF, whatever type the sender named. The browser's reader runs in our frame, and under no other rule.
-        response.type('pdf').set('Content-Security-Policy', "frame-ancestors 'self'");
-        await sendRange(request, response, { length, read: (start, most) => bulk(start, most).chunks });
+        response.set('Content-Security-Policy', "frame-ancestors 'self'");
+        await send(response, { type: 'application/pdf', ...rangeOf({ request, response }, document) });
       });
     })
     .get('/instances/:id/file', async (request, response) => {

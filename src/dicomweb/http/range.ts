@@ -9,7 +9,10 @@ export interface Seekable {
 }
 
 /** The stretch that a Range header asks for, with status 206, or else the whole (RFC 9110 14.2). */
-export function rangeOf({ request, response }: Exchange, source: Seekable): Omit<Part, 'type'> {
+export function rangeOf(
+  { request, response }: Pick<Exchange, 'request' | 'response'>,
+  source: Seekable,
+): Omit<Part, 'type'> {
   response.setHeader('Accept-Ranges', 'bytes');
   // We give out no validator, so no If-Range can hold. A suffix longer than the whole means the whole.
   const suffix = Number(/^bytes=-(\d+)$/.exec(request.headers.range ?? '')?.[1]);
