@@ -75,6 +75,13 @@ export async function submit(
   }
 }
 
+/** For slow work, which need not go on once the browser has left. */
+export function whenGone(response: Response): AbortSignal {
+  const gone = new AbortController();
+  response.once('close', () => gone.abort());
+  return gone.signal;
+}
+
 const TITLES: Record<number, string> = { 400: 'That did not work', 403: 'Not allowed', 404: 'Not found' };
 
 /** False if the request was not for a page. */

@@ -14,13 +14,14 @@ interface Retrieval {
   studyUid: string;
 }
 
-export function retrieveJob(node: Destination, studyUid: string): NewJob<Retrieval> {
+/** `about` tells the study from others in the list of jobs. */
+export function retrieveJob(node: Destination, studyUid: string, about: string): NewJob<Retrieval> {
   const payload = { nodeId: node.id, studyUid };
   return {
     kind: RETRIEVE,
     lane: String(node.id),
     target: node.aeTitle,
-    summary: 'Retrieve a study',
+    summary: about ? `Retrieve a study: ${about.slice(0, 100)}` : 'Retrieve a study',
     studyUid,
     payload,
   };

@@ -1,6 +1,7 @@
 import type { RequestHandler } from 'express';
 import { Gauge, Registry } from 'prom-client';
-import { batching, within } from '../base/async.js';
+import { measureAreas } from '../admin/disks.js';
+import { batching } from '../base/async.js';
 import { VERSION } from '../base/version.js';
 import type { Database } from '../db/database.js';
 import type { JobQueue } from '../jobs/queue.js';
@@ -24,8 +25,6 @@ interface Usage {
   instances: number;
   bytes: number;
 }
-
-const DISK_DEADLINE_MS = 2000;
 
 /**
  * Instances and bytes per area, without reading the whole table for each scrape. It keeps the totals of each block of
@@ -75,37 +74,16 @@ async function reportServer(report: Report, { settings }: MetricsParts, status: 
   report('workers_configured', 'Worker processes that there should be.', settings.workers);
 }
 
-/** A network share that hangs must neither hold up the other figures, nor take another thread with each scrape. */
-function spaceProbe(areas: Areas): Areas['space'] {
-  const running = new Map<number, ReturnType<Areas['space']>>();
-  return (area) => {
-    const probe =
-      running.get(area.id) ??
-      areas
-        .space(area)
-        .catch(() => undefined)
-        .finally(() => running.delete(area.id));
-    running.set(area.id, probe);
-    return within(DISK_DEADLINE_MS, probe);
-  };
-}
-
-async function reportStorage(
-  report: Report,
-  { db, areas }: MetricsParts,
-  census: Census,
-  spaceOf: Areas['space'],
-): Promise<void> {
-  const [all, usage] = [await areas.list(), await census.take()];
-  const spaces = await Promise.all(all.map(spaceOf));
+async function reportStorage(report: Report, { db, areas }: MetricsParts, census: Census): Promise<void> {
+  const [all, usage] = await Promise.all([measureAreas(areas), census.take()]);
   const used = (what: 'instances' | 'bytes') =>
     all.map(({ id, name }): Sample => {
       const blocks = usage.filter(({ area }) => area === id);
       return [{ area: name }, blocks.reduce((sum, block) => sum + Number(block[what]), 0)];
     });
   const room = (what: 'freeBytes' | 'totalBytes') =>
-    all.flatMap(({ name }, at): Sample[] => (spaces[at] ? [[{ area: name }, spaces[at][what]]] : []));
-  const reachable = all.map(({ name }, at): Sample => [{ area: name }, spaces[at] ? 1 : 0]);
+    all.flatMap(({ name, space }): Sample[] => (space ? [[{ area: name }, space[what]]] : []));
+  const reachable = all.map(({ name, space }): Sample => [{ area: name }, space ? 1 : 0]);
   report('instances', 'Current instances.', used('instances'));
   report('stored_bytes', 'The size of the files of current instances.', used('bytes'));
   report('area_up', 'Whether the storage area can be reached.', reachable);
@@ -134,7 +112,6 @@ async function reportWork(report: Report, { jobs, conflicts, rejections }: Metri
 /** The Prometheus text format. Scrapes that come together share one reading. */
 export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandler {
   const census = new Census(parts.db);
-  const spaceOf = spaceProbe(parts.areas);
   const scrape = batching<void, string>(async (waiting) => {
     const registry = new Registry();
     const report: Report = (name, help, given) => {
@@ -145,7 +122,7 @@ export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandl
       for (const [labels, value] of samples) gauge.set(labels, value);
     };
     await reportServer(report, parts, status);
-    await reportStorage(report, parts, census, spaceOf);
+    await reportStorage(report, parts, census);
     await reportWork(report, parts);
     const text = await registry.metrics();
     for (const each of waiting) each.resolve(text);

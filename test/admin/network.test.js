@@ -1,7 +1,8 @@
 import { expect } from 'chai';
+import { enter, Ledger } from '../../dist/upkeep/ledger.js';
 import { startArchive } from '../support/archive.js';
 import { CT, IMPLICIT, makeSeries } from '../support/instances.js';
-import { freePort, STUDY_ROOT } from '../support/peer.js';
+import { Field, freePort, startReceiver, STUDY_ROOT } from '../support/peer.js';
 import { addressIn, api, Visitor } from '../support/visitor.js';
 import { failureOf, until } from '../support/wait.js';
 
@@ -29,6 +30,31 @@ describe('nodes, jobs and the worklist in the admin', () => {
       .to.include('Connect your first device')
       .and.include(`port ${archive.port}`)
       .and.include('CLIENT 127.0.0.1');
+  });
+
+  it('says on the overview that a backup failed, and how old the copy is', async () => {
+    const ledger = new Ledger(archive.parts.db);
+    const failed = { folder: '/mnt/copy', finishedAt: Date.now(), bytes: 0, error: 'The disk is full' };
+    await ledger.write('backup', failed);
+    expect((await admin.get('/')).text)
+      .to.include('The last backup failed or is incomplete The disk is full')
+      .and.include('No backup to /mnt/copy has finished yet');
+    await ledger.write('backup', { ...failed, goodAsOf: Date.now() - 3 * 86_400_000 });
+    expect((await admin.get('/')).text).to.include('The copy in /mnt/copy was made 3 days ago');
+  });
+
+  it('says on the overview that the index may lack files, and what to do', async () => {
+    const { db } = archive.parts;
+    const set = (name, value) => db.write((trx) => enter(trx, name, value));
+    const born = await new Ledger(db).read('archive');
+    await archive.store(makeSeries(1));
+    expect((await admin.get('/')).text).not.to.include('filmroom reindex');
+    await set('archive', { ...born, since: Date.now() + 1 });
+    expect((await admin.get('/')).text).to.match(/older than the index.*filmroom reindex/);
+    await set('archive', born);
+    await set('reindex', { startedAt: 1 });
+    expect((await admin.get('/')).text).to.match(/A reindex was not finished.*filmroom reindex/);
+    await set('reindex', undefined);
   });
 
   it('puts errors beside their fields, and keeps what was typed', async () => {
@@ -74,6 +100,38 @@ describe('nodes, jobs and the worklist in the admin', () => {
     expect((await rejected(CT, { calling: '*', from: '127.0.0.6' })).path).to.equal('/nodes');
   });
 
+  it('shows the latest rejected callers, and the rest on request', async () => {
+    const { rejections } = archive.parts;
+    const call = {
+      calledTitle: 'X',
+      host: '127.0.0.7',
+      cause: 'called-title',
+      reason: '',
+      remedy: '',
+      wantedRights: [],
+    };
+    for (let at = 0; at < 12; at++) rejections.record({ ...call, callingTitle: `SWEEP${at}` });
+    await archive.parts.db.flush();
+    const page = await admin.get('/nodes');
+    expect(page.text.match(/SWEEP/g)).to.have.length(8);
+    expect((await admin.get(addressIn(page, /callers=/))).text.match(/SWEEP/g)).to.have.length(12);
+  });
+
+  it('cancels a remote query when the browser leaves', async () => {
+    const silent = await startReceiver({ onMessage: () => null });
+    try {
+      const { id } = await archive.parts.nodes.add({ aeTitle: 'SILENT', host: '127.0.0.1', port: silent.port });
+      const browser = new AbortController();
+      const asking = failureOf(admin.get(`/remote?node=${id}`, { signal: browser.signal }));
+      await until(() => silent.messages.length > 0);
+      browser.abort();
+      await asking;
+      await until(() => silent.messages.some(({ command }) => command.CommandField === Field.cancel));
+    } finally {
+      await silent.close();
+    }
+  });
+
   it('adds and deletes forwarding rules', async () => {
     const [{ id: node }] = await archive.parts.nodes.titled('CLIENT');
     expect((await admin.post('/forwarding', { node, keys: 'Colour=red' })).text).to.include('Colour is not a key');
@@ -93,12 +151,14 @@ describe('nodes, jobs and the worklist in the admin', () => {
   it('queries another archive, and retries a retrieve that it first refused', async () => {
     const other = await startArchive({ aeTitle: 'OTHER', nodes: [{ aeTitle: 'FILMROOM' }] });
     try {
-      const images = makeSeries(3, { PatientName: 'REMOTE^ONE' });
+      const images = makeSeries(3, { PatientName: 'REMOTE^ONE', StudyDescription: 'Knee' });
       await other.store(images);
       const { id } = await archive.parts.nodes.add({ aeTitle: 'OTHER', host: '127.0.0.1', port: other.port });
       const found = await admin.get(`/remote?node=${id}&patientName=remote`);
       expect(found.text).to.include('REMOTE, ONE');
-      await admin.post(addressIn(found, /retrieve/), { studyUid: images[0].study });
+      const [, about] = /name="about" value="([^"]*)"/.exec(found.markup);
+      const asked = await admin.post(addressIn(found, /retrieve/), { studyUid: images[0].study, about });
+      expect(asked.text).to.include('Retrieve a study: Knee · 2025-03-14');
       await until(async () =>
         (await admin.get('/jobs?state=failed')).text.includes('does not know FILMROOM as a destination'),
       );

@@ -6,12 +6,17 @@ import { html, type Content } from '../view/html.js';
 import { badge, card, code, empty, linkButton, table, twoLines } from '../view/widgets.js';
 import type { RejectedCaller } from './callers.js';
 
-export function rejectedCard(callers: RejectedCaller[]): Content {
+/** A sweep of the network leaves many, and the nodes below must stay in reach. */
+const LATEST_CALLERS = 8;
+
+export function rejectedCard(callers: RejectedCaller[], all: boolean): Content {
   const buttons = ({ id, allowing }: RejectedCaller) => [
     allowing && linkButton(`/rejections/${id}/allow`, 'Allow', 'small primary'),
     action(`/rejections/${id}/dismiss`, 'Dismiss'),
   ];
-  const list = table(callers, [
+  const shown = all ? callers : callers.slice(0, LATEST_CALLERS);
+  const more = shown.length < callers.length && linkButton('/nodes?callers=all', `Show all ${callers.length}`, 'small');
+  const list = table(shown, [
     ['Caller', ({ callingTitle, host }) => twoLines(html`<strong>${callingTitle || 'No title'}</strong>`, host)],
     [
       'Reason',
@@ -21,7 +26,7 @@ export function rejectedCard(callers: RejectedCaller[]): Content {
     ['Last call', ({ lastAt, count }) => twoLines(ago(lastAt), plural(count, 'call')), 'tight'],
     ['', buttons, 'actions'],
   ]);
-  return list && html`<div class="attention">${card('Rejected callers', list)}</div>`;
+  return list && html`<div class="attention">${card('Rejected callers', list, more)}</div>`;
 }
 
 function nodeButtons(node: Node): Content {
@@ -44,7 +49,12 @@ export function nodeTable(nodes: Node[]): Content {
         ${!enabled && badge('disabled', 'warn')}`,
       description,
     );
-  const address = ({ host, port, tls }: Node) => twoLines(code(host), port && `port ${port}${tls ? ', TLS' : ''}`);
+  // "No port" says why Echo is off, on a tablet too, which shows no tooltip.
+  const address = ({ aeTitle, host, port, tls }: Node) =>
+    twoLines(
+      code(host),
+      port ? html`<span class="tight">port ${port}${tls && ', TLS'}</span>` : aeTitle !== '*' && 'no port',
+    );
   return table(
     // Named devices first, and the catch-all rows last.
     nodes.toSorted(

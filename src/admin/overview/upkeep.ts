@@ -1,12 +1,20 @@
 import { formatBytes, plural } from '../../base/text.js';
-import type { Ledger } from '../../upkeep/ledger.js';
+import type { Database } from '../../db/database.js';
+import type { Areas } from '../../storage/areas.js';
+import type { FileStore } from '../../storage/files.js';
+import type { BackupState, Ledger } from '../../upkeep/ledger.js';
+import { indexTrouble } from '../../upkeep/reindex/reindex.js';
 import type { Findings } from '../../upkeep/verify/findings.js';
+import { lookAtDisk } from '../disks.js';
 import { ago, span } from '../view/format.js';
-import type { Content } from '../view/html.js';
+import { html, type Content } from '../view/html.js';
 import { badge, facts, twoLines } from '../view/widgets.js';
 import type { Alert } from './attention.js';
 
 export interface UpkeepParts {
+  db: Database;
+  areas: Areas;
+  files: FileStore;
   ledger: Ledger;
   findings: Findings;
 }
@@ -14,17 +22,16 @@ export interface UpkeepParts {
 /** Longer than a weekly schedule. */
 const STALE_BACKUP_MS = 8 * 86_400_000;
 
-/** What the scrub and the backup have found: the alerts, and a summary. */
-export async function upkeepReport({ ledger, findings }: UpkeepParts): Promise<{ alerts: Alert[]; summary: Content }> {
-  const [problems, checked, scrub, backup, reindex] = await Promise.all([
-    findings.count(),
-    ledger.read('checked'),
-    ledger.read('scrub'),
-    ledger.read('backup'),
-    ledger.read('reindex'),
+/** What is wrong with the index, the files or the backup. */
+export async function upkeepAlerts(parts: UpkeepParts): Promise<Alert[]> {
+  const [trouble, problems, backup] = await Promise.all([
+    lookAtDisk('index', () => indexTrouble(parts)),
+    parts.findings.count(),
+    parts.ledger.read('backup'),
   ]);
   const age = backup ? Date.now() - backup.finishedAt : 0;
   const alerts: Alert[] = [];
+  if (trouble) alerts.push({ tone: 'bad', text: 'Studies may be missing from the index', detail: trouble });
   if (problems > 0)
     alerts.push({
       tone: 'bad',
@@ -35,31 +42,32 @@ export async function upkeepReport({ ledger, findings }: UpkeepParts): Promise<{
     alerts.push({ tone: 'bad', text: 'The last backup failed or is incomplete', detail: backup.error });
   else if (age > STALE_BACKUP_MS)
     alerts.push({ tone: 'warn', text: `The last backup was ${span(age)} ago`, detail: backup?.folder });
-  if (reindex)
-    alerts.push({
-      tone: 'bad',
-      text: 'A reindex has not finished',
-      detail: 'Studies are missing until "filmroom reindex" has run to its end.',
-    });
+  return alerts;
+}
 
+/** After a failure, what matters is how much could still be restored. */
+function describeBackup({ finishedAt, error, goodAsOf, bytes, folder }: BackupState): Content {
+  if (!error) return twoLines(ago(finishedAt), `${formatBytes(bytes)} in ${folder}`);
+  return twoLines(
+    [ago(finishedAt), ' ', badge('failed', 'bad')],
+    goodAsOf ? html`The copy in ${folder} was made ${ago(goodAsOf)}` : `No backup to ${folder} has finished yet`,
+  );
+}
+
+/** The last file check and the last backup. */
+export async function upkeepSummary({ ledger, findings }: UpkeepParts): Promise<Content> {
+  const [problems, checked, scrub, backup] = await Promise.all([
+    findings.count(),
+    ledger.read('checked'),
+    ledger.read('scrub'),
+    ledger.read('backup'),
+  ]);
   const running = scrub && !scrub.finishedAt && `A pass has reached ${plural(scrub.files, 'file')}`;
-  const summary = facts({
+  const verdict = problems > 0 ? badge(plural(problems, 'problem'), 'bad') : badge('intact', 'good');
+  return facts({
     'Files last checked': checked
-      ? twoLines(
-          [
-            ago(checked.finishedAt),
-            ' ',
-            problems > 0 ? badge(plural(problems, 'problem'), 'bad') : badge('intact', 'good'),
-          ],
-          running || plural(checked.files, 'file'),
-        )
+      ? twoLines([ago(checked.finishedAt), ' ', verdict], running || plural(checked.files, 'file'))
       : twoLines('Not yet', running || 'The scrub runs on a schedule'),
-    'Last backup': backup
-      ? twoLines(
-          [ago(backup.finishedAt), ' ', backup.error && badge('failed', 'bad')],
-          `${formatBytes(backup.bytes)} in ${backup.folder}`,
-        )
-      : twoLines('None yet', 'Set backupFolder for a nightly one'),
+    'Last backup': backup ? describeBackup(backup) : twoLines('None yet', 'Set backupFolder for a nightly one'),
   });
-  return { alerts, summary };
 }

@@ -13,8 +13,8 @@ import { badge, card, linkButton, table } from '../view/widgets.js';
 import { NEW_PASSWORD, tokenTable } from './own-account.js';
 
 const ROLE_CHOICES: Choice[] = [
-  ['viewer', 'Viewer: sees studies, changes nothing'],
-  ['admin', 'Admin: may do everything'],
+  ['viewer', 'Viewer (reads only)'],
+  ['admin', 'Admin'],
 ];
 
 export function accountPages({ auth, audit }: { auth: Auth; audit: Audit }) {

@@ -7,14 +7,15 @@ import type { NodeTable } from '../../nodes/table.js';
 import type { Dialer } from '../../scu/dialer.js';
 import { echo } from '../../scu/echo.js';
 import type { Areas } from '../../storage/areas.js';
+import { measureAreas } from '../disks.js';
 import { rejectedCallers } from '../nodes/callers.js';
 import { callableNode } from '../nodes/destinations.js';
 import { nodeFields, postedNode } from '../nodes/form.js';
 import { nodeTable, rejectedCard } from '../nodes/lists.js';
 import { recordChange } from '../record.js';
-import { idOf, numberOf } from '../request.js';
+import { idOf, numberOf, queryOf } from '../request.js';
 import { act, redirect, show, submit } from '../respond.js';
-import { areaTable, measureAreas } from '../view/areas.js';
+import { areaTable } from '../view/areas.js';
 import { action, Form, postForm } from '../view/forms.js';
 import { link } from '../view/html.js';
 import type { Page } from '../view/layout.js';
@@ -80,7 +81,7 @@ export function nodePages(parts: Parts) {
     });
 
   return Router()
-    .get('/nodes', async (_request, response) => {
+    .get('/nodes', async (request, response) => {
       const [callers, rows, measured] = await Promise.all([rejectedCallers(parts), nodes.list(), measureAreas(areas)]);
       show(response, {
         title: 'Nodes',
@@ -88,7 +89,10 @@ export function nodePages(parts: Parts) {
         lead: 'The devices and programs that may talk to this archive. A rejected caller shows up here as it calls.',
         actions: linkButton('/nodes/new', 'Add node', 'primary', 'plus'),
         body: [
-          live('nodes', [rejectedCard(callers), card('', nodeTable(rows))]),
+          live('nodes', [
+            rejectedCard(callers, queryOf(request, 'callers').callers === 'all'),
+            card('', nodeTable(rows)),
+          ]),
           card('Storage areas', areaTable(measured), linkButton('/storage', 'Manage', 'small')),
         ],
       });

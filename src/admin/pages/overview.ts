@@ -2,23 +2,20 @@ import { Router } from 'express';
 import { isAdmin } from '../../accounts/auth.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { VERSION } from '../../base/version.js';
-import type { Database } from '../../db/database.js';
-import type { Areas } from '../../storage/areas.js';
+import { measureAreas } from '../disks.js';
 import { alertsOf, attentionCard, type AttentionParts } from '../overview/attention.js';
 import { chart } from '../overview/chart.js';
 import { connectionFacts, firstSteps } from '../overview/connection.js';
 import type { DicomStatus } from '../overview/status.js';
 import { totalsOf, type Totals } from '../overview/totals.js';
-import { upkeepReport, type UpkeepParts } from '../overview/upkeep.js';
+import { upkeepAlerts, upkeepSummary, type UpkeepParts } from '../overview/upkeep.js';
 import { show } from '../respond.js';
-import { gauge, measureAreas } from '../view/areas.js';
+import { gauge } from '../view/areas.js';
 import { ago, count, span } from '../view/format.js';
 import { html, type Content } from '../view/html.js';
 import { badge, card, live, table, twoLines } from '../view/widgets.js';
 
 interface Parts extends AttentionParts, UpkeepParts {
-  db: Database;
-  areas: Areas;
   settings: AttentionParts['settings'] & { aeTitle: string; extraAeTitles: string[] };
   status: () => Promise<DicomStatus>;
 }
@@ -58,8 +55,8 @@ export function overviewPages(parts: Parts) {
   return Router().get('/', async (request, response) => {
     const [totals, status, areas] = await Promise.all([currentTotals(), parts.status(), measureAreas(parts.areas)]);
     const admin = isAdmin(request);
-    const upkeep = admin && (await upkeepReport(parts));
-    const alerts = upkeep ? [...upkeep.alerts, ...(await alertsOf(parts, status, areas))] : [];
+    const alerts = admin ? [...(await upkeepAlerts(parts)), ...(await alertsOf(parts, status, areas))] : [];
+    const upkeep = admin && (await upkeepSummary(parts));
     const disks = areas.map((area) => html`<div><strong>${area.name}</strong>${gauge(area)}</div>`);
     const counted =
       totals && Date.now() - totals.countedAt > 60_000 && html`<small>Counted ${ago(totals.countedAt)}</small>`;
@@ -75,9 +72,7 @@ export function overviewPages(parts: Parts) {
         html`<div class="columns">
           ${card('This archive', connectionFacts([settings.aeTitle, ...settings.extraAeTitles], status))}${card('Disk use', html`<div class="padded stack">${disks}</div>`)}
         </div>`,
-        html`<div class="columns">
-          ${associationCard(status)}${upkeep && card('Checks and backups', upkeep.summary)}
-        </div>`,
+        html`<div class="columns">${associationCard(status)}${upkeep && card('Checks and backups', upkeep)}</div>`,
       ]),
     });
   });

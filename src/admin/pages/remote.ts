@@ -1,4 +1,4 @@
-import { Router, type Request } from 'express';
+import { Router, type Request, type Response } from 'express';
 import { actorOf, isRefresh } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { Failure, isFailure } from '../../base/errors.js';
@@ -11,11 +11,11 @@ import type { Dialer } from '../../scu/dialer.js';
 import { QrClient, USUAL_KEYS } from '../../scu/qr-client.js';
 import { callableNode, destinationChoices, NO_DESTINATIONS } from '../nodes/destinations.js';
 import { fieldsOf, queryOf } from '../request.js';
-import { act, show } from '../respond.js';
+import { act, show, whenGone } from '../respond.js';
 import { RETRIEVE, retrieveJob } from '../retrieve-job.js';
 import { filterFields, filterOf, keysOf, namePattern } from '../studies/filter.js';
 import type { Library } from '../studies/library.js';
-import { studyColumns } from '../studies/views.js';
+import { studyColumns, studyLine } from '../studies/views.js';
 import { action, Form, searchForm } from '../view/forms.js';
 import { html, link, type Content } from '../view/html.js';
 import { jobTable } from '../view/jobs.js';
@@ -32,11 +32,17 @@ interface Parts {
 const MOST_MATCHES = 200;
 const RECENT_JOBS = 5;
 
-/** Cancels past the most that a page shows. */
-async function findStudies(dialer: Dialer, node: Destination, keys: Values): Promise<{ values: Values }[]> {
+/** Cancels past the most that a page shows, and when nobody waits any more. */
+async function findStudies(
+  dialer: Dialer,
+  node: Destination,
+  keys: Values,
+  gone: AbortSignal,
+): Promise<{ values: Values }[]> {
   const found: { values: Values }[] = [];
   const enough = new AbortController();
-  await new QrClient(dialer).find(node, { keys: { ...keys, StudyTime: '' }, signal: enough.signal }, (match) => {
+  const signal = AbortSignal.any([enough.signal, gone]);
+  await new QrClient(dialer).find(node, { keys: { ...keys, StudyTime: '' }, signal }, (match) => {
     if (found.length > MOST_MATCHES) return enough.abort();
     found.push({ values: Object.fromEntries([...USUAL_KEYS.STUDY, 'StudyTime'].map((key) => [key, match.text(key)])) });
   });
@@ -47,11 +53,11 @@ async function findStudies(dialer: Dialer, node: Destination, keys: Values): Pro
 const searchOf = (request: Request) => ({ ...filterOf(request), ...queryOf(request, 'node') });
 
 export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
-  async function results(request: Request): Promise<Content> {
+  async function results(request: Request, response: Response): Promise<Content> {
     const search = searchOf(request);
     const node = await callableNode(nodes, search.node);
     const keys = { ...keysOf(search), PatientName: namePattern(search.patientName) };
-    const found = await findStudies(dialer, node, keys);
+    const found = await findStudies(dialer, node, keys, whenGone(response));
     const studies = found.slice(0, MOST_MATCHES);
     const subjects = studies.map(({ values }) => ({ patientId: values.PatientID, studyUid: values.StudyInstanceUID }));
     audit.record(actorOf(request), 'query', `C-FIND on ${node.aeTitle} for ${describeKeys(keys)}`, subjects);
@@ -64,14 +70,14 @@ export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
         ({ values }) => values.StudyInstanceUID,
       ),
     );
-    const retrieve = ({
-      values: { StudyInstanceUID: studyUid = '', PatientID: patientId = '' },
-    }: {
-      values: Values;
-    }) => [
-      held.has(studyUid) && badge('held here', 'good'),
-      action(link('/remote/retrieve', search), 'Retrieve', { fields: { studyUid, patientId } }),
-    ];
+    const retrieve = (study: { values: Values }) => {
+      const { StudyInstanceUID: studyUid = '', PatientID: patientId = '' } = study.values;
+      const fields = { studyUid, patientId, about: studyLine(study) };
+      return [
+        held.has(studyUid) && badge('held here', 'good'),
+        action(link('/remote/retrieve', search), 'Retrieve', { fields }),
+      ];
+    };
     return [
       found.length > MOST_MATCHES &&
         notice('warn', `There are more than ${MOST_MATCHES} matches. Narrow the search to see the rest.`),
@@ -83,13 +89,13 @@ export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
     ];
   }
 
-  async function searchCard(request: Request): Promise<Content> {
+  async function searchCard(request: Request, response: Response): Promise<Content> {
     const search = searchOf(request);
     const choices = await destinationChoices(nodes);
     if (choices.length === 0) return card('', NO_DESTINATIONS);
     const form = new Form(search);
     const list = search.node
-      ? await results(request).catch((error: unknown) => {
+      ? await results(request, response).catch((error: unknown) => {
           if (!isFailure(error)) throw error;
           return notice('bad', error.message);
         })
@@ -110,17 +116,17 @@ export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
         body: [
           // A refresh wants the progress alone, and must not ask the node again.
           live('retrieves', recent && card('Recent retrieves', recent, linkButton('/jobs', 'All jobs', 'small'))),
-          !isRefresh(request) && (await searchCard(request)),
+          !isRefresh(request) && (await searchCard(request, response)),
         ],
       });
     })
     .post('/remote/retrieve', (request, response) =>
       act(response, link('/remote', searchOf(request)), async () => {
         const node = await callableNode(nodes, searchOf(request).node);
-        const subject = fieldsOf(request, 'studyUid', 'patientId');
+        const { about, ...subject } = fieldsOf(request, 'studyUid', 'patientId', 'about');
         if (!/^[^*?\\]{1,256}$/.test(subject.studyUid))
           throw new Failure('invalid', `${node.aeTitle} gave no usable UID for that study`);
-        await jobs.add(retrieveJob(node, subject.studyUid));
+        await jobs.add(retrieveJob(node, subject.studyUid, about));
         audit.record(actorOf(request), 'retrieve', `C-MOVE of a study from ${node.aeTitle}`, [subject]);
         return `Asked ${node.aeTitle} for the study`;
       }),

@@ -6,7 +6,7 @@ import type { Area, Areas } from '../../storage/areas.js';
 import type { ExpiredStudy, Retention } from '../../upkeep/retention.js';
 import { recordChange } from '../record.js';
 import { fieldsOf, numberOf } from '../request.js';
-import { act, redirect, show, submit } from '../respond.js';
+import { act, redirect, show, submit, whenGone } from '../respond.js';
 import { ago, dicomDate, patientName } from '../view/format.js';
 import { action, Form, postForm } from '../view/forms.js';
 import { html, link } from '../view/html.js';
@@ -47,10 +47,8 @@ function describeSchedule(cron: string): string {
 
 export function retentionPages({ retention, areas, audit, settings }: Parts) {
   async function dryRun(response: Response, ahead: number): Promise<ExpiredStudy[]> {
-    const gone = new AbortController();
-    response.once('close', () => gone.abort());
     const found: ExpiredStudy[] = [];
-    for await (const study of retention.expired(Date.now() + ahead * DAY_MS, gone.signal))
+    for await (const study of retention.expired(Date.now() + ahead * DAY_MS, whenGone(response)))
       if (found.push(study) > MOST_LISTED) break;
     return found;
   }

@@ -2,12 +2,12 @@ import { isAbsolute } from 'node:path';
 import { Router } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { InvalidFields } from '../../base/errors.js';
-import type { Areas } from '../../storage/areas.js';
-import { upkeepReport, type UpkeepParts } from '../overview/upkeep.js';
+import { measureAreas } from '../disks.js';
+import { upkeepSummary, type UpkeepParts } from '../overview/upkeep.js';
 import { recordChange } from '../record.js';
 import { fieldsOf } from '../request.js';
 import { redirect, show, submit } from '../respond.js';
-import { areaTable, measureAreas } from '../view/areas.js';
+import { areaTable } from '../view/areas.js';
 import { ago } from '../view/format.js';
 import { Form, postForm } from '../view/forms.js';
 import { html } from '../view/html.js';
@@ -19,15 +19,11 @@ const REMEDY = html`<p class="muted">
   lists every finding.
 </p>`;
 
-export function storagePages(parts: UpkeepParts & { areas: Areas; audit: Audit }) {
+export function storagePages(parts: UpkeepParts & { audit: Audit }) {
   const { areas, findings, audit } = parts;
 
   async function page(form = new Form()): Promise<Page> {
-    const [measured, found, { summary }] = await Promise.all([
-      measureAreas(areas),
-      findings.list(),
-      upkeepReport(parts),
-    ]);
+    const [measured, found, summary] = await Promise.all([measureAreas(areas), findings.list(), upkeepSummary(parts)]);
     const areaName = (areaId: number) => measured.find(({ id }) => id === areaId)?.name;
     const problems = table(found, [
       ['Finding', ({ kind }) => badge(kind, kind === 'damaged' || kind === 'missing' ? 'bad' : 'warn')],

@@ -34,7 +34,7 @@ export function studyColumns<T extends { values: Values }>(hrefOf?: (study: T) =
   ];
 }
 
-export function studyLine({ values }: Match): string {
+export function studyLine({ values }: { values: Values }): string {
   return [values.StudyDescription, dicomDate(values.StudyDate)].filter(Boolean).join(' · ');
 }
 

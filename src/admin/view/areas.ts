@@ -1,17 +1,8 @@
 import { MiB } from '../../base/limits.js';
 import { formatBytes, plural } from '../../base/text.js';
-import type { Area, Areas } from '../../storage/areas.js';
+import type { MeasuredArea } from '../disks.js';
 import { html, type Content } from './html.js';
 import { badge, table, twoLines, type Column } from './widgets.js';
-
-export interface MeasuredArea extends Area {
-  /** Absent if the area cannot be reached. */
-  space?: { freeBytes: number; totalBytes: number };
-}
-
-export async function measureAreas(areas: Areas): Promise<MeasuredArea[]> {
-  return Promise.all((await areas.list()).map(async (area) => ({ ...area, space: await areas.space(area) })));
-}
 
 /** `full` refuses stores; `low` is a warning ahead of that. */
 export function roomOf({ space }: MeasuredArea, minFreeMegabytes: number): 'unreachable' | 'full' | 'low' | 'ample' {

@@ -34,7 +34,7 @@ export function linkButton(href: string, label: string, style = '', symbol?: Ico
   return html`<a class="button ${style}" href="${href}">${symbol && icon(symbol)}${label}</a>`;
 }
 
-/** A heading, what a row shows under it, and a class: number, tight, long, actions, or wide (not on tablets). */
+/** A heading, what a row shows under it, and a class: number, tight, long, actions, and for tablets wide (hidden) or stacked. */
 export type Column<T> = [heading: string, cell: (row: T) => Content, style?: string];
 
 export function table<T>(rows: readonly T[], columns: (Column<T> | false)[], whenEmpty?: Content): Content {

@@ -44,7 +44,7 @@ export function itemTable(items: WorklistItem[], editable: boolean, whenEmpty: C
       ],
       ['Device', ({ values }) => twoLines(modalityBadges(values.Modality), values.ScheduledStationAETitle)],
       ['State', stateBadge],
-      editable && ['', buttons, 'actions'],
+      editable && ['', buttons, 'actions stacked'],
     ],
     whenEmpty,
   );
