@@ -22,8 +22,11 @@ document.addEventListener('submit', (event) => {
 // The Back button brings a page back as it was left.
 addEventListener('pageshow', () => document.querySelectorAll('[aria-busy]').forEach((form) => (form.ariaBusy = null)));
 
-// An image that cannot be rendered leaves its tile plain, not broken.
+// An image that cannot be rendered leaves its tile saying so, and not broken.
 document.addEventListener('error', ({ target }) => target.matches?.('.thumb img') && target.remove(), true);
+// One may have failed before this script ran.
+for (const image of document.querySelectorAll('.thumb img'))
+  if (image.complete && image.currentSrc && !image.naturalWidth) image.remove();
 
 /** Never from under a finger, the keyboard's focus or a selection. */
 function inUse(part) {

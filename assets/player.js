@@ -7,5 +7,10 @@ function giveUp() {
   document.querySelector('#unplayable').hidden = false;
 }
 
-if (video.error) giveUp();
-video.addEventListener('error', giveUp);
+/** A browser that can decode only the sound reports no error. */
+function check() {
+  if (video.error || (video.readyState >= video.HAVE_METADATA && video.videoWidth === 0)) giveUp();
+}
+
+check();
+for (const type of ['error', 'loadedmetadata']) video.addEventListener(type, check);

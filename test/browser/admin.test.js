@@ -1,8 +1,9 @@
 import { expect } from 'chai';
 import { Accounts } from '../../dist/accounts/accounts.js';
 import { demoInstances } from '../../dist/demo/studies.js';
+import { Worklist } from '../../dist/worklist/worklist.js';
 import { PASSWORD, startArchive } from '../support/archive.js';
-import { CT, EXPLICIT, makeInstance, makeSeries, part10 } from '../support/instances.js';
+import { CT, encapsulated, EXPLICIT, makeInstance, makeSeries, part10 } from '../support/instances.js';
 import { failureOf, until } from '../support/wait.js';
 import { launchChromium, openAdmin } from './browser.js';
 
@@ -93,6 +94,17 @@ describe('the admin in a browser', function () {
     expect(seen).to.deep.equal({ time: 3, hasPicture: true });
   });
 
+  it('says so where it can show no video and no thumbnail', async () => {
+    const PixelData = encapsulated(Buffer.from('no codestream.'));
+    await archive.parts.store(makeInstance({ PatientID: 'MPEG2', PixelData }, '1.2.840.10008.1.2.4.100'));
+    await archive.parts.store(makeInstance({ PatientID: 'GARBLED', PixelData }, '1.2.840.10008.1.2.4.90'));
+    await openStudy('patientId=MPEG2');
+    await page.locator('.tile').click();
+    await page.getByText('This browser cannot play this video').waitFor();
+    await openStudy('patientId=GARBLED');
+    await page.locator('.thumb:empty').waitFor();
+  });
+
   it('scrolls through a series by key and wheel, and windows it by preset and by dragging', async () => {
     await openStudy('modality=DOC');
     await page.locator('.tile', { hasText: 'images' }).click();
@@ -136,10 +148,17 @@ describe('the admin in a browser', function () {
   });
 
   it('fits every page of the menu on a tablet', async () => {
+    await new Worklist(archive.parts.db).add({
+      PatientName: 'PHANTOM^HEART',
+      PatientID: 'DEMO-003',
+      RequestedProcedureDescription: 'Stress echocardiogram',
+      ScheduledStationAETitle: 'ULTRASOUND1',
+    });
     await page.setViewportSize({ width: 768, height: 1024 });
+    const overflow = (parts) => parts.map((part) => part.scrollWidth - part.clientWidth).filter(Boolean);
     for (const path of await page.locator('.sidebar nav a').evaluateAll((links) => links.map(({ href }) => href))) {
       expect((await page.goto(path)).status(), path).to.equal(200);
-      expect(await page.evaluate(() => document.documentElement.scrollWidth), path).to.be.at.most(768);
+      expect(await page.locator('html, .scroll').evaluateAll(overflow), path).to.deep.equal([]);
     }
   });
 });
