@@ -177,7 +177,7 @@ describe('nodes, jobs and the worklist in the admin', () => {
 
   it('schedules, edits and cancels an exam by form', async () => {
     const fields = {
-      PatientName: 'EXAM^ONE',
+      PatientName: 'EXAM, ONE',
       PatientID: 'W1',
       ScheduledProcedureStepStartDate: '2031-02-03',
       ScheduledProcedureStepStartTime: '09:30',
@@ -192,6 +192,7 @@ describe('nodes, jobs and the worklist in the admin', () => {
     const { state, values } = (await api(archive, 'GET', path)).body;
     expect({ state, ...values }).to.include({
       state: 'cancelled',
+      PatientName: 'EXAM^ONE',
       Modality: 'ES',
       ScheduledProcedureStepStartTime: '093015',
     });

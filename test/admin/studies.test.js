@@ -45,7 +45,9 @@ describe('studies in the admin', () => {
     for (const query of [
       'patientName=van der ph',
       'patientName=phantom, one',
+      'patientName=one van',
       'patientId=S-',
+      'patientId=s-1&accessionNumber=ac7',
       'accessionNumber=AC77',
       'modality=ct,us',
       'from=2019-02-03&to=2019-02-03',

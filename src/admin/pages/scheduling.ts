@@ -9,7 +9,7 @@ import { action, Form, postForm } from '../view/forms.js';
 import { html } from '../view/html.js';
 import type { Page } from '../view/layout.js';
 import { card } from '../view/widgets.js';
-import { changedValues, formValues, itemFields, postedValues } from '../worklist/form.js';
+import { changedValues, formValues, itemFields, postedValues, withDicomNames } from '../worklist/form.js';
 import { auditedItems, type WorklistParts } from '../worklist/items.js';
 import { stateBadge, stepTable } from '../worklist/lists.js';
 
@@ -53,7 +53,11 @@ export function schedulingPages(parts: WorklistParts & { nodes: NodeTable }) {
     .post('/worklist', (request, response) => {
       const values = postedValues(request);
       const add = async () =>
-        redirect(response, '/worklist', items.changed(request, 'Scheduled', await worklist.add(values)));
+        redirect(
+          response,
+          '/worklist',
+          items.changed(request, 'Scheduled', await worklist.add(withDicomNames(values))),
+        );
       return submit(response, add, (errors) => formPage(values, errors));
     })
     .get('/worklist/:id', async (request, response) => {
@@ -64,7 +68,7 @@ export function schedulingPages(parts: WorklistParts & { nodes: NodeTable }) {
       const item = await worklist.get(idOf(request));
       const values = postedValues(request);
       const update = async () => {
-        const updated = await worklist.update(item.id, changedValues(values, item.values));
+        const updated = await worklist.update(item.id, withDicomNames(changedValues(values, item.values)));
         redirect(response, '/worklist', items.changed(request, 'Changed', updated));
       };
       await submit(response, update, (errors) => formPage(values, errors, item));

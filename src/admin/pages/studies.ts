@@ -2,11 +2,12 @@ import { Router, type Request } from 'express';
 import { actorOf, isAdmin } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { isFailure } from '../../base/errors.js';
+import type { Values } from '../../model/keys.js';
 import { describeKeys } from '../../model/values.js';
 import type { Match } from '../../storage/search.js';
 import { numberOf } from '../request.js';
 import { show } from '../respond.js';
-import { filterFields, filterOf, keysOf, namePattern, startingWith, type Filter } from '../studies/filter.js';
+import { filterFields, filterOf, readingsOf, type Filter } from '../studies/filter.js';
 import { subjectOf, type Library } from '../studies/library.js';
 import { studyColumns } from '../studies/views.js';
 import { count } from '../view/format.js';
@@ -17,16 +18,13 @@ import { card, empty, linkButton, notice, pager, table } from '../view/widgets.j
 const PER_PAGE = 25;
 
 export function studyListPages({ library, audit }: { library: Library; audit: Audit }) {
-  async function keysFor(filter: Filter) {
-    const keys = {
-      ...keysOf(filter),
-      PatientName: namePattern(filter.patientName),
-      PatientID: startingWith(filter.patientId),
-      AccessionNumber: startingWith(filter.accessionNumber),
-    };
-    // The start of a name has an index. Only where that finds nobody is it worth reading every name.
-    const elsewhere = /^[^*]/.test(keys.PatientName) && (await library.studies(keys, { limit: 1 })).length === 0;
-    return elsewhere ? { ...keys, PatientName: `*${keys.PatientName}` } : keys;
+  /** The first reading that finds anything, or else the plain one. */
+  async function keysFor(filter: Filter): Promise<Values> {
+    const readings = readingsOf(filter);
+    if (readings.length > 1) {
+      for (const keys of readings) if ((await library.studies(keys, { limit: 1 })).length > 0) return keys;
+    }
+    return readings[0] ?? {};
   }
 
   async function results(request: Request, filter: Filter): Promise<Content> {

@@ -40,10 +40,28 @@ export function keysOf(filter: Filter): Values {
   };
 }
 
-export const startingWith = (typed: string) => typed && typed.replace(/\**$/, '*');
+const startingWith = (typed: string) => typed && typed.replace(/\**$/, '*');
 
 /** People type "doe jane" or "Doe, J" for DOE^JANE. */
 export const namePattern = (typed: string) => startingWith(typed.replace(/[\s,]+/g, '*'));
+
+/** What a person may have meant, likeliest first. The last ones have to read every name. */
+export function readingsOf(filter: Filter): Values[] {
+  const typed = {
+    ...keysOf(filter),
+    PatientName: namePattern(filter.patientName),
+    PatientID: startingWith(filter.patientId),
+    AccessionNumber: startingWith(filter.accessionNumber),
+  };
+  const capitals = { PatientID: typed.PatientID.toUpperCase(), AccessionNumber: typed.AccessionNumber.toUpperCase() };
+  const givenNameFirst = namePattern(filter.patientName.replace(/^(.+) (\S+)$/, '$2 $1'));
+  const names = new Set([typed.PatientName, givenNameFirst, typed.PatientName.replace(/^(?=[^*])/, '*')]);
+  const inCapitals = capitals.PatientID === typed.PatientID && capitals.AccessionNumber === typed.AccessionNumber;
+  return [...names].flatMap((PatientName) => [
+    { ...typed, PatientName },
+    ...(inCapitals ? [] : [{ ...typed, ...capitals, PatientName }]),
+  ]);
+}
 
 export function filterFields(form: Form): Content {
   return [

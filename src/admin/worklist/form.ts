@@ -28,6 +28,14 @@ const KEYWORDS = [
 
 export const postedValues = (request: Request): Values => fieldsOf(request, ...KEYWORDS);
 
+/** The pages show a name as "Doe, Jane", so people type it so. A device would take all of that for the family name. */
+export function withDicomNames(values: Values): Values {
+  const dicomName = (typed = '') => typed.replace(/^([^^=,]+?) *, *([^^=,]+)$/, '$1^$2');
+  return Object.fromEntries(
+    Object.entries(values).map(([keyword, value]) => [keyword, keyword.endsWith('Name') ? dicomName(value) : value]),
+  );
+}
+
 /** An item's values as a browser's date and time fields take them. */
 export function formValues(values: Values): Values {
   const dates = { PatientBirthDate: dicomDate(values.PatientBirthDate), [START_DATE]: dicomDate(values[START_DATE]) };
@@ -41,12 +49,12 @@ export function changedValues(posted: Values, before: Values): Values {
 }
 
 export function itemFields(form: Form, stations: string[], sex = ''): Content {
-  const name = { placeholder: 'Family^Given' };
+  const name = { placeholder: 'Family, Given' };
   const sexes = Object.entries({ [sex]: sex, '': 'Not given', F: 'Female', M: 'Male', O: 'Other' });
   return [
     fieldset(
       'Patient',
-      form.input('PatientName', 'Name', { ...name, autofocus: true, hint: 'With ^ between family and given name.' }),
+      form.input('PatientName', 'Name', { ...name, autofocus: true, hint: 'A comma or ^ ends the family name.' }),
       form.input('PatientID', 'Patient ID'),
       form.input('PatientBirthDate', 'Birth date', { type: 'date' }),
       form.select('PatientSex', 'Sex', sexes),
