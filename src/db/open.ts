@@ -1,5 +1,5 @@
-import { accessSync, constants, mkdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { accessSync, constants, existsSync, mkdirSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import type { Log } from '../base/log.js';
@@ -37,9 +37,19 @@ async function migrate(db: Database): Promise<void> {
   );
 }
 
+/** Node's recursive mkdir never returns where a parent exists and still answers ENOENT, as below /proc. */
+function makeFolders(path: string): void {
+  if (!existsSync(dirname(path)) && path !== dirname(path)) makeFolders(dirname(path));
+  try {
+    mkdirSync(path, 0o700);
+  } catch (error) {
+    if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw error;
+  }
+}
+
 function prepareFolder(dataDir: string): void {
   try {
-    mkdirSync(dataDir, { recursive: true, mode: 0o700 });
+    makeFolders(dataDir);
     accessSync(dataDir, constants.R_OK | constants.W_OK);
   } catch (cause) {
     const remedy = 'Fix its permissions, or name another with FILMROOM_DATA_DIR.';

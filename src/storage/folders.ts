@@ -1,4 +1,4 @@
-import { mkdir, readdir } from 'node:fs/promises';
+import { mkdir, readdir, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { batching } from '../base/async.js';
@@ -35,10 +35,8 @@ export function syncFolder(path: string, calls = POOLED): Promise<void> {
  * `top` itself is not made, so that an unmounted disk is an error and not a new, empty area.
  */
 export async function makeFolder(path: string, top?: string): Promise<void> {
-  if (top === undefined) {
-    const first = await mkdir(path, { recursive: true, mode: 0o700 });
-    return first ? makeFolder(path, dirname(first)) : undefined;
-  }
+  // Node's recursive mkdir never returns where a parent exists and still answers ENOENT, as below /proc.
+  if (top === undefined && (await stat(path).catch(() => undefined))?.isDirectory()) return;
   if (path === top || path === dirname(path)) return;
   await makeFolder(dirname(path), top);
   await mkdir(path, 0o700).catch((error: unknown) => {
