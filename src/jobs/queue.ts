@@ -33,7 +33,7 @@ export interface Job<Payload = unknown> extends Required<NewJob<Payload>> {
 export type JobSummary = Omit<Job, 'payload'>;
 
 /** A claim lapses this long after its holder last renewed it. */
-export const CLAIM_MS = 20_000;
+const CLAIM_MS = 20_000;
 
 const SUMMARY = [
   ...['id', 'kind', 'lane', 'target', 'summary', 'state', 'attempts', 'error', 'progress'],

@@ -115,7 +115,9 @@ describe('media', () => {
     await parts.store(changed(series[1], { SpecificCharacterSet: 'ISO_IR 192', PatientName: 'ТЕСТ^ОДИН' }));
     await storeAll(
       parts,
-      ['88.11', '104.1'].map((suffix) => makeInstance({ SOPClassUID: STORAGE + suffix, PatientID: '' })),
+      ['88.11', '104.1'].map((suffix) =>
+        makeInstance({ SOPClassUID: STORAGE + suffix, PatientID: '', PatientName: suffix, StudyInstanceUID: '2.25.1' }),
+      ),
     );
     await write({});
     const patients = recordsOf(folder);

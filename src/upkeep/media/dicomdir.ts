@@ -68,9 +68,11 @@ export class Dicomdir {
       entries.set(key, entry);
       return entry.below;
     };
-    // A reader that groups by ID must not see two people without one as the same.
-    const standIn = instance.text('PatientID') ? undefined : Dataset.of({ PatientID: `UNKNOWN_${path.split('/')[1]}` });
-    const studies = under(this.patients, this.personOf(instance), () => entryOf(PATIENT, instance, standIn));
+    // A reader that groups by ID must not see two people without one as the same, in this file set or in another.
+    const standIn = `UNKNOWN_${path.split('/')[1]}_${this.patients.size + 1}`;
+    const studies = under(this.patients, this.personOf(instance), () =>
+      entryOf(PATIENT, instance, instance.text('PatientID') ? undefined : Dataset.of({ PatientID: standIn })),
+    );
     const series = under(studies, instance.text('StudyInstanceUID'), () => entryOf(STUDY, instance));
     const leaves = under(series, instance.text('SeriesInstanceUID'), () => entryOf(SERIES, instance));
     const reference = Dataset.of({

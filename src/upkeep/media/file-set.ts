@@ -15,7 +15,7 @@ import { convert } from '../../transcode/index.js';
 import { Dicomdir } from './dicomdir.js';
 
 export interface FileSetEntry {
-  /** With `/` between components of at most eight capitals and digits (PS3.10 8.2). */
+  /** With `/` between components of at most eight capitals and digits (PS3.10 8.2, 8.5). */
   path: string;
   stream: Readable;
   /** Absent for the DICOMDIR. */

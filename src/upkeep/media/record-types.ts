@@ -19,7 +19,7 @@ const DESCRIPTION = 'ContentDescription ContentCreatorName';
 /** With the Content Identification Macro (PS3.3 10.9). */
 const labelled = (name: string) => type(name, `${CONTENT} ContentLabel`, DESCRIPTION);
 
-// The optional keys of these four are those that the general purpose profiles add (PS3.11 D.3.3.1, H.3.3.1).
+// Most optional keys of these four are among those that the general purpose profiles add (PS3.11 D.3.3.1, H.3.3.1).
 export const PATIENT = type('PATIENT', 'PatientID', 'PatientName', 'IssuerOfPatientID PatientBirthDate PatientSex');
 export const STUDY = type('STUDY', 'StudyDate StudyTime StudyID StudyInstanceUID', 'StudyDescription AccessionNumber');
 export const SERIES = type(
