@@ -1,10 +1,11 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Audit } from '../audit/audit.js';
 import { plural } from '../base/text.js';
 import type { Request } from '../dimse/association.js';
 import { Status } from '../dimse/status.js';
 import type { Model } from '../model/models.js';
 import { describeKeys } from '../model/values.js';
-import { charsetOf, datasetOf, type Reply, type Session } from '../service/service.js';
+import { charsetOf, datasetOf, MATCHES_PER_TURN, type Reply, type Session } from '../service/service.js';
 import type { Index } from '../storage/search.js';
 import { parseQuery, responder } from './identifier.js';
 
@@ -23,7 +24,7 @@ export async function* find(
   try {
     for await (const { values } of index.search(query)) {
       if (request.cancelled.aborted) break;
-      matches++;
+      if (++matches % MATCHES_PER_TURN === 0) await setImmediate();
       yield { status: Status.Pending, dataset: identifierFor(values), requestedCharset };
     }
   } finally {

@@ -78,20 +78,21 @@ async function instancesFor({ IssuerOfPatientID, ...keys }: Values, index: Index
   return found.flat();
 }
 
+interface Retrieval {
+  keys: Values;
+  /** For the audit trail and the log. */
+  how: string;
+  send: (instances: StoredInstance[]) => AsyncGenerator<SubOperation<StoredInstance>>;
+  /** The next instance starts before the response to the last. On a shared association it would overtake that. */
+  eager: boolean;
+}
+
 /** Finds the instances, has `send` send them, and responds after each one and on a timer. */
 async function* retrieve(
   request: Request,
   session: Session,
   { index, audit, settings }: RetrieveParts,
-  {
-    keys,
-    how,
-    send,
-  }: {
-    keys: Values;
-    how: string;
-    send: (instances: StoredInstance[]) => AsyncGenerator<SubOperation<StoredInstance>>;
-  },
+  { keys, how, send, eager }: Retrieval,
 ): AsyncGenerator<Reply> {
   const instances = await instancesFor(keys, index);
   const counts = new Counts(instances.length);
@@ -99,11 +100,12 @@ async function* retrieve(
   const subOperations = send(instances);
   let logged: unknown;
   try {
-    for (let next = subOperations.next(); ;) {
+    for (let next: ReturnType<typeof subOperations.next> | undefined; ;) {
+      next ??= subOperations.next();
       const step = await within(settings.pendingIntervalSeconds * 1000, next);
       if (step?.done) break;
       if (step) {
-        next = subOperations.next();
+        next = eager ? subOperations.next() : undefined;
         const { instance, failure } = step.value;
         counts.add(step.value);
         if (!failure) sent.add(instance);
@@ -138,7 +140,7 @@ export async function* move(
     signal: request.cancelled,
   };
   const send = (instances: StoredInstance[]) => parts.sendAe.send(destination, instances, options);
-  yield* retrieve(request, session, parts, { keys, how: `by C-MOVE to ${destination.aeTitle}`, send });
+  yield* retrieve(request, session, parts, { keys, how: `by C-MOVE to ${destination.aeTitle}`, send, eager: true });
 }
 
 /** C-GET as SCP (PS3.4 C.4.3.3). Many viewers never propose the SCP role, so only one that declines it is spared. */
@@ -153,5 +155,5 @@ export async function* get(
   const contexts = association.contexts.filter(({ roles }) => roles?.scp !== false);
   const options = { signal: request.cancelled, toUtf8: node.sendUtf8 };
   const send = (instances: StoredInstance[]) => parts.sendAe.sendOver(association, contexts, instances, options);
-  yield* retrieve(request, session, parts, { keys, how: 'by C-GET', send });
+  yield* retrieve(request, session, parts, { keys, how: 'by C-GET', send, eager: false });
 }

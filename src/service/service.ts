@@ -53,6 +53,9 @@ export async function datasetOf({ body, context }: Request, { node }: Session): 
   return decodeDataset(await body.bytes(), context.syntax, { policy: node });
 }
 
+/** Matches come from memory, so a C-FIND pauses after this many: they leave, and a C-CANCEL can be heard. */
+export const MATCHES_PER_TURN = 32;
+
 /** The Specific Character Set of a request, for Reply.requestedCharset. */
 export function charsetOf(dataset: Dataset): string | undefined {
   return dataset.has('SpecificCharacterSet') ? dataset.text('SpecificCharacterSet') : undefined;

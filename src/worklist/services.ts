@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Audit } from '../audit/audit.js';
 import { plural } from '../base/text.js';
 import { Dataset } from '../dicom/dataset.js';
@@ -7,7 +8,7 @@ import type { Request } from '../dimse/association.js';
 import { Operation } from '../dimse/command.js';
 import { Status } from '../dimse/status.js';
 import { describeKeys } from '../model/values.js';
-import { charsetOf, datasetOf, type Reply, type Service, type Session } from '../service/service.js';
+import { charsetOf, datasetOf, MATCHES_PER_TURN, type Reply, type Service, type Session } from '../service/service.js';
 import { contentOf, stepOf, valuesOf } from './item.js';
 import { NO_LONGER_UPDATABLE, type PerformedStep } from './performed.js';
 import { parseWorklistQuery } from './query.js';
@@ -36,7 +37,7 @@ async function* find(request: Request, session: Session, { worklist, audit }: Pa
       );
       const dataset = query.answer(item);
       if (!dataset) continue;
-      matches++;
+      if (++matches % MATCHES_PER_TURN === 0) await setImmediate();
       yield { status: Status.Pending, dataset, requestedCharset };
     }
   } finally {

@@ -1,7 +1,9 @@
 import { expect } from 'chai';
+import { MODELS } from '../../dist/model/models.js';
+import { find } from '../../dist/qr/find.js';
 import { startArchive } from '../support/archive.js';
 import { fillIndex } from '../support/fill.js';
-import { BIG_ENDIAN, CT, EXPLICIT, header, IMPLICIT, makeInstance, makeSeries } from '../support/instances.js';
+import { BIG_ENDIAN, CT, encode, EXPLICIT, header, IMPLICIT, makeInstance, makeSeries } from '../support/instances.js';
 import { Field, PATIENT_ROOT, PATIENT_STUDY, STUDY_ROOT } from '../support/peer.js';
 
 const FILLED = 25_000;
@@ -201,6 +203,19 @@ describe('C-FIND', () => {
     });
     expect(final.status).to.equal(0xfe00);
     expect(pending.length).to.be.below(FILLED);
+  });
+
+  it('hears a C-CANCEL also among matches that are in memory already', async () => {
+    const cancel = new AbortController();
+    const body = { bytes: async () => encode({ QueryRetrieveLevel: 'IMAGE' }) };
+    const request = { body, context: { syntax: EXPLICIT }, cancelled: cancel.signal };
+    const session = { node: {}, caller: { name: 'CLIENT', address: '127.0.0.1' }, calledTitle: 'FILMROOM' };
+    const statuses = [];
+    for await (const { status } of find(request, session, MODELS[0], archive.parts)) {
+      // A socket is read no sooner than this.
+      if (statuses.push(status) === 1) setImmediate(() => cancel.abort());
+    }
+    expect([statuses.at(-1), statuses.length < 100]).to.eql([0xfe00, true]);
   });
 
   it('holds matches back for a reader that does not read, and stores meanwhile', async () => {

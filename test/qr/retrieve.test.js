@@ -260,6 +260,14 @@ describe('C-MOVE and C-GET', () => {
       }
     });
 
+    it('responds with the counts before it sends the next instance', async () => {
+      const order = [];
+      await get(await stored(3), { onMessage: (message) => void order.push(counts(message)[1] ?? 'instance') });
+      // The timer may repeat a count.
+      const steps = order.filter((step, at) => step === 'instance' || (step > 0 && order.indexOf(step) === at));
+      expect(steps).to.eql(['instance', 1, 'instance', 2, 'instance', 3]);
+    });
+
     it('fails what the viewer has no context for', async () => {
       const images = await stored(1);
       expect(outcome(await get(images, {}, []))).to.eql([0xa702, [0, 1, 0], images[0].sop]);
