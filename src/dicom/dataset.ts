@@ -1,4 +1,4 @@
-import { tagOf, vrOf, type Tag } from './dictionary.js';
+import { SPECIFIC_CHARACTER_SET, tagOf, vrOf, type Tag } from './dictionary.js';
 import type { Vr } from './vr.js';
 
 /** A value that was left in its file. */
@@ -93,4 +93,14 @@ export class Dataset {
   elements(): Element[] {
     return [...this.byTag.values()].sort((a, b) => a.tag - b.tag);
   }
+}
+
+/** A copy without what belongs to the file or message that it came in. */
+export function contentOf(dataset: Dataset): Dataset {
+  const copy = new Dataset();
+  for (const element of dataset.elements()) {
+    const { tag } = element;
+    if (tag >>> 16 >= 8 && (tag & 0xffff) !== 0 && tag !== SPECIFIC_CHARACTER_SET) copy.add(element);
+  }
+  return copy;
 }

@@ -31,7 +31,7 @@ const NEVER = 2 ** 31 - 1;
 
 export type Control =
   | { type: 'request'; request: AssociationRequest; unsupported?: RejectCode }
-  | { type: 'accept'; contexts: Context[]; extended: ReadonlyMap<string, Buffer>; maxPdu: number }
+  | { type: 'accept'; contexts: Context[]; maxPdu: number }
   | { type: 'reject'; code: RejectCode }
   | { type: 'release' | 'released' | 'abort' };
 
@@ -120,6 +120,7 @@ export class Negotiator {
 
   read(pdu: Buffer): Promise<Control> {
     const items = inContextOrder(readItems(pdu.subarray(FIXED_PART)).filter((item) => this.isUnderstood(item)));
+    // A malformed item must throw here, and not inside the library's event.
     readExtended(items);
     this.reading = { ...deferred<Control>(), pdu, items };
     this.pipe.push(items.length > 0 ? withItems(pdu, items) : pdu);
@@ -225,11 +226,6 @@ export class Negotiator {
         sopClass: context.getAbstractSyntaxUid(),
         syntax: context.getAcceptedTransferSyntaxUid() ?? '',
       }));
-    return {
-      type: 'accept',
-      contexts,
-      extended: readExtended(this.reading?.items ?? []),
-      maxPdu: association.getMaxPduLength(),
-    };
+    return { type: 'accept', contexts, maxPdu: association.getMaxPduLength() };
   }
 }

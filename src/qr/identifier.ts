@@ -1,7 +1,7 @@
 import { Failure } from '../base/errors.js';
 import { LATIN1 } from '../charset/index.js';
-import { Dataset, type Element } from '../dicom/dataset.js';
-import { isPrivate, SPECIFIC_CHARACTER_SET, tagOf, vrOf } from '../dicom/dictionary.js';
+import { contentOf, Dataset, type Element } from '../dicom/dataset.js';
+import { isPrivate, tagOf, vrOf } from '../dicom/dictionary.js';
 import { fitsVr } from '../dicom/values.js';
 import { isAnsweredAt, keyFor, UNIQUE_KEYS, type Key, type Level, type Values } from '../model/keys.js';
 import { uniqueKeys, type Model } from '../model/models.js';
@@ -52,8 +52,7 @@ export function responder(
 ): (values: Values) => Dataset {
   const answered = Object.keys(keys).map(keyFor) as Key[];
   const constant: Element[] = [];
-  for (const { tag, vr, value } of identifier.elements()) {
-    if ((tag & 0xffff) === 0 || tag === SPECIFIC_CHARACTER_SET || tag >>> 16 < 8) continue;
+  for (const { tag, vr, value } of contentOf(identifier).elements()) {
     const isCreator = isPrivate(tag) && vrOf(tag) === 'LO' && typeof value === 'string';
     constant.push({ tag, vr, value: isCreator ? value : vr === 'SQ' ? [] : '' });
   }

@@ -5,7 +5,7 @@ import { checkData, openStored, readChecked } from '../storage/integrity.js';
 import { readWhole } from '../storage/read-whole.js';
 import type { StoredFile } from '../storage/stored-file.js';
 import { readRange } from '../dicom/file.js';
-import { convert, type Conversion } from '../transcode/index.js';
+import { convert, padded, type Conversion } from '../transcode/index.js';
 
 /** A data set on its way out. */
 export interface Payload {
@@ -20,12 +20,6 @@ const READ_AHEAD_BYTES = 2 * MiB;
 /** Up to here it is checked before it goes, so that damage fails it alone. Past it the receiver would tire of waiting. */
 const CHECK_FIRST_BYTES = 256 * MiB;
 
-async function* evened(chunks: AsyncIterable<Buffer>, length: number): AsyncGenerator<Buffer> {
-  yield* chunks;
-  // Only a deflated data set can be odd with no odd value in it, and a NUL is its padding (PS3.5 A.5).
-  if (length % 2 === 1) yield Buffer.alloc(1);
-}
-
 /**
  * The one way out for a stored data set: as stored where it can be, else rewritten. A damaged file never arrives whole:
  * this throws 'damaged', or, for a huge one, the stream does in place of its end.
@@ -39,10 +33,9 @@ export async function openPayload(files: FileStore, stored: StoredFile, to: Conv
   const file = await openStored(files, stored);
   const close = () => file.handle.close();
   try {
-    if (asStored && file.length > CHECK_FIRST_BYTES)
-      return { data: evened(readChecked(file, stored.sha256), file.length), close };
+    if (asStored && file.length > CHECK_FIRST_BYTES) return { data: padded(readChecked(file, stored.sha256)), close };
     await checkData(file, stored.sha256);
-    return { data: asStored ? evened(readRange(file), file.length) : await convert(file, to), close };
+    return { data: asStored ? padded(readRange(file)) : await convert(file, to), close };
   } catch (error) {
     await close();
     throw error;

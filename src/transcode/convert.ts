@@ -95,7 +95,7 @@ async function* deflated(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> 
 }
 
 /** An odd total is a deflated stream (PS3.5 A.5), or zeros after the last element. */
-async function* padded(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+export async function* padded(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let length = 0;
   for await (const chunk of chunks) {
     length += chunk.length;

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { Failure } from '../base/errors.js';
 import type { Row } from '../db/database.js';
-import { Dataset } from '../dicom/dataset.js';
-import { keywordOf, SPECIFIC_CHARACTER_SET } from '../dicom/dictionary.js';
+import { contentOf, Dataset } from '../dicom/dataset.js';
+import { keywordOf } from '../dicom/dictionary.js';
 import { isStandardStorageClass } from '../dicom/storage-classes.js';
 import { newUid } from '../dicom/uids.js';
 import type { Values } from '../model/keys.js';
@@ -48,16 +48,6 @@ export function valuesOf(...datasets: Dataset[]): Values {
     if (keyword && typeof value === 'string' && value !== '') values[keyword] = value;
   }
   return values;
-}
-
-/** A copy without what belongs to the file or message that it came in. */
-export function contentOf(dataset: Dataset): Dataset {
-  const copy = new Dataset();
-  for (const element of dataset.elements()) {
-    const { tag } = element;
-    if (tag >>> 16 >= 8 && (tag & 0xffff) !== 0 && tag !== SPECIFIC_CHARACTER_SET) copy.add(element);
-  }
-  return copy;
 }
 
 export const TIME = /^([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?$/;

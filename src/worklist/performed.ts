@@ -1,9 +1,9 @@
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
 import type { Actor } from '../audit/audit.js';
-import type { Dataset } from '../dicom/dataset.js';
+import { contentOf, type Dataset } from '../dicom/dataset.js';
 import { Refusal, Status } from '../dimse/status.js';
 import type { Values } from '../model/keys.js';
-import { contentOf, valuesOf, type ItemState } from './item.js';
+import { valuesOf, type ItemState } from './item.js';
 import { pack, searchable, unpack } from './packing.js';
 
 export type StepState = Extract<ItemState, 'in-progress' | 'completed' | 'discontinued'>;

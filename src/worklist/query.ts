@@ -1,9 +1,9 @@
-import { Dataset, type Element } from '../dicom/dataset.js';
+import { contentOf, Dataset, type Element } from '../dicom/dataset.js';
 import { isPrivate, keywordOf, tagOf, type Tag } from '../dicom/dictionary.js';
 import { NUMBER_VRS } from '../dicom/vr.js';
 import { matcherFor, parseCriterion } from '../model/matching.js';
 import { instant } from '../model/moments.js';
-import { contentOf, isOfStep, START_DATE, START_TIME, stepOf, STEPS } from './item.js';
+import { isOfStep, START_DATE, START_TIME, stepOf, STEPS } from './item.js';
 
 // Matching and returning the keys of a worklist identifier (PS3.4 K.2.2, K.6.1.2.2).
 

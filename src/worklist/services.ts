@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Audit } from '../audit/audit.js';
 import { plural } from '../base/text.js';
-import { Dataset } from '../dicom/dataset.js';
+import { contentOf, Dataset } from '../dicom/dataset.js';
 import { PLAIN_SYNTAXES } from '../dicom/syntaxes.js';
 import { newUid, SopClass } from '../dicom/uids.js';
 import type { Request } from '../dimse/association.js';
@@ -9,7 +9,7 @@ import { Operation } from '../dimse/command.js';
 import { Status } from '../dimse/status.js';
 import { describeKeys } from '../model/values.js';
 import { charsetOf, datasetOf, MATCHES_PER_TURN, type Reply, type Service, type Session } from '../service/service.js';
-import { contentOf, stepOf, valuesOf } from './item.js';
+import { stepOf, valuesOf } from './item.js';
 import { NO_LONGER_UPDATABLE, type PerformedStep } from './performed.js';
 import { parseWorklistQuery } from './query.js';
 import type { Worklist } from './worklist.js';
