@@ -30,16 +30,8 @@ describe('a kill at any step of ingest, replacement and deletion', function () {
   async function crash(call, nth) {
     const dataDir = join(scratchFolder(), 'data');
     await (await openParts({ dataDir })).close();
-    const strace = [
-      '-f',
-      '--seccomp-bpf',
-      '-o',
-      '/dev/null',
-      '-e',
-      `trace=${call}`,
-      '-e',
-      `inject=${call}:signal=KILL:when=${nth}`,
-    ];
+    // Not with --seccomp-bpf, under which strace injects only at a thread's first call.
+    const strace = ['-f', '-o', '/dev/null', '-e', `trace=${call}`, '-e', `inject=${call}:signal=KILL:when=${nth}`];
     const env = { ...process.env, UV_THREADPOOL_SIZE: '1' };
     const { stdout, stderr } = await run('strace', [...strace, process.execPath, SCRIPT, dataDir], { env });
     expect(stderr).to.equal('');
