@@ -152,7 +152,7 @@ function planKey(plan: Plan, key: Key, wanted: string): void {
   if (source === key) field.present = (all) => all.split('\\').find((value) => field.matches?.(value) ?? true) ?? all;
 
   const plain = wanted.replaceAll('\0', '');
-  const value = key.indexed && vr === 'LO' && !hasWildcard(plain) ? indexValue(key, plain) : plain;
+  const value = key.indexed && (vr === 'LO' || vr === 'SH') && !hasWildcard(plain) ? indexValue(key, plain) : plain;
   const criterion = parseCriterion(keyword, vr, value, key.gathers !== undefined);
   if (!criterion) return;
   field.matches = matcherFor(criterion, vr);

@@ -11,6 +11,16 @@ import { openParts } from '../support/parts.js';
 const text = (letters, maxLength = 4) => fc.string({ unit: fc.constantFrom(...letters), maxLength });
 
 describe('the search', () => {
+  it('finds an absurdly long ID or accession number by its whole value, and not by one that begins alike', async () => {
+    const parts = await openParts();
+    for (const key of ['PatientID', 'AccessionNumber']) {
+      await parts.store(makeInstance({ [key]: `${'x'.repeat(300)}1` }));
+      expect(await parts.search('STUDY', { [key]: `${'x'.repeat(300)}1` }), key).to.have.length(1);
+      expect(await parts.search('STUDY', { [key]: `${'x'.repeat(300)}2` }), key).to.have.length(0);
+    }
+    await parts.close();
+  });
+
   it('finds through SQL exactly what the matching rules say', async () => {
     const parts = await openParts();
     const plain = ['a', 'A', 'b', '%', '_', '!', "'", 'é'];
