@@ -1,7 +1,7 @@
 import { plural } from '../base/text.js';
 import type { Database } from '../db/database.js';
 
-export type Action = 'store' | 'query' | 'retrieve' | 'view' | 'change' | 'delete' | 'commit' | 'login';
+export type Action = 'store' | 'query' | 'retrieve' | 'view' | 'change' | 'delete' | 'commit' | 'login' | 'refuse';
 
 /** An AE title or an account, and where it called from. */
 export interface Actor {
@@ -53,9 +53,14 @@ export class Audit {
   }
 
   /** Newest first. `text` is looked for, in any case, in every column. */
-  async list(filter: { before?: number; action?: string; text?: string; limit?: number } = {}): Promise<AuditEntry[]> {
+  async list(
+    filter: { before?: number; since?: number; action?: string; text?: string; limit?: number } = {},
+  ): Promise<AuditEntry[]> {
     await this.db.flush();
-    const query = this.db.read<AuditRow>('audit').orderBy('id', 'desc');
+    const query = this.db.read<AuditRow>('audit');
+    // In the order of the index that narrows it, or all older entries would be read too.
+    if (filter.since) query.where('at', '>=', filter.since).orderBy('at', 'desc');
+    else query.orderBy('id', 'desc');
     if (filter.before) query.where('id', '<', filter.before);
     if (filter.action) query.where('action', filter.action);
     if (filter.text) {

@@ -1,4 +1,6 @@
+import type { Audit } from '../audit/audit.js';
 import { isFailure } from '../base/errors.js';
+import { plural } from '../base/text.js';
 import { encodeMessage } from '../dicom/encode.js';
 import type { Request } from '../dimse/association.js';
 import { asErrorComment, RESPONSE, type Command } from '../dimse/command.js';
@@ -40,34 +42,44 @@ async function respond({ context, command }: Request, { association, node }: Ses
   }
 }
 
-async function serve(request: Request, session: Session, services: readonly Service[]): Promise<void> {
+/** Returns the refusal, if that was the answer. */
+async function serve(request: Request, session: Session, services: readonly Service[]): Promise<string | undefined> {
   const { association, log } = session;
   try {
     const replies = handlerFor(request, session, services)(request, session);
     if (replies instanceof Promise) await respond(request, session, await replies);
     else for await (const reply of replies) await respond(request, session, reply);
   } catch (error) {
-    if (isFailure(error, 'aborted')) return association.abort(error.message);
+    if (isFailure(error, 'aborted')) return void association.abort(error.message);
     const status = statusFor(error, request.command.CommandField);
     const comment = isFailure(error) ? error.message : 'Internal error; see the log of the archive';
     const about = { sopClassUid: request.context.sopClass, sopInstanceUid: request.command.AffectedSOPInstanceUID };
     const level = isFailure(error) && error.kind !== 'resources' ? 'warn' : 'error';
-    log[level](
-      { ...about, err: isFailure(error) ? undefined : error },
-      `Refused a request with ${describeStatus({ Status: status, ErrorComment: comment })}`,
-    );
+    const refusal = describeStatus({ Status: status, ErrorComment: comment });
+    log[level]({ ...about, err: isFailure(error) ? undefined : error }, `Refused a request with ${refusal}`);
     // A refusal may go out before the data set has all come (PS3.7 9.3.1.3); the rest is read and dropped.
     request.body?.discard();
     await respond(request, session, { status, comment }).catch(() => {});
+    return refusal;
   } finally {
     request.body?.discard();
   }
+  return undefined;
 }
 
 /** Serves an association's requests, one at a time, until the peer releases it or it ends. Returns how many. */
-export async function dispatch(session: Session, services: readonly Service[]): Promise<number> {
-  let count = 0;
-  for (let request; (request = await session.association.nextRequest()); count++)
-    await serve(request, session, services);
+export async function dispatch(session: Session, services: readonly Service[], audit: Audit): Promise<number> {
+  let [count, refused] = [0, 0];
+  let firstRefusal: string | undefined;
+  for (let request; (request = await session.association.nextRequest()); count++) {
+    const refusal = await serve(request, session, services);
+    if (refusal) refused++;
+    firstRefusal ??= refusal;
+  }
+  // Many devices show no Error Comment, and their admin does not read our log.
+  if (firstRefusal) {
+    const which = refused > 1 ? ', the first' : '';
+    audit.record(session.caller, 'refuse', `${refused} of ${plural(count, 'request')}${which} with ${firstRefusal}`);
+  }
   return count;
 }

@@ -117,6 +117,7 @@ export class Worker {
     const requests = await dispatch(
       { association, node, caller, calledTitle, stored, log: log.child({ callingTitle }) },
       services,
+      audit,
     ).finally(() => {
       this.associations.delete(association);
       stored.record();

@@ -32,6 +32,19 @@ describe('nodes, jobs and the worklist in the admin', () => {
       .and.include('CLIENT 127.0.0.1');
   });
 
+  it('says on the overview why a device had its images refused, once for the association', async () => {
+    expect((await admin.get('/')).text).not.to.include('were refused');
+    await archive.offer(makeSeries(2, { SeriesInstanceUID: undefined }));
+    const entries = await until(async () => {
+      const found = await archive.parts.audit.list({ action: 'refuse' });
+      return found.length > 0 && found;
+    });
+    expect(entries).to.have.length(1);
+    expect((await admin.get('/')).text).to.match(
+      /Requests from CLIENT were refused.* 2 of 2 requests, the first with .*A900.*SeriesInstanceUID is missing/,
+    );
+  });
+
   it('says on the overview that a backup failed, and how old the copy is', async () => {
     const ledger = new Ledger(archive.parts.db);
     const failed = { folder: '/mnt/copy', finishedAt: Date.now(), bytes: 0, error: 'The disk is full' };

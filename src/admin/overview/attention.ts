@@ -1,3 +1,4 @@
+import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
 import type { JobQueue } from '../../jobs/queue.js';
 import type { Rejections } from '../../nodes/rejections.js';
@@ -19,12 +20,15 @@ export interface Alert {
 }
 
 export interface AttentionParts {
+  audit: Audit;
   nodes: NodeTable;
   rejections: Rejections;
   conflicts: Conflicts;
   jobs: JobQueue;
   settings: { minFreeMegabytes: number };
 }
+
+const DAY_MS = 86_400_000;
 
 function areaAlerts(area: MeasuredArea, minFreeMegabytes: number): Alert[] {
   const room = roomOf(area, minFreeMegabytes);
@@ -42,11 +46,12 @@ function areaAlerts(area: MeasuredArea, minFreeMegabytes: number): Alert[] {
 
 export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas: MeasuredArea[]): Promise<Alert[]> {
   const { conflicts, jobs, settings } = parts;
-  const [callers, clashes, [failed], waiting] = await Promise.all([
+  const [callers, clashes, [failed], waiting, [refusal]] = await Promise.all([
     rejectedCallers(parts),
     conflicts.countOpen(),
     jobs.list({ state: 'failed', limit: 1 }),
     jobs.list({ state: 'waiting', limit: 200 }),
+    parts.audit.list({ action: 'refuse', since: Date.now() - DAY_MS, limit: 1 }),
   ]);
   const stuck = waiting.find(({ error }) => error);
   const silent = status.workers - status.answeringWorkers;
@@ -74,6 +79,12 @@ export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas
       text: `${plural(callers.length, 'caller was', 'callers were')} rejected`,
       detail: `The last was ${callers[0].callingTitle} at ${callers[0].host}.`,
       href: '/nodes',
+    },
+    refusal && {
+      tone: 'warn',
+      text: `Requests from ${refusal.actor} were refused in the last day`,
+      detail: refusal.detail,
+      href: '/audit?action=refuse',
     },
     clashes > 0 && {
       tone: 'warn',

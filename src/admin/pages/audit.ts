@@ -20,6 +20,7 @@ const TONES: Record<Action, Tone> = {
   delete: 'bad',
   commit: 'good',
   login: 'plain',
+  refuse: 'bad',
 };
 const ACTIONS = Object.keys(TONES) as Action[];
 
