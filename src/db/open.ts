@@ -6,6 +6,7 @@ import type { Log } from '../base/log.js';
 import { Database } from './database.js';
 import { causeOf, postgres, sqlite } from './dialects.js';
 import { MIGRATIONS } from './migrations/index.js';
+import { withSpareRoom } from './spare-room.js';
 
 export const SQLITE_FILE = 'index.sqlite';
 
@@ -68,16 +69,25 @@ export function connectDatabase(
   return new Database(databaseUrl ? postgres(databaseUrl, silenceMs) : sqlite(join(dataDir, SQLITE_FILE)), log);
 }
 
-/** Creates or upgrades the database as needed. */
-export async function openDatabase(settings: DatabaseSettings, log: Log): Promise<Database> {
-  prepareFolder(settings.dataDir);
+async function openMigrated(settings: DatabaseSettings, log: Log): Promise<Database> {
   // A migration or a command may run statements that take long.
   const db = connectDatabase(settings, log, 0);
   try {
     await migrate(db);
     return db;
-  } catch (cause) {
+  } catch (error) {
     await db.close();
+    throw error;
+  }
+}
+
+/** Creates or upgrades the database as needed. */
+export async function openDatabase(settings: DatabaseSettings, log: Log): Promise<Database> {
+  prepareFolder(settings.dataDir);
+  const open = () => openMigrated(settings, log);
+  try {
+    return await (settings.databaseUrl ? open() : withSpareRoom(settings.dataDir, open));
+  } catch (cause) {
     if (isFailure(cause)) throw cause;
     const where = settings.databaseUrl ? 'the PostgreSQL database' : join(settings.dataDir, SQLITE_FILE);
     const corrupt = ['SQLITE_CORRUPT', 'SQLITE_NOTADB'].includes(codeOf(cause) ?? '');

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { appendFileSync, rmSync } from 'node:fs';
+import { appendFileSync, existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { run, startArchive } from '../support/archive.js';
@@ -72,6 +72,9 @@ describe('a disk that takes no more', () => {
     archive = await startArchive({ dataDir: join(disk, 'data') });
     await archive.store(held);
     await archive.stop();
+    // The last connection takes SQLite's -shm file with it, and the next must make it anew.
+    await archive.parts.close();
+    expect(existsSync(join(disk, 'data/index.sqlite-shm'))).to.equal(false);
     fill(disk);
     await archive.start();
     await refusesThenResumes(makeInstance(), /is full/, () => rmSync(join(disk, 'ballast')));
