@@ -18,6 +18,7 @@ import { FileStore } from '../storage/files.js';
 import { Ingest } from '../storage/ingest.js';
 import { Index } from '../storage/search.js';
 import { Shelf } from '../storage/shelf.js';
+import { explained } from '../upkeep/disk.js';
 import { Routes } from '../upkeep/forward/routes.js';
 
 /** Wires the parts together. Nothing outside cli/ knows this type: each part names the few that it needs. */
@@ -65,7 +66,7 @@ export async function withArchive<T>(command: Command, work: (archive: Archive) 
   );
   const db = await openDatabase(settings, log);
   try {
-    return await work(assemble(settings, db, log));
+    return await explained('run the command', work(assemble(settings, db, log)));
   } finally {
     await db.close();
   }

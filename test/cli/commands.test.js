@@ -12,6 +12,15 @@ describe('commands with no server', () => {
   const cli = (line) => filmroom(line.split(' '), settings);
   const json = async (line) => JSON.parse((await cli(`${line} --json`)).stdout);
 
+  it('gives an error of the database as one line', async () => {
+    const parts = await openParts();
+    await parts.db.write((trx) => trx.schema.dropTable('routes'));
+    await parts.close();
+    const { code, stderr } = await filmroom(['route', 'list'], { dataDir: parts.settings.dataDir });
+    expect(code).to.equal(1);
+    expect(stderr).to.match(/^filmroom: Cannot run the command: .*routes\n$/);
+  });
+
   it('sets every field of a node, changes some, and removes it', async () => {
     const directory = scratchFolder();
     // Two first commands at once must agree on one new schema.
