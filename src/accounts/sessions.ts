@@ -1,10 +1,11 @@
 import { LRUCache } from 'lru-cache';
+import { DAY_MS } from '../base/time.js';
 import type { Database } from '../db/database.js';
 import { ACCOUNT_COLUMNS, type Account } from './accounts.js';
 import { digestOf, generateSecret } from './secrets.js';
 
 /** However busy, a session ends after a week. */
-const LONGEST_MS = 7 * 86_400_000;
+const LONGEST_MS = 7 * DAY_MS;
 const TOUCH_EVERY_MS = 20_000;
 
 /** Logged-in browsers. They are in the database, so they outlast a restart and hold on every server. */

@@ -2,6 +2,7 @@ import type { Knex } from 'knex';
 import type { Actor, Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';
+import { DAY_MS } from '../base/time.js';
 import type { Database } from '../db/database.js';
 import type { Areas } from '../storage/areas.js';
 import type { FileStore } from '../storage/files.js';
@@ -29,8 +30,6 @@ export interface ExpiredStudy {
 
 /** What one area holds of one study. */
 type Share = Omit<ExpiredStudy, 'spared'> & { days: number | null; restoredAt: number | null };
-
-const DAY_MS = 86_400_000;
 
 function instancesOf(from: Knex, studyId: number) {
   return from('instances').join('series', 'series.id', 'series_fk').where('study_fk', studyId);

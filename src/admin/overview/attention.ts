@@ -1,5 +1,6 @@
 import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
+import { DAY_MS } from '../../base/time.js';
 import type { JobQueue } from '../../jobs/queue.js';
 import type { Rejections } from '../../nodes/rejections.js';
 import type { NodeTable } from '../../nodes/table.js';
@@ -27,8 +28,6 @@ export interface AttentionParts {
   jobs: JobQueue;
   settings: { minFreeMegabytes: number };
 }
-
-const DAY_MS = 86_400_000;
 
 function areaAlerts(area: MeasuredArea, minFreeMegabytes: number): Alert[] {
   const room = roomOf(area, minFreeMegabytes);

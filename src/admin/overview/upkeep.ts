@@ -1,4 +1,5 @@
 import { formatBytes, plural } from '../../base/text.js';
+import { DAY_MS } from '../../base/time.js';
 import type { Database } from '../../db/database.js';
 import type { Areas } from '../../storage/areas.js';
 import type { FileStore } from '../../storage/files.js';
@@ -20,7 +21,7 @@ export interface UpkeepParts {
 }
 
 /** Longer than a weekly schedule. */
-const STALE_BACKUP_MS = 8 * 86_400_000;
+const STALE_BACKUP_MS = 8 * DAY_MS;
 
 /** What is wrong with the index, the files or the backup. */
 export async function upkeepAlerts(parts: UpkeepParts): Promise<Alert[]> {

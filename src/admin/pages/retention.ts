@@ -2,6 +2,7 @@ import { Router, type Response } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
+import { DAY_MS } from '../../base/time.js';
 import type { Area, Areas } from '../../storage/areas.js';
 import type { ExpiredStudy, Retention } from '../../upkeep/retention.js';
 import { recordChange } from '../record.js';
@@ -21,7 +22,6 @@ interface Parts {
 }
 
 const MOST_LISTED = 200;
-const DAY_MS = 86_400_000;
 const AHEAD = { Now: 0, 'In a week': 7, 'In 30 days': 30 };
 
 const COLUMNS: Column<ExpiredStudy>[] = [

@@ -3,6 +3,7 @@ import { Tally } from '../../audit/audit.js';
 import { chunked, collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { formatBytes, plural } from '../../base/text.js';
+import { DAY_MS } from '../../base/time.js';
 import type { Values } from '../../model/keys.js';
 import { parseCriterion } from '../../model/matching.js';
 import { requireKey } from '../../model/values.js';
@@ -11,7 +12,6 @@ import { operator, withArchive, type Archive } from '../archive.js';
 import { interruption, parseSelection } from '../arguments.js';
 import { formatTime, ProgressBar, say, sayJson, sayTable } from '../output.js';
 
-const DAY_MS = 86_400_000;
 const ALL = Number.MAX_SAFE_INTEGER;
 
 const interrupted = () => new Failure('aborted', 'Interrupted. Run it again for the rest.');

@@ -1,3 +1,4 @@
+import { DAY_MS } from '../../base/time.js';
 import { Holdings } from '../../commitment/holdings.js';
 import { commitmentJobs } from '../../commitment/new-association.js';
 import { commitmentService } from '../../commitment/service.js';
@@ -7,8 +8,6 @@ import type { Service } from '../../service/service.js';
 import { worklistServices } from '../../worklist/services.js';
 import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
-
-const DAY_MS = 86_400_000;
 
 const withHoldings = (archive: Archive) => ({ ...archive, holdings: new Holdings(archive.db, archive.index) });
 

@@ -1,4 +1,5 @@
 import { plural } from '../../base/text.js';
+import { DAY_MS } from '../../base/time.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
 import { backup } from '../../upkeep/backup/backup.js';
@@ -9,7 +10,6 @@ import { Retention } from '../../upkeep/retention.js';
 import { scrub } from '../../upkeep/verify/verify.js';
 import type { Archive } from '../archive.js';
 
-const DAY_MS = 86_400_000;
 const KEEP_DONE_JOBS_MS = 7 * DAY_MS;
 
 export function upkeepJobs(archive: Archive): JobHandler[] {

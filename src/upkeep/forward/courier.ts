@@ -1,6 +1,7 @@
 import type { Audit } from '../../audit/audit.js';
 import { Failure, messageOf } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import { DAY_MS } from '../../base/time.js';
 import type { Database } from '../../db/database.js';
 import type { Job, JobQueue } from '../../jobs/queue.js';
 import type { JobHandler, Outcome } from '../../jobs/runner.js';
@@ -26,7 +27,6 @@ export interface CourierParts {
   settings: { forwardRetryDays: number };
 }
 
-const DAY_MS = 86_400_000;
 /** Some receivers report passing trouble with a status that means a lasting one. */
 const REFUSALS = 3;
 /** A job that is past its days, because the server was off or an admin revived it, still gets this many. */
