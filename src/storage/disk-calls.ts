@@ -3,15 +3,15 @@ import { promisify } from 'node:util';
 
 /** The system calls that each store or send makes. */
 export interface DiskCalls {
-  open(path: string, flags: string, mode?: number): number | Promise<number>;
+  open: (path: string, flags: string, mode?: number) => number | Promise<number>;
   /** These two give the number of bytes. */
-  read(fd: number, pieces: Buffer[], position: number): number | Promise<number>;
-  write(fd: number, pieces: Buffer[], position: number): number | Promise<number>;
-  datasync(fd: number): void | Promise<void>;
-  sync(fd: number): void | Promise<void>;
-  rename(from: string, to: string): void | Promise<void>;
+  read: (fd: number, pieces: Buffer[], position: number) => number | Promise<number>;
+  write: (fd: number, pieces: Buffer[], position: number) => number | Promise<number>;
+  datasync: (fd: number) => void | Promise<void>;
+  sync: (fd: number) => void | Promise<void>;
+  rename: (from: string, to: string) => void | Promise<void>;
   /** For a file that is synced, read or unwanted, so that an error no longer matters. */
-  close(fd: number): void;
+  close: (fd: number) => void;
 }
 
 const readv = promisify(fs.readv);
@@ -61,6 +61,8 @@ function closeQuietly(fd: number): void {
   }
 }
 
+const closeWhileQuick = whileQuick(closeQuietly, POOLED.close);
+
 /** For a local disk: the way to the pool and back costs more than a call that the page cache serves. */
 export const CACHED: DiskCalls = {
   ...POOLED,
@@ -68,7 +70,7 @@ export const CACHED: DiskCalls = {
   read: whileQuick(fs.readvSync, POOLED.read),
   write: whileQuick(fs.writevSync, POOLED.write),
   rename: whileQuick(fs.renameSync, POOLED.rename),
-  close: whileQuick(closeQuietly, POOLED.close),
+  close: (fd) => void closeWhileQuick(fd),
 };
 
 /** For a store that is alone in its process, and so has nobody to share a sync with or to keep waiting. */
