@@ -8,7 +8,7 @@ import { startReceiver } from '../support/peer.js';
 import { scratchFolder } from '../support/scratch.js';
 import { until } from '../support/wait.js';
 
-describe('filmroom demo', function () {
+describe('filmroom demo @slow', function () {
   // Drawing the studies takes many times longer on a busy machine.
   this.timeout(90_000);
 

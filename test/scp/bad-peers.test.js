@@ -19,7 +19,7 @@ const STORE = commandSet(
 
 describe('bad peers', () => {
   let archive;
-  before(async () => (archive = await startArchive({ idleTimeoutSeconds: 2, pendingIntervalSeconds: 1 })));
+  before(async () => (archive = await startArchive({ idleTimeoutSeconds: 5, pendingIntervalSeconds: 1 })));
   after(() => archive.close());
   afterEach('the archive is unharmed', async () => {
     await archive.store(makeInstance());

@@ -101,7 +101,7 @@ describe('the supervisor and its workers', () => {
     expect(await archive.fetch(image)).to.eql(image.data);
   });
 
-  it('loses nothing acknowledged when all its processes are killed under load', async () => {
+  it('loses nothing acknowledged when all its processes are killed under load @slow', async () => {
     const shared = { StudyInstanceUID: uid(), SeriesInstanceUID: uid(), PatientID: 'KILLED' };
     const [sent, acknowledged] = [new Map(), []];
     async function push() {

@@ -23,7 +23,7 @@ describe('backup', () => {
     return heldUids(parts).finally(() => parts.close());
   }
 
-  it('taken under load, serves everything that was acknowledged before it began', async () => {
+  it('taken under load, serves everything that was acknowledged before it began @slow', async () => {
     const servers = [await startArchive()];
     try {
       const [archive] = servers;
