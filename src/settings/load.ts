@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { distance } from 'fastest-levenshtein';
-import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
+import type * as Yaml from 'yaml';
 import { Failure, messageOf } from '../base/errors.js';
 import { decodeTextFile } from '../base/text.js';
 import { DEFINITIONS, environmentName, type Settings } from './definitions.js';
@@ -26,6 +27,8 @@ function fromFile(file: string): Given[] {
   } catch (cause) {
     throw new Failure('invalid', `Cannot read the settings file: ${messageOf(cause)}`, { cause });
   }
+  // Loaded here, since most processes read no file and every start would pay for it.
+  const { isMap, isNode, LineCounter, parseDocument } = createRequire(import.meta.url)('yaml') as typeof Yaml;
   const lineCounter = new LineCounter();
   const placeOf = (offset = 0) => `${file}, line ${lineCounter.linePos(offset).line}`;
   // The failsafe schema reads every scalar as text, so that 1.20 stays a UID and 0123 a password.

@@ -7,7 +7,7 @@ import { freePort } from '../support/peer.js';
 import { scratchFolder } from '../support/scratch.js';
 import { until } from '../support/wait.js';
 
-describe('commands with no server', () => {
+describe('commands with no server @slow', () => {
   const settings = { dataDir: join(scratchFolder(), 'data') };
   const cli = (line) => filmroom(line.split(' '), settings);
   const json = async (line) => JSON.parse((await cli(`${line} --json`)).stdout);
@@ -87,7 +87,7 @@ describe('commands with no server', () => {
   }
 });
 
-describe('client commands', () => {
+describe('client commands @slow', () => {
   const images = makeSeries(2, { PatientName: 'Größe^Eins', SpecificCharacterSet: 'ISO_IR 192' });
   let [here, remote] = [];
   before(async () => {

@@ -11,7 +11,7 @@ import { failureOf, until } from '../support/wait.js';
 
 const ECHO = [[VERIFICATION, IMPLICIT]];
 
-describe('the supervisor and its workers', () => {
+describe('the supervisor and its workers @slow', () => {
   let archive;
   before(async () => (archive = await startArchive({ workers: 2, maxAssociations: 4 })));
   after(() => archive.close());
@@ -101,7 +101,7 @@ describe('the supervisor and its workers', () => {
     expect(await archive.fetch(image)).to.eql(image.data);
   });
 
-  it('loses nothing acknowledged when all its processes are killed under load @slow', async () => {
+  it('loses nothing acknowledged when all its processes are killed under load', async () => {
     const shared = { StudyInstanceUID: uid(), SeriesInstanceUID: uid(), PatientID: 'KILLED' };
     const [sent, acknowledged] = [new Map(), []];
     async function push() {
