@@ -1,4 +1,4 @@
-// How children are started. Each choice was measured with `npm run bench`.
+// How children are started. `npm run bench` shows what a change here does.
 
 /** What the administrator's environment sets wins over these. */
 export const CHILD_ENVIRONMENT = {
