@@ -2,13 +2,13 @@ import { parse as parseCookies } from 'cookie';
 import type { CookieOptions, Request, RequestHandler, Response } from 'express';
 import type { Actor, Audit } from '../audit/audit.js';
 import type { Database } from '../db/database.js';
+import { HttpError } from '../http/errors.js';
+import { addressOf, isWrite, originOf, prefixOf, type SiteSettings } from '../http/site.js';
 import { Accounts, type Account, type Role } from './accounts.js';
 import { fresh } from './fresh.js';
-import { HttpError } from './http-errors.js';
 import { Passwords } from './passwords.js';
 import { digestOf, isSameSecret } from './secrets.js';
 import { Sessions } from './sessions.js';
-import { addressOf, isWrite, prefixOf, provenanceOf, type SiteSettings } from './site.js';
 import { Tokens } from './tokens.js';
 
 const COOKIE = 'filmroom_session';
@@ -82,7 +82,7 @@ export class Auth {
   demand(role: Role, { origins = [] }: { origins?: readonly string[] } = {}): RequestHandler {
     return async (request, _response, next) => {
       const caller = await this.identify(request);
-      const provenance = provenanceOf(request, this.settings);
+      const provenance = originOf(request, this.settings);
       if (!caller) {
         // A Basic challenge to one of our own pages would open the browser's password box over it.
         const scheme = provenance === 'ours' ? 'Bearer realm="Filmroom"' : 'Basic realm="Filmroom", charset="UTF-8"';

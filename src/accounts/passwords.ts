@@ -3,9 +3,9 @@ import ipaddr from 'ipaddr.js';
 import { LRUCache } from 'lru-cache';
 import type { Audit } from '../audit/audit.js';
 import { plural } from '../base/text.js';
+import { HttpError } from '../http/errors.js';
 import { canonicalName, type Account, type Accounts } from './accounts.js';
 import { fresh } from './fresh.js';
-import { HttpError } from './http-errors.js';
 import { verifyPassword } from './secrets.js';
 import { Throttle } from './throttle.js';
 

@@ -1,5 +1,5 @@
 import { within } from '../base/async.js';
-import type { Area, Areas } from '../storage/areas.js';
+import type { Area, Areas } from '../storage/archive/index.js';
 
 export interface MeasuredArea extends Area {
   /** Absent if the area cannot be reached. */

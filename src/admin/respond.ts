@@ -1,8 +1,8 @@
 import { parse as parseCookies } from 'cookie';
 import type { CookieOptions, Request, RequestHandler, Response } from 'express';
-import { knownCaller, isRefresh } from '../accounts/auth.js';
-import type { Problem } from '../accounts/http-errors.js';
+import { isRefresh, knownCaller } from '../accounts/auth.js';
 import { InvalidFields, isFailure } from '../base/errors.js';
+import type { Problem } from '../http/errors.js';
 import { finish, html } from './view/html.js';
 import { layout, type Page } from './view/layout.js';
 import { card, empty, linkButton, notice } from './view/widgets.js';

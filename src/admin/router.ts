@@ -1,9 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import express, { Router, type RequestHandler } from 'express';
 import { demandRole, hasCsrfToken, isRefresh, type Auth } from '../accounts/auth.js';
-import { HttpError } from '../accounts/http-errors.js';
-import { isWrite, prefixOf, provenanceOf, type SiteSettings } from '../accounts/site.js';
 import { Limits } from '../base/limits.js';
+import { HttpError } from '../http/errors.js';
+import { isWrite, originOf, prefixOf, type SiteSettings } from '../http/site.js';
 import { fieldsOf } from './request.js';
 import { asPages, redirect } from './respond.js';
 import { link } from './view/html.js';
@@ -52,7 +52,7 @@ export function adminRouter(routes: AdminRoutes, auth: Auth, settings: SiteSetti
 
   const sameSite: RequestHandler = async (request, _response, next) => {
     await auth.identify(request, { cookieOnly: true });
-    if (isWrite(request) && provenanceOf(request, settings) === 'foreign') throw forged;
+    if (isWrite(request) && originOf(request, settings) === 'foreign') throw forged;
     next();
   };
   const loggedIn: RequestHandler = async (request, response, next) => {

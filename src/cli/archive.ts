@@ -1,9 +1,10 @@
-import type { Command } from 'commander';
 import { userInfo } from 'node:os';
+import type { Command } from 'commander';
 import { Audit, type Actor } from '../audit/audit.js';
 import { createLog, type Log } from '../base/log.js';
 import type { Database } from '../db/database.js';
 import { openDatabase } from '../db/open.js';
+import { Routes } from '../forwarding/routes.js';
 import { JobQueue } from '../jobs/queue.js';
 import { Rejections } from '../nodes/rejections.js';
 import { NodeTable } from '../nodes/table.js';
@@ -11,15 +12,10 @@ import { Dialer } from '../scu/dialer.js';
 import { SendAe } from '../scu/send.js';
 import type { Settings } from '../settings/definitions.js';
 import { loadSettings } from '../settings/load.js';
-import { Areas } from '../storage/areas.js';
-import { Catalog } from '../storage/catalog.js';
-import { Conflicts } from '../storage/conflicts.js';
-import { FileStore } from '../storage/files.js';
-import { Ingest } from '../storage/ingest.js';
-import { Index } from '../storage/search.js';
-import { Shelf } from '../storage/shelf.js';
+import { Areas, IndexWriter, Ingest, Shelf } from '../storage/archive/index.js';
+import { FileStore } from '../storage/files/index.js';
+import { Conflicts, IndexReader } from '../storage/index/index.js';
 import { explained } from '../upkeep/disk.js';
-import { Routes } from '../upkeep/forward/routes.js';
 
 /** Wires the parts together. Nothing outside cli/ knows this type: each part names the few that it needs. */
 export function assemble(settings: Settings, db: Database, log: Log) {
@@ -27,7 +23,7 @@ export function assemble(settings: Settings, db: Database, log: Log) {
   const files = new FileStore(areas);
   const nodes = new NodeTable(db);
   const routes = new Routes(db, nodes);
-  const catalog = new Catalog(db, files, log, routes.followUp);
+  const writer = new IndexWriter(db, files, log, routes.followUp);
   const dialer = new Dialer(settings);
   return {
     settings,
@@ -35,18 +31,18 @@ export function assemble(settings: Settings, db: Database, log: Log) {
     log,
     areas,
     files,
-    catalog,
+    writer,
     dialer,
     nodes,
     routes,
     audit: new Audit(db),
     conflicts: new Conflicts(db),
-    index: new Index(db),
-    ingest: new Ingest(settings, areas, files, catalog),
+    index: new IndexReader(db),
+    ingest: new Ingest(settings, areas, files, writer),
     jobs: new JobQueue(db),
     rejections: new Rejections(db),
     sendAe: new SendAe(files, dialer),
-    shelf: new Shelf(db, files, catalog),
+    shelf: new Shelf(db, files, writer),
   };
 }
 

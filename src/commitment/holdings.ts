@@ -1,8 +1,7 @@
 import type { Actor, Subject } from '../audit/audit.js';
 import { chunked } from '../base/async.js';
 import type { Database } from '../db/database.js';
-import type { Index } from '../storage/search.js';
-import type { StoredFile } from '../storage/stored-file.js';
+import type { IndexReader, StoredFile } from '../storage/index/index.js';
 import { Reason, type Finding, type Reference } from './transaction.js';
 
 type Held = StoredFile & { id: number };
@@ -32,7 +31,7 @@ function hasOtherVersion({ name, address }: Actor, current: Held, others: readon
 export class Holdings {
   constructor(
     private readonly db: Database,
-    private readonly index: Index,
+    private readonly index: IndexReader,
   ) {}
 
   /** One finding for each reference, in order, and the current files by UID. */

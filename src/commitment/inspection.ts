@@ -1,7 +1,7 @@
 import type { Log } from '../base/log.js';
-import type { FileStore } from '../storage/files.js';
-import { findDamage } from '../storage/integrity.js';
-import type { StoredFile } from '../storage/stored-file.js';
+import { findDamage } from '../storage/archive/index.js';
+import type { FileStore } from '../storage/files/index.js';
+import type { StoredFile } from '../storage/index/index.js';
 import type { Holdings } from './holdings.js';
 import { Reason, type Commitment, type Finding } from './transaction.js';
 

@@ -5,9 +5,9 @@ import { hexTag } from '../dicom/dictionary.js';
 import { readDataset } from '../dicom/file.js';
 import { toDicomJson } from '../dicom/json.js';
 import { isNative } from '../dicom/syntaxes.js';
-import type { FileStore } from '../storage/files.js';
-import { withStored } from '../storage/integrity.js';
-import type { StoredInstance } from '../storage/stored-file.js';
+import { withStored } from '../storage/archive/index.js';
+import type { FileStore } from '../storage/files/index.js';
+import type { StoredInstance } from '../storage/index/index.js';
 import { readImageDataset } from '../transcode/index.js';
 import { linkTo } from './exchange.js';
 

@@ -1,9 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
-import type { FileStore } from '../storage/files.js';
-import type { Index } from '../storage/search.js';
-import type { StoredInstance } from '../storage/stored-file.js';
+import type { FileStore } from '../storage/files/index.js';
+import type { IndexReader, StoredInstance } from '../storage/index/index.js';
 import { keysOf, type Exchange, type Target } from './exchange.js';
 import { Headers } from './headers.js';
 
@@ -24,7 +23,7 @@ export class Holdings {
   private readonly audited = new LRUCache<string, true>({ max: 10_000, ttl: SITTING_MS });
 
   constructor(
-    readonly index: Index,
+    readonly index: IndexReader,
     readonly files: FileStore,
     private readonly audit: Audit,
   ) {

@@ -1,15 +1,15 @@
 import cors from 'cors';
 import { Router, type RequestHandler } from 'express';
 import { actorOf, type Auth } from '../accounts/auth.js';
-import { HttpError } from '../accounts/http-errors.js';
-import { baseUrlOf, type SiteSettings } from '../accounts/site.js';
 import { isFailure } from '../base/errors.js';
 import { isStandardStorageClass } from '../dicom/storage-classes.js';
-import type { FileStore } from '../storage/files.js';
-import type { Index } from '../storage/search.js';
+import { HttpError } from '../http/errors.js';
+import { breakOff } from '../http/send.js';
+import { baseUrlOf, type SiteSettings } from '../http/site.js';
+import type { FileStore } from '../storage/files/index.js';
+import type { IndexReader } from '../storage/index/index.js';
 import type { Exchange, Handler, Target } from './exchange.js';
 import { Holdings } from './holdings.js';
-import { breakOff } from './http/send.js';
 import type { SearchLevel } from './qido/attributes.js';
 import { search } from './qido/search.js';
 import { store, type StoreParts } from './stow/store.js';
@@ -23,7 +23,7 @@ import { retrieveByUri } from './wado/uri.js';
 export const DICOMWEB_PATH = '/dicom-web';
 
 export interface DicomwebParts extends Omit<StoreParts, 'acceptsClass'> {
-  index: Index;
+  index: IndexReader;
   files: FileStore;
   settings: SiteSettings & { corsOrigins: string[]; privateStorageClasses: string[] };
 }

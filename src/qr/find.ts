@@ -6,7 +6,7 @@ import { Status } from '../dimse/status.js';
 import type { Model } from '../model/models.js';
 import { describeKeys } from '../model/values.js';
 import { charsetOf, datasetOf, MATCHES_PER_TURN, type Reply, type Session } from '../service/service.js';
-import type { Index } from '../storage/search.js';
+import type { IndexReader } from '../storage/index/index.js';
 import { parseQuery, responder } from './identifier.js';
 
 /** C-FIND as SCP (PS3.4 C.4.1.3). */
@@ -14,7 +14,7 @@ export async function* find(
   request: Request,
   session: Session,
   model: Model,
-  { index, audit }: { index: Index; audit: Audit },
+  { index, audit }: { index: IndexReader; audit: Audit },
 ): AsyncGenerator<Reply> {
   const identifier = await datasetOf(request, session);
   const query = parseQuery(identifier, model);

@@ -6,7 +6,7 @@ import { fitsVr } from '../dicom/values.js';
 import { isAnsweredAt, keyFor, UNIQUE_KEYS, type Key, type Level, type Values } from '../model/keys.js';
 import { uniqueKeys, type Model } from '../model/models.js';
 import { hasWildcard } from '../model/wildcard.js';
-import type { Query } from '../storage/search.js';
+import type { Query } from '../storage/index/index.js';
 
 // Between the identifiers of PS3.4 C.4 and the index's queries.
 

@@ -9,12 +9,11 @@ import type { Model } from '../model/models.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { SendAe, SubOperation } from '../scu/send.js';
 import { datasetOf, type Reply, type Session } from '../service/service.js';
-import type { Index } from '../storage/search.js';
-import type { StoredInstance } from '../storage/stored-file.js';
+import type { IndexReader, StoredInstance } from '../storage/index/index.js';
 import { parseRetrieval } from './identifier.js';
 
 export interface RetrieveParts {
-  index: Index;
+  index: IndexReader;
   nodes: NodeTable;
   sendAe: SendAe;
   audit: Audit;
@@ -70,7 +69,7 @@ class Counts {
 }
 
 /** An issuer picks among the patients that share an ID. It is not asked of each study, since some lack theirs. */
-async function instancesFor({ IssuerOfPatientID, ...keys }: Values, index: Index): Promise<StoredInstance[]> {
+async function instancesFor({ IssuerOfPatientID, ...keys }: Values, index: IndexReader): Promise<StoredInstance[]> {
   if (!IssuerOfPatientID) return collect(index.instances(keys));
   const found: StoredInstance[][] = [];
   for await (const { id } of index.search({ level: 'PATIENT', keys: { ...keys, IssuerOfPatientID } }))

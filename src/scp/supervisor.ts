@@ -6,13 +6,13 @@ import { listen } from '../base/listen.js';
 import type { Log } from '../base/log.js';
 import { checkTls } from '../dimse/tls-options.js';
 import type { Settings } from '../settings/definitions.js';
+import { AssociationLimiter } from './association-limiter.js';
 import { Channel } from './channel.js';
-import { Gate } from './gate.js';
 import type { ChildApi, Handover, Listener, ServerStatus, SupervisorApi } from './protocol.js';
 import { CHILD_ENVIRONMENT, WORKER_FLAGS } from './tuning.js';
 
-/** Workers serve associations. The office runs the web server, jobs and schedules, where they cannot stall one. */
-export type Role = 'worker' | 'office';
+/** Workers serve associations. The background process runs the web server, jobs and schedules, where they cannot stall one. */
+export type Role = 'worker' | 'background';
 
 interface Child {
   role: Role;
@@ -33,7 +33,7 @@ const EXIT_MS = 3000;
 /** Listens, hands each connection to a worker that was forked ahead of time, and replaces children that die. */
 export class Supervisor {
   private readonly children = new Set<Child>();
-  private readonly gate: Gate;
+  private readonly limiter: AssociationLimiter;
   private readonly servers: Server[] = [];
   private readonly listeners: Listener[] = [];
   /** Connections for which no worker is ready. */
@@ -47,7 +47,7 @@ export class Supervisor {
     private readonly scripts: Record<Role, URL>,
     private readonly log: Log,
   ) {
-    this.gate = new Gate(settings);
+    this.limiter = new AssociationLimiter(settings);
   }
 
   /** Resolves once everything listens. Throws a Failure, with nothing left running, if it cannot. */
@@ -55,9 +55,9 @@ export class Supervisor {
     const { workers, dicomPort, tlsPort } = this.settings;
     for (const warning of checkTls(this.settings)) this.log.warn(warning);
     try {
-      const office = this.spawn('office');
+      const background = this.spawn('background');
       const pool = Array.from({ length: workers }, () => this.spawn('worker'));
-      const [{ url }] = await Promise.all([office.ready.promise, ...pool.map((worker) => worker.ready.promise)]);
+      const [{ url }] = await Promise.all([background.ready.promise, ...pool.map((worker) => worker.ready.promise)]);
       await this.open('plain', 'DICOM', dicomPort);
       if (tlsPort !== undefined) await this.open('tls', 'TLS', tlsPort);
       if (this.phase === 'starting') this.phase = 'running';
@@ -150,10 +150,10 @@ export class Supervisor {
         child().ready.reject(new Failure('resources', message));
       },
       leaving: () => void (child().state = 'leaving'),
-      admit: (association) => this.gate.enter(association, () => child().connections.has(association.id)),
+      admit: (association) => this.limiter.enter(association, () => child().connections.has(association.id)),
       ended: (id) => {
         child().connections.delete(id);
-        this.gate.leave(id);
+        this.limiter.leave(id);
       },
       status: () => this.status(),
     };
@@ -163,7 +163,7 @@ export class Supervisor {
     if (!this.children.delete(child)) return;
     const { role, process, connections, state } = child;
     const lost = connections.size;
-    for (const id of connections) this.gate.leave(id);
+    for (const id of connections) this.limiter.leave(id);
     connections.clear();
     child.ready.reject(new Failure('resources', `The ${role} process ended while starting (${how})`));
     child.channel.close();
@@ -191,7 +191,7 @@ export class Supervisor {
     return {
       startedAt: this.startedAt,
       listeners: this.listeners,
-      associations: this.gate.list(),
+      associations: this.limiter.list(),
       workers: this.settings.workers,
       answeringWorkers: (await Promise.all(pings)).filter(Boolean).length,
     };

@@ -1,10 +1,9 @@
 import { MiB } from '../base/limits.js';
-import type { Data } from '../dimse/association.js';
-import type { FileStore } from '../storage/files.js';
-import { checkData, openStored, readChecked } from '../storage/integrity.js';
-import { readWhole } from '../storage/read-whole.js';
-import type { StoredFile } from '../storage/stored-file.js';
 import { readRange } from '../dicom/file.js';
+import type { Data } from '../dimse/association.js';
+import { checkData, openStored, readChecked, readWhole } from '../storage/archive/index.js';
+import type { FileStore } from '../storage/files/index.js';
+import type { StoredFile } from '../storage/index/index.js';
 import { convert, padded, type Conversion } from '../transcode/index.js';
 
 /** A data set on its way out. */

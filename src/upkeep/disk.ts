@@ -2,7 +2,7 @@ import { open, realpath, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
 import { causeOf } from '../db/dialects.js';
-import type { Areas } from '../storage/areas.js';
+import type { Areas } from '../storage/archive/index.js';
 
 /** With links resolved, as far as the path exists. */
 async function truePath(path: string): Promise<string> {

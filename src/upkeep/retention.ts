@@ -3,12 +3,11 @@ import type { Actor, Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';
 import { DAY_MS } from '../base/time.js';
+import type { Watch } from '../base/watch.js';
 import type { Database } from '../db/database.js';
-import type { Areas } from '../storage/areas.js';
-import type { FileStore } from '../storage/files.js';
-import type { Shelf } from '../storage/shelf.js';
-import type { Watch } from '../storage/watch.js';
-import { pagesOf } from './paging.js';
+import { pagesOf } from '../db/paging.js';
+import type { Areas, Shelf } from '../storage/archive/index.js';
+import type { FileStore } from '../storage/files/index.js';
 import { indexTrouble } from './reindex/reindex.js';
 
 /** A study that is past its time. */

@@ -6,10 +6,10 @@ import express, {
   type Response,
 } from 'express';
 import helmet from 'helmet';
-import { HttpError, problemOf, type Problem } from '../accounts/http-errors.js';
-import { prefixOf } from '../accounts/site.js';
 import { codeOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import { HttpError, problemOf, type Problem } from '../http/errors.js';
+import { prefixOf } from '../http/site.js';
 import type { Settings } from '../settings/definitions.js';
 
 export interface Routes {

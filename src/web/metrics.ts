@@ -6,8 +6,8 @@ import { VERSION } from '../base/version.js';
 import type { Database } from '../db/database.js';
 import type { JobQueue } from '../jobs/queue.js';
 import type { Rejections } from '../nodes/rejections.js';
-import type { Areas } from '../storage/areas.js';
-import type { Conflicts } from '../storage/conflicts.js';
+import type { Areas } from '../storage/archive/index.js';
+import type { Conflicts } from '../storage/index/index.js';
 
 export interface MetricsParts {
   db: Database;
@@ -31,7 +31,7 @@ interface Usage {
  * row IDs, and counts again only the newest blocks and a few older ones in turn. So arrivals show at once, and in a
  * large archive a deletion shows when the turn of its block comes.
  */
-export class Census {
+export class UsageCounter {
   /** In the order in which they were counted. */
   private readonly blocks = new Map<number, Usage[]>();
   private newest = 0;
@@ -74,8 +74,8 @@ async function reportServer(report: Report, { settings }: MetricsParts, status: 
   report('workers_configured', 'Worker processes that there should be.', settings.workers);
 }
 
-async function reportStorage(report: Report, { db, areas }: MetricsParts, census: Census): Promise<void> {
-  const [all, usage] = await Promise.all([measureAreas(areas), census.take()]);
+async function reportStorage(report: Report, { db, areas }: MetricsParts, counter: UsageCounter): Promise<void> {
+  const [all, usage] = await Promise.all([measureAreas(areas), counter.take()]);
   const used = (what: 'instances' | 'bytes') =>
     all.map(({ id, name }): Sample => {
       const blocks = usage.filter(({ area }) => area === id);
@@ -111,7 +111,7 @@ async function reportWork(report: Report, { jobs, conflicts, rejections }: Metri
 
 /** The Prometheus text format. Scrapes that come together share one reading. */
 export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandler {
-  const census = new Census(parts.db);
+  const counter = new UsageCounter(parts.db);
   const scrape = batching<void, string>(async (waiting) => {
     const registry = new Registry();
     const report: Report = (name, help, given) => {
@@ -122,7 +122,7 @@ export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandl
       for (const [labels, value] of samples) gauge.set(labels, value);
     };
     await reportServer(report, parts, status);
-    await reportStorage(report, parts, census);
+    await reportStorage(report, parts, counter);
     await reportWork(report, parts);
     const text = await registry.metrics();
     for (const each of waiting) each.resolve(text);

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { enter, Ledger } from '../../dist/upkeep/ledger.js';
+import { enter, MaintenanceState } from '../../dist/storage/index/maintenance.js';
 import { startArchive } from '../support/archive.js';
 import { CT, IMPLICIT, makeSeries } from '../support/instances.js';
 import { Field, freePort, startReceiver, STUDY_ROOT } from '../support/peer.js';
@@ -46,20 +46,20 @@ describe('nodes, jobs and the worklist in the admin', () => {
   });
 
   it('says on the overview that a backup failed, and how old the copy is', async () => {
-    const ledger = new Ledger(archive.parts.db);
+    const maintenance = new MaintenanceState(archive.parts.db);
     const failed = { folder: '/mnt/copy', finishedAt: Date.now(), bytes: 0, error: 'The disk is full' };
-    await ledger.write('backup', failed);
+    await maintenance.write('backup', failed);
     expect((await admin.get('/')).text)
       .to.include('The last backup failed or is incomplete The disk is full')
       .and.include('No backup to /mnt/copy has finished yet');
-    await ledger.write('backup', { ...failed, goodAsOf: Date.now() - 3 * 86_400_000 });
+    await maintenance.write('backup', { ...failed, goodAsOf: Date.now() - 3 * 86_400_000 });
     expect((await admin.get('/')).text).to.include('The copy in /mnt/copy was made 3 days ago');
   });
 
   it('says on the overview that the index may lack files, and what to do', async () => {
     const { db } = archive.parts;
     const set = (name, value) => db.write((trx) => enter(trx, name, value));
-    const born = await new Ledger(db).read('archive');
+    const born = await new MaintenanceState(db).read('archive');
     await archive.store(makeSeries(1));
     expect((await admin.get('/')).text).not.to.include('filmroom reindex');
     await set('archive', { ...born, since: Date.now() + 1 });

@@ -88,6 +88,6 @@ export function openFiles(archive) {
 
 /** The most memory that the web server's process has held so far, in bytes. */
 export function peakMemory(archive) {
-  const pid = childrenOf(archive).find((each) => readFileSync(`/proc/${each}/cmdline`, 'utf8').includes('office'));
+  const pid = childrenOf(archive).find((each) => readFileSync(`/proc/${each}/cmdline`, 'utf8').includes('background'));
   return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) * 1024;
 }

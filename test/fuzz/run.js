@@ -13,9 +13,9 @@ import { STUDY_ROOT } from '../../dist/model/models.js';
 import { parseQuery, responder } from '../../dist/qr/identifier.js';
 import { negotiateContexts } from '../../dist/scp/contexts.js';
 import { verificationService } from '../../dist/scp/verification.js';
-import { provenanceOf } from '../../dist/storage/provenance.js';
-import { Scan } from '../../dist/storage/scan.js';
-import { planSearch } from '../../dist/storage/search-sql.js';
+import { provenanceOf } from '../../dist/storage/archive/provenance.js';
+import { Scan } from '../../dist/storage/archive/scan.js';
+import { planSearch } from '../../dist/storage/index/search-sql.js';
 import {
   BIG_ENDIAN,
   CT,

@@ -1,5 +1,5 @@
 import { writeSync } from 'node:fs';
-import { POOLED } from '../../dist/storage/disk-calls.js';
+import { POOLED } from '../../dist/storage/files/disk.js';
 import { changed, makeInstance } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 

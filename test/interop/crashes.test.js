@@ -1,9 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { findDamage } from '../../dist/storage/integrity.js';
-import { storedFileOf } from '../../dist/storage/stored-file.js';
-import { sweep } from '../../dist/storage/sweep.js';
+import { findDamage } from '../../dist/storage/archive/integrity.js';
+import { sweep } from '../../dist/storage/archive/sweep.js';
+import { storedFileOf } from '../../dist/storage/index/stored-file.js';
 import { run } from '../support/archive.js';
 import { bodyOf } from '../support/instances.js';
 import { openParts } from '../support/parts.js';

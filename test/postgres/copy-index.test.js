@@ -5,10 +5,10 @@ import { backup } from '../../dist/upkeep/backup/backup.js';
 import { copyIndex } from '../../dist/upkeep/backup/copy-index.js';
 import { tablesOf } from '../../dist/upkeep/backup/tables.js';
 import { filmroom } from '../support/archive.js';
+import { heldUids, partsOpener, storeAll, trash } from '../support/held.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';
 import { scratchDatabase, scratchFolder } from '../support/scratch.js';
 import { failureOf } from '../support/wait.js';
-import { heldUids, partsOpener, storeAll, trash } from '../upkeep/helpers.js';
 
 describe('copy-index', () => {
   const open = partsOpener();

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { Gate } from '../../dist/scp/gate.js';
+import { AssociationLimiter } from '../../dist/scp/association-limiter.js';
 import { filmroom, startArchive } from '../support/archive.js';
 import { CT, EXPLICIT, IMPLICIT, makeInstance, uid } from '../support/instances.js';
 import { commandSet, Ended, Field, pdu, pdv, VERIFICATION } from '../support/peer.js';
@@ -133,12 +133,12 @@ describe('the supervisor and its workers @slow', () => {
   });
 });
 
-describe('Gate', () => {
+describe('AssociationLimiter', () => {
   it('slows a caller that opens too many, and nobody else, and gives it no place while it waits', async () => {
-    const gate = new Gate({ maxAssociations: 3, slowDownAfter: 2 });
+    const limiter = new AssociationLimiter({ maxAssociations: 3, slowDownAfter: 2 });
     const order = [];
     const enter = async (callingTitle, id) =>
-      order.push([id, await gate.enter({ id, callingTitle, host: '127.0.0.1' }, () => true)]);
+      order.push([id, await limiter.enter({ id, callingTitle, host: '127.0.0.1' }, () => true)]);
     await Promise.all(['HASTY', 'HASTY', 'HASTY', 'CALM'].map(enter));
     expect(order).to.eql([
       [0, true],

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { callsAt, POOLED, whileQuick } from '../../dist/storage/disk-calls.js';
+import { callsAt, POOLED, whileQuick } from '../../dist/storage/files/disk.js';
 
 describe('disk calls', () => {
   it('go to the thread pool for a while after a slow one', () => {

@@ -1,6 +1,6 @@
 import { appendFileSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { readWhole } from '../../dist/storage/read-whole.js';
+import { readWhole } from '../../dist/storage/archive/read-whole.js';
 import { makeInstance, makeSeries } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 

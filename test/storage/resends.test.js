@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, truncateSync,
 import { join, relative, sep } from 'node:path';
 import { expect } from 'chai';
 import { collect } from '../../dist/base/async.js';
-import { reread } from '../../dist/storage/reread.js';
+import { reread } from '../../dist/storage/archive/reread.js';
 import { bodyOf, changed, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { filesBelow, scratchFolder } from '../support/scratch.js';
@@ -74,7 +74,7 @@ describe('resends, versions and the trash', () => {
     await parts.shelf.trash([(await parts.index.current([deleted.sop])).get(deleted.sop).id]);
     expect(readdirSync(path)).to.eql([]);
     renameSync(`${path}.away`, path);
-    await parts.catalog.settle();
+    await parts.writer.settle();
     expect([held('current'), filesBelow(path).map((file) => relative(path, file).split(sep)[0])]).to.eql([
       [kept.data],
       ['trash'],

@@ -1,15 +1,15 @@
 import { readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { MaintenanceState } from '../../dist/storage/index/maintenance.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
-import { Ledger } from '../../dist/upkeep/ledger.js';
 import { reindex } from '../../dist/upkeep/reindex/reindex.js';
 import { verify } from '../../dist/upkeep/verify/verify.js';
 import { startArchive } from '../support/archive.js';
+import { fileOf, heldUids, partsOpener, rot, storeAll, trash, uidsOf } from '../support/held.js';
 import { changed, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { scratchFolder } from '../support/scratch.js';
 import { failureOf, until } from '../support/wait.js';
-import { fileOf, heldUids, partsOpener, rot, storeAll, trash, uidsOf } from './helpers.js';
 
 describe('backup', () => {
   const open = partsOpener();
@@ -71,7 +71,7 @@ describe('backup', () => {
     rmSync(far.path, { recursive: true });
     expect(await restored()).to.have.members(uidsOf([corrected, distant]));
     expect(await (await open({ dataDir: folder })).jobs.counts()).to.include({ waiting: 1, running: 0 });
-    expect(await new Ledger(parts.db).read('backup'))
+    expect(await new MaintenanceState(parts.db).read('backup'))
       .to.include({ folder, files: 3 })
       .and.not.have.property('error');
   });
@@ -89,7 +89,7 @@ describe('backup', () => {
     expect([problems.map((each) => each.sopInstanceUid), setAside]).to.eql([[late.sop], 1]);
     expect(fileOf(folder, rotten)).to.contain('/files/current/');
     expect(fileOf(folder, lost)).to.contain('/dropped/');
-    expect((await new Ledger(parts.db).read('backup')).error).to.match(/1 file damaged/);
+    expect((await new MaintenanceState(parts.db).read('backup')).error).to.match(/1 file damaged/);
   });
 
   it('replaces its own rotten copies when asked to check', async () => {

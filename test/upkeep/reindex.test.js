@@ -5,10 +5,10 @@ import { announceServer } from '../../dist/jobs/presence.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
 import { indexTrouble, reindex } from '../../dist/upkeep/reindex/reindex.js';
 import { verify } from '../../dist/upkeep/verify/verify.js';
+import { fileOf, heldUids, partsOpener, rot, storeAll, trash, uidsOf } from '../support/held.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';
 import { scratchDatabase, scratchFolder } from '../support/scratch.js';
 import { failureOf, until } from '../support/wait.js';
-import { fileOf, heldUids, partsOpener, rot, storeAll, trash, uidsOf } from './helpers.js';
 
 describe('reindex', () => {
   const open = partsOpener();

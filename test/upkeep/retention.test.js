@@ -3,9 +3,9 @@ import { expect } from 'chai';
 import { collect } from '../../dist/base/async.js';
 import { Retention } from '../../dist/upkeep/retention.js';
 import { filmroom } from '../support/archive.js';
+import { DAY_MS, heldUids, partsOpener, storeAll, uidsOf } from '../support/held.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';
 import { scratchFolder } from '../support/scratch.js';
-import { DAY_MS, heldUids, partsOpener, storeAll, uidsOf } from './helpers.js';
 
 describe('retention and the trash', () => {
   const open = partsOpener();

@@ -1,12 +1,12 @@
 import { copyFileSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect } from 'chai';
-import { Ledger } from '../../dist/upkeep/ledger.js';
-import { Findings } from '../../dist/upkeep/verify/findings.js';
+import { Findings } from '../../dist/storage/index/findings.js';
+import { MaintenanceState } from '../../dist/storage/index/maintenance.js';
 import { scrub, verify } from '../../dist/upkeep/verify/verify.js';
 import { filmroom } from '../support/archive.js';
+import { fileOf, partsOpener, rot, storeAll, trash } from '../support/held.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';
-import { fileOf, partsOpener, rot, storeAll, trash } from './helpers.js';
 
 describe('verify', () => {
   const open = partsOpener();
@@ -79,12 +79,12 @@ describe('verify', () => {
     const images = await storeAll(parts, makeSeries(5));
     const stop = new AbortController();
     await findingsOf(parts, { as: 'scrub', signal: stop.signal, onProgress: (done) => done === 2 && stop.abort() });
-    expect(await new Ledger(parts.db).read('checked')).to.equal(undefined);
+    expect(await new MaintenanceState(parts.db).read('checked')).to.equal(undefined);
     for (const image of [images[0], images[4]]) rot(fileOf(parts.settings.dataDir, image));
 
     const { signal } = new AbortController();
     expect(await scrub(parts, signal)).to.include({ files: 5, problems: 1 });
     expect(await scrub(parts, signal)).to.include({ files: 5, problems: 2 });
-    expect(await new Ledger(parts.db).read('checked')).to.include({ problems: 2 });
+    expect(await new MaintenanceState(parts.db).read('checked')).to.include({ problems: 2 });
   });
 });

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { expect } from 'chai';
-import { Census } from '../../dist/web/metrics.js';
+import { UsageCounter } from '../../dist/web/metrics.js';
 import { clientOf } from '../dicomweb/client.js';
 import { startArchive } from '../support/archive.js';
 import { changed, CT, EXPLICIT, makeSeries } from '../support/instances.js';
@@ -55,8 +55,8 @@ describe('/metrics', () => {
   it('counts only a few blocks of rows each time, and catches up with deletions', async () => {
     const parts = await openParts();
     let statements = 0;
-    const census = new Census({ select: (...args) => ++statements && parts.db.select(...args) }, 2, 1);
-    const count = async () => (await census.take()).reduce((sum, { instances }) => sum + instances, 0);
+    const counter = new UsageCounter({ select: (...args) => ++statements && parts.db.select(...args) }, 2, 1);
+    const count = async () => (await counter.take()).reduce((sum, { instances }) => sum + instances, 0);
     for (const image of makeSeries(8)) await parts.store(image);
     expect(await count()).to.equal(8);
 

@@ -5,7 +5,7 @@ import { InvalidFields, isFailure } from '../../base/errors.js';
 import { validate } from '../../base/validate.js';
 import { describeKeys } from '../../model/values.js';
 import type { NodeTable } from '../../nodes/table.js';
-import type { Shelf } from '../../storage/shelf.js';
+import type { Shelf } from '../../storage/archive/index.js';
 import { callableNode } from '../nodes/destinations.js';
 import { idOf, onlyParameters, pagingOf } from '../request.js';
 import { filterOf, keysOf } from '../studies/filter.js';

@@ -1,7 +1,7 @@
 import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
-import type { Ingest } from '../../storage/ingest.js';
+import type { Ingest } from '../../storage/archive/index.js';
 import { StudyTrail } from '../studies/trail.js';
 
 /** The body is one DICOM file, which streams to the disk. */

@@ -4,7 +4,7 @@ import { DAY_MS } from '../../base/time.js';
 import type { JobQueue } from '../../jobs/queue.js';
 import type { Rejections } from '../../nodes/rejections.js';
 import type { NodeTable } from '../../nodes/table.js';
-import type { Conflicts } from '../../storage/conflicts.js';
+import type { Conflicts } from '../../storage/index/index.js';
 import type { MeasuredArea } from '../disks.js';
 import { rejectedCallers } from '../nodes/callers.js';
 import { roomOf } from '../view/areas.js';

@@ -1,11 +1,10 @@
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
 import type { Database } from '../../db/database.js';
-import type { Areas } from '../../storage/areas.js';
-import type { FileStore } from '../../storage/files.js';
-import type { BackupState, Ledger } from '../../upkeep/ledger.js';
+import type { Areas } from '../../storage/archive/index.js';
+import type { FileStore } from '../../storage/files/index.js';
+import type { BackupState, Findings, MaintenanceState } from '../../storage/index/index.js';
 import { indexTrouble } from '../../upkeep/reindex/reindex.js';
-import type { Findings } from '../../upkeep/verify/findings.js';
 import { lookAtDisk } from '../disks.js';
 import { ago, span } from '../view/format.js';
 import { html, type Content } from '../view/html.js';
@@ -16,7 +15,7 @@ export interface UpkeepParts {
   db: Database;
   areas: Areas;
   files: FileStore;
-  ledger: Ledger;
+  maintenance: MaintenanceState;
   findings: Findings;
 }
 
@@ -28,7 +27,7 @@ export async function upkeepAlerts(parts: UpkeepParts): Promise<Alert[]> {
   const [trouble, problems, backup] = await Promise.all([
     lookAtDisk('index', () => indexTrouble(parts)),
     parts.findings.count(),
-    parts.ledger.read('backup'),
+    parts.maintenance.read('backup'),
   ]);
   const age = backup ? Date.now() - backup.finishedAt : 0;
   const alerts: Alert[] = [];
@@ -56,12 +55,12 @@ function describeBackup({ finishedAt, error, goodAsOf, bytes, folder }: BackupSt
 }
 
 /** The last file check and the last backup. */
-export async function upkeepSummary({ ledger, findings }: UpkeepParts): Promise<Content> {
+export async function upkeepSummary({ maintenance, findings }: UpkeepParts): Promise<Content> {
   const [problems, checked, scrub, backup] = await Promise.all([
     findings.count(),
-    ledger.read('checked'),
-    ledger.read('scrub'),
-    ledger.read('backup'),
+    maintenance.read('checked'),
+    maintenance.read('scrub'),
+    maintenance.read('backup'),
   ]);
   const running = scrub && !scrub.finishedAt && `A pass has reached ${plural(scrub.files, 'file')}`;
   const verdict = problems > 0 ? badge(plural(problems, 'problem'), 'bad') : badge('intact', 'good');

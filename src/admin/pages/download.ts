@@ -8,17 +8,16 @@ import { collect } from '../../base/async.js';
 import type { Log } from '../../base/log.js';
 import { plural, printable } from '../../base/text.js';
 import { isVideo } from '../../dicom/syntaxes.js';
-import type { FileStore } from '../../storage/files.js';
-import type { Index } from '../../storage/search.js';
-import type { StoredInstance } from '../../storage/stored-file.js';
-import { fileSet } from '../../upkeep/media/file-set.js';
+import { fileSet } from '../../media/file-set.js';
+import type { FileStore } from '../../storage/files/index.js';
+import type { IndexReader, StoredInstance } from '../../storage/index/index.js';
 import { idOf } from '../request.js';
 import { subjectOf, type Library } from '../studies/library.js';
 
 interface Parts {
   library: Library;
   files: FileStore;
-  index: Index;
+  index: IndexReader;
   audit: Audit;
   log: Log;
 }

@@ -1,9 +1,9 @@
 import { Router } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { InvalidFields } from '../../base/errors.js';
+import { describeRoute, type Route, type Routes } from '../../forwarding/routes.js';
 import { STORED_KEYS, type Values } from '../../model/keys.js';
 import type { NodeTable } from '../../nodes/table.js';
-import { describeRoute, type Route, type Routes } from '../../upkeep/forward/routes.js';
 import { destinationChoices, NO_DESTINATIONS } from '../nodes/destinations.js';
 import { recordChange } from '../record.js';
 import { fieldsOf, idOf } from '../request.js';

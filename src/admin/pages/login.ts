@@ -1,8 +1,8 @@
 import { Router, type Request } from 'express';
 import { knownCaller, type Auth } from '../../accounts/auth.js';
-import { HttpError } from '../../accounts/http-errors.js';
-import { addressOf } from '../../accounts/site.js';
 import type { Audit } from '../../audit/audit.js';
+import { HttpError } from '../../http/errors.js';
+import { addressOf } from '../../http/site.js';
 import { fieldsOf, queryOf } from '../request.js';
 import { redirect, show } from '../respond.js';
 import { Form, postForm } from '../view/forms.js';

@@ -6,7 +6,7 @@ import type { Rejections } from '../../nodes/rejections.js';
 import type { NodeTable } from '../../nodes/table.js';
 import type { Dialer } from '../../scu/dialer.js';
 import { echo } from '../../scu/echo.js';
-import type { Areas } from '../../storage/areas.js';
+import type { Areas } from '../../storage/archive/index.js';
 import { measureAreas } from '../disks.js';
 import { rejectedCallers } from '../nodes/callers.js';
 import { callableNode } from '../nodes/destinations.js';

@@ -1,9 +1,9 @@
 import { Router, type Request } from 'express';
 import { actorOf, callerOf, type Auth } from '../../accounts/auth.js';
-import { addressOf } from '../../accounts/site.js';
 import type { Token } from '../../accounts/tokens.js';
 import type { Audit } from '../../audit/audit.js';
 import { InvalidFields } from '../../base/errors.js';
+import { addressOf } from '../../http/site.js';
 import { recordChange } from '../record.js';
 import { fieldsOf, idOf } from '../request.js';
 import { act, redirect, show, submit } from '../respond.js';

@@ -3,7 +3,7 @@ import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
-import type { Area, Areas } from '../../storage/areas.js';
+import type { Area, Areas } from '../../storage/archive/index.js';
 import type { ExpiredStudy, Retention } from '../../upkeep/retention.js';
 import { recordChange } from '../record.js';
 import { fieldsOf, numberOf } from '../request.js';

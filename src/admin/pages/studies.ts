@@ -4,7 +4,7 @@ import type { Audit } from '../../audit/audit.js';
 import { isFailure } from '../../base/errors.js';
 import type { Values } from '../../model/keys.js';
 import { describeKeys } from '../../model/values.js';
-import type { Match } from '../../storage/search.js';
+import type { Match } from '../../storage/index/index.js';
 import { numberOf } from '../request.js';
 import { show } from '../respond.js';
 import { filterFields, filterOf, readingsOf, type Filter } from '../studies/filter.js';

@@ -3,8 +3,7 @@ import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { isVideo } from '../../dicom/syntaxes.js';
 import type { Level, Values } from '../../model/keys.js';
-import type { Index, Match, Paging, Query } from '../../storage/search.js';
-import type { StoredInstance } from '../../storage/stored-file.js';
+import type { IndexReader, Match, Paging, Query, StoredInstance } from '../../storage/index/index.js';
 
 // Rows are addressed by ID and not by UID, since two of them may bear the same UID.
 
@@ -56,7 +55,7 @@ function memberOf({ id, syntax, sopClassUid }: StoredInstance, { Rows, NumberOfF
 
 /** The archive as the admin browses it. */
 export class Library {
-  constructor(private readonly index: Index) {}
+  constructor(private readonly index: IndexReader) {}
 
   studies(keys: Values, paging: Paging): Promise<Match[]> {
     return collect(

@@ -2,8 +2,8 @@ import type { Request } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import type { Database } from '../../db/database.js';
+import { queueSend } from '../../forwarding/jobs.js';
 import type { Destination } from '../../nodes/node.js';
-import { queueSend } from '../../upkeep/forward/jobs.js';
 import { subjectOf, type Library } from './library.js';
 
 export interface SendingParts {

@@ -2,7 +2,7 @@ import type { Request } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { plural } from '../../base/text.js';
-import type { Shelf } from '../../storage/shelf.js';
+import type { Shelf } from '../../storage/archive/index.js';
 import { subjectOf, type Library } from './library.js';
 
 /** Moves a study to the trash, and says so. */

@@ -1,6 +1,6 @@
 import { plural } from '../../base/text.js';
 import type { Values } from '../../model/keys.js';
-import type { Match } from '../../storage/search.js';
+import type { Match } from '../../storage/index/index.js';
 import { count, dicomDate, dicomTime, patientName } from '../view/format.js';
 import { html, type Content, type Html } from '../view/html.js';
 import { icon } from '../view/icons.js';

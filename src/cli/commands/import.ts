@@ -3,7 +3,7 @@ import { Tally } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { isKnownCharacterSet } from '../../charset/index.js';
-import { importPaths, type Imported } from '../../upkeep/media/import.js';
+import { importPaths, type Imported } from '../../media/import.js';
 import { operator, withArchive } from '../archive.js';
 import { interruption } from '../arguments.js';
 import { complain, ProgressBar, say } from '../output.js';

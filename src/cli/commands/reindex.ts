@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import { MaintenanceState } from '../../storage/index/index.js';
 import { explained } from '../../upkeep/disk.js';
-import { Ledger } from '../../upkeep/ledger.js';
 import { reindex } from '../../upkeep/reindex/reindex.js';
 import { operator, withArchive } from '../archive.js';
 import { interruption } from '../arguments.js';
@@ -29,7 +29,7 @@ export function addReindex(program: Command): void {
           .finally(clear)
           .catch(async (cause: unknown) => {
             if (!signal.aborted) throw cause;
-            const state = (await new Ledger(archive.db).read('reindex')) ? 'incomplete' : 'as it was';
+            const state = (await new MaintenanceState(archive.db).read('reindex')) ? 'incomplete' : 'as it was';
             throw new Failure('aborted', `Interrupted. The index is ${state}. Run it again to go on from here.`, {
               cause,
             });

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
+import { describeRoute } from '../../forwarding/routes.js';
 import { describeKeys } from '../../model/values.js';
 import { obstacleToCalling } from '../../nodes/node.js';
-import { describeRoute } from '../../upkeep/forward/routes.js';
 import { operator, withArchive } from '../archive.js';
 import { parseId, parseSelection } from '../arguments.js';
 import { complain, say, sayJson, sayTable } from '../output.js';

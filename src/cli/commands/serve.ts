@@ -15,7 +15,7 @@ import { say } from '../output.js';
 
 const SCRIPTS = {
   worker: new URL('../processes/worker.js', import.meta.url),
-  office: new URL('../processes/office.js', import.meta.url),
+  background: new URL('../processes/background.js', import.meta.url),
 };
 
 export interface Running {

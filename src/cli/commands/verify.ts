@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { formatBytes, plural } from '../../base/text.js';
-import type { Finding } from '../../upkeep/verify/findings.js';
+import type { Finding } from '../../storage/index/index.js';
 import { verify } from '../../upkeep/verify/verify.js';
 import { withArchive, type Archive } from '../archive.js';
 import { interruption } from '../arguments.js';

@@ -3,8 +3,7 @@ import { queryRetrieveServices } from '../../qr/services.js';
 import { runChild } from '../../scp/child.js';
 import { verificationService } from '../../scp/verification.js';
 import { Worker } from '../../scp/worker.js';
-import { DEFAULT_AREA_ID } from '../../storage/areas.js';
-import { storageService } from '../../storage/service.js';
+import { DEFAULT_AREA_ID, storageService } from '../../storage/archive/index.js';
 import { assemble } from '../archive.js';
 import { deviceServices } from '../wiring/devices.js';
 

@@ -1,10 +1,10 @@
 import { plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
+import { FORWARD, SEND } from '../../forwarding/jobs.js';
+import { SendJobHandler } from '../../forwarding/send-job.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
 import { backup } from '../../upkeep/backup/backup.js';
-import { Courier } from '../../upkeep/forward/courier.js';
-import { FORWARD, SEND } from '../../upkeep/forward/jobs.js';
 import { indexTrouble } from '../../upkeep/reindex/reindex.js';
 import { Retention } from '../../upkeep/retention.js';
 import { scrub } from '../../upkeep/verify/verify.js';
@@ -13,7 +13,7 @@ import type { Archive } from '../archive.js';
 const KEEP_DONE_JOBS_MS = 7 * DAY_MS;
 
 export function upkeepJobs(archive: Archive): JobHandler[] {
-  return [new Courier(FORWARD, archive), new Courier(SEND, archive)];
+  return [new SendJobHandler(FORWARD, archive), new SendJobHandler(SEND, archive)];
 }
 
 /** Also logs, once at the start, if the index cannot be trusted to list the files. */

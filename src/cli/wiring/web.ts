@@ -36,9 +36,8 @@ import { StudyTrail } from '../../admin/studies/trail.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { SupervisorChannel } from '../../scp/child.js';
 import type { ServerStatus } from '../../scp/protocol.js';
-import { Ledger } from '../../upkeep/ledger.js';
+import { Findings, MaintenanceState } from '../../storage/index/index.js';
 import { Retention } from '../../upkeep/retention.js';
-import { Findings } from '../../upkeep/verify/findings.js';
 import { createApp } from '../../web/app.js';
 import { health } from '../../web/health.js';
 import { serveHttp, type WebServer } from '../../web/server.js';
@@ -56,7 +55,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     auth,
     status,
     findings: new Findings(archive.db),
-    ledger: new Ledger(archive.db),
+    maintenance: new MaintenanceState(archive.db),
     library: new Library(archive.index),
     retention: new Retention(archive),
     viewings: new StudyTrail(archive.audit, 'view'),

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { DicomJson } from '../../dicom/json.js';
+import { send, sendParts } from '../../http/send.js';
 import type { Offer } from './negotiation.js';
-import { send, sendParts } from './send.js';
 import { toDicomXml } from './xml.js';
 
 export const DICOM_XML = 'application/dicom+xml';

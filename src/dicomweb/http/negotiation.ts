@@ -1,7 +1,7 @@
 /** Content negotiation (PS3.18 8.7.5 to 8.7.8). */
-import { HttpError } from '../../accounts/http-errors.js';
+import { HttpError } from '../../http/errors.js';
+import { parseMediaTypes } from '../../http/media-type.js';
 import type { Exchange } from '../exchange.js';
-import { parseMediaTypes } from './media-type.js';
 
 /** One entry of what the client accepts. */
 export interface Wish {

@@ -3,7 +3,7 @@ import { Dataset, isBulk } from '../../dicom/dataset.js';
 import { isPrivate, tagOf, type Tag } from '../../dicom/dictionary.js';
 import { toDicomJson } from '../../dicom/json.js';
 import { keyFor } from '../../model/keys.js';
-import type { Match } from '../../storage/search.js';
+import type { Match } from '../../storage/index/index.js';
 import { linkTo } from '../exchange.js';
 import { bulkLink } from '../headers.js';
 import type { Holdings } from '../holdings.js';

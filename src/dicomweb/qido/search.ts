@@ -3,7 +3,7 @@ import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { keyFor, type Values } from '../../model/keys.js';
 import { describeKeys } from '../../model/values.js';
-import type { Match } from '../../storage/search.js';
+import type { Match } from '../../storage/index/index.js';
 import { mapAhead } from '../ahead.js';
 import { warn, type Exchange } from '../exchange.js';
 import type { Holdings } from '../holdings.js';

@@ -2,7 +2,7 @@ import { isFailure, messageOf } from '../../base/errors.js';
 import { Dataset, type Fields } from '../../dicom/dataset.js';
 import { Operation } from '../../dimse/command.js';
 import { statusFor } from '../../dimse/status.js';
-import type { Receipt } from '../../storage/ingest.js';
+import type { Receipt } from '../../storage/archive/index.js';
 import { linkTo } from '../exchange.js';
 
 /** Failure reasons that C-STORE has no status for, since it settles them in negotiation (PS3.18 I.2.2). */

@@ -1,8 +1,8 @@
 /** Instances that are read and not looked at: encapsulated documents and structured reports. */
 import { isBulk, type Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';
+import type { Seekable } from '../../http/range.js';
 import { readBulk } from '../../transcode/index.js';
-import type { Seekable } from '../http/range.js';
 import { escapeMarkup } from '../http/xml.js';
 import { OCTETS } from './pixel-types.js';
 

@@ -1,16 +1,16 @@
-import { HttpError } from '../../accounts/http-errors.js';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';
 import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
-import { withStored } from '../../storage/integrity.js';
+import { HttpError } from '../../http/errors.js';
+import { rangeOf } from '../../http/range.js';
+import { sendParts, type Part } from '../../http/send.js';
+import { withStored } from '../../storage/archive/index.js';
 import { decodeFrame, frameCount, openVideo, storedFrame } from '../../transcode/index.js';
 import { linkTo, wholeNumberOf, type Exchange } from '../exchange.js';
 import type { Holdings } from '../holdings.js';
 import { choose, contentTypeOf, packaged, wishesOf, type Wish } from '../http/negotiation.js';
-import { rangeOf } from '../http/range.js';
-import { sendParts, type Part } from '../http/send.js';
 import { frameOffers, videoOffers, type PixelOffer } from './pixel-types.js';
 
 /** The frames that a list such as `1,3` names, counted from 0. */

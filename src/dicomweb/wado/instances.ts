@@ -1,15 +1,15 @@
-import { HttpError } from '../../accounts/http-errors.js';
 import { isFailure, messageOf } from '../../base/errors.js';
 import { encodeFileHeader } from '../../dicom/part10.js';
 import { DEFLATED, EXPLICIT_LITTLE, isVideo, PLAIN_SYNTAXES, syntaxName } from '../../dicom/syntaxes.js';
+import { HttpError } from '../../http/errors.js';
+import { sendParts, type Part } from '../../http/send.js';
 import { openPayload } from '../../scu/payload.js';
-import type { FileStore } from '../../storage/files.js';
-import type { StoredInstance } from '../../storage/stored-file.js';
+import type { FileStore } from '../../storage/files/index.js';
+import type { StoredInstance } from '../../storage/index/index.js';
 import { canConvert } from '../../transcode/index.js';
 import { linkTo, type Exchange } from '../exchange.js';
 import type { Holdings } from '../holdings.js';
 import { choose, contentTypeOf, packaged, rank, wishesOf, type Offer, type Wish } from '../http/negotiation.js';
-import { sendParts, type Part } from '../http/send.js';
 
 export const DICOM = 'application/dicom';
 

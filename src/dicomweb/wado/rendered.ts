@@ -1,15 +1,15 @@
 /** Rendered resources (PS3.18 10.4.1.1.3) and thumbnails (10.4.1.1.4). */
-import { HttpError } from '../../accounts/http-errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
-import { withStored } from '../../storage/integrity.js';
-import type { StoredInstance } from '../../storage/stored-file.js';
+import { HttpError } from '../../http/errors.js';
+import { rangeOf } from '../../http/range.js';
+import { send, sendParts, type Part } from '../../http/send.js';
+import { withStored } from '../../storage/archive/index.js';
+import type { StoredInstance } from '../../storage/index/index.js';
 import { canDecode, frameCount, renderFrame } from '../../transcode/index.js';
 import { keysOf, linkTo, type Exchange } from '../exchange.js';
 import type { Holdings } from '../holdings.js';
 import { choose, packaged, wishesOf, type Wish } from '../http/negotiation.js';
-import { rangeOf } from '../http/range.js';
-import { send, sendParts, type Part } from '../http/send.js';
 import { documentOf, documentTypeOf, isReport, renderReport } from './documents.js';
 import { allFrames, parseFrames, sendVideo } from './frames.js';
 import { renderingOf, type Rendering } from './render-options.js';

@@ -2,7 +2,7 @@
 import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { isVideo } from '../../dicom/syntaxes.js';
-import type { StoredInstance } from '../../storage/stored-file.js';
+import type { StoredInstance } from '../../storage/index/index.js';
 import { frameCount } from '../../transcode/index.js';
 import { numberOf, wholeNumberOf, type Exchange } from '../exchange.js';
 import type { Holdings } from '../holdings.js';

@@ -1,18 +1,16 @@
 import { join, resolve } from 'node:path';
 import { Failure, messageOf } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import type { Watch } from '../../base/watch.js';
 import type { Database, Row } from '../../db/database.js';
 import { connectDatabase } from '../../db/open.js';
-import type { Areas } from '../../storage/areas.js';
-import type { FileStore } from '../../storage/files.js';
-import { storedFileOf, type FileAddress } from '../../storage/stored-file.js';
-import type { Watch } from '../../storage/watch.js';
+import { countRows, inParallel, pagesOf } from '../../db/paging.js';
+import type { Areas } from '../../storage/archive/index.js';
+import type { FileAddress, FileStore } from '../../storage/files/index.js';
+import { MaintenanceState, storedFileOf, type BackupState, type Finding } from '../../storage/index/index.js';
 import { explained, requireOutside } from '../disk.js';
-import { Ledger, type BackupState } from '../ledger.js';
 import { withLock } from '../lock.js';
-import { countRows, inParallel, pagesOf } from '../paging.js';
 import { indexTrouble } from '../reindex/reindex.js';
-import type { Finding } from '../verify/findings.js';
 import { placeOf } from '../verify/inspect.js';
 import { claimFolder } from './folder.js';
 import { Mirror } from './mirror.js';
@@ -111,19 +109,19 @@ async function update(parts: BackupParts, folder: string, options: BackupOptions
 
 /**
  * Makes a folder a copy of the archive as it is now, which a server can run on as it stands. Until the very end, the
- * folder remains the last backup. The outcome is kept in the ledger.
+ * folder remains the last backup. The outcome is kept in the maintenance.
  */
 export async function backup(parts: BackupParts, path: string, options: BackupOptions = {}): Promise<BackedUp> {
   const folder = resolve(path);
-  const ledger = new Ledger(parts.db);
-  const last = await ledger.read('backup');
+  const maintenance = new MaintenanceState(parts.db);
+  const last = await maintenance.read('backup');
   const startedAt = Date.now();
   const before = last?.folder === folder ? last : undefined;
   const record = (outcome: Partial<BackupState>) => {
     const { files = 0, bytes = 0, goodAsOf } = before ?? {};
     const state = { folder, startedAt, finishedAt: Date.now(), files, bytes, copied: 0, goodAsOf, ...outcome };
     // A full disk under the index is no reason to call a backup failed.
-    return ledger.write('backup', state).catch(() => {});
+    return maintenance.write('backup', state).catch(() => {});
   };
   async function run(): Promise<BackedUp> {
     // A backup holds what the index lists, and must not pass for complete when that is not.
@@ -132,7 +130,7 @@ export async function backup(parts: BackupParts, path: string, options: BackupOp
     await requireOutside(folder, parts);
     await claimFolder(
       folder,
-      (await ledger.read('archive'))?.id ?? '',
+      (await maintenance.read('archive'))?.id ?? '',
       !(options.scheduled && before?.goodAsOf),
       parts.log,
     );

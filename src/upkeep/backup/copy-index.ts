@@ -3,11 +3,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Failure } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
+import type { Watch } from '../../base/watch.js';
 import type { Database, Transaction } from '../../db/database.js';
 import { openDatabase } from '../../db/open.js';
+import { countRows } from '../../db/paging.js';
 import { countRunningServers } from '../../jobs/presence.js';
-import type { Watch } from '../../storage/watch.js';
-import { countRows } from '../paging.js';
 import { copyTables, tablesOf, type Table } from './tables.js';
 
 /** How many rows each table has in a new archive. */

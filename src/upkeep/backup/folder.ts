@@ -4,8 +4,7 @@ import { Failure } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { connectDatabase, SQLITE_FILE } from '../../db/open.js';
 import { countRunningServers } from '../../jobs/presence.js';
-import { orMissing } from '../../storage/files.js';
-import { makeFolder, syncFolder } from '../../storage/folders.js';
+import { makeFolder, orMissing, syncFolder } from '../../storage/files/index.js';
 import { writeWhole } from '../disk.js';
 
 /** Holds the ID of the archive whose backup the folder is. */

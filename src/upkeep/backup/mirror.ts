@@ -3,13 +3,17 @@ import { dirname, join, relative } from 'node:path';
 import { Failure, isFailure, messageOf } from '../../base/errors.js';
 import type { Database, Row } from '../../db/database.js';
 import { readRange } from '../../dicom/file.js';
-import { Areas } from '../../storage/areas.js';
-import { FileStore, orMissing } from '../../storage/files.js';
-import { makeFolder, syncFolder } from '../../storage/folders.js';
-import { findDamage } from '../../storage/integrity.js';
-import { reread } from '../../storage/reread.js';
-import { PLACES, storedFileOf, type FileAddress, type Place, type StoredFile } from '../../storage/stored-file.js';
-import { unknownFiles } from '../../storage/sweep.js';
+import { Areas, findDamage, reread, unknownFiles } from '../../storage/archive/index.js';
+import {
+  FileStore,
+  makeFolder,
+  orMissing,
+  PLACES,
+  syncFolder,
+  type FileAddress,
+  type Place,
+} from '../../storage/files/index.js';
+import { storedFileOf, type StoredFile } from '../../storage/index/index.js';
 import { writeSynced } from '../disk.js';
 
 const PARTIAL = '.partial';

@@ -4,8 +4,8 @@ import type { Log } from '../../base/log.js';
 import type { Database, Row } from '../../db/database.js';
 import { sqlite } from '../../db/dialects.js';
 import { openDatabase, SQLITE_FILE } from '../../db/open.js';
-import { DEFAULT_AREA_ID } from '../../storage/areas.js';
-import { syncFolder } from '../../storage/folders.js';
+import { DEFAULT_AREA_ID } from '../../storage/archive/index.js';
+import { syncFolder } from '../../storage/files/index.js';
 import { copyTables, dropClaims, tablesOf } from './tables.js';
 
 export interface SnapshotParts {

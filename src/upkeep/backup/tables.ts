@@ -1,8 +1,8 @@
 import type { Knex } from 'knex';
 import { Failure } from '../../base/errors.js';
+import type { Watch } from '../../base/watch.js';
 import { insertRows, type Database, type Row, type Transaction } from '../../db/database.js';
-import type { Watch } from '../../storage/watch.js';
-import { pagesOf } from '../paging.js';
+import { pagesOf } from '../../db/paging.js';
 
 export interface Table {
   name: string;

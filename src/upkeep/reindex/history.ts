@@ -1,4 +1,4 @@
-import { isSameContent } from '../../storage/stored-file.js';
+import { isSameContent } from '../../storage/index/index.js';
 import type { Surveyed } from './survey.js';
 
 // What happened to an instance that has several files, as far as those files can tell. Each list is in order of arrival.

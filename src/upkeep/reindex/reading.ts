@@ -3,10 +3,9 @@ import { Failure, isFailure, messageOf } from '../../base/errors.js';
 import type { CharsetPolicy } from '../../charset/index.js';
 import { examineFile, walkFile } from '../../dicom/file.js';
 import type { Values } from '../../model/keys.js';
-import { checkData } from '../../storage/integrity.js';
-import { provenanceOf } from '../../storage/provenance.js';
-import { Scan } from '../../storage/scan.js';
-import type { FileAddress, Sender, StoredFile } from '../../storage/stored-file.js';
+import { checkData, provenanceOf, Scan } from '../../storage/archive/index.js';
+import type { FileAddress } from '../../storage/files/index.js';
+import type { Sender, StoredFile } from '../../storage/index/index.js';
 
 /** What a reindex knows of one file. */
 export interface Reading {

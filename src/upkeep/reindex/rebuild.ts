@@ -1,9 +1,17 @@
 import { insertRows, type Database, type Row, type Transaction } from '../../db/database.js';
-import { conflictNoter } from '../../storage/conflicts.js';
-import { currentRow, instanceRow, shelfRow, summaryOf } from '../../storage/filing.js';
-import { belongsTo, cachedSeriesFor, followCorrection, lineageOf } from '../../storage/identity.js';
-import { pagesOf } from '../paging.js';
-import type { Verdicts } from './rivals.js';
+import { pagesOf } from '../../db/paging.js';
+import {
+  belongsTo,
+  cachedSeriesFor,
+  currentRow,
+  followCorrection,
+  instanceRow,
+  lineageOf,
+  shelfRow,
+  summaryOf,
+} from '../../storage/archive/index.js';
+import { conflictNoter } from '../../storage/index/index.js';
+import type { Verdicts } from './duplicates.js';
 import { surveyedOf, type Surveyed } from './survey.js';
 
 const PER_COMMIT = 1000;

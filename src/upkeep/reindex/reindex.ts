@@ -3,18 +3,14 @@ import { join } from 'node:path';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import type { Database } from '../../db/database.js';
+import { countRows } from '../../db/paging.js';
 import { countRunningServers } from '../../jobs/presence.js';
-import type { Area, Areas } from '../../storage/areas.js';
-import { parseName } from '../../storage/file-names.js';
-import type { FileStore } from '../../storage/files.js';
-import { settleMoves } from '../../storage/moves.js';
-import { PLACES } from '../../storage/stored-file.js';
-import { enter, Ledger } from '../ledger.js';
+import { settleMoves, type Area, type Areas } from '../../storage/archive/index.js';
+import { parseName, PLACES, type FileStore } from '../../storage/files/index.js';
+import { enter, MaintenanceState, recordFindings, type Finding } from '../../storage/index/index.js';
 import { withLock } from '../lock.js';
-import { countRows } from '../paging.js';
-import { recordFindings, type Finding } from '../verify/findings.js';
+import { settleDuplicates } from './duplicates.js';
 import { rebuild } from './rebuild.js';
-import { settleRivals } from './rivals.js';
 import { Survey, type SurveyParts } from './survey.js';
 
 export interface ReindexParts extends SurveyParts {
@@ -84,15 +80,15 @@ async function reindexAlone(
   await new Survey(parts, report, { signal, onProgress: (done) => onProgress?.('Reading', done) }).take(areas);
 
   await requireNoServer(db);
-  const ledger = new Ledger(db);
-  await ledger.write('reindex', { startedAt: Date.now() });
+  const maintenance = new MaintenanceState(db);
+  await maintenance.write('reindex', { startedAt: Date.now() });
   const total = await countRows(db.read('survey'));
-  await rebuild(db, await settleRivals(parts), async (done) => {
+  await rebuild(db, await settleDuplicates(parts), async (done) => {
     onProgress?.('Indexing', done, total);
     signal?.throwIfAborted();
     await requireNoServer(db);
   });
-  const archive = await ledger.read('archive');
+  const archive = await maintenance.read('archive');
   await db.write(async (trx) => {
     await trx('survey').delete();
     await trx('findings').delete();
@@ -132,9 +128,9 @@ export async function indexTrouble({
   files: FileStore;
 }): Promise<string | undefined> {
   const remedy = 'Stop the server and run "filmroom reindex".';
-  const ledger = new Ledger(db);
-  if (await ledger.read('reindex')) return `A reindex was not finished, so the index lacks instances. ${remedy}`;
-  const { since = 0 } = (await ledger.read('archive')) ?? {};
+  const maintenance = new MaintenanceState(db);
+  if (await maintenance.read('reindex')) return `A reindex was not finished, so the index lacks instances. ${remedy}`;
+  const { since = 0 } = (await maintenance.read('archive')) ?? {};
   for (const area of since ? await areas.list() : []) {
     for (const place of PLACES) {
       const first = await files

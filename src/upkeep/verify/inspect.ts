@@ -2,12 +2,16 @@ import { access, open, stat } from 'node:fs/promises';
 import { ownerIsDead } from '../../base/owner.js';
 import type { Database, Row } from '../../db/database.js';
 import { examineFile } from '../../dicom/file.js';
-import { parseName } from '../../storage/file-names.js';
-import { orMissing, type FileStore } from '../../storage/files.js';
-import { findDamage } from '../../storage/integrity.js';
-import { PLACES, storedFileOf, type FileAddress, type Place } from '../../storage/stored-file.js';
-import { unknownFiles } from '../../storage/sweep.js';
-import type { Finding } from './findings.js';
+import { findDamage, unknownFiles } from '../../storage/archive/index.js';
+import {
+  orMissing,
+  parseName,
+  PLACES,
+  type FileAddress,
+  type FileStore,
+  type Place,
+} from '../../storage/files/index.js';
+import { storedFileOf, type Finding } from '../../storage/index/index.js';
 
 // The server goes on storing, correcting and deleting, so whatever looks wrong is looked at again before it counts.
 

@@ -1,15 +1,13 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
+import type { Watch } from '../../base/watch.js';
 import type { Database, Row, Transaction } from '../../db/database.js';
 import { causeOf } from '../../db/dialects.js';
-import type { Areas } from '../../storage/areas.js';
-import type { FileStore } from '../../storage/files.js';
-import { PLACES } from '../../storage/stored-file.js';
-import type { Watch } from '../../storage/watch.js';
-import { enter, Ledger, type Pass } from '../ledger.js';
-import { countRows, pagesOf } from '../paging.js';
-import { recordFindings, type Finding } from './findings.js';
+import { countRows, pagesOf } from '../../db/paging.js';
+import type { Areas } from '../../storage/archive/index.js';
+import { PLACES, type FileStore } from '../../storage/files/index.js';
+import { enter, MaintenanceState, recordFindings, type Finding, type Pass } from '../../storage/index/index.js';
 import { findStrays, inspect } from './inspect.js';
 
 export interface VerifyParts {
@@ -20,7 +18,7 @@ export interface VerifyParts {
 }
 
 export interface VerifyOptions extends Watch {
-  /** The ledger entry that holds its place. */
+  /** The maintenance entry that holds its place. */
   as: 'verify' | 'scrub';
   /** Go on with an unfinished pass. */
   resume?: boolean;
@@ -127,7 +125,7 @@ class Verification {
 
 /** Checks every file against the index, and the index against the disk. It changes no file. */
 export async function verify(parts: VerifyParts, options: VerifyOptions): Promise<Pass> {
-  const last = options.resume ? await new Ledger(parts.db).read(options.as) : undefined;
+  const last = options.resume ? await new MaintenanceState(parts.db).read(options.as) : undefined;
   const fresh: Pass = { startedAt: Date.now(), files: 0, bytes: 0, problems: 0, cursor: { table: 'instances', id: 0 } };
   const pass = last && !last.finishedAt ? last : fresh;
   await new Verification(parts, options, pass).run();

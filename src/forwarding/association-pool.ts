@@ -1,0 +1,123 @@
+import { Tally, type Audit } from '../audit/audit.js';
+import { Failure } from '../base/errors.js';
+import { Limits } from '../base/limits.js';
+import { IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
+import { SopClass } from '../dicom/uids.js';
+import type { Association } from '../dimse/association.js';
+import type { Destination } from '../nodes/node.js';
+import type { Dialer } from '../scu/dialer.js';
+import { planAssociations } from '../scu/plan.js';
+import type { SendAe, SubOperation } from '../scu/send.js';
+import type { StoredInstance } from '../storage/index/index.js';
+
+type Kind = Pick<StoredInstance, 'sopClassUid' | 'syntax'>;
+
+interface Line {
+  association: Association;
+  address: string;
+  /** The classes and stored syntaxes that were proposed. */
+  kinds: Map<string, Kind>;
+  tally: Tally;
+  timer?: NodeJS.Timeout;
+}
+
+/** Longer than the gap between two images of a series, and short for a receiver that serves one caller at a time. */
+const LINGER_MS = 3000;
+/** A receiver that hangs up this often in a row is in trouble, and not upset by one instance. */
+const MOST_BREAKS = 3;
+/** With this accepted, a receiver that takes none of our classes says so, where it might reject the whole call. */
+const ECHO = { sopClass: SopClass.Verification, syntaxes: [IMPLICIT_LITTLE] };
+
+const nameOf = ({ sopClassUid, syntax }: Kind) => `${sopClassUid} ${syntax}`;
+
+/** Associations that stay open a little after a batch, so that a series which is still arriving leaves on one. */
+export class AssociationPool {
+  private readonly idle = new Map<number, Line>();
+  private readonly breaks = new Map<number, number>();
+
+  constructor(private readonly parts: { dialer: Dialer; sendAe: SendAe; audit: Audit }) {}
+
+  /**
+   * Yields each instance's outcome. Throws if the node cannot be reached, and the rest have not been tried.
+   * A new association also proposes what is `expected` soon.
+   */
+  async *send(
+    node: Destination,
+    instances: StoredInstance[],
+    expected: readonly Kind[],
+    signal: AbortSignal,
+  ): AsyncGenerator<SubOperation<StoredInstance>> {
+    for (let { instances: left } of planAssociations(instances)) {
+      while (left.length > 0 && !signal.aborted) {
+        if (this.breaks.get(node.id) === MOST_BREAKS) {
+          this.breaks.delete(node.id);
+          throw new Failure('aborted', `${node.aeTitle} keeps ending the association`);
+        }
+        const line = await this.take(node, left, expected, signal);
+        const { association } = line;
+        let tried = 0;
+        try {
+          const options = { signal, toUtf8: node.sendUtf8 };
+          for await (const result of this.parts.sendAe.sendOver(association, association.contexts, left, options)) {
+            tried++;
+            if (!result.failure) line.tally.add(result.instance);
+            if (result.failure?.kind !== 'aborted') this.breaks.delete(node.id);
+            yield result;
+          }
+        } finally {
+          if (signal.aborted || !association.isOpen) await hangUp(line);
+          else this.park(node.id, line);
+        }
+        if (!association.isOpen) this.breaks.set(node.id, (this.breaks.get(node.id) ?? 0) + 1);
+        left = left.slice(tried);
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    const lines = [...this.idle.values()];
+    this.idle.clear();
+    await Promise.all(lines.map(hangUp));
+  }
+
+  private park(nodeId: number, line: Line): void {
+    this.idle.set(nodeId, line);
+    line.timer = setTimeout(() => {
+      this.idle.delete(nodeId);
+      void hangUp(line);
+    }, LINGER_MS).unref();
+  }
+
+  private async take(
+    node: Destination,
+    wanted: readonly Kind[],
+    expected: readonly Kind[],
+    signal: AbortSignal,
+  ): Promise<Line> {
+    const address = JSON.stringify([node.aeTitle, node.host, node.port, node.tls]);
+    const old = this.idle.get(node.id);
+    this.idle.delete(node.id);
+    clearTimeout(old?.timer);
+    const fits = old?.address === address && wanted.every((kind) => old.kinds.has(nameOf(kind)));
+    if (fits && old.association.isOpen) return old;
+    if (old) await hangUp(old);
+
+    // What the last line carried is proposed again, so that two classes that alternate do not cost a call each time.
+    const both = [...wanted, ...expected, ...(old?.kinds.values() ?? [])];
+    const kinds = planAssociations(both).length === 1 ? both : wanted;
+    const proposals = planAssociations(kinds).flatMap((plan) => plan.proposals);
+    const { dialer, audit } = this.parts;
+    return {
+      association: await dialer.call(node, [...proposals, ECHO].slice(0, Limits.presentationContexts), { signal }),
+      address,
+      kinds: new Map(kinds.map((kind) => [nameOf(kind), kind])),
+      tally: new Tally(audit, { name: dialer.ourTitle, address: 'job queue' }, 'retrieve', `sent to ${node.aeTitle}`),
+    };
+  }
+}
+
+async function hangUp({ association, tally, timer }: Line): Promise<void> {
+  clearTimeout(timer);
+  tally.record();
+  await association.release();
+}

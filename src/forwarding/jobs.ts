@@ -1,0 +1,50 @@
+import { plural } from '../base/text.js';
+import type { Database, Transaction } from '../db/database.js';
+import { enqueue } from '../jobs/queue.js';
+import type { Node } from '../nodes/node.js';
+import type { StoredInstance } from '../storage/index/index.js';
+
+/** Queued by a route, for one instance. */
+export const FORWARD = 'forward';
+/** Queued by a person, for one study. */
+export const SEND = 'send';
+
+/** Only names, so that what goes out is the version that is current then, to where the node is then. */
+export interface SendPayload {
+  nodeId: number;
+  /** SOP Instance UIDs. Those that have arrived are struck off, and counted. */
+  uids: string[];
+  arrived?: number;
+}
+
+type Target = Pick<Node, 'id' | 'aeTitle'>;
+
+function addressed(node: Target, uids: string[]) {
+  return { lane: String(node.id), target: node.aeTitle, payload: { nodeId: node.id, uids } satisfies SendPayload };
+}
+
+export function enqueueForward(trx: Transaction, node: Target, uid: string, studyUid?: string): Promise<number> {
+  return enqueue(trx, { kind: FORWARD, summary: `Forward ${uid}`, studyUid, ...addressed(node, [uid]) });
+}
+
+/** Queues instances for a node, as one job for each study, with progress such as "12 of 300". Returns the jobs' IDs. */
+export async function queueSend(
+  db: Database,
+  node: Target,
+  instances: Iterable<StoredInstance> | AsyncIterable<StoredInstance>,
+): Promise<number[]> {
+  const studies = new Map<string, string[]>();
+  for await (const { studyUid, sopInstanceUid } of instances) {
+    const uids = studies.get(studyUid);
+    if (uids) uids.push(sopInstanceUid);
+    else studies.set(studyUid, [sopInstanceUid]);
+  }
+  return db.write(async (trx) => {
+    const ids: number[] = [];
+    for (const [studyUid, uids] of studies) {
+      const summary = `Send ${plural(uids.length, 'instance')} of study ${studyUid}`;
+      ids.push(await enqueue(trx, { kind: SEND, summary, studyUid, ...addressed(node, uids) }));
+    }
+    return ids;
+  });
+}

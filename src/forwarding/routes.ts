@@ -1,0 +1,138 @@
+import { LRUCache } from 'lru-cache';
+import { z } from 'zod';
+import { Failure, InvalidFields, isFailure } from '../base/errors.js';
+import { aeTitle, validate } from '../base/validate.js';
+import { insertRow, type Database, type Row } from '../db/database.js';
+import type { Values } from '../model/keys.js';
+import { describeKeys, valuesMatcher } from '../model/values.js';
+import { isDestination, obstacleToCalling, type Node } from '../nodes/node.js';
+import type { NodeTable } from '../nodes/table.js';
+import type { FollowUp } from '../storage/archive/index.js';
+import type { Sender } from '../storage/index/index.js';
+import { enqueueForward } from './jobs.js';
+
+/** A forwarding rule. It goes when its destination leaves the node table. */
+export interface Route {
+  id: number;
+  nodeId: number;
+  /** The destination's title. */
+  node: string;
+  /** The title that an instance must have come from. Null for any source, imports and uploads included. */
+  source: string | null;
+  keys: Values;
+}
+
+const routeSchema = z.strictObject({
+  node: z.union([z.int(), z.string().trim().min(1, 'is required')], { error: 'must be the title or the ID of a node' }),
+  source: z.preprocess((value) => (value === '' || value === '*' ? null : value), aeTitle.nullable()).default(null),
+  keys: z.record(z.string(), z.string().min(1, 'each key needs a value')).default({}),
+});
+
+/** Another process's edit is seen this much later, at most. */
+const FRESH_MS = 500;
+
+export function describeRoute({ node, source, keys }: Route): string {
+  return `${describeKeys(keys)} from ${source ?? 'any source'} to ${node}`;
+}
+
+/** Whether a sender is this node. The same title is, unless it called from another node that we could call too. */
+export async function isSender(nodes: NodeTable, node: Pick<Node, 'id' | 'aeTitle'>, sender: Sender): Promise<boolean> {
+  if (sender.via !== 'dimse' || sender.title !== node.aeTitle) return false;
+  const caller = await nodes.match(sender.title, sender.host);
+  return !caller || caller.id === node.id || !isDestination(caller);
+}
+
+export class Routes {
+  private readonly cache = new LRUCache<'all', (Route & { matches: (values: Values) => boolean })[]>({
+    max: 1,
+    ttl: FRESH_MS,
+    ttlResolution: 0,
+    ignoreFetchAbort: true,
+    fetchMethod: async () => (await this.list()).map((route) => ({ ...route, matches: valuesMatcher(route.keys) })),
+  });
+
+  constructor(
+    private readonly db: Database,
+    private readonly nodes: NodeTable,
+  ) {}
+
+  async list(): Promise<Route[]> {
+    const rows = await this.db
+      .read('routes')
+      .join('nodes', 'nodes.id', 'node_id')
+      .leftJoin('nodes as sources', 'sources.id', 'source_node_id')
+      .orderBy('routes.id')
+      .select<Row[]>('routes.*', 'nodes.ae_title as node', 'sources.ae_title as source');
+    return rows.map((row) => ({
+      id: Number(row.id),
+      nodeId: Number(row.node_id),
+      node: String(row.node),
+      source: (row.source ?? row.source_title) as string | null,
+      keys: JSON.parse(String(row.match_keys)) as Values,
+    }));
+  }
+
+  /** `{ node, source?, keys? }`: a node's title or numeric ID, a calling title, values by keyword. Throws InvalidFields. */
+  async add(input: unknown): Promise<Route> {
+    const { node: wanted, source, keys } = validate(routeSchema, input);
+    try {
+      valuesMatcher(keys);
+    } catch (error) {
+      throw isFailure(error) ? new InvalidFields({ keys: error.message }) : error;
+    }
+    const nodes = await this.nodes.list();
+    const node = pickDestination(nodes, wanted);
+    const sources = nodes.filter((each) => each.aeTitle === source);
+    if (source === node.aeTitle && sources.length === 1) {
+      throw new InvalidFields({ source: 'nothing is ever sent back to where it came from' });
+    }
+    const spelled = (values: Values) => JSON.stringify(values, Object.keys(values).sort());
+    const twin = (await this.list()).find(
+      (route) => route.nodeId === node.id && route.source === source && spelled(route.keys) === spelled(keys),
+    );
+    if (twin) throw new InvalidFields({ keys: `route ${twin.id} does that already` });
+    const row = {
+      node_id: node.id,
+      source_node_id: (sources.length === 1 && sources[0]?.id) || null,
+      source_title: source,
+      match_keys: JSON.stringify(keys),
+    };
+    const id = await this.db.write((trx) => insertRow(trx, 'routes', row));
+    this.cache.clear();
+    return { id, nodeId: node.id, node: node.aeTitle, source, keys };
+  }
+
+  /** What it has queued already is still sent. */
+  async remove(id: number): Promise<Route> {
+    const route = (await this.list()).find((each) => each.id === id);
+    if (!route) throw new Failure('not-found', `No route has the ID ${id}`);
+    await this.db.write((trx) => trx('routes').where({ id }).delete());
+    this.cache.clear();
+    return route;
+  }
+
+  /** For the IndexWriter: one job for each node that some rule sends the arrival to. */
+  readonly followUp: FollowUp = async ({ stored, values }) => {
+    const targets = new Map<number, Pick<Node, 'id' | 'aeTitle'>>();
+    for (const { nodeId, node, source, matches } of this.cache.get('all', { noDeleteOnStaleGet: true }) ??
+      (await this.cache.forceFetch('all'))) {
+      if ((source !== null && source !== stored.sender.title) || !matches(values)) continue;
+      const target = { id: nodeId, aeTitle: node };
+      if (!(await isSender(this.nodes, target, stored.sender))) targets.set(nodeId, target);
+    }
+    if (targets.size === 0) return undefined;
+    return async (trx) => {
+      for (const node of targets.values())
+        await enqueueForward(trx, node, stored.sopInstanceUid, values.StudyInstanceUID);
+    };
+  };
+}
+
+function pickDestination(nodes: Node[], wanted: string | number): Node {
+  const titled = nodes.filter((node) => node.aeTitle === wanted);
+  const named = titled.length > 0 ? titled : nodes.filter((node) => String(node.id) === String(wanted));
+  const [node, another] = named.filter(isDestination);
+  if (another) throw new InvalidFields({ node: `several nodes have the title ${wanted}; name one by its ID` });
+  if (node) return node;
+  throw new InvalidFields({ node: `${wanted} ${named[0] ? obstacleToCalling(named[0]) : 'is not in the node table'}` });
+}

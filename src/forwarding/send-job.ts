@@ -1,0 +1,143 @@
+import type { Audit } from '../audit/audit.js';
+import { Failure, messageOf } from '../base/errors.js';
+import { plural } from '../base/text.js';
+import { DAY_MS } from '../base/time.js';
+import type { Database } from '../db/database.js';
+import type { Job, JobQueue } from '../jobs/queue.js';
+import type { JobHandler, Outcome } from '../jobs/runner.js';
+import { isDestination, obstacleToCalling, type Destination } from '../nodes/node.js';
+import type { NodeTable } from '../nodes/table.js';
+import type { Dialer } from '../scu/dialer.js';
+import type { SendAe } from '../scu/send.js';
+import { MaintenanceState, type IndexReader, type StoredInstance } from '../storage/index/index.js';
+import { AssociationPool } from './association-pool.js';
+import { FORWARD, SEND, type SendPayload } from './jobs.js';
+import { isSender } from './routes.js';
+
+export interface SendJobParts {
+  db: Database;
+  index: IndexReader;
+  nodes: NodeTable;
+  jobs: JobQueue;
+  dialer: Dialer;
+  sendAe: SendAe;
+  audit: Audit;
+  settings: { forwardRetryDays: number };
+}
+
+/** Some receivers report passing trouble with a status that means a lasting one. */
+const REFUSALS = 3;
+/** A job that is past its days, because the server was off or an admin revived it, still gets this many. */
+const LEAST_ATTEMPTS = 25;
+/** Starts the error of a job whose own instance was on the wire when the association ended. */
+const BROKE_OFF = 'The transfer broke off';
+
+/** Works off the jobs that send instances to a node. */
+export class SendJobHandler implements JobHandler<SendPayload> {
+  /** Every new job takes its lane's waiting ones along, so only the clock can say when to give up. */
+  readonly attempts = Infinity;
+  readonly batchSize: number;
+  private readonly lines: AssociationPool;
+  private readonly hangUp = () => void this.lines.close();
+
+  constructor(
+    readonly kind: typeof FORWARD | typeof SEND,
+    private readonly parts: SendJobParts,
+  ) {
+    this.batchSize = kind === FORWARD ? 500 : 20;
+    this.lines = new AssociationPool(parts);
+  }
+
+  async *run(jobs: Job<SendPayload>[], signal: AbortSignal): AsyncGenerator<Outcome> {
+    signal.addEventListener('abort', this.hangUp);
+    const open = new Set(jobs);
+    try {
+      for await (const outcome of this.deliver(jobs, signal)) {
+        open.delete(outcome.job as Job<SendPayload>);
+        yield outcome;
+      }
+    } catch (error) {
+      if (signal.aborted) return;
+      for (const job of open) if (this.isExpired(job)) yield { job, error: messageOf(error), final: true };
+      throw error;
+    }
+  }
+
+  private isExpired({ attempts, createdAt }: Job): boolean {
+    return attempts >= LEAST_ATTEMPTS && Date.now() - createdAt > this.parts.settings.forwardRetryDays * DAY_MS;
+  }
+
+  private async *deliver(jobs: Job<SendPayload>[], signal: AbortSignal): AsyncGenerator<Outcome> {
+    const { db, index, nodes } = this.parts;
+    if (!jobs[0]) return;
+    const { target, payload } = jobs[0];
+    const rows = await nodes.list();
+    // A node that was removed and added again has a new row.
+    const node =
+      rows.find(({ id }) => id === payload.nodeId) ?? rows.find((row) => row.aeTitle === target && isDestination(row));
+    if (!node) {
+      for (const job of jobs) yield { job, error: `Node ${target} is no longer in the node table`, final: true };
+      return;
+    }
+    if (!isDestination(node)) throw new Failure('unreachable', `Node ${node.aeTitle} ${obstacleToCalling(node)}`);
+    // An instance that a reindex has not come to yet must not pass for deleted.
+    if (await new MaintenanceState(db).read('reindex'))
+      throw new Failure('resources', 'A reindex has not been finished');
+
+    const held = await index.current(jobs.flatMap((job) => job.payload.uids));
+    // An instance that makes the receiver hang up goes last, so that it holds up no others.
+    const suspect = (job: Job) => Number(job.error?.startsWith(BROKE_OFF) ?? false);
+    const sent = new Set<string>();
+    const ordered = jobs.toSorted((a, b) => suspect(a) - suspect(b));
+    const expected = [...held.values()];
+    for (const job of ordered) {
+      const instances: StoredInstance[] = [];
+      for (const instance of job.payload.uids.map((uid) => held.get(uid))) {
+        if (!instance || sent.has(instance.sopInstanceUid)) continue;
+        if (this.kind === SEND || !(await isSender(nodes, node, instance.sender))) instances.push(instance);
+      }
+      if (job.payload.uids.every((uid) => !held.has(uid))) this.parts.jobs.report(job.id, 'Deleted before it was sent');
+      const outcome = await this.carry(job, node, { instances, expected, sent }, signal);
+      if (!outcome) return;
+      yield outcome;
+    }
+  }
+
+  /** Undefined if the server stops first. */
+  private async carry(
+    job: Job<SendPayload>,
+    node: Destination,
+    { instances, expected, sent }: { instances: StoredInstance[]; expected: StoredInstance[]; sent: Set<string> },
+    signal: AbortSignal,
+  ): Promise<Outcome | undefined> {
+    const failures: Failure[] = [];
+    const { uids, arrived: before = 0 } = job.payload;
+    let arrived = 0;
+    try {
+      for await (const { instance, failure } of this.lines.send(node, instances, expected, signal)) {
+        if (failure) failures.push(failure);
+        else sent.add(instance.sopInstanceUid);
+        if (!failure) arrived++;
+        if (this.kind === SEND) this.parts.jobs.report(job.id, `${before + arrived} of ${before + instances.length}`);
+      }
+    } finally {
+      if (arrived > 0 && arrived < instances.length) {
+        const payload = JSON.stringify({
+          ...job.payload,
+          uids: uids.filter((uid) => !sent.has(uid)),
+          arrived: before + arrived,
+        });
+        await this.parts.db.write((trx) => trx('jobs').where('id', job.id).update({ payload }));
+      }
+    }
+    if (arrived + failures.length < instances.length) return undefined;
+
+    const mayPass = ({ kind }: Failure) =>
+      kind === 'aborted' || kind === 'resources' || (kind === 'refused' && job.attempts + 1 < REFUSALS);
+    const failure = failures.find(mayPass) ?? failures[0];
+    if (!failure) return { job };
+    const count = before + uids.length > 1 ? ` (${plural(failures.length, 'instance')} not sent)` : '';
+    const error = `${failure.kind === 'aborted' ? `${BROKE_OFF}: ` : ''}${failure.message}${count}`;
+    return { job, error, final: !mayPass(failure) || this.isExpired(job) };
+  }
+}

@@ -1,0 +1,88 @@
+import { randomUUID } from 'node:crypto';
+import type { ServerResponse } from 'node:http';
+import { KiB } from '../base/limits.js';
+
+export type Chunks = Iterable<Buffer> | AsyncIterable<Buffer>;
+
+export interface Part {
+  type: string;
+  chunks: Chunks;
+  length?: number;
+  location?: string;
+  /** A Content-Range, where the part is a stretch of something. */
+  range?: string;
+}
+
+/** This much is gathered for each write. A failure before the first write still gets a status of its own. */
+const WRITE_BYTES = 64 * KiB;
+
+function drained(response: ServerResponse): Promise<void> {
+  return new Promise((resolve) => {
+    const done = () => {
+      response.off('drain', done).req.socket.off('close', done);
+      resolve();
+    };
+    response.on('drain', done).req.socket.on('close', done);
+  });
+}
+
+/** Ends a response so that it cannot pass for a whole one, even in HTTP/1.0, where a plain close is the end mark. */
+export function breakOff(response: ServerResponse): void {
+  try {
+    response.socket?.resetAndDestroy();
+  } catch {
+    // Only a plain TCP socket can be reset.
+  }
+  response.destroy();
+}
+
+function headersOf({ type, length, location, range }: Part): [string, string][] {
+  const all = { 'Content-Type': type, 'Content-Length': length, 'Content-Location': location, 'Content-Range': range };
+  return Object.entries(all).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
+}
+
+/** Streams a body at the client's pace. When the client leaves, `chunks` is ended, which closes what it holds. */
+export async function send(response: ServerResponse, body: Part): Promise<void> {
+  const { socket, method } = response.req;
+  let held: Buffer[] = [];
+  let size = 0;
+  const begin = (length?: number) => {
+    for (const [name, value] of headersOf({ ...body, length })) response.setHeader(name, value);
+  };
+  for await (const chunk of body.chunks) {
+    if (socket.destroyed) return;
+    held.push(chunk);
+    if ((size += chunk.length) < WRITE_BYTES) continue;
+    if (!response.headersSent) begin(body.length);
+    if (method === 'HEAD') return void response.end();
+    // A large last piece is not copied for the sake of the small ones before it.
+    const pieces = chunk.length < WRITE_BYTES ? [Buffer.concat(held)] : [Buffer.concat(held.slice(0, -1)), chunk];
+    [held, size] = [[], 0];
+    if (pieces.map((piece) => response.write(piece)).includes(false)) await drained(response);
+  }
+  if (!response.headersSent) begin(size);
+  response.end(Buffer.concat(held));
+}
+
+/** As multipart/related (PS3.18 8.6.1.2), or the one part by itself. Each part is read before the next is asked for. */
+export async function sendParts(
+  response: ServerResponse,
+  { type, multipart }: { type: string; multipart: boolean },
+  parts: Iterable<Part> | AsyncIterable<Part>,
+): Promise<void> {
+  if (!multipart) {
+    for await (const part of parts) return await send(response, part);
+    return;
+  }
+  const boundary = randomUUID();
+  async function* chunks(): AsyncGenerator<Buffer> {
+    for await (const part of parts) {
+      const headers = headersOf(part).map(([name, value]) => `${name}: ${value}\r\n`);
+      yield Buffer.from(`--${boundary}\r\n${headers.join('')}\r\n`);
+      yield* part.chunks;
+      yield Buffer.from('\r\n');
+    }
+    yield Buffer.from(`--${boundary}--`);
+  }
+  await send(response, { type: `multipart/related; type="${type}"; boundary=${boundary}`, chunks: chunks() });
+}

@@ -1,0 +1,39 @@
+import type { Request } from 'express';
+import ipaddr from 'ipaddr.js';
+
+export interface SiteSettings {
+  publicUrl: string | undefined;
+}
+
+/** The path that links start with: '' or, behind a proxy, something like '/pacs'. Routes never see it. */
+export function prefixOf({ publicUrl }: SiteSettings): string {
+  return publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '';
+}
+
+/** What absolute links start with; it has no closing slash. */
+export function baseUrlOf(request: Request, { publicUrl }: SiteSettings): string {
+  return publicUrl ?? `${request.protocol}://${request.host}`;
+}
+
+/** The caller's address, which is a trusted proxy's word where there is one. */
+export function addressOf(request: Request): string {
+  const address = [request.ip, request.socket.remoteAddress].find((each) => each && ipaddr.isValid(each));
+  return address ? ipaddr.process(address).toString() : 'unknown';
+}
+
+/** Whose page made this request, going by the headers that only the browser can set. A program sends neither. */
+export function originOf(request: Request, { publicUrl }: SiteSettings): 'ours' | 'foreign' | 'unknown' {
+  const site = request.get('Sec-Fetch-Site');
+  const origin = request.get('Origin');
+  // Browsers send Sec-Fetch-Site only over HTTPS and to localhost, and Origin with every write.
+  if (site && site !== 'none') return site === 'same-origin' ? 'ours' : 'foreign';
+  if (origin === undefined) return 'unknown';
+  if (!URL.canParse(origin)) return 'foreign';
+  return new URL(origin).host === request.host || (publicUrl && origin === new URL(publicUrl).origin)
+    ? 'ours'
+    : 'foreign';
+}
+
+export function isWrite({ method }: Request): boolean {
+  return !['GET', 'HEAD', 'OPTIONS'].includes(method);
+}

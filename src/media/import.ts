@@ -1,0 +1,76 @@
+import { createReadStream } from 'node:fs';
+import { Failure, isFailure } from '../base/errors.js';
+import { MiB } from '../base/limits.js';
+import type { Watch } from '../base/watch.js';
+import { inParallel } from '../db/paging.js';
+import type { Ingest, Receipt, Result, Source } from '../storage/archive/index.js';
+import { Sources, whyUnreadable, type Candidate } from './sources.js';
+
+export interface ImportOptions extends Watch {
+  onStored?: (receipt: Receipt, path: string) => void;
+  onPassedOver?: (path: string, cause: string) => void;
+}
+
+export interface Imported extends Record<Result, number> {
+  /** Files in a folder that are not DICOM, such as the viewer on a CD. */
+  foreign: number;
+  /** Files that ought to have been imported, and were not. */
+  failed: number;
+  /** Why it ended early. */
+  stopped?: string;
+}
+
+/** Enough that they share syncs and commits. */
+const AT_A_TIME = 8;
+
+/** Ingest would take an error of the source for a failed write. */
+async function* contentOf(path: Buffer, signal?: AbortSignal): AsyncGenerator<Buffer> {
+  try {
+    yield* createReadStream(path, { highWaterMark: MiB / 4, signal }) as AsyncIterable<Buffer>;
+  } catch (cause) {
+    throw new Failure('unreadable', whyUnreadable(cause), { cause });
+  }
+}
+
+/** Stores every instance in files, folders and DICOMDIR media. The sources are only read. */
+export async function importPaths(
+  ingest: Ingest,
+  paths: readonly string[],
+  source: Source,
+  options: ImportOptions = {},
+): Promise<Imported> {
+  const { signal, onProgress, onStored, onPassedOver } = options;
+  const tally: Imported = { new: 0, duplicate: 0, mended: 0, version: 0, correction: 0, foreign: 0, failed: 0 };
+  let done = 0;
+  function passOver(path: Buffer, cause: string, foreign: boolean): void {
+    tally[foreign ? 'foreign' : 'failed']++;
+    onPassedOver?.(path.toString(), cause);
+  }
+  async function take({ path, named, problem }: Candidate): Promise<void> {
+    if (problem) return passOver(path, problem, !named);
+    const content = contentOf(path, signal);
+    try {
+      const receipt = await ingest.storeFile(content, source);
+      tally[receipt.result]++;
+      onStored?.(receipt, path.toString());
+    } catch (error) {
+      if (!isFailure(error)) throw error;
+      if (signal?.aborted) return;
+      // With no room for this file there is none for the rest.
+      if (error.kind === 'resources') tally.stopped = error.message;
+      passOver(path, error.message, !named && /^(Not DICOM|A DICOMDIR)/.test(error.message));
+    } finally {
+      await content.return(undefined);
+      onProgress?.(++done);
+    }
+  }
+  async function* candidates() {
+    for await (const candidate of new Sources().below(paths)) {
+      if (signal?.aborted || tally.stopped) return;
+      yield candidate;
+    }
+  }
+  await inParallel(candidates(), AT_A_TIME, take);
+  if (signal?.aborted) tally.stopped = 'Interrupted';
+  return tally;
+}

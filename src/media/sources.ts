@@ -1,0 +1,117 @@
+import { open, readdir, realpath, stat } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { LRUCache } from 'lru-cache';
+import { codeOf, messageOf } from '../base/errors.js';
+import { examineFile, readDataset } from '../dicom/file.js';
+import { SopClass } from '../dicom/uids.js';
+
+/** A file to import, or a path that yields none. */
+export interface Candidate {
+  /** As bytes: old media have names that are not UTF-8. */
+  path: Buffer;
+  /** A person or a DICOMDIR named it, or its extension is DICOM's, so it ought to be an instance. */
+  named: boolean;
+  /** Why it cannot be read. */
+  problem?: string;
+}
+
+const UNREADABLE: Record<string, string> = {
+  ENOENT: 'There is no such file or folder',
+  EACCES: 'No permission to read it',
+  ELOOP: 'It is a link that leads back to itself',
+};
+
+export function whyUnreadable(error: unknown): string {
+  return UNREADABLE[codeOf(error) ?? ''] ?? `Cannot be read (${messageOf(error)})`;
+}
+
+// Paths in here are strings with one character for each byte.
+const bytes = (path: string) => Buffer.from(path, 'latin1');
+const list = async (folder: string) => (await readdir(bytes(folder), 'latin1')).sort();
+
+/** How an ISO 9660 name shows when mounted varies: lower case, a trailing dot, a version. */
+const plainName = (name: string) => name.replace(/\.?(;\d+)?$/, '').toUpperCase();
+
+const isDicomdir = (name: string) => plainName(name) === 'DICOMDIR';
+/** macOS leaves a `._` file beside each one that it copies to a USB stick. */
+const hasDicomExtension = (name: string) => /\.(dcm|dicom|ima)$/i.test(name) && !name.startsWith('._');
+
+/** The file IDs in a DICOMDIR, as their components. Undefined for any other file. */
+async function referencesIn(path: string): Promise<string[][] | undefined> {
+  const handle = await open(bytes(path));
+  try {
+    const file = await examineFile(handle).catch(() => undefined);
+    if (file?.meta.text('MediaStorageSOPClassUID') !== SopClass.MediaStorageDirectory) return undefined;
+    return (await readDataset(file))
+      .items('DirectoryRecordSequence')
+      .filter((record) => record.text('ReferencedFileID') !== '' && record.text(0x00041410) !== '0')
+      .map((record) => record.text('ReferencedFileID').split(/[\\/]/));
+  } finally {
+    await handle.close();
+  }
+}
+
+/** Finds the files below paths, each folder once however links lead to it. */
+export class Sources {
+  private readonly visited = new Set<string>();
+  /** The files that some DICOMDIR names. */
+  private readonly listed = new Set<string>();
+  private readonly listings = new LRUCache<string, Map<string, string>>({
+    max: 16,
+    fetchMethod: async (folder) => {
+      const names = await list(folder).catch((): string[] => []);
+      return new Map([
+        ...names.map((name) => [plainName(name), name] as const),
+        ...names.map((name) => [name, name] as const),
+      ]);
+    },
+  });
+
+  async *below(paths: readonly string[]): AsyncGenerator<Candidate, void, void> {
+    for (const path of paths) yield* this.visit(Buffer.from(path).toString('latin1'), true);
+  }
+
+  private async *visit(path: string, named: boolean): AsyncGenerator<Candidate, void, void> {
+    try {
+      const stats = await stat(bytes(path));
+      if (stats.isDirectory()) return yield* this.enter(path);
+      // Opening a pipe or a device could wait for ever.
+      if (!stats.isFile()) return yield { path: bytes(path), named, problem: 'It is not a regular file' };
+      const references = named || isDicomdir(basename(path)) ? await referencesIn(path) : undefined;
+      const expected = named || this.listed.has(path) || hasDicomExtension(basename(path));
+      if (!references) return yield { path: bytes(path), named: expected };
+      for (const components of references) {
+        const file = await this.locate(dirname(path), components);
+        const problem = 'The DICOMDIR lists it, but it is not there';
+        if (!file) yield { path: bytes(join(dirname(path), ...components)), named: true, problem };
+        else if (!this.listed.has(file)) {
+          this.listed.add(file);
+          // In a folder, the walk comes to the file by itself.
+          if (named) yield* this.visit(file, true);
+        }
+      }
+    } catch (error) {
+      yield { path: bytes(path), named: named || codeOf(error) !== 'ELOOP', problem: whyUnreadable(error) };
+    }
+  }
+
+  private async *enter(folder: string): AsyncGenerator<Candidate, void, void> {
+    const real = await realpath(bytes(folder), 'latin1');
+    if (this.visited.has(real)) return;
+    this.visited.add(real);
+    const names = (await list(folder)).sort((a, b) => Number(isDicomdir(b)) - Number(isDicomdir(a)));
+    for (const name of names) yield* this.visit(`${folder.replace(/\/$/, '')}/${name}`, false);
+  }
+
+  /** By the names in each folder, so that `..` leads nowhere. */
+  private async locate(root: string, components: string[]): Promise<string | undefined> {
+    let path = root;
+    for (const component of components) {
+      const names = await this.listings.fetch(path);
+      const name = names?.get(component) ?? names?.get(plainName(component));
+      if (name === undefined) return undefined;
+      path = `${path}/${name}`;
+    }
+    return path;
+  }
+}

@@ -1,0 +1,14 @@
+/** Where a file lies in a storage area. */
+
+/** The folder of an area that a file is in, which says what it is to the archive. */
+export const PLACES = ['current', 'versions', 'trash'] as const;
+export type Place = (typeof PLACES)[number];
+
+/** Where a file is while it arrives. */
+export const INCOMING = 'incoming';
+
+export interface FileAddress {
+  areaId: number;
+  /** The path below a place, the same in all three: `2026/01/31/14/….dcm`. */
+  file: string;
+}

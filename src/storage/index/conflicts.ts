@@ -1,0 +1,54 @@
+import { Failure } from '../../base/errors.js';
+import type { Database, Transaction } from '../../db/database.js';
+
+/** `instance`: it has several versions. `patient`: one ID, two people. `study`: one study UID, two IDs. */
+export type ConflictKind = 'instance' | 'patient' | 'study';
+
+export interface Conflict {
+  id: number;
+  kind: ConflictKind;
+  /** The SOP Instance UID, the Patient ID or the Study Instance UID. */
+  subject: string;
+  detail: string;
+  notedAt: number;
+  /** Null while it is open. */
+  seenAt: number | null;
+}
+
+export type NoteConflict = (kind: ConflictKind, subject: string, detail: string) => Promise<void>;
+
+/** A new clash opens its conflict again; one that is only found again, as in a reindex, does not. */
+export function conflictNoter(trx: Transaction, mode: 'new' | 'found again' = 'new'): NoteConflict {
+  return async (kind, subject, detail) => {
+    const insert = trx('conflicts')
+      .insert({ kind, subject, detail, noted_at: Date.now(), seen_at: null })
+      .onConflict(['kind', 'subject']);
+    if (mode === 'found again') await insert.ignore();
+    else if (kind === 'instance') await insert.merge();
+    else await insert.merge().whereNot('conflicts.detail', detail);
+  };
+}
+
+export class Conflicts {
+  constructor(private readonly db: Database) {}
+
+  /** Newest first; the open ones unless `all`. */
+  list(filter: { id?: number; all?: boolean; before?: number; limit?: number } = {}): Promise<Conflict[]> {
+    const query = this.db.read('conflicts').orderBy('id', 'desc');
+    if (filter.id !== undefined) query.where('id', filter.id);
+    else if (!filter.all) query.whereNull('seen_at');
+    if (filter.before) query.where('id', '<', filter.before);
+    if (filter.limit) query.limit(filter.limit);
+    return query.select<Conflict[]>('id', 'kind', 'subject', 'detail', 'noted_at as notedAt', 'seen_at as seenAt');
+  }
+
+  async countOpen(): Promise<number> {
+    const [row] = await this.db.read('conflicts').whereNull('seen_at').count<{ n: number }[]>('* as n');
+    return row?.n ?? 0;
+  }
+
+  async markSeen(id: number): Promise<void> {
+    const count = await this.db.write((trx) => trx('conflicts').where({ id }).update({ seen_at: Date.now() }));
+    if (count === 0) throw new Failure('not-found', `No conflict has the ID ${id}`);
+  }
+}
