@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { Audit, type Actor } from '../audit/audit.js';
 import { createLog, type Log } from '../base/log.js';
 import type { Database } from '../db/database.js';
+import { explained } from '../db/errors.js';
 import { openDatabase } from '../db/open.js';
 import { Routes } from '../forwarding/routes.js';
 import { JobQueue } from '../jobs/queue.js';
@@ -15,7 +16,6 @@ import { loadSettings } from '../settings/load.js';
 import { Areas, IndexWriter, Ingest, Shelf } from '../storage/archive/index.js';
 import { FileStore } from '../storage/files/index.js';
 import { Conflicts, IndexReader } from '../storage/index/index.js';
-import { explained } from '../upkeep/disk.js';
 
 /** Wires the parts together. Nothing outside cli/ knows this type: each part names the few that it needs. */
 export function assemble(settings: Settings, db: Database, log: Log) {

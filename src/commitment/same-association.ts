@@ -1,6 +1,6 @@
 import { within } from '../base/async.js';
 import { isFailure } from '../base/errors.js';
-import { causeOf } from '../db/dialects.js';
+import { causeOf } from '../db/errors.js';
 import type { Association } from '../dimse/association.js';
 import type { Context } from '../dimse/negotiation.js';
 import { QUICK_RETRY_MS } from '../jobs/runner.js';

@@ -1,7 +1,8 @@
 import type { Knex } from 'knex';
 import { chunked } from '../base/async.js';
 import type { Log } from '../base/log.js';
-import { causeOf, isConstraintError, isDeadlock, type Dialect } from './dialects.js';
+import { rowsOf, type Dialect } from './dialects.js';
+import { causeOf, isConstraintError, isDeadlock } from './errors.js';
 
 export type Transaction = Knex.Transaction;
 export type Row = Record<string, string | number | null>;
@@ -9,11 +10,6 @@ export type Row = Record<string, string | number | null>;
 const WRITE_BEHIND_MS = 300;
 /** Well below the 32,766 values that one statement can bind. */
 const MOST_BINDINGS = 10_000;
-
-async function rowsOf<T>(from: Knex, sql: string, bindings: readonly Knex.Value[]): Promise<T[]> {
-  const result = (await from.raw<unknown>(sql, bindings)) as T[] | { rows: T[] };
-  return Array.isArray(result) ? result : result.rows;
-}
 
 export class Database {
   /** For reading only. */

@@ -1,14 +1,18 @@
+/** SQLite and PostgreSQL behind one interface. Nothing outside db/ asks which of them it has. */
 import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
 import knex, { type Knex } from 'knex';
 import type Pg from 'pg';
 import type { Database as SqliteConnection } from 'sqlite3';
 import { codeOf, messageOf } from '../base/errors.js';
+import { Limits } from '../base/limits.js';
 import { executeBare, SqliteClient } from './sqlite-client.js';
 
-/** All that differs between SQLite and PostgreSQL. Times are milliseconds in a bigint, and flags are 0 or 1, in both. */
+/** Times are milliseconds in a bigint, and flags are 0 or 1, in both databases. */
 export interface Dialect {
   name: 'sqlite' | 'postgres';
+  /** The database's file, for SQLite. */
+  filename?: string;
   reader: Knex;
   writer: Knex;
   /** Makes this the only write transaction, so that what it reads stays true until it commits. */
@@ -23,6 +27,11 @@ export interface Dialect {
 const QUIET = { log: { warn() {}, error() {} }, compileSqlOnError: false };
 const LOCK_WAIT_MS = 60_000;
 
+export async function rowsOf<T>(from: Knex, sql: string, bindings: readonly Knex.Value[]): Promise<T[]> {
+  const result = (await from.raw<unknown>(sql, bindings)) as T[] | { rows: T[] };
+  return Array.isArray(result) ? result : result.rows;
+}
+
 export function sqlite(filename: string): Dialect {
   const open = (pragmas: string) =>
     knex({
@@ -36,9 +45,12 @@ export function sqlite(filename: string): Dialect {
       },
     });
   // FULL syncs the log at every commit: an acknowledged row survives a power cut.
-  const writer = open('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON');
+  const writer = open(
+    `PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = ${Limits.walBytes}`,
+  );
   return {
     name: 'sqlite',
+    filename,
     // Two connections, so that a read never queues behind a write that waits for the lock, nor the other way round.
     reader: open('PRAGMA query_only = ON; PRAGMA cache_size = -16000'),
     writer,
@@ -75,28 +87,16 @@ export function postgres(url: string, silenceMs = 0): Dialect {
     name: 'postgres',
     reader: open(2),
     writer,
-    execute: async (sql, bindings) => (await writer.raw<{ rows: unknown[] }>(sql, bindings)).rows,
+    execute: (sql, bindings) => rowsOf(writer, sql, bindings),
     lock: (trx) => trx.raw("select pg_advisory_xact_lock(hashtext('filmroom'), hashtext(current_schema()))"),
     inDoubt: (error) =>
       /connection|ECONNRESET|EPIPE|ETIMEDOUT/i.test(messageOf(error)) && !/acquiring/.test(messageOf(error)),
   };
 }
 
+export const isSqlite = (db: Knex) => (db.client as Knex.Client).dialect === 'sqlite3';
+
 /** The type of a text column that sorts by code point in both, as prefix searches need. */
 export function textType(db: Knex): string {
-  return (db.client as Knex.Client).dialect === 'postgresql' ? 'text collate "C"' : 'text';
-}
-
-/** A unique or foreign key stopped the write. */
-export function isConstraintError(error: unknown): boolean {
-  return ['SQLITE_CONSTRAINT', '23503', '23505'].includes(codeOf(error) ?? '');
-}
-
-export function isDeadlock(error: unknown): boolean {
-  return codeOf(error) === '40P01';
-}
-
-/** The driver's words, without the statement that knex puts in front of them. */
-export function causeOf(error: unknown): string {
-  return messageOf(error).split(' - ').at(-1) || (codeOf(error) ?? 'unknown error');
+  return isSqlite(db) ? 'text' : 'text collate "C"';
 }

@@ -1,10 +1,13 @@
-import { accessSync, constants, existsSync, mkdirSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+/** Opens the database, and creates or migrates it. */
+import { access, constants, stat } from 'node:fs/promises';
+import { join } from 'node:path';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
+import { makeFolder, orMissing } from '../base/folders.js';
 import { Limits } from '../base/limits.js';
 import type { Log } from '../base/log.js';
 import { Database } from './database.js';
-import { causeOf, postgres, sqlite } from './dialects.js';
+import { postgres, sqlite } from './dialects.js';
+import { causeOf } from './errors.js';
 import { MIGRATIONS } from './migrations/index.js';
 import { withSpareRoom } from './spare-room.js';
 
@@ -38,20 +41,10 @@ async function migrate(db: Database): Promise<void> {
   );
 }
 
-/** Node's recursive mkdir never returns where a parent exists and still answers ENOENT, as below /proc. */
-function makeFolders(path: string): void {
-  if (!existsSync(dirname(path)) && path !== dirname(path)) makeFolders(dirname(path));
+async function prepareFolder(dataDir: string): Promise<void> {
   try {
-    mkdirSync(path, 0o700);
-  } catch (error) {
-    if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw error;
-  }
-}
-
-function prepareFolder(dataDir: string): void {
-  try {
-    makeFolders(dataDir);
-    accessSync(dataDir, constants.R_OK | constants.W_OK);
+    await makeFolder(dataDir);
+    await access(dataDir, constants.R_OK | constants.W_OK);
   } catch (cause) {
     const remedy = 'Fix its permissions, or name another with FILMROOM_DATA_DIR.';
     throw new Failure('resources', `Cannot write to the data folder ${dataDir} (${messageOf(cause)}). ${remedy}`, {
@@ -81,17 +74,38 @@ async function openMigrated(settings: DatabaseSettings, log: Log): Promise<Datab
   }
 }
 
+/** For messages. The URL may hold a password. */
+export function describeDatabase({ dataDir, databaseUrl }: DatabaseSettings): string {
+  return databaseUrl ? 'the PostgreSQL database' : join(dataDir, SQLITE_FILE);
+}
+
+function cannotOpen(settings: DatabaseSettings, cause: unknown): Failure {
+  if (isFailure(cause)) return cause;
+  const corrupt = ['SQLITE_CORRUPT', 'SQLITE_NOTADB'].includes(codeOf(cause) ?? '');
+  const remedy = '. Move it and its -wal and -shm files away and run "filmroom reindex"; see docs/operations.md.';
+  const message = `Cannot open ${describeDatabase(settings)}: ${causeOf(cause)}${corrupt ? remedy : ''}`;
+  return new Failure('resources', message, { cause });
+}
+
+/** Whether the settings name a database that Filmroom has set up. It creates nothing. */
+export async function hasDatabase(settings: DatabaseSettings, log: Log): Promise<boolean> {
+  try {
+    if (!settings.databaseUrl) return Boolean((await orMissing(stat(join(settings.dataDir, SQLITE_FILE))))?.size);
+    const db = connectDatabase(settings, log);
+    return await db.read.schema.hasTable('knex_migrations').finally(() => db.close());
+  } catch (cause) {
+    throw cannotOpen(settings, cause);
+  }
+}
+
 /** Creates or upgrades the database as needed. */
 export async function openDatabase(settings: DatabaseSettings, log: Log): Promise<Database> {
-  prepareFolder(settings.dataDir);
   const open = () => openMigrated(settings, log);
   try {
-    return await (settings.databaseUrl ? open() : withSpareRoom(settings.dataDir, open));
+    if (settings.databaseUrl) return await open();
+    await prepareFolder(settings.dataDir);
+    return await withSpareRoom(settings.dataDir, open);
   } catch (cause) {
-    if (isFailure(cause)) throw cause;
-    const where = settings.databaseUrl ? 'the PostgreSQL database' : join(settings.dataDir, SQLITE_FILE);
-    const corrupt = ['SQLITE_CORRUPT', 'SQLITE_NOTADB'].includes(codeOf(cause) ?? '');
-    const remedy = '. Move it and its -wal and -shm files away and run "filmroom reindex"; see docs/operations.md.';
-    throw new Failure('resources', `Cannot open ${where}: ${causeOf(cause)}${corrupt ? remedy : ''}`, { cause });
+    throw cannotOpen(settings, cause);
   }
 }

@@ -1,4 +1,5 @@
-import { codeOf, Failure, InvalidFields, type FailureKind } from '../base/errors.js';
+import { Failure, InvalidFields, type FailureKind } from '../base/errors.js';
+import { isDatabaseUnavailable } from '../db/errors.js';
 
 /** A refusal that only HTTP knows, such as 401, 403, 406 or 429. */
 export class HttpError extends Error {
@@ -49,7 +50,7 @@ export function problemOf(error: unknown): Problem {
     // The message of a file that is not there would name its path.
     return { status: error.status, message: error.status === 404 ? 'There is nothing at this address' : error.message };
   }
-  if (/^(SQLITE_(FULL|BUSY|IOERR|READONLY)|ECONNREFUSED|57P0\d)$/.test(codeOf(error) ?? ''))
+  if (isDatabaseUnavailable(error))
     return {
       status: 503,
       message: 'The database is full or does not answer. The log has the cause.',

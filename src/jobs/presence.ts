@@ -1,5 +1,5 @@
 import { OWNER, ownerIsDead } from '../base/owner.js';
-import type { Database } from '../db/database.js';
+import type { Database, Transaction } from '../db/database.js';
 
 const BEAT_MS = 15_000;
 const SILENCE_MS = 3 * BEAT_MS;
@@ -22,6 +22,12 @@ export async function announceServer(db: Database): Promise<() => Promise<void>>
     clearInterval(timer);
     await db.write((trx) => trx('servers').where({ owner: OWNER }).delete()).catch(() => {});
   };
+}
+
+/** What the processes of the old database held means nothing in a copy. */
+export async function dropClaims(trx: Transaction): Promise<void> {
+  await trx('servers').delete();
+  await trx('jobs').where('state', 'running').update({ state: 'waiting', claimed_by: null, claimed_until: null });
 }
 
 export async function countRunningServers(db: Database): Promise<number> {

@@ -1,7 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { isFailure, messageOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { causeOf } from '../db/dialects.js';
+import { causeOf } from '../db/errors.js';
 import type { Job, JobQueue } from './queue.js';
 
 export interface Outcome {

@@ -1,11 +1,12 @@
 import { readdir, rm } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
 import { codeOf, Failure, messageOf } from '../base/errors.js';
+import { entriesOf, makeFolder, orMissing, syncFolder, writeWhole } from '../base/folders.js';
 import type { Watch } from '../base/watch.js';
 import type { Areas } from '../storage/archive/index.js';
-import { entriesOf, makeFolder, orMissing, syncFolder, type FileStore } from '../storage/files/index.js';
+import type { FileStore } from '../storage/files/index.js';
 import type { IndexReader, StoredInstance } from '../storage/index/index.js';
-import { requireOutside, writeWhole } from '../upkeep/disk.js';
+import { requireOutside } from '../upkeep/disk.js';
 import { DICOMDIR, FILES_FOLDER, fileSet, pathsFor, type FileSetOptions } from './file-set.js';
 
 const TEMPORARY = 'FILMROOM.TMP';

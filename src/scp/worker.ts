@@ -6,7 +6,7 @@ import { within } from '../base/async.js';
 import { isFailure } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
 import type { Log } from '../base/log.js';
-import { causeOf } from '../db/dialects.js';
+import { causeOf } from '../db/errors.js';
 import type { Association } from '../dimse/association.js';
 import { ProtocolError } from '../dimse/framer.js';
 import { awaitCall, type Call } from '../dimse/handshake.js';

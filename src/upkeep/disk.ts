@@ -1,14 +1,8 @@
-import { open, realpath, rename, rm, writeFile } from 'node:fs/promises';
-import { basename, dirname, join, resolve, sep } from 'node:path';
-import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
-import { causeOf } from '../db/dialects.js';
+import { open, rm, writeFile } from 'node:fs/promises';
+import { resolve, sep } from 'node:path';
+import { Failure } from '../base/errors.js';
+import { truePath } from '../base/folders.js';
 import type { Areas } from '../storage/archive/index.js';
-
-/** With links resolved, as far as the path exists. */
-async function truePath(path: string): Promise<string> {
-  const found = await realpath(path).catch(() => undefined);
-  return found ?? (path === dirname(path) ? path : join(await truePath(dirname(path)), basename(path)));
-}
 
 /** Throws if a folder that is about to be written to lies inside the data folder or a storage area. */
 export async function requireOutside(
@@ -34,22 +28,5 @@ export async function writeSynced(path: string, data: string | AsyncIterable<Buf
     throw error;
   } finally {
     await handle.close();
-  }
-}
-
-/** The file is never seen half written. The caller syncs its folder. */
-export async function writeWhole(path: string, temporary: string, data: string | AsyncIterable<Buffer>): Promise<void> {
-  await writeSynced(temporary, data);
-  await rename(temporary, path);
-}
-
-/** Turns an error of the disk or the database into a Failure that says what was being done. A bug stays a bug. */
-export async function explained<T>(doing: string, work: Promise<T>): Promise<T> {
-  try {
-    return await work;
-  } catch (cause) {
-    if (isFailure(cause) || !codeOf(cause)) throw cause;
-    const words = 'syscall' in (cause as Error) ? messageOf(cause) : causeOf(cause);
-    throw new Failure('resources', `Cannot ${doing}: ${words}`, { cause });
   }
 }

@@ -1,7 +1,7 @@
 import { readFile, rm, stat, utimes, writeFile } from 'node:fs/promises';
 import { codeOf, Failure } from '../base/errors.js';
+import { orMissing } from '../base/folders.js';
 import { OWNER, ownerIsDead } from '../base/owner.js';
-import { orMissing } from '../storage/files/index.js';
 
 const BEAT_MS = 5000;
 const SILENCE_MS = 60_000;

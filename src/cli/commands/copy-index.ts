@@ -1,11 +1,11 @@
-import type { Command } from 'commander';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import { explained } from '../../db/errors.js';
 import { SQLITE_FILE } from '../../db/open.js';
 import { copyIndex } from '../../upkeep/backup/copy-index.js';
-import { explained } from '../../upkeep/disk.js';
 import { settingsOf, withArchive } from '../archive.js';
 import { interruption } from '../arguments.js';
 import { ProgressBar, say } from '../output.js';

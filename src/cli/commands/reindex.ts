@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import { explained } from '../../db/errors.js';
 import { MaintenanceState } from '../../storage/index/index.js';
-import { explained } from '../../upkeep/disk.js';
 import { reindex } from '../../upkeep/reindex/reindex.js';
 import { operator, withArchive } from '../archive.js';
 import { interruption } from '../arguments.js';

@@ -1,6 +1,7 @@
 import { batching, within } from '../../base/async.js';
-import { causeOf } from '../../db/dialects.js';
+import { causeOf } from '../../db/errors.js';
 import { connectDatabase } from '../../db/open.js';
+import { trimWal } from '../../db/wal.js';
 import { JobRunner } from '../../jobs/runner.js';
 import { Scheduler } from '../../jobs/scheduler.js';
 import { runChild } from '../../scp/child.js';
@@ -14,6 +15,7 @@ import { startWeb, webJobs } from '../wiring/web.js';
 
 /** A long first sweep goes on beside the running server. */
 const FIRST_SWEEP_MS = 3000;
+const TRIM_WAL_EVERY_MS = 5000;
 const SWEEP_EVERY_MS = 20 * 60_000;
 
 await runChild(async (settings, log, supervisor) => {
@@ -26,6 +28,8 @@ await runChild(async (settings, log, supervisor) => {
   });
   await within(FIRST_SWEEP_MS, sweepOnce());
   setInterval(() => void sweepOnce(), SWEEP_EVERY_MS).unref();
+
+  setInterval(() => void trimWal(archive.db).catch(() => {}), TRIM_WAL_EVERY_MS).unref();
 
   const web = await startWeb(archive, supervisor);
   const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), ...webJobs(archive)];

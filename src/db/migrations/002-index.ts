@@ -1,23 +1,32 @@
+/** The tables of the index, as format 1 has them. */
 import type { Knex } from 'knex';
-import { groupColumns, keysStoredAt, type Level } from '../../model/keys.js';
 import { textType } from '../dialects.js';
+
+const PATIENT = `
+  patient_name patient_name_1 patient_name_2 patient_name_3 patient_id issuer_of_patient_id patient_birth_date
+  patient_birth_time patient_sex medical_record_locator`;
+const STUDY = `
+  study_instance_uid study_date study_time accession_number study_id referring_physician_name
+  referring_physician_name_1 referring_physician_name_2 referring_physician_name_3 study_description admission_id`;
+const SERIES = `
+  series_instance_uid modality manufacturer manufacturer_model_name institution_name performing_physician_name
+  performing_physician_name_1 performing_physician_name_2 performing_physician_name_3 series_number series_date
+  series_time series_description temporal_position_identifier acquisition_number echo_numbers contrast_bolus_agent
+  body_part_examined frame_of_reference_uid scanning_sequence`;
+const IMAGE = `
+  sop_instance_uid sop_class_uid image_type instance_number content_date content_time slice_location rows columns
+  bits_allocated number_of_frames slice_thickness pixel_spacing spacing_between_slices gantry_detector_tilt
+  table_height image_position_patient window_center window_width`;
+const PATIENT_INDEXES = ['patient_name_1', 'patient_name_2', 'patient_name_3', 'patient_id'];
 
 export async function createIndex(db: Knex): Promise<void> {
   function text(table: Knex.TableBuilder, ...names: string[]) {
     for (const name of names) table.specificType(name, textType(db)).notNullable();
   }
 
-  function keyColumns(table: Knex.TableBuilder, level: Level) {
-    // Row IDs are never used again, so a cached one names the same row or none.
+  function keyColumns(table: Knex.TableBuilder, names: string) {
     table.bigIncrements('id');
-    for (const key of keysStoredAt(level)) {
-      text(table, key.column, ...groupColumns(key));
-      if (!key.indexed) continue;
-      if (key.vr === 'PN') for (const column of groupColumns(key)) table.index(column);
-      else if (key.keyword === 'StudyDate') table.index([key.column, 'study_time']);
-      else if (key.keyword === 'SOPInstanceUID') table.unique([key.column]);
-      else table.index(key.column);
-    }
+    text(table, ...names.trim().split(/\s+/));
   }
 
   function fileColumns(table: Knex.TableBuilder) {
@@ -31,19 +40,27 @@ export async function createIndex(db: Knex): Promise<void> {
     table.index('file');
   }
 
-  await db.schema.createTable('patients', (table) => keyColumns(table, 'PATIENT'));
+  await db.schema.createTable('patients', (table) => {
+    keyColumns(table, PATIENT);
+    for (const column of PATIENT_INDEXES) table.index(column);
+  });
   await db.schema.createTable('studies', (table) => {
-    keyColumns(table, 'STUDY');
+    keyColumns(table, PATIENT + STUDY);
+    for (const column of [...PATIENT_INDEXES, 'study_instance_uid']) table.index(column);
+    table.index(['study_date', 'study_time']);
+    table.index('accession_number');
     table.bigInteger('patient_fk').notNullable().references('patients.id').index();
   });
   await db.schema.createTable('series', (table) => {
-    keyColumns(table, 'SERIES');
+    keyColumns(table, SERIES);
+    table.index('series_instance_uid');
     table.bigInteger('study_fk').notNullable().references('studies.id');
     table.index(['study_fk', 'modality']);
   });
   // The current version of each instance.
   await db.schema.createTable('instances', (table) => {
-    keyColumns(table, 'IMAGE');
+    keyColumns(table, IMAGE);
+    table.unique(['sop_instance_uid']);
     fileColumns(table);
     table.bigInteger('series_fk').notNullable().references('series.id');
     table.index(['series_fk', 'sop_class_uid']);

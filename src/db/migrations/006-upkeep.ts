@@ -16,7 +16,7 @@ export async function createUpkeep(db: Knex): Promise<void> {
     table.text('match_keys').notNullable();
   });
 
-  // One JSON value for each name in upkeep/ledger.ts.
+  // One JSON value for each name in storage/index/maintenance.ts.
   await db.schema.createTable('ledger', (table) => {
     table.text('name').primary();
     table.text('value').notNullable();

@@ -2,9 +2,10 @@ import { access, constants, readdir, statfs } from 'node:fs/promises';
 import { resolve, sep } from 'node:path';
 import { z } from 'zod';
 import { Failure, InvalidFields, messageOf } from '../../base/errors.js';
+import { makeFolder } from '../../base/folders.js';
 import { validate, wholeNumber } from '../../base/validate.js';
 import { insertRow, type Database, type Row } from '../../db/database.js';
-import { INCOMING, makeFolder, PLACES } from '../files/index.js';
+import { INCOMING, PLACES } from '../files/index.js';
 
 /** A named directory that holds files. Its path never changes. */
 export interface Area {

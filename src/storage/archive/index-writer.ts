@@ -3,7 +3,7 @@ import { batching, type Deferred } from '../../base/async.js';
 import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Database, Transaction } from '../../db/database.js';
-import { isConstraintError } from '../../db/dialects.js';
+import { isConstraintError } from '../../db/errors.js';
 import type { FileStore } from '../files/index.js';
 import { conflictNoter, insertNew, type StoredFile } from '../index/index.js';
 import { cachedSeriesFor, seriesKey } from './identity.js';

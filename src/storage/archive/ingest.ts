@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { codeOf, Failure, isFailure } from '../../base/errors.js';
 import { Limits, MiB } from '../../base/limits.js';
 import type { CharsetPolicy } from '../../charset/index.js';
-import { causeOf } from '../../db/dialects.js';
+import { causeOf } from '../../db/errors.js';
 import { Inflater } from '../../dicom/inflate.js';
 import { splitFile } from '../../dicom/part10.js';
 import { DEFLATED, TRANSFER_SYNTAXES } from '../../dicom/syntaxes.js';

@@ -1,5 +1,6 @@
+import { syncFolder } from '../../base/folders.js';
 import { insertRows, type Database, type Transaction } from '../../db/database.js';
-import { syncFolder, type FileAddress, type FileStore, type Place } from '../files/index.js';
+import type { FileAddress, FileStore, Place } from '../files/index.js';
 
 // A rename cannot be part of a transaction. So the transaction records it, and it is done afterwards, by this process
 // or, after a crash, by the next. Readers find a file in either place meanwhile.

@@ -1,11 +1,12 @@
 import { rm, stat } from 'node:fs/promises';
 import { chunked } from '../../base/async.js';
 import { isFailure, messageOf } from '../../base/errors.js';
+import { entriesOf, orMissing } from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
 import { ownerIsDead } from '../../base/owner.js';
 import type { Database } from '../../db/database.js';
 import type { NodeTable } from '../../nodes/table.js';
-import { entriesOf, INCOMING, orMissing, parseName, type FileStore } from '../files/index.js';
+import { INCOMING, parseName, type FileStore } from '../files/index.js';
 import type { Sender, StoredFile } from '../index/index.js';
 import type { Areas } from './areas.js';
 import type { IndexWriter } from './index-writer.js';

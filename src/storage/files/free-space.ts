@@ -1,8 +1,8 @@
 import { statfs } from 'node:fs/promises';
 import { Failure } from '../../base/errors.js';
+import { orMissing } from '../../base/folders.js';
 import { MiB } from '../../base/limits.js';
 import type { Areas } from '../archive/index.js';
-import { orMissing } from './store.js';
 
 const FRESH_MS = 250;
 

@@ -1,9 +1,8 @@
 /** The public entry of storage/files: all access to the directories of the storage areas. */
 export { INCOMING, PLACES, type FileAddress, type Place } from './address.js';
 export { POOLED } from './disk.js';
-export { entriesOf, makeFolder, syncFolder } from './folders.js';
 export { FreeSpaceCheck } from './free-space.js';
 export { parseName } from './names.js';
 export { Spool, writeAll } from './new-file.js';
 export { isFreshAndSealed } from './seal.js';
-export { FileStore, orMissing } from './store.js';
+export { FileStore } from './store.js';

@@ -2,10 +2,10 @@ import { open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { codeOf, Failure } from '../../base/errors.js';
+import { entriesOf, makeFolder, orMissing, syncFolder } from '../../base/folders.js';
 import { DEFAULT_AREA_ID, type Areas } from '../archive/index.js';
 import { INCOMING, PLACES, type FileAddress, type Place } from './address.js';
 import { callsAt, POOLED, type DiskCalls } from './disk.js';
-import { entriesOf, makeFolder, syncFolder } from './folders.js';
 import { newName } from './names.js';
 
 export interface Incoming {
@@ -58,7 +58,7 @@ export class FileStore {
     const to = `${folder}/${name}`;
     await this.inFolder(areaId, folder, () => calls.rename(path, to));
     try {
-      await syncFolder(folder, calls);
+      await syncFolder(folder);
     } catch (error) {
       await rm(to, { force: true });
       throw error;
@@ -131,15 +131,5 @@ export class FileStore {
     await this.areas.requireMounted(areaId);
     const root = await this.areas.pathOf(areaId);
     await makeFolder(folder, areaId === DEFAULT_AREA_ID ? dirname(root) : root);
-  }
-}
-
-/** Undefined if there is no such file. */
-export async function orMissing<T>(work: Promise<T>): Promise<T | undefined> {
-  try {
-    return await work;
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined;
-    throw error;
   }
 }

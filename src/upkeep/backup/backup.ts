@@ -2,19 +2,21 @@ import { join, resolve } from 'node:path';
 import { Failure, messageOf } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import type { Watch } from '../../base/watch.js';
+import { installSqlite } from '../../db/copy.js';
 import type { Database, Row } from '../../db/database.js';
+import { explained } from '../../db/errors.js';
 import { connectDatabase } from '../../db/open.js';
 import { countRows, inParallel, pagesOf } from '../../db/paging.js';
 import type { Areas } from '../../storage/archive/index.js';
 import type { FileAddress, FileStore } from '../../storage/files/index.js';
 import { MaintenanceState, storedFileOf, type BackupState, type Finding } from '../../storage/index/index.js';
-import { explained, requireOutside } from '../disk.js';
+import { requireOutside } from '../disk.js';
 import { withLock } from '../lock.js';
 import { indexTrouble } from '../reindex/reindex.js';
 import { placeOf } from '../verify/inspect.js';
 import { claimFolder } from './folder.js';
 import { Mirror } from './mirror.js';
-import { discardSnapshot, publishSnapshot, takeSnapshot, type SnapshotParts } from './snapshot.js';
+import { discardSnapshot, takeSnapshot, type SnapshotParts } from './snapshot.js';
 
 export interface BackupParts extends SnapshotParts {
   areas: Areas;
@@ -95,7 +97,7 @@ async function update(parts: BackupParts, folder: string, options: BackupOptions
     const snapshot = await takeSnapshot(parts, folder, options.signal);
     try {
       published = (await mirrorFiles(parts, snapshot, folder, result, options)) || round === ROUNDS;
-      if (published) await publishSnapshot(snapshot, folder);
+      if (published) await installSqlite(snapshot, folder);
     } finally {
       await snapshot.close();
       await discardSnapshot(folder);

@@ -1,11 +1,10 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Failure } from '../../base/errors.js';
+import { makeFolder, orMissing, syncFolder, writeWhole } from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
 import { connectDatabase, SQLITE_FILE } from '../../db/open.js';
 import { countRunningServers } from '../../jobs/presence.js';
-import { makeFolder, orMissing, syncFolder } from '../../storage/files/index.js';
-import { writeWhole } from '../disk.js';
 
 /** Holds the ID of the archive whose backup the folder is. */
 const MARK = 'backup.id';

@@ -1,18 +1,11 @@
 import { rename, rm, rmdir, stat } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { Failure, isFailure, messageOf } from '../../base/errors.js';
+import { makeFolder, orMissing, syncFolder } from '../../base/folders.js';
 import type { Database, Row } from '../../db/database.js';
 import { readRange } from '../../dicom/file.js';
 import { Areas, findDamage, reread, unknownFiles } from '../../storage/archive/index.js';
-import {
-  FileStore,
-  makeFolder,
-  orMissing,
-  PLACES,
-  syncFolder,
-  type FileAddress,
-  type Place,
-} from '../../storage/files/index.js';
+import { FileStore, PLACES, type FileAddress, type Place } from '../../storage/files/index.js';
 import { storedFileOf, type StoredFile } from '../../storage/index/index.js';
 import { writeSynced } from '../disk.js';
 

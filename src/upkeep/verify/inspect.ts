@@ -1,16 +1,10 @@
 import { access, open, stat } from 'node:fs/promises';
+import { orMissing } from '../../base/folders.js';
 import { ownerIsDead } from '../../base/owner.js';
 import type { Database, Row } from '../../db/database.js';
 import { examineFile } from '../../dicom/file.js';
 import { findDamage, unknownFiles } from '../../storage/archive/index.js';
-import {
-  orMissing,
-  parseName,
-  PLACES,
-  type FileAddress,
-  type FileStore,
-  type Place,
-} from '../../storage/files/index.js';
+import { parseName, PLACES, type FileAddress, type FileStore, type Place } from '../../storage/files/index.js';
 import { storedFileOf, type Finding } from '../../storage/index/index.js';
 
 // The server goes on storing, correcting and deleting, so whatever looks wrong is looked at again before it counts.

@@ -3,7 +3,7 @@ import { messageOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Watch } from '../../base/watch.js';
 import type { Database, Row, Transaction } from '../../db/database.js';
-import { causeOf } from '../../db/dialects.js';
+import { causeOf } from '../../db/errors.js';
 import { countRows, pagesOf } from '../../db/paging.js';
 import type { Areas } from '../../storage/archive/index.js';
 import { PLACES, type FileStore } from '../../storage/files/index.js';

@@ -1,7 +1,7 @@
 import { statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { makeFolder } from '../../dist/storage/files/folders.js';
+import { makeFolder } from '../../dist/base/folders.js';
 import { openParts } from '../support/parts.js';
 import { scratchFolder } from '../support/scratch.js';
 import { failureOf } from '../support/wait.js';
