@@ -1,78 +1,79 @@
-import { Worker } from 'node:worker_threads';
-import { Failure, type FailureKind } from '../base/errors.js';
+/** A piscina thread pool with a deadline for each job, whose errors are Failures. */
+import type { Piscina } from 'piscina';
+import { Failure, messageOf, type FailureKind } from '../base/errors.js';
 
-/** What a thread posts back for each job. */
+/** What a thread returns for each job. A Failure is returned as data, since a thrown one would lose its kind. */
 export type Reply = { result: unknown } | { kind: FailureKind; message: string };
 
 export interface PoolOptions {
   threads: number;
-  /** A job that takes longer loses its thread. */
+  /** A job that runs for longer fails, and its thread is ended. Time spent waiting for a thread does not count. */
   jobMs: number;
-  /** WebAssembly memory never shrinks, so a thread with nothing to do is ended. */
+  /** A thread that is idle this long is ended, since WebAssembly memory never shrinks. */
   idleMs: number;
 }
 
-interface Task {
-  job: unknown;
-  resolve(result: unknown): void;
-  reject(error: Error): void;
+async function startPiscina({ threads, idleMs }: PoolOptions): Promise<Piscina<unknown, Reply>> {
+  const { Piscina } = await import('piscina');
+  const piscina = new Piscina<unknown, Reply>({
+    minThreads: 0,
+    maxThreads: threads,
+    idleTimeout: idleMs,
+    execArgv: [],
+    recordTiming: false,
+    // By default an idle thread blocks in Atomics.wait, which stops its event loop and any clean-up queued there.
+    atomics: 'disabled',
+  });
+  // Emitted when an idle thread dies. No job is affected, and the next one starts a new thread.
+  return piscina.on('error', () => {});
 }
 
-interface Thread {
-  worker: Worker;
-  task?: Task;
-  timer?: NodeJS.Timeout;
+/** Runs at most `most` functions at a time, in order of arrival. */
+function concurrencyLimit(most: number) {
+  const waiting: (() => void)[] = [];
+  let free = most;
+  return async <T>(work: () => Promise<T>): Promise<T> => {
+    if (free > 0) free--;
+    else await new Promise<void>((resolve) => waiting.push(resolve));
+    try {
+      return await work();
+    } finally {
+      const next = waiting.shift();
+      if (next) next();
+      else free++;
+    }
+  };
 }
 
-/** Runs jobs on threads that start when needed, never keep an idle process alive, and are replaced when they die. */
+/**
+ * Returns a function that runs a job through the default export of `script`. Threads start when needed, never keep
+ * an idle process alive, and are replaced when they die.
+ */
 export function createPool(script: URL, options: PoolOptions): (job: unknown) => Promise<unknown> {
-  const threads = new Set<Thread>();
-  const waiting: Task[] = [];
+  let starting: Promise<Piscina<unknown, Reply>> | undefined;
+  // Jobs wait here and not in piscina's queue. There they would use up their deadline, and with `minThreads: 0`
+  // piscina starts no thread for them after one dies.
+  const limit = concurrencyLimit(options.threads);
 
-  function retire(thread: Thread, reason: string): void {
-    if (!threads.delete(thread)) return;
-    clearTimeout(thread.timer);
-    void thread.worker.terminate();
-    thread.task?.reject(new Failure('unreadable', `The codec ${reason}`));
-    dispatch();
-  }
-
-  function settle(thread: Thread, reply: Reply): void {
-    if (!threads.has(thread)) return;
-    if ('result' in reply) thread.task?.resolve(reply.result);
-    else thread.task?.reject(new Failure(reply.kind, reply.message));
-    thread.task = undefined;
-    clearTimeout(thread.timer);
-    thread.timer = setTimeout(() => retire(thread, 'was idle'), options.idleMs).unref();
-    thread.worker.unref();
-    dispatch();
-  }
-
-  function start(): Thread {
-    const thread: Thread = { worker: new Worker(script, { execArgv: [] }) };
-    thread.worker
-      .on('message', (reply: Reply) => settle(thread, reply))
-      .on('error', (error) => retire(thread, `crashed: ${error.message}`))
-      .on('exit', () => retire(thread, 'crashed'));
-    threads.add(thread);
-    return thread;
-  }
-
-  function dispatch(): void {
-    while (waiting.length > 0) {
-      const thread = [...threads].find(({ task }) => !task) ?? (threads.size < options.threads ? start() : undefined);
-      if (!thread) return;
-      thread.task = waiting.shift();
-      clearTimeout(thread.timer);
-      thread.timer = setTimeout(() => retire(thread, `gave no answer in ${options.jobMs / 1000} s`), options.jobMs);
-      thread.worker.ref();
-      thread.worker.postMessage(thread.task?.job);
+  async function run(job: unknown, jobMs: number): Promise<Reply> {
+    const piscina = await (starting ??= startPiscina(options));
+    const deadline = new AbortController();
+    const timer = setTimeout(() => deadline.abort(), jobMs);
+    try {
+      // The script is named with each job, so that an error in loading it fails that job at once.
+      return await piscina.run(job, { filename: script.href, signal: deadline.signal });
+    } catch (error) {
+      const problem = deadline.signal.aborted ? `gave no answer in ${jobMs / 1000} s` : `crashed: ${messageOf(error)}`;
+      throw new Failure('unreadable', `The codec ${problem}`);
+    } finally {
+      clearTimeout(timer);
     }
   }
 
-  return (job) =>
-    new Promise((resolve, reject) => {
-      waiting.push({ job, resolve, reject });
-      dispatch();
-    });
+  return async (job) => {
+    const { jobMs } = options;
+    const reply = await limit(() => run(job, jobMs));
+    if ('result' in reply) return reply.result;
+    throw new Failure(reply.kind, reply.message);
+  };
 }

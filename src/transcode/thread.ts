@@ -1,11 +1,10 @@
 /** The entry point of a pixel thread. */
-import { parentPort } from 'node:worker_threads';
 import { isFailure, messageOf } from '../base/errors.js';
 import { decode } from './codecs/decode.js';
 import type { Job } from './offload.js';
 import type { Reply } from './pool.js';
 
-async function answer({ frame, drawing }: Job): Promise<Reply> {
+export default async function runJob({ frame, drawing }: Job): Promise<Reply> {
   try {
     const decoded = await decode(frame);
     if (!drawing) return { result: decoded };
@@ -16,5 +15,3 @@ async function answer({ frame, drawing }: Job): Promise<Reply> {
     return { kind: 'unreadable', message: `Cannot decode a frame: ${messageOf(error)}` };
   }
 }
-
-parentPort?.on('message', (job: Job) => void answer(job).then((reply) => parentPort?.postMessage(reply)));

@@ -4,15 +4,7 @@ import { expect } from 'chai';
 import { createPool } from '../../dist/transcode/pool.js';
 import { expectFailure } from './fixtures.js';
 
-const SOURCE = `
-  import { parentPort } from 'node:worker_threads';
-  parentPort.on('message', (job) => {
-    if (job === 'throw') throw new Error('out of bounds');
-    if (job === 'exit') process.exit(1);
-    while (job === 'hang');
-    parentPort.postMessage(job === 'refuse' ? { kind: 'unsupported', message: 'no' } : { result: job * 2 });
-  });`;
-const SCRIPT = new URL(`data:text/javascript,${encodeURIComponent(SOURCE)}`);
+const SCRIPT = new URL('./pool-thread.js', import.meta.url);
 const OPTIONS = { threads: 1, jobMs: 60_000, idleMs: 60_000 };
 
 describe('the pool of pixel threads', () => {
@@ -39,6 +31,26 @@ describe('the pool of pixel threads', () => {
     const next = run(4);
     await expectFailure(hung, 'unreadable', /no answer/);
     expect(await next).to.equal(8);
+  });
+
+  it('ends a job that hangs in a running thread, and does not count the wait against the next job', async () => {
+    const options = { ...OPTIONS };
+    const run = createPool(SCRIPT, options);
+    const first = await run('thread');
+    options.jobMs = 100;
+    const hung = run('hang');
+    options.jobMs = OPTIONS.jobMs;
+    const slow = run('slow');
+    options.jobMs = 500;
+    const last = run('thread');
+    await expectFailure(hung, 'unreadable', /no answer/);
+    await slow;
+    expect(await last).to.not.equal(first);
+  });
+
+  it('fails a job at once if the script cannot be loaded', async () => {
+    const run = createPool(new URL('./absent.js', import.meta.url), OPTIONS);
+    await expectFailure(run(1), 'unreadable', /crashed/);
   });
 
   it('keeps a process alive for a job, and no longer', async () => {
