@@ -1,4 +1,4 @@
-/** What every set shares: ASCII, and the delimiters among it. */
+/** ASCII tests and the DICOM delimiters, which all character sets share. */
 import { isAscii } from 'node:buffer';
 
 export const ESC = '\x1b';
@@ -20,7 +20,7 @@ export function isFreeText(vr: string): boolean {
   return vr === 'LT' || vr === 'ST' || vr === 'UT';
 }
 
-/** Whether the sets of value 1 are active again at this character (PS3.5 6.1.2.5.3). */
+/** Whether this character switches back to the sets of value 1 of Specific Character Set (PS3.5 6.1.2.5.3). */
 export function resetsState(char: string, vr: string): boolean {
   if (char === '\\') return !isFreeText(vr);
   if (char === '^' || char === '=') return vr === 'PN';

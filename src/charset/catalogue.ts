@@ -1,4 +1,4 @@
-/** The terms of Specific Character Set (PS3.3 C.12.1.1.2), and the other names they go by. */
+/** The defined terms of Specific Character Set (PS3.3 C.12.1.1.2), and their aliases. */
 import type { DeclarableSet } from './character-set.js';
 import { GB18030, GBK, UTF8 } from './encodings.js';
 import { IR } from './graphic-sets.js';
@@ -40,7 +40,7 @@ const LATIN10: Entry = { ir: 226, description: 'Latin-10, Romanian (ISO 8859-16)
 const standard = (term: string, description: string) => ({ term, description, standard: true });
 const tolerated = (term: string, description: string) => ({ term, description, standard: false });
 
-/** Standard terms and tolerated non-standard ones, for the conformance statement and the admin's drop-down. */
+/** Standard terms and tolerated non-standard ones, for the conformance statement and the web interface. */
 export const CHARACTER_SETS: readonly { term: string; description: string; standard: boolean }[] = [
   standard(UTF8.term, 'Unicode (UTF-8)'),
   ...SINGLE_BYTE.map(({ ir, description }) => standard(`ISO_IR ${ir}`, description)),
@@ -59,7 +59,7 @@ export const CHARACTER_SETS: readonly { term: string; description: string; stand
 /** What one value names: a graphic set that combines with others, or an encoding that stands alone. */
 export type Meaning = { ir: Registration; extended: boolean } | { alone: DeclarableSet };
 
-/** Spellings differ in case, spaces, hyphens, underscores and padding. */
+/** Normalises a term for look-up: ignores case, spaces, hyphens, underscores and padding. */
 export function spellingKey(value: string): string {
   return value.toUpperCase().replace(/[\s\0_-]/g, '');
 }

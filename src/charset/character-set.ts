@@ -1,3 +1,5 @@
+/** The interface that every character set implements, and a node's character set options. */
+
 export interface CharacterSet {
   /**
    * The canonical value for Specific Character Set (0008,0005) when we write in this set: '' for the default
@@ -5,24 +7,24 @@ export interface CharacterSet {
    */
   readonly term: string | undefined;
   /**
-   * A whole element value to text. Never throws and never trims. `\`, `^` and `=` appear only where the bytes really
+   * Decodes a whole element value. Never throws and never trims. `\`, `^` and `=` appear only where the bytes really
    * were those characters, so split the result afterwards. The VR decides where ISO 2022 state resets.
    */
   decode(bytes: Buffer, vr: string): string;
-  /** Does not pad. Whatever does not fit loses its accents or becomes '?'. */
+  /** Does not pad. A character that the set lacks loses its accents or becomes '?'. */
   encode(text: string, vr: string): Buffer;
   /** True when encode loses nothing. */
   holds(text: string): boolean;
 }
 
-/** A set that a data set can declare. */
+/** A set with a DICOM term, which a data set can therefore declare. */
 export type DeclarableSet = CharacterSet & { term: string };
 
 export function isDeclarable(set: CharacterSet | undefined): set is DeclarableSet {
   return set?.term !== undefined;
 }
 
-/** The part of a node's row that concerns text. */
+/** The character set options of a node. */
 export interface CharsetPolicy {
   charset?: string | null;
   forceCharset?: boolean;

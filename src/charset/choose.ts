@@ -1,4 +1,4 @@
-/** Which set to read in and which to answer in, given what a peer declares and what its node's row says. */
+/** Chooses the character set for decoding and for responses, from what the peer declares and its node's options. */
 import { isDeclarable, type CharacterSet, type CharsetPolicy, type DeclarableSet } from './character-set.js';
 import { UTF8 } from './encodings.js';
 import { DEFAULT_REPERTOIRE, LATIN1, parseCharacterSet } from './parse.js';
@@ -8,7 +8,7 @@ export function characterSetFor(declared: string | undefined, policy?: CharsetPo
   const own = parseCharacterSet(policy?.charset);
   if (own && policy?.forceCharset) return own;
   const named = parseCharacterSet(declared);
-  // ISO_IR 6 says no more about high bytes than an absent value does.
+  // ISO_IR 6 counts as no declaration, since it says nothing about bytes above 7FH.
   if (named && named !== DEFAULT_REPERTOIRE) return named;
   return own ?? named ?? LATIN1;
 }
@@ -23,7 +23,7 @@ export function responseCharacterSet(
   const asked = parseCharacterSet(requested) ?? DEFAULT_REPERTOIRE;
   if (own && policy?.restrictCharset) {
     if (isDeclarable(own)) return own;
-    // No term is true of these bytes, so label them as the device labels its own: wrongly, or not at all.
+    // This encoding has no DICOM term, so declare what the device declares for it: a wrong term, or none.
     return { ...own, term: policy.forceCharset ? (asked.term ?? '') : '' };
   }
   for (const set of [own, asked, LATIN1]) {

@@ -1,4 +1,4 @@
-/** Makes text fit a repertoire, losing as little as it can. */
+/** Replaces the characters that a character set lacks with the closest ones that it has. */
 
 /** Letters and signs that Unicode does not decompose. */
 // prettier-ignore
@@ -14,7 +14,7 @@ const HALF_WIDTH = new Map(
   Array.from({ length: 63 }, (_, at) => String.fromCharCode(0xff61 + at)).map((kana) => [kana.normalize('NFKC'), kana]),
 );
 
-/** A character with its accents or voicing marks. Delimiters and controls stand alone, so that they always survive. */
+/** A character with its accents or voicing marks. Delimiters and controls match alone, so they are never replaced. */
 const CLUSTER = /[^\p{M}\p{Cc}\\^=][\p{M}ﾞﾟ]*|./gsu;
 const DELIMITER = /[\\^=]/;
 
@@ -27,7 +27,7 @@ export function fitText(text: string, holds: (text: string) => boolean): string 
   });
 }
 
-/** Closest first. */
+/** The possible replacements for a character, closest first. */
 function substitutes(cluster: string): string[] {
   const parts = [...(PLAIN_FORMS[cluster] ?? cluster).normalize('NFKD')];
   const bare = parts.filter((part) => !/\p{M}/u.test(part));

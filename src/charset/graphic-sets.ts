@@ -1,10 +1,10 @@
-/** The graphic sets that ISO 2022 escapes designate (PS3.3 Tables C.12-3 and C.12-4), over iconv-lite's tables. */
+/** The graphic sets that ISO 2022 escapes designate (PS3.3 Tables C.12-3 and C.12-4), built on iconv-lite's tables. */
 import iconv from 'iconv-lite';
 import { ESC } from './ascii.js';
 
 export const REPLACEMENT = '\ufffd';
 
-/** Bytes are held as strings here, one character for each. Reading is lenient, and writing keeps to the standard. */
+/** Bytes are passed as strings, one character per byte. Reading is lenient, and writing follows the standard. */
 export interface GraphicSet {
   readonly escape: string;
   /** G0 takes the bytes below 80H, and G1 the rest. */
@@ -27,7 +27,7 @@ function define(definition: Definition): GraphicSet {
     let char = chars.get(code);
     if (char === undefined) {
       char = definition.read(code);
-      // iconv-lite reads the second byte of an unassigned pair again by itself, which could invent a delimiter.
+      // For an unassigned pair, iconv-lite decodes the second byte on its own, which could yield a false delimiter.
       if (char.length !== 1) char = REPLACEMENT;
       chars.set(code, char);
     }
@@ -62,7 +62,7 @@ function roman(escape: string): GraphicSet {
   return define({ escape, element: 'g0', pattern: /./sy, read: (code) => code, codes: () => range(0x20, 0x7f) });
 }
 
-/** 80H to 9FH are unused in DICOM, so where a Windows code page only adds characters there, we read those. */
+/** DICOM does not use 80H to 9FH, so these are read in the Windows code page that extends the set, if any. */
 function upperHalf(escape: string, encoding: string, windows = encoding): GraphicSet {
   const read = (code: string): string =>
     code < '\xa0' ? lookUp(code, windows).replace(REPLACEMENT, code) : lookUp(code, encoding);
@@ -72,7 +72,7 @@ function upperHalf(escape: string, encoding: string, windows = encoding): Graphi
 /** iconv-lite follows Windows in these cells of JIS X 0208; DICOM toolkits follow JIS. */
 const JIS_CELLS: Record<string, string> = { '!A': '〜', '!B': '‖', '!]': '−', '!q': '¢', '!r': '£', '"L': '¬' };
 
-/** Cells that GBK filled in the rows of GB 2312. */
+/** The codes that GBK added within the rows of GB 2312. */
 const GBK_ADDITIONS = /\xa2[\xa1-\xaa\xe3]|\xa6[\xd9-\xfe]|\xa8[\xbb-\xc0]/;
 
 /** By ISO-IR registration number. */
@@ -91,7 +91,7 @@ export const IR = {
   166: upperHalf('-T', 'tis-620', 'windows-874'),
   203: upperHalf('-b', 'iso-8859-15'),
   226: upperHalf('-f', 'iso-8859-16'),
-  // Shift-JIS puts its kanji around the katakana, and is often sent under this term.
+  // Devices often send Shift-JIS under this term. It has the same katakana, with kanji in the bytes around them.
   13: define({
     escape: ')I',
     element: 'g1',

@@ -1,3 +1,4 @@
+/** Decodes text that uses ISO 2022 code extensions. */
 import { ESC, isFreeText, resetsState } from './ascii.js';
 import { designatedAt, IR, REPLACEMENT, type GraphicSet, type Repertoire } from './graphic-sets.js';
 
@@ -30,7 +31,7 @@ export function decodeIso2022(value: Buffer, vr: string, repertoire: Repertoire)
       at += 1;
       if (resetsState(byte, vr)) {
         g0 = repertoire.g0;
-        // With no G1 set to return to, keep the last: some devices designate it only once.
+        // If value 1 has no G1 set, keep the current one: some devices designate it only once.
         g1 = repertoire.g1 ?? g1;
       }
     }
@@ -38,7 +39,7 @@ export function decodeIso2022(value: Buffer, vr: string, repertoire: Repertoire)
   return text;
 }
 
-/** The best reading of high bytes that come before any G1 set is designated. */
+/** The likeliest set for bytes above 7FH that come before any G1 set is designated. */
 function impliedG1(bytes: string, { sets }: Repertoire): GraphicSet {
   const declared = sets.find((set) => set.element === 'g1');
   return declared ?? (sets.includes(IR[87]) && LOOKS_JAPANESE.test(bytes) ? IR[13] : IR[100]);

@@ -1,7 +1,8 @@
+/** Encodes text with ISO 2022 code extensions. */
 import { resetsState } from './ascii.js';
 import { IR, type GraphicSet, type Repertoire } from './graphic-sets.js';
 
-/** Writes text that the repertoire holds, with code extensions where it needs them (PS3.5 6.1.2.5.3). */
+/** Writes escapes where they are needed (PS3.5 6.1.2.5.3). The repertoire must have every character of the text. */
 export function encodeIso2022(text: string, vr: string, repertoire: Repertoire): Buffer {
   let bytes = '';
   let start = 0;
@@ -17,7 +18,7 @@ export function encodeIso2022(text: string, vr: string, repertoire: Repertoire):
 function encodeRun(run: string, initial: Repertoire): string {
   let { g0, g1 } = initial;
   let bytes = '';
-  /** The set last escaped to. Some readers, pydicom among them, keep only that and not G0 and G1 apart. */
+  /** The set designated last. Some readers, such as pydicom, track only that, and not G0 and G1 separately. */
   let latest: GraphicSet | undefined;
   const designate = (set: GraphicSet): void => {
     // Korean is designated at the head of the line (PS3.5 I.3), and the others where they are first used (K.3).

@@ -1,3 +1,4 @@
+/** Builds a CharacterSet from ISO 2022 graphic sets. */
 import { ESC, isFreeText, isPlainBytes, isPlainText } from './ascii.js';
 import type { DeclarableSet } from './character-set.js';
 import { fitText } from './fit.js';
@@ -5,7 +6,7 @@ import { IR, type GraphicSet, type Repertoire } from './graphic-sets.js';
 import { decodeIso2022 } from './iso2022-decode.js';
 import { encodeIso2022 } from './iso2022-encode.js';
 
-/** A set made of ISO 2022 graphic sets. With no extensions, it never writes an escape. */
+/** `first` is the set of value 1. Without `extensions`, the result never writes an escape. */
 export function iso2022Set(term: string, first: GraphicSet, extensions: readonly GraphicSet[] = []): DeclarableSet {
   const repertoire: Repertoire = {
     g0: first === IR[13] ? IR[14] : IR[6],

@@ -1,11 +1,11 @@
-/** From a value of Specific Character Set, or an encoding name, to the set it means. */
+/** Parses a value of Specific Character Set, or an encoding name, into a CharacterSet. */
 import { isMultiByte, meaningOf, spellingKey, type Registration } from './catalogue.js';
 import type { CharacterSet, DeclarableSet } from './character-set.js';
 import { namedEncoding } from './encodings.js';
 import { IR } from './graphic-sets.js';
 import { iso2022Set } from './iso2022.js';
 
-/** Writes ASCII alone, but reads high bytes as Latin-1. */
+/** Writes only ASCII, but reads bytes above 7FH as Latin-1. */
 export const DEFAULT_REPERTOIRE = iso2022Set('', IR[6]);
 export const LATIN1 = iso2022Set('ISO_IR 100', IR[100]);
 
@@ -14,7 +14,7 @@ const CACHE_ENTRIES = 256;
 const CACHE_KEY_LENGTH = 512;
 const cache = new Map<string, CharacterSet | undefined>();
 
-/** Undefined when the value names nothing that we know. Unknown terms beside known ones are passed over. */
+/** Undefined if the value names no known set. An unknown term among known ones is ignored. */
 export function parseCharacterSet(value: string | null | undefined): CharacterSet | undefined {
   if (!value) return undefined;
   if (cache.has(value)) return cache.get(value);
@@ -38,7 +38,7 @@ function parse(value: string): CharacterSet | undefined {
 
   const leading = known.find((meaning) => 'alone' in meaning || meaning.ir !== 6);
   if (!leading) return DEFAULT_REPERTOIRE;
-  // These allow no code extensions (PS3.3 C.12.1.1.2): they count when they lead, and are passed over otherwise.
+  // UTF-8, GB18030 and GBK allow no code extensions (PS3.3 C.12.1.1.2), so they are ignored unless they come first.
   if ('alone' in leading) return leading.alone;
 
   const registrations = [...new Set(known.flatMap((meaning) => ('ir' in meaning ? [meaning.ir] : [])))];
@@ -49,13 +49,13 @@ function parse(value: string): CharacterSet | undefined {
   return combined(registrations, hasFirst);
 }
 
-/** IR 149 or IR 58 as the only value is not standard. It means plain EUC, so we write such a device no escapes. */
+/** IR 149 or IR 58 as the only value is not standard. Such a device means plain EUC, so we write no escapes. */
 function single(ir: Registration, extended: boolean): DeclarableSet {
   if (extended || isMultiByte(ir)) return iso2022Set(`ISO 2022 IR ${ir}`, IR[ir]);
   return ir === 100 ? LATIN1 : iso2022Set(`ISO_IR ${ir}`, IR[ir]);
 }
 
-/** A multi-byte set cannot be value 1 (PS3.3 Table C.12-4), so it moves up behind an empty one. */
+/** A multi-byte set cannot be value 1 (PS3.3 Table C.12-4), so an empty value 1 is put before it. */
 function combined(registrations: Registration[], hasFirst: boolean): DeclarableSet {
   const [head = 6] = registrations;
   const first = hasFirst && !isMultiByte(head) ? head : undefined;

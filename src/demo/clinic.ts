@@ -1,3 +1,4 @@
+/** Fills the demo archive with nodes, worklist items, studies and a rejected caller. */
 import type { Database } from '../db/database.js';
 import { RIGHTS } from '../nodes/node.js';
 import type { NodeTable } from '../nodes/table.js';
@@ -48,11 +49,11 @@ interface Parts {
   nodes: NodeTable;
 }
 
-/** Gives the archive that listens on `port` a clinic: devices, their studies, a worklist and a caller to allow. */
+/** Adds devices, their studies, a worklist and a rejected caller to the archive that listens on `port`. */
 export async function furnish({ db, dialer, nodes }: Parts, port: number, signal: AbortSignal): Promise<void> {
   const archive = { aeTitle: dialer.ourTitle, host: LOOPBACK, port, tls: false };
   for (const device of DEVICES) await nodes.add({ ...device, host: LOOPBACK });
-  // The devices do not listen, so this is the node that answers.
+  // The demo's devices accept no connections, so add one node that does: the archive itself.
   await nodes.add({ ...archive, rights: RIGHTS, description: 'This archive itself, to try Echo and remote query on' });
   await scheduleToday(new Worklist(db));
   await callAsStranger(dialer, archive, STRANGER);

@@ -1,4 +1,4 @@
-/** Plays the devices of a small clinic, over real associations. */
+/** Simulates the devices of a small clinic, over real associations. */
 import { Failure, isFailure } from '../base/errors.js';
 import { IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
 import type { Association } from '../dimse/association.js';
@@ -25,7 +25,10 @@ async function store(association: Association, { sopClassUid, sopInstanceUid, da
   }
 }
 
-/** Sends each instance as its device, with one association for each run of the same kind. */
+/**
+ * Sends each instance with its device's AE title. Consecutive instances of one device, SOP class and transfer syntax
+ * share an association.
+ */
 export async function sendAsDevices(
   dialer: Dialer,
   archive: Address,
@@ -50,7 +53,7 @@ export async function sendAsDevices(
   }
 }
 
-/** Gets a caller rejected. It asks to query, since any program on this machine may store. */
+/** Provokes a rejected association. It proposes C-FIND, since any program on this machine is allowed to store. */
 export async function callAsStranger(dialer: Dialer, archive: Address, callingTitle: string): Promise<void> {
   try {
     const proposal = { sopClass: STUDY_ROOT_FIND, syntaxes: [IMPLICIT_LITTLE] };

@@ -1,4 +1,4 @@
-/** A throwaway archive with something in it. */
+/** The demo: a temporary archive with generated studies. */
 export { furnish, STRANGER } from './clinic.js';
 export { demoSettings } from './settings.js';
 export { throwaway } from './throwaway.js';

@@ -1,3 +1,4 @@
+/** The demo's patients. */
 import type { Fields } from '../dicom/dataset.js';
 
 function patient(id: string, name: string, born: string, sex: string, charset: string) {

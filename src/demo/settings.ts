@@ -1,3 +1,4 @@
+/** The settings of the demo archive. */
 import { createServer } from 'node:net';
 import { generatePassword } from '../accounts/secrets.js';
 import type { Settings } from '../settings/definitions.js';
@@ -5,7 +6,7 @@ import { loadSettings } from '../settings/load.js';
 
 export const LOOPBACK = '127.0.0.1';
 
-/** The port if it is free, and otherwise 0, which takes any. */
+/** The port if it is free, and otherwise 0, which lets the system choose one. */
 function ifFree(port: number): Promise<number> {
   return new Promise((resolve) => {
     const probe = createServer((socket) => socket.destroy()).on('error', () => resolve(0));
@@ -29,10 +30,10 @@ export async function demoSettings(dataDir: string, environment = process.env): 
     dicomPort: FILMROOM_DICOM_PORT ? settings.dicomPort : await ifFree(settings.dicomPort),
     adminPassword: generatePassword(),
     workers: 1,
-    // A temporary folder may be on a small disk, and nothing in it is worth waiting for.
+    // The temporary folder may be on a small disk, and no demo transfer is worth delaying the stop for.
     minFreeMegabytes: 0,
     stopDeadlineSeconds: 1,
-    // The stranger's rejection is staged, and its warning would only alarm.
+    // The demo provokes a rejection on purpose, and a warning about it would only alarm the user.
     logLevel: 'error',
     logFormat: 'text',
   };

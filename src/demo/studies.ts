@@ -1,3 +1,4 @@
+/** All the instances of the demo. */
 import { ctStudy } from './exams/ct.js';
 import { endoscopyStudy } from './exams/endoscopy.js';
 import { mrStudy } from './exams/mr.js';
@@ -6,7 +7,7 @@ import type { DemoInstance } from './instance.js';
 
 export type { DemoInstance };
 
-/** Four studies of phantoms, dated in the last few days. Each is drawn when it is reached, and has new UIDs. */
+/** Four studies of phantoms, dated in the last few days. Each is generated on demand, with new UIDs. */
 export function* demoInstances(): Generator<DemoInstance> {
   yield* endoscopyStudy();
   yield* ctStudy();

@@ -1,3 +1,4 @@
+/** The demo's temporary data folder, and its removal on exit. */
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -12,10 +13,10 @@ function makeFolder(): string {
   }
 }
 
-/** A folder that is removed however this process ends, short of SIGKILL, and a signal that says when to end. */
+/** Makes a folder that is removed on any exit but SIGKILL. `signal` aborts when the process is told to stop. */
 export function throwaway(): { folder: string; signal: AbortSignal } {
   const controller = new AbortController();
-  // Not just once: under npm one Ctrl-C may arrive twice, and the second would kill us with the folder still there.
+  // `on` and not `once`: under npm one Ctrl-C may arrive twice, and the second would kill us before the clean-up.
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => controller.abort());
   const folder = makeFolder();
   process.on('exit', () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));

@@ -1,9 +1,10 @@
+/** Dataset: a decoded DICOM data set in memory. */
 import { SPECIFIC_CHARACTER_SET, tagOf, vrOf, type Tag } from './dictionary.js';
 import type { Vr } from './vr.js';
 
-/** A value that was left in its file. */
+/** A reference to a value that was not loaded from its file. */
 export interface Bulk {
-  /** From the start of the (inflated) data set. For encapsulated data it spans the items and their delimiter. */
+  /** From the start of the (inflated) data set. For encapsulated data, the range covers the items and the delimiter. */
   offset: number;
   length: number;
   encapsulated: boolean;
@@ -95,7 +96,7 @@ export class Dataset {
   }
 }
 
-/** A copy without what belongs to the file or message that it came in. */
+/** A copy without the groups below 0008 (command set, meta group), group lengths and Specific Character Set. */
 export function contentOf(dataset: Dataset): Dataset {
   const copy = new Dataset();
   for (const element of dataset.elements()) {

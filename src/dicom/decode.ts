@@ -1,3 +1,4 @@
+/** Decodes bytes into a Dataset. */
 import { characterSetFor, type CharacterSet, type CharsetPolicy } from '../charset/index.js';
 import { isFailure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
@@ -11,7 +12,7 @@ import { Walker, type Container, type Visitor } from './walker.js';
 
 export interface DecodeOptions {
   policy?: CharsetPolicy;
-  /** Pixel data, and byte values longer than this, become Bulk references. By default every plain value is kept. */
+  /** Pixel data, and byte values longer than this, become Bulk references. By default only encapsulated values do. */
   bulkBytes?: number;
 }
 
@@ -37,7 +38,7 @@ export class DatasetBuilder implements Visitor {
 
   constructor(
     private readonly options: DecodeOptions = {},
-    /** For a sequence that is decoded apart from the data set around it. */
+    /** The enclosing data set's state, when a UN sequence is decoded on its own. */
     private readonly within?: { level: Level; depth: number },
   ) {
     const inherited = within?.level ?? { charset: characterSetFor(undefined, options.policy), signedPixels: false };
@@ -92,7 +93,7 @@ export class DatasetBuilder implements Visitor {
     return this.level.signedPixels && followsPixelSign(tag) ? 'SS' : vrOf(tag);
   }
 
-  /** A standard sequence that passed through a system which did not know it, and came out as UN (PS3.5 6.2.2). */
+  /** Decodes a standard sequence that has VR UN, because some system on its way did not know the tag (PS3.5 6.2.2). */
   private unknownSequence({ tag, depth }: Header, bytes: Buffer): void {
     const within = { level: this.level, depth: (this.within?.depth ?? 0) + depth + 1 };
     this.level.dataset.add({ tag, vr: 'UN', value: Buffer.from(bytes) });

@@ -1,3 +1,4 @@
+/** The data dictionary (PS3.6): tags, keywords and VRs, taken from dcmjs. */
 import { createRequire } from 'node:module';
 import { isVr, type Vr } from './vr.js';
 
@@ -13,7 +14,7 @@ export const SPECIFIC_CHARACTER_SET = 0x00080005;
 interface Entry {
   keyword: string;
   vr: Vr;
-  /** US or SS, as Pixel Representation says. */
+  /** The VR is US or SS, depending on Pixel Representation. */
   followsPixelSign: boolean;
 }
 
@@ -21,7 +22,7 @@ interface Dcmjs {
   data: { DicomMetaDictionary: { nameMap: Record<string, { tag: string; vr: string; name: string }> } };
 }
 
-/** dcmjs's codes for an attribute with several VRs, and the one that implicit VR means (PS3.5 A.1). */
+/** Maps dcmjs's codes for attributes with several VRs to the VR that applies in implicit VR (PS3.5 A.1). */
 const AMBIGUOUS: Record<string, Vr> = { xs: 'US', ox: 'OW', lt: 'OW', up: 'UL' };
 
 const entries = new Map<Tag, Entry>();
@@ -47,7 +48,7 @@ function entryOf(tag: Tag): Entry | undefined {
   return entries.get(repeats ? tag & 0xff00ffff : tag);
 }
 
-/** The VR that an implicit syntax implies: UN where the dictionary does not know. */
+/** The VR to assume in implicit VR: the dictionary's, or UN for an unknown tag. */
 export function vrOf(tag: Tag): Vr {
   const element = tag & 0xffff;
   if (element === 0) return 'UL';
@@ -63,7 +64,7 @@ export function keywordOf(tag: Tag): string | undefined {
   return entryOf(tag)?.keyword;
 }
 
-/** For what people type: a keyword, `00100020`, `0010,0020` or `(0010,0020)`. */
+/** Parses user input: a keyword, `00100020`, `0010,0020` or `(0010,0020)`. */
 export function findTag(name: string): Tag | undefined {
   const digits = /^\(?([0-9a-f]{4}),?([0-9a-f]{4})\)?$/i.exec(name);
   return digits ? parseInt(`${digits[1]}${digits[2]}`, 16) : tags.get(name);

@@ -1,3 +1,4 @@
+/** Encodes a Dataset as bytes. */
 import { LATIN1, responseCharacterSet, type CharacterSet, type CharsetPolicy } from '../charset/index.js';
 import { Dataset, isBulk } from './dataset.js';
 import { formatTag, ITEM, SPECIFIC_CHARACTER_SET } from './dictionary.js';
@@ -32,7 +33,7 @@ function write(out: Buffer[], dataset: Dataset, layout: Layout, charset: Charact
     const bytes = typeof value === 'string' ? encodeValue(value, vr, charset) : value;
     const odd = bytes.length % 2;
     const header = encodeHeader(tag, vr, bytes.length + odd, layout);
-    // A value that became UN for its length stays little endian (PS3.5 6.2.2).
+    // A value too long for its VR is written as UN, and so stays little endian (PS3.5 6.2.2).
     const turn = layout.bigEndian && (LONG_VRS.has(vr) || bytes.length + odd <= 0xffff);
     out.push(header, turn ? swapped(bytes, vr) : bytes);
     if (odd) out.push(Buffer.from([paddingOf(vr)]));
@@ -47,7 +48,7 @@ export function encodeDataset(dataset: Dataset, syntax: string, charset: Charact
   return Buffer.concat(out, write(out, dataset, layoutOf(syntax), charset));
 }
 
-/** A copy without the declarations that came with the text, at any depth; its text is added to `texts`. */
+/** A copy without Specific Character Set at any depth. Also collects the text values in `texts`. */
 function undeclared(dataset: Dataset, texts: string[]): Dataset {
   const copy = new Dataset();
   for (const element of dataset.elements()) {
@@ -60,8 +61,8 @@ function undeclared(dataset: Dataset, texts: string[]): Dataset {
 }
 
 /**
- * Encodes the data set of a message in a character set that holds its text, and declares that set.
- * `requested` is the Specific Character Set of the request being answered, if it had one.
+ * Encodes the data set of a message in a character set that can represent its text, and declares that set. `requested`
+ * is the Specific Character Set of the request being answered, if it had one.
  */
 export function encodeMessage(dataset: Dataset, syntax: string, requested?: string, policy?: CharsetPolicy): Buffer {
   const texts: string[] = [];

@@ -1,3 +1,4 @@
+/** A fast encoder for command sets and meta groups. */
 import { tagOf, vrOf } from './dictionary.js';
 import { LONG_HEADER, SHORT_HEADER } from './header.js';
 import { LONG_VRS, paddingOf } from './vr.js';
@@ -8,8 +9,8 @@ export type GroupValue = string | number | Buffer | undefined;
 const LENGTH_ELEMENT = SHORT_HEADER + 4;
 
 /**
- * Makes an encoder for a command set (implicit VR) or a meta group (explicit VR): one group, led by its length.
- * Each instance needs both, so the elements are worked out once and written straight into one buffer.
+ * Makes an encoder for a command set (implicit VR) or a meta group (explicit VR): one group, with its group length.
+ * Every instance needs both, so tags and VRs are looked up once and values are written straight into one buffer.
  */
 export function groupEncoder<Keyword extends string>(group: 0 | 2, keywords: readonly Keyword[]) {
   const explicit = group === 2;

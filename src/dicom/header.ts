@@ -1,3 +1,4 @@
+/** Reads and writes element headers: tag, VR and length (PS3.5 7.1). */
 import { vrOf, type Tag } from './dictionary.js';
 import type { Layout } from './syntaxes.js';
 import { LONG_VRS, vrFromBytes, type Vr } from './vr.js';
@@ -6,7 +7,7 @@ export const UNDEFINED_LENGTH = 0xffffffff;
 export const SHORT_HEADER = 8;
 export const LONG_HEADER = 12;
 
-/** An element's header, with the layout it really had, which is not always the one its syntax promised. */
+/** An element's header, with its actual layout, which may differ from that of the transfer syntax. */
 export interface Header extends Layout {
   tag: Tag;
   vr: Vr;
@@ -21,18 +22,19 @@ export interface Header extends Layout {
 export interface Habit extends Layout {
   /** No element has been read yet. */
   fresh: boolean;
-  /** The first element contradicted the syntax, so each later one is judged by itself. */
+  /** The first element contradicted the transfer syntax, so the VR encoding is detected for each later element. */
   mixed: boolean;
 }
 
 const isLetter = (byte: number) => byte >= 0x41 && byte <= 0x5a;
 
-/** Read as a length, these letters give a size that valid values of this VR can have. */
+/** These VRs are ambiguous: read as an implicit VR length, their letters give a size that a valid value can have. */
 const ALSO_A_LENGTH: readonly Vr[] = ['DS', 'FD', 'FL'];
 
 /**
  * Reads the header at `at`, which is `position` in the data set. Returns undefined if it needs more than `available`
- * bytes (at least eight). Devices mix implicit and explicit VR whatever they negotiated, so the bytes decide.
+ * bytes (at least eight). Devices mix implicit and explicit VR whatever they negotiated, so the encoding is detected
+ * from the bytes.
  */
 export function readHeader(
   bytes: Buffer,
@@ -56,7 +58,7 @@ export function readHeader(
   else
     explicit = stated === vrOf(tag) ? habit.mixed || !ALSO_A_LENGTH.includes(stated) : habit.mixed && first % 2 === 1;
 
-  // A VR from a later edition has the long form (PS3.5 6.2); a made-up one usually has the short.
+  // An unknown VR from a later edition has the long header (PS3.5 6.2); an invalid one usually has the short.
   const long = explicit && (stated ? LONG_VRS.has(stated) : isLetter(first) && bytes.readUInt16LE(at + 6) === 0);
   if (long && available < LONG_HEADER) return undefined;
 

@@ -1,9 +1,10 @@
+/** Streaming decompression for the Deflated transfer syntax. */
 import { once } from 'node:events';
 import { createInflateRaw } from 'node:zlib';
 import { Failure, isFailure } from '../base/errors.js';
 import { KiB } from '../base/limits.js';
 
-/** Inflates a data set (PS3.5 A.5) as it is fed, off the event loop, and hands each piece on at once. */
+/** Inflates a data set (PS3.5 A.5) chunk by chunk, off the event loop, and passes the output straight to `consume`. */
 export class Inflater {
   private readonly stream = createInflateRaw({ chunkSize: 256 * KiB });
   private readonly ended: Promise<unknown>;

@@ -1,4 +1,4 @@
-/** The DICOM JSON model (PS3.18 F), both ways. */
+/** Converts between a Dataset and the DICOM JSON model (PS3.18 F). */
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { UTF8 } from '../charset/index.js';
@@ -25,16 +25,16 @@ export interface DicomJson {
 
 export interface JsonOptions {
   /**
-   * Names a value that was left in its file; without this, such an attribute has no value. The path is the tag of
-   * each enclosing sequence followed by the item's index from 0, and then the element's own tag.
+   * Gives the URI of a Bulk value; without this option, such an attribute has no value. The path is the tag of each
+   * enclosing sequence followed by the item's index from 0, and then the element's own tag.
    */
   bulkDataUri?: (path: number[], element: Element) => string;
 }
 
-/** JavaScript lists a key such as "30060002" first, being an integer, but the model wants tag order (F.2.2). */
+/** JavaScript lists integer-like keys such as "30060002" first, but the model requires tag order (F.2.2). */
 const IN_TAG_ORDER: ProxyHandler<DicomJson> = { ownKeys: (json) => Object.keys(json).sort() };
 
-/** Looking a key up is several times faster than spelling it again. Peers choose the tags, so the cache is bounded. */
+/** A look-up is several times faster than formatting the tag again. Peers choose the tags, so the cache is bounded. */
 const keys = new Map<Tag, string>();
 
 function keyOf(tag: Tag): string {
@@ -89,7 +89,7 @@ function writeName(text: string): PersonName | null {
 
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
-/** Words, and whole numbers that a JSON number would round, stay strings (F.2.3). */
+/** Text that is not a number, and an integer that JSON would round, stay strings (F.2.3). */
 function writeNumber(text: string): string | number | null {
   const number = DECIMAL.test(text) ? Number(text) : NaN;
   const rounded = Math.abs(number) > Number.MAX_SAFE_INTEGER && /^[+-]?\d+$/.test(text) && String(number) !== text;

@@ -1,3 +1,4 @@
+/** Reads and writes the header of a Part 10 file: preamble, prefix and meta group. */
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import type { Dataset } from './dataset.js';
@@ -61,7 +62,10 @@ export interface FileHeader {
   offset: number;
 }
 
-/** Without a meta group, the first element tells: it is in a low, even group, and its VR is there or not. */
+/**
+ * Guesses the transfer syntax from the first element: the byte order that gives a low, even group, and whether a VR
+ * follows the tag.
+ */
 function guessSyntax(start: Buffer, afterMeta: boolean): string {
   if (start.length < 8) throw new Failure('unreadable', 'Not DICOM: the file holds no data set');
   const explicit = vrFromBytes(start.readUInt8(4), start.readUInt8(5)) !== undefined;

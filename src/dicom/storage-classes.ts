@@ -1,3 +1,5 @@
+/** The storage SOP classes that the archive accepts by default. */
+
 const ROOT = '1.2.840.10008.5.1.4.1.1.';
 
 /** The standard storage classes that belong to a patient, retired ones included (PS3.4 B.5, PS3.6 A). */
@@ -197,7 +199,7 @@ export const STORAGE_CLASSES: ReadonlyMap<string, string> = new Map([
 /** Defined protocols and their approvals belong to no patient (PS3.4 GG); 200.4 to 200.6 are their query models. */
 const NON_PATIENT = new Set(['200.1', '200.3', '200.4', '200.5', '200.6', '200.7'].map((suffix) => ROOT + suffix));
 
-/** A class that a later edition of the standard adds under the storage root is taken too. */
+/** Also true for an unlisted UID under the storage root, which a later edition of the standard may have added. */
 export function isStandardStorageClass(uid: string): boolean {
   return STORAGE_CLASSES.has(uid) || (uid.startsWith(ROOT) && !NON_PATIENT.has(uid));
 }

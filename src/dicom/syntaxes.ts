@@ -1,3 +1,5 @@
+/** Transfer syntaxes: their UIDs, names and properties. */
+
 export const IMPLICIT_LITTLE = '1.2.840.10008.1.2';
 export const EXPLICIT_LITTLE = '1.2.840.10008.1.2.1';
 export const DEFLATED = '1.2.840.10008.1.2.1.99';
@@ -18,7 +20,7 @@ const FRAGMENTABLE_VIDEO = [
   ['106', 'H.264 Stereo High Profile / Level 4.2'],
 ] as const;
 
-/** Every standard transfer syntax that carries its own pixels (PS3.5 10, PS3.6 A). */
+/** Every standard transfer syntax that has the pixel data in the data set (PS3.5 10, PS3.6 A). */
 export const TRANSFER_SYNTAXES: ReadonlyMap<string, string> = new Map<string, string>([
   [IMPLICIT_LITTLE, 'Implicit VR Little Endian'],
   [EXPLICIT_LITTLE, 'Explicit VR Little Endian'],

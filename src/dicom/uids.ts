@@ -1,3 +1,4 @@
+/** Filmroom's implementation UID, the UIDs of common SOP classes, and UID generation. */
 import { randomUUID } from 'node:crypto';
 import { VERSION } from '../base/version.js';
 
@@ -12,7 +13,7 @@ export const SopClass = {
   Worklist: '1.2.840.10008.5.1.4.31',
 } as const;
 
-/** A UUID-derived UID (PS3.5 B.2). dcmjs's generator draws on Math.random, and its numbers overflow a UUID. */
+/** A UUID-derived UID (PS3.5 B.2). dcmjs's generator uses Math.random, and makes numbers too large for a UUID. */
 export function newUid(): string {
   return `2.25.${BigInt('0x' + randomUUID().replaceAll('-', ''))}`;
 }

@@ -1,3 +1,4 @@
+/** Converts an element's value between bytes and text, by its VR. */
 import { isPlainText, type CharacterSet } from '../charset/index.js';
 import { Failure } from '../base/errors.js';
 import { hexTag } from './dictionary.js';

@@ -1,4 +1,5 @@
-/** Value representations (PS3.5 6.2). */
+/** Value representations (PS3.5 6.2) and their properties. */
+
 // prettier-ignore
 export const VRS = [
   'AE', 'AS', 'AT', 'CS', 'DA', 'DS', 'DT', 'FD', 'FL', 'IS', 'LO', 'LT', 'OB', 'OD', 'OF', 'OL', 'OV',
@@ -11,7 +12,7 @@ const vrs = (...members: Vr[]): ReadonlySet<Vr> => new Set(members);
 
 /** With a 32-bit length in the explicit syntaxes (PS3.5 7.1.2). */
 export const LONG_VRS = vrs('OB', 'OD', 'OF', 'OL', 'OV', 'OW', 'SQ', 'SV', 'UC', 'UN', 'UR', 'UT', 'UV');
-/** Text in the Specific Character Set. A code should be ASCII, but devices name body parts in their own language. */
+/** Text in the Specific Character Set. CS should be ASCII, but devices name body parts in their own language. */
 export const LOCAL_TEXT_VRS = vrs('CS', 'LO', 'LT', 'PN', 'SH', 'ST', 'UC', 'UT');
 /** One value, in which a backslash and leading spaces are text. */
 export const FREE_TEXT_VRS = vrs('LT', 'ST', 'UR', 'UT');
@@ -29,7 +30,7 @@ export function paddingOf(vr: Vr): number {
   return vr === 'UI' || BYTE_VRS.has(vr) || WORD_BYTES[vr] ? 0 : 0x20;
 }
 
-/** A copy in the other byte order. A ragged end is left as it is. */
+/** A copy in the other byte order. An incomplete last word is left as it is. */
 export function swapped(bytes: Buffer, vr: Vr): Buffer {
   const size = WORD_BYTES[vr];
   if (!size) return bytes;

@@ -1,3 +1,4 @@
+/** A streaming parser for data sets, which reports each element to a visitor. */
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { formatTag, ITEM, ITEM_DELIMITER, PIXEL_DATA, SEQUENCE_DELIMITER } from './dictionary.js';
@@ -7,12 +8,12 @@ import { layoutOf } from './syntaxes.js';
 export type Container = 'sequence' | 'item' | 'fragments';
 
 export interface Visitor {
-  /** An element with a plain value, or a fragment (tag ITEM). Returns how many bytes of the value to keep for `value`. */
+  /** Called for an element with a plain value, or a fragment (tag ITEM). Returns how many bytes to keep for `value`. */
   element(header: Header): number;
-  /** The bytes that `element` asked for, once the whole value has passed. */
+  /** Receives the bytes that `element` asked for, once the whole value has been read. */
   value?(header: Header, bytes: Buffer): void;
   open?(kind: Container, header: Header): void;
-  /** `garbled`: the sequence has a length but does not parse, and the rest of it was passed over. */
+  /** `malformed`: the sequence has a defined length but does not parse, and the rest of it was skipped. */
   close?(kind: Container, header: Header, end: number, garbled: boolean): void;
 }
 
@@ -20,7 +21,7 @@ interface Scope extends Habit {
   kind: Container | 'top';
   header?: Header;
   end: number;
-  /** The end of the nearest sequence that has a length: nothing inside may pass it. */
+  /** The end of the nearest enclosing sequence of defined length. Nothing inside may extend past it. */
   limit: number;
   depth: number;
 }
@@ -31,8 +32,8 @@ const SWAPPED_ITEM_GROUP = 0xfeff;
 const EMPTY = Buffer.alloc(0);
 
 /**
- * Walks a data set that arrives in pieces of any size (PS3.5 7), and holds no more of it than its visitor asks for.
- * It puts up with whatever still lets it find the next element, and throws an 'unreadable' Failure otherwise.
+ * Parses a data set (PS3.5 7) that arrives in chunks of any size, and keeps only the bytes that its visitor asks for.
+ * It tolerates any flaw as long as it can find the next element, and throws an 'unreadable' Failure otherwise.
  */
 export class Walker {
   /** Bytes consumed, not counting an incomplete header. */
@@ -72,7 +73,7 @@ export class Walker {
     }
   }
 
-  /** Passes over the rest of a value that nobody wants, and returns its size, so that a file reader can seek. */
+  /** Skips the rest of a value that the visitor does not want. Returns the bytes skipped, so that a reader can seek. */
   skip(): number {
     const skipped = this.wanted > 0 ? 0 : this.remaining;
     if (skipped > 0) this.advance(skipped);
@@ -204,7 +205,7 @@ export class Walker {
     if (this.scope.limit - this.position < SHORT_HEADER) this.abandonSequence('Sequence ends inside a header');
   }
 
-  /** A sequence with a length can be stepped over, whatever is in it. Without one, the way on is lost. */
+  /** Skips the rest of a malformed sequence. Throws if it has no defined length, since its end cannot then be found. */
   private abandonSequence(problem: string): void {
     const { limit } = this.scope;
     if (limit === Infinity) throw new Failure('unreadable', `${problem}, at byte ${this.position}`);

@@ -1,3 +1,4 @@
+/** Assembles incoming PDV fragments into DIMSE messages. */
 import { Queue } from '../base/async.js';
 import { Failure } from '../base/errors.js';
 import { Limits, MiB } from '../base/limits.js';
@@ -16,7 +17,7 @@ export class Body implements AsyncIterable<Buffer> {
 
   push(bytes: Buffer): void {
     if (this.discarded || bytes.length === 0) return;
-    // Each fragment also costs an object, which counts when a peer sends them a byte at a time.
+    // Add 100 bytes for the Buffer object itself, which matters when a peer sends one-byte fragments.
     this.unread += bytes.length + 100;
     this.chunks.push(bytes);
   }
@@ -44,7 +45,7 @@ export class Body implements AsyncIterable<Buffer> {
     return { next };
   }
 
-  /** The whole of a data set that is not an instance. */
+  /** Reads the whole data set into memory. Not for instances, which are streamed. */
   async bytes(): Promise<Buffer> {
     let whole = Buffer.alloc(0);
     let size = 0;
@@ -66,7 +67,7 @@ export interface Message {
   body?: Body;
 }
 
-/** Joins fragments into messages (PS3.8 E). A message is handed on as soon as its command set is whole. */
+/** Joins fragments into messages (PS3.8 E). A message is delivered as soon as its command set is complete. */
 export class Assembler {
   private commandParts: Buffer[] = [];
   private commandBytes = 0;

@@ -1,3 +1,4 @@
+/** An established association: sends and receives DIMSE messages, and handles cancel, timeout and release. */
 import { deferred, Queue, within } from '../base/async.js';
 import { Failure, messageOf } from '../base/errors.js';
 import { MiB } from '../base/limits.js';
@@ -11,7 +12,7 @@ import { isPending } from './status.js';
 export type Data = Buffer | AsyncIterable<Buffer>;
 
 export interface Request extends Message {
-  /** A C-CANCEL came for it. */
+  /** Aborts when a C-CANCEL arrives for this request. */
   cancelled: AbortSignal;
 }
 
@@ -24,13 +25,13 @@ export interface Terms {
   contexts: readonly Context[];
   /** The longest P-DATA that the peer takes; 0 is no limit. */
   peerMaxPdu: number;
-  /** How long the peer may be silent, or deaf, while it is its turn. */
+  /** How long we wait for the peer to send, or to read what we sent. */
   timeoutMs: number;
-  /** We called, so between requests it is our turn, however long the next takes to prepare. */
+  /** We requested the association, so the timeout does not run between our requests. */
   weCalled?: boolean;
 }
 
-/** Past these the socket is not read, and TCP holds the peer back. */
+/** Past these limits the socket is paused, and TCP flow control slows the peer down. */
 const MOST_UNREAD_BYTES = 2 * MiB;
 const MOST_UNREAD_MESSAGES = 2;
 const RELEASE_MS = 5000;
@@ -49,12 +50,12 @@ export class Association {
   private cancellable?: { id?: number; controller: AbortController };
   private sending: Promise<unknown> = Promise.resolve();
   private unfinishedSends = 0;
-  /** Pending responses do not count: they would keep a C-GET to a dead viewer alive for ever. */
+  /** Pending responses do not update this: they would keep a C-GET to a dead viewer alive for ever. */
   private lastSpoke = 0;
   private lastId = 0;
   private watchdog?: NodeJS.Timeout;
   private peerReleases = false;
-  /** A request has been taken, and the next not yet asked for. */
+  /** True from when `nextRequest` returns a request until it is called again. */
   private serving = false;
 
   constructor(
@@ -92,7 +93,7 @@ export class Association {
     return !this.link.ended && !this.peerReleases;
   }
 
-  /** How long it has been the peer's turn with nothing heard. 0 while we work. */
+  /** How long we have been waiting for the peer to send or read. 0 while it waits for us. */
   get silentMs(): number {
     if (this.unfinishedSends > 0 || !this.waitsForPeer()) return this.link.blockedMs;
     return Date.now() - Math.max(this.link.lastHeard, this.lastSpoke);
@@ -116,7 +117,7 @@ export class Association {
     return request;
   }
 
-  /** Sends one message, whole, after those before it. If `data` fails part-way, the association is aborted. */
+  /** Sends one message, after any earlier ones have finished. If `data` fails part-way, the association is aborted. */
   send(context: Context, command: Command, data?: Data): Promise<void> {
     const transmit = () =>
       this.transmit(context.id, command, data).finally(() => {
@@ -158,7 +159,7 @@ export class Association {
     throw new Failure('aborted', 'The association ended with no response');
   }
 
-  /** Ends it in good order: answers the peer's release request, or makes our own. False if it had ended otherwise. */
+  /** Releases the association: answers the peer's release request, or sends our own. False if it had already ended. */
   async release(): Promise<boolean> {
     const { link } = this;
     if (link.ended) return false;
@@ -186,7 +187,7 @@ export class Association {
       for await (const chunk of data) await link.write(fragmenter.push(chunk));
       await link.write(fragmenter.end());
     } catch (error) {
-      // DICOM has no other way to take back half a message.
+      // DICOM has no other way to cancel a partly sent message.
       this.abort(messageOf(error));
       throw error;
     }

@@ -1,10 +1,11 @@
+/** Splits outgoing messages into P-DATA PDUs. */
 import { KiB } from '../base/limits.js';
 import { PDU_HEADER, PDV_HEADER, PduType } from './framer.js';
 
-/** For a peer with no limit, or a vast one: larger PDUs gain nothing. */
+/** Used when the peer has no limit or a very high one, since larger PDUs gain nothing. */
 const LARGEST_PDU = 256 * KiB;
 
-/** Cuts a command set or a data set into P-DATA PDUs of one PDV each, which is all that some peers can read. */
+/** Splits a command set or a data set into PDUs of one PDV each, since some peers cannot read several. */
 export class Fragmenter {
   private readonly size: number;
   private readonly held: Buffer[] = [];

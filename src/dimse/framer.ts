@@ -1,3 +1,4 @@
+/** Splits the incoming byte stream into PDUs and PDVs (PS3.8 9.3). */
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 
@@ -38,7 +39,7 @@ export interface Fragment {
 }
 
 export interface FrameSink {
-  /** A PDU begins. Throws if that type is out of place, before the rest is waited for. */
+  /** Called at the first byte of a PDU. Throws if that type is unexpected, without waiting for the rest. */
   expect(type: number): void;
   /** A whole PDU of any type but P-DATA, with its header. */
   control(pdu: Buffer): void;
@@ -54,7 +55,7 @@ function unknownPdu(type: number): ProtocolError {
   return new ProtocolError(guess, AbortReason.UnrecognizedPdu);
 }
 
-/** Cuts a byte stream into PDUs. P-DATA passes through as it comes, and is never gathered. */
+/** Control PDUs are buffered until they are complete. P-DATA is passed on as it arrives, and never buffered. */
 export class Framer {
   private state: 'pdu header' | 'control' | 'pdv header' | 'value' = 'pdu header';
   private needed = PDU_HEADER;

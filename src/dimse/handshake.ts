@@ -1,3 +1,4 @@
+/** Association establishment, as acceptor and as requestor. */
 import type { Socket } from 'node:net';
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
@@ -16,10 +17,10 @@ async function firstControl(link: Link, timeoutMs: number, late: string) {
   }
 }
 
-/** A caller's request, to be answered one way or the other. */
+/** An incoming association request, to be accepted or rejected. */
 export interface Call {
   request: AssociationRequest;
-  /** The rejection that is due if it does not speak our protocol version or application context. */
+  /** The rejection to send if the caller's protocol version or application context is not supported. */
   unsupported?: RejectCode;
   accept(acceptance: Acceptance, timeoutMs: number): Association;
   reject(code: RejectCode): void;
@@ -45,13 +46,13 @@ export async function awaitCall(socket: Socket): Promise<Call> {
   };
 }
 
-/** Asks for an association on a new connection. Throws 'rejected' or 'aborted' if none comes of it. */
+/** Requests an association on a new connection. Throws 'rejected' or 'aborted' if none is established. */
 export async function makeCall(socket: Socket, request: AssociationRequest, timeoutMs: number): Promise<Association> {
   const link = new Link(socket, [PduType.AssociateAccept, PduType.AssociateReject]);
   await link.write([link.negotiator.request(request)]);
   const control = await firstControl(link, Math.min(timeoutMs, Limits.associationRequestMs), 'No answer came');
   if (control?.type === 'accept') {
-    // A syntax that we did not propose for a context would mislabel what we send on it.
+    // Drop a context accepted with a syntax that we did not propose: what we sent on it would be mislabelled.
     const asked = (id: number) => request.proposals.find((proposal) => proposal.id === id);
     const contexts = control.contexts.filter(({ id, syntax }) => asked(id)?.syntaxes.includes(syntax));
     return new Association(link, { contexts, peerMaxPdu: control.maxPdu, timeoutMs, weCalled: true });

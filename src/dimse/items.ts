@@ -1,6 +1,7 @@
+/** Reads and writes the items of A-ASSOCIATE PDUs (PS3.8 9.3.2) where dcmjs-dimse does not. */
 import { PDU_HEADER, ProtocolError } from './framer.js';
 
-/** The variable items of A-ASSOCIATE PDUs (PS3.8 9.3.2), for what dcmjs-dimse does not read or write. */
+/** The types of the variable items. */
 export const ItemType = {
   ApplicationContext: 0x10,
   Proposal: 0x20,
@@ -49,7 +50,7 @@ export function uidIn(bytes: Buffer): string {
   return bytes.toString('latin1').replaceAll('\0', ' ').trim();
 }
 
-/** PS3.7 D.3.3.5. */
+/** The SOP Class Extended Negotiation items, by SOP class (PS3.7 D.3.3.5). */
 export function readExtended(items: Item[]): Map<string, Buffer> {
   const user = items.find(({ type }) => type === ItemType.UserInformation);
   const extended = readItems(user?.body ?? Buffer.alloc(0)).filter(

@@ -1,3 +1,4 @@
+/** The socket under an association: PDU framing, back-pressure, control PDUs and closing. */
 import type { Socket } from 'node:net';
 import { deferred, Queue, type Deferred } from '../base/async.js';
 import { Failure, isFailure, messageOf } from '../base/errors.js';
@@ -7,21 +8,21 @@ import { Negotiator, type Control } from './negotiator.js';
 
 /** How long the peer gets to read our last PDU and close first, as the standard wants (PS3.8 9.1.5). */
 const LINGER_MS = 2000;
-/** Smaller writes are gathered while one batch of work runs, and leave in one system call. */
+/** Writes are buffered up to this size, or until the next tick, so that they leave in one system call. */
 const GATHER_BYTES = 64 * KiB;
 
-/** What an established association hears from its link. */
+/** The events that an established association receives from its connection. */
 export interface LinkListener {
   fragment(fragment: Fragment): void;
   ended(cause: Failure): void;
 }
 
-/** Owns one connection: framing, back-pressure, and the control PDUs. */
+/** The only class that reads or writes an association's socket. */
 export class Link {
   readonly negotiator = new Negotiator();
-  /** Ends with the link's cause of death. */
+  /** The control PDUs received. When the connection ends, the queue fails with the cause. */
   readonly controls = new Queue<Control>();
-  /** When bytes last came, or could first come again. */
+  /** When bytes last arrived, or when reading was last resumed. */
   lastHeard = Date.now();
   private blockedSince = 0;
   private listener?: LinkListener;
@@ -30,7 +31,7 @@ export class Link {
   private outgoing: Buffer[] = [];
   private outgoingBytes = 0;
   private reading: Promise<void> = Promise.resolve();
-  /** What came in one read with the PDU that negotiation is still busy with. */
+  /** Fragments that arrived right behind the A-ASSOCIATE-AC, while it was still being decoded. */
   private early?: Fragment[];
 
   /** `expected`: the PDU types that may come first. */
@@ -53,7 +54,7 @@ export class Link {
       this.drained?.resolve();
       this.drained = undefined;
     });
-    // What the peer said before it left comes first.
+    // Process the PDUs that the peer sent before reporting that the connection is lost.
     const lost = (why: string) => void this.reading.then(() => this.finish(new Failure('aborted', why)));
     socket.on('error', (error) => lost(`The connection broke (${error.message})`));
     socket.on('end', () => lost('The peer closed the connection'));
@@ -66,7 +67,7 @@ export class Link {
     return this.cause;
   }
 
-  /** How long the peer has not been taking what we write. */
+  /** How long our writes have been blocked because the peer is not reading. */
   get blockedMs(): number {
     return this.drained ? Date.now() - this.blockedSince : 0;
   }
@@ -99,7 +100,7 @@ export class Link {
     await (this.drained ??= deferred()).promise;
   }
 
-  /** Back-pressure on the peer. */
+  /** Pauses or resumes reading, for back-pressure on the peer. */
   hold(held: boolean): void {
     if (held && !this.cause) this.socket.pause();
     else if (this.socket.isPaused()) {

@@ -1,4 +1,4 @@
-/** What association negotiation is about (PS3.8 7.1, PS3.7 D.3), apart from any socket or library. */
+/** The types and codes of association negotiation (PS3.8 7.1, PS3.7 D.3), independent of any socket or library. */
 
 /** The roles of the association's requestor for one SOP class. */
 export interface Roles {

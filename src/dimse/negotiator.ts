@@ -1,3 +1,7 @@
+/**
+ * The adapter to dcmjs-dimse, which encodes and decodes every PDU but P-DATA. The library never gets the socket: used
+ * the usual way, it holds whole instances in memory, drops private elements, and has no back-pressure.
+ */
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import dcmjsDimse from 'dcmjs-dimse';
@@ -14,9 +18,6 @@ import {
   type Roles,
 } from './negotiation.js';
 
-// The adapter to dcmjs-dimse, which reads and writes every PDU but P-DATA. It never sees the socket: used the stock
-// way it holds whole instances in memory, drops private elements, and knows no back-pressure.
-
 const { Scp, Implementation, association: classes, constants, log } = dcmjsDimse;
 type LibraryAssociation = InstanceType<typeof classes.Association>;
 type LibraryContext = InstanceType<typeof classes.PresentationContext>;
@@ -26,7 +27,7 @@ Implementation.setImplementationClassUid(IMPLEMENTATION_CLASS_UID);
 Implementation.setImplementationVersion(IMPLEMENTATION_VERSION);
 
 const APPLICATION_CONTEXT = '1.2.840.10008.3.1.1.1';
-/** The timers are Link's. */
+/** Turns the library's timers off, since we apply our own timeouts. */
 const NEVER = 2 ** 31 - 1;
 
 export type Control =
@@ -51,7 +52,7 @@ class Pipe extends Duplex {
   }
 }
 
-/** Scp answers these events unless told otherwise; here Negotiator listens for them. */
+/** Turns off Scp's own answers to these events, which Negotiator handles instead. */
 class Codec extends Scp {
   override associationRequested(): void {}
   override associationReleaseRequested(): void {}
@@ -62,7 +63,7 @@ function contextsOf(association: LibraryAssociation): LibraryContext[] {
   return association.getPresentationContexts().map(({ context }) => context);
 }
 
-/** A device written in C may leave whatever its memory held behind the NUL that ends a title. */
+/** A device written in C may send uninitialised memory after the NUL that ends an AE title. */
 function upToNul(title: string): string {
   return title.replace(/ *\0.*/s, '');
 }
@@ -147,9 +148,9 @@ export class Negotiator {
     }
     for (const [id, result] of refused) association.getPresentationContext(id).setResult(result);
     setRoles(association, contexts);
-    // Left out, the window is one operation at a time (PS3.7 D.3.3.3).
+    // Without an Asynchronous Operations Window item, one operation runs at a time (PS3.7 D.3.3.3).
     association.setNegotiateAsyncOps(false);
-    // The library advertises the smaller of these two, and would take the peer's for the first.
+    // The library advertises the smaller of these two values. The first is the peer's maximum until we replace it.
     association.setMaxPduLength(maxPdu);
     Implementation.setMaxPduLength(maxPdu);
     this.codec.sendAssociationAccept();
@@ -171,7 +172,7 @@ export class Negotiator {
     return this.pipe.written;
   }
 
-  /** With a reason, the abort is the protocol's and not the application's. Empty where no association was begun. */
+  /** With a reason, the source is the service provider, otherwise the service user. Empty before any association. */
   abort(reason?: number): Buffer {
     const { ServiceProvider, ServiceUser } = constants.AbortSource;
     this.pipe.written = Buffer.alloc(0);
@@ -183,7 +184,7 @@ export class Negotiator {
     this.pipe.destroy();
   }
 
-  /** Other items are to be skipped (PS3.8 9.3.1), and the library would lose its place in them. */
+  /** Unknown items must be ignored (PS3.8 9.3.1). They are filtered out, since the library would misparse them. */
   private isUnderstood({ type, body }: Item): boolean {
     if (type === ItemType.Answer)
       return this.association?.getPresentationContexts().some(({ id }) => id === body[0]) ?? false;
@@ -191,7 +192,7 @@ export class Negotiator {
   }
 
   private adopt(association: LibraryAssociation): LibraryAssociation {
-    // The library spells out each association for its log, even when that is off, which takes most of its time.
+    // The library formats each association for its log even when logging is off, which takes most of its time.
     association.toString = () => '';
     return (this.association = association);
   }

@@ -1,3 +1,4 @@
+/** DIMSE status codes: their values, their descriptions, and the status for each error. */
 import dcmjsDimse from 'dcmjs-dimse';
 import { Failure, isFailure } from '../base/errors.js';
 import { printable } from '../base/text.js';
@@ -20,7 +21,7 @@ export function isWarning(status = 0): boolean {
   return status >>> 12 === 0xb || [0x0001, 0x0107, 0x0116].includes(status);
 }
 
-/** A refusal with a status of the service's own choosing. */
+/** A refusal with a status that the service chose. */
 export class Refusal extends Failure {
   constructor(
     readonly status: number,
@@ -40,7 +41,7 @@ export function statusFor(error: unknown, operation: number): number {
   }
   if (isFailure(error, 'invalid')) return Status.DoesNotMatchSopClass;
   if (isFailure(error, 'unreadable', 'unsupported')) return Status.CannotUnderstand;
-  // What we did not foresee is our trouble and not the data's, so the peer may try again.
+  // An unexpected error is our fault and not the data's, so use a status that lets the peer try again.
   const retrieving = operation === Operation.CMove || operation === Operation.CGet;
   return retrieving ? Status.OutOfResourcesNumberOfMatches : Status.OutOfResources;
 }

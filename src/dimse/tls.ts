@@ -1,14 +1,13 @@
+/** The TLS handshake as server and as client, and the likely cause of each failure. */
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { connect, createServer, type ConnectionOptions, type TlsOptions, type TLSSocket } from 'node:tls';
 import { codeOf, Failure, messageOf } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 
-// The TLS handshake in both directions, and what its failures most likely mean.
-
 const NO_COMMON_GROUND = 'an old device may need FILMROOM_TLS_PROFILE=legacy';
 
-/** By the error's code; the first that fits. */
+/** Explanations by error code. The first match is used. */
 const CAUSES: [RegExp, string][] = [
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'the peer does not speak TLS; it probably speaks plain DICOM'],
   [/HTTPS?_(PROXY_)?REQUEST/, 'the peer sent HTTP, and not DICOM over TLS'],
@@ -20,7 +19,10 @@ const CAUSES: [RegExp, string][] = [
   [/DID_NOT_RETURN_A_CERTIFICATE/, 'the peer showed no certificate, and FILMROOM_TLS_CLIENT_CERTIFICATES requires one'],
   [/CERT_HAS_EXPIRED/, "the peer's certificate has expired"],
   [/CERT_NOT_YET_VALID/, "the peer's certificate is not valid yet; check both clocks"],
-  [/ALTNAME_INVALID/, "the peer's certificate names another host than its row; see FILMROOM_TLS_CHECK_HOST"],
+  [
+    /ALTNAME_INVALID/,
+    "the peer's certificate names another host than the one set for its node; see FILMROOM_TLS_CHECK_HOST",
+  ],
   [
     /SELF_SIGNED|UNABLE_TO_(GET|VERIFY)|CERT_SIGNATURE/,
     "the peer's certificate is not trusted; add the one that signed it to FILMROOM_TLS_CA",
@@ -36,7 +38,7 @@ function explainCode(code = ''): string | undefined {
 
 /** Undefined if the error is not one of TLS. */
 export function explainTlsError(error: unknown): string | undefined {
-  // An error that comes while we write has only the code EPROTO, and OpenSSL's words in its message.
+  // An error during a write has only the code EPROTO, with OpenSSL's reason in its message.
   const reason = /SSL routines:[^:]*:([^:]+)/.exec(messageOf(error))?.[1];
   return explainCode(reason ? `ERR_SSL_${reason.toUpperCase().replaceAll(' ', '_')}` : codeOf(error));
 }
@@ -45,7 +47,7 @@ export function explainTlsError(error: unknown): string | undefined {
 export function acceptTls(socket: Socket, options: TlsOptions): Promise<TLSSocket> {
   return new Promise((resolve, reject) => {
     const fail = (secure: TLSSocket, error?: Error) => {
-      // Its type says Error, but it is a code.
+      // Declared as an Error, but at run time it is an error code.
       const distrust = secure.authorizationError as unknown as string | null;
       const why = distrust ? (explainCode(distrust) ?? `the peer's certificate: ${distrust}`) : explainTlsError(error);
       secure.destroy();

@@ -1,3 +1,4 @@
+/** The query keys of each level, and the index columns that store them. */
 import { tagOf, vrOf, type Tag } from '../dicom/dictionary.js';
 import type { Vr } from '../dicom/vr.js';
 
@@ -18,9 +19,9 @@ interface Traits {
   indexed?: true;
   /** A series key that is also answered at study level, where a study matches if any of its series does. */
   ofStudyToo?: true;
-  /** Not stored: the distinct values of this key of a lower level. A query may give a list. */
+  /** Computed: the distinct values of this lower-level key. A query may give a list. */
   gathers?: string;
-  /** Not stored, and return only: the number of rows at this lower level. */
+  /** Computed, and a return key only: the number of rows at this lower level. */
   counts?: Level;
 }
 
@@ -29,8 +30,8 @@ const indexed: Traits = { indexed: true };
 const ofStudyToo: Traits = { ofStudyToo: true };
 
 /**
- * The one table of keys. It gives the index its columns, the search its SQL and the responses their elements.
- * A new stored key needs a migration that adds its column to existing archives.
+ * The one table of keys, from which the index columns, the search SQL and the response elements are derived. A new
+ * stored key needs a migration that adds its column to existing archives.
  */
 const TABLE: Record<Level, Record<string, Traits>> = {
   PATIENT: {
@@ -146,7 +147,7 @@ export function keysStoredAt(level: Level): Key[] {
   return STORED_KEYS.filter((key) => key.level === level || (level === 'STUDY' && key.level === 'PATIENT'));
 }
 
-/** Beside a person name stand its three component groups, folded for matching. */
+/** The extra columns of a person name: its three component groups, case-folded for matching. */
 export function groupColumns(key: Key): string[] {
   return key.vr === 'PN' ? [1, 2, 3].map((group) => `${key.column}_${group}`) : [];
 }

@@ -1,3 +1,4 @@
+/** Attribute matching (PS3.4 C.2.2.2): parses a query key, and tests values against it. */
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { FREE_TEXT_VRS, NUMBER_VRS, type Vr } from '../dicom/vr.js';
@@ -5,7 +6,7 @@ import { instant, isMoment, parseRange } from './moments.js';
 import { fold, groupsOf } from './names.js';
 import { hasWildcard, wildcardMatcher } from './wildcard.js';
 
-/** What one key of a query asks for (PS3.4 C.2.2.2), apart from how it is stored. */
+/** What one key of a query asks for, independent of how the values are stored. */
 export type Criterion =
   | { kind: 'text'; anyOf: string[] }
   | { kind: 'uids'; anyOf: string[] }
@@ -37,7 +38,7 @@ export function parseCriterion(name: string, vr: Vr, value: string, list = false
   return { kind: 'text', anyOf: list && parts.length > 0 ? parts : [value] };
 }
 
-/** Folds each character to one character, so that `?` still stands for an ß. */
+/** Case folding that keeps the number of characters, so that `?` still matches an ß. */
 function foldSingly(text: string): string {
   return [...text.normalize('NFC')]
     .map((one) => ([...fold(one)].length === 1 ? fold(one) : one.toLowerCase()))
@@ -84,7 +85,10 @@ function valueMatcher(criterion: Criterion): (value: string) => boolean {
   }
 }
 
-/** Tests a stored value. Several values match if any one does, or if the query spells them all; none never match. */
+/**
+ * Tests a stored value. A multi-valued one matches if any of its values does, or if the query gives the whole list. An
+ * empty one never matches.
+ */
 export function matcherFor(criterion: Criterion, vr: Vr): (stored: string) => boolean {
   const matches = valueMatcher(criterion);
   const spellsAll =

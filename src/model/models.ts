@@ -1,3 +1,4 @@
+/** The Query/Retrieve information models and their SOP classes. */
 import { depthOf, UNIQUE_KEYS, type Level } from './keys.js';
 
 /** A Query/Retrieve information model (PS3.4 C.6). */

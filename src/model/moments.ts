@@ -1,3 +1,4 @@
+/** Dates and times (DA, TM, DT): normalisation, ordering and ranges. */
 import type { Vr } from '../dicom/vr.js';
 
 const FORMS: Partial<Record<Vr, { valid: RegExp; digits: number }>> = {
@@ -10,7 +11,7 @@ export function isMoment(vr: Vr): boolean {
   return vr in FORMS;
 }
 
-/** Drops the separators of ACR-NEMA and of careless devices: 2024.01.31, 2024-01-31, 8:30:00. Other text stays. */
+/** Drops ACR-NEMA and other non-standard separators: 2024.01.31, 2024-01-31, 8:30:00. Other text is unchanged. */
 export function normaliseMoment(value: string, vr: Vr): string {
   const parts =
     (vr === 'DA' && /^(\d{4})[./-](\d\d?)[./-](\d\d?)$/.exec(value)) ||
@@ -22,7 +23,7 @@ export function normaliseMoment(value: string, vr: Vr): string {
     .join('');
 }
 
-/** The first or the last instant that a value of any precision covers, as digits that sort. Undefined if it is none. */
+/** The first or last instant that a value of any precision covers, as sortable digits. Undefined if it is invalid. */
 export function instant(value: string, vr: Vr, end: 'first' | 'last'): string | undefined {
   const form = FORMS[vr];
   const plain = vr === 'DT' ? value.replace(/[+-]\d{4}$/, '') : normaliseMoment(value, vr);
@@ -39,8 +40,8 @@ export function parseRange(value: string, vr: Vr): { from: string; to: string } 
     };
     return ends.from && ends.to ? { from: ends.from, to: ends.to } : undefined;
   };
-  // A dash may also stand inside a value, so each is tried as the separator. A year-time with an offset looks like a
-  // range of years, which is the likelier meaning only if it runs forwards.
+  // A value may itself contain a dash, so each dash is tried as the separator. A year with a UTC offset (2024-0500)
+  // looks like a range of years, and is read as one only if the range ascends.
   const splits = value.length > 80 ? [] : [...value.matchAll(/-/g)];
   const ranges = splits.map(({ index }) => between(value.slice(0, index).trim(), value.slice(index + 1).trim()));
   const forwards = ranges.find((range) => range && range.from <= range.to);

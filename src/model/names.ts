@@ -1,4 +1,5 @@
-/** Without regard to case, in any script: ß is ss, and the Greek sigmas and the Turkish i's are one letter each. */
+/** Case folding and comparison of person names. */
+
 export function fold(text: string): string {
   if (!/[\u0080-\uffff]/.test(text)) return text.toLowerCase();
   return text
@@ -19,7 +20,7 @@ export function groupsOf(name: string): string[] {
   });
 }
 
-/** True if either name would find the other. Two empty names agree. */
+/** True if a query for one of the names would find the other, or if both are empty. */
 export function namesAgree(a: string, b: string): boolean {
   const [first = [], second = []] = [a, b].map((name) => groupsOf(fold(name)).filter(Boolean));
   if (first.length === 0 || second.length === 0) return first.length === second.length;

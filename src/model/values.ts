@@ -1,3 +1,4 @@
+/** Key values: their form in the index, matching them in memory, and describing them for the audit trail. */
 import { createHash } from 'node:crypto';
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
@@ -6,7 +7,7 @@ import { matcherFor, parseCriterion } from './matching.js';
 import { isMoment, normaliseMoment } from './moments.js';
 import { fold, groupsOf } from './names.js';
 
-/** An absurdly long value in an ordered column keeps its start, and a digest that keeps it distinct. */
+/** Truncates a value that is too long for a database index, and appends a digest so that it stays distinct. */
 function shortened(text: string): string {
   if (text.length <= Limits.orderedValueCharacters) return text;
   const digest = createHash('sha256').update(text).digest('hex').slice(0, 32);
@@ -36,7 +37,7 @@ export function columnsFor(level: Level, values: Values): Record<string, string>
   return row;
 }
 
-/** For keywords that a person or a program gave, where one that we cannot match on must not be ignored. */
+/** Looks up a keyword from user input. Throws if we cannot match on it, so that it is never silently ignored. */
 export function requireKey(keyword: string): Key {
   const key = keyFor(keyword);
   if (!key || key.counts) throw new Failure('invalid', `${keyword} is not a key that the archive can match on`);

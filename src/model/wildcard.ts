@@ -1,8 +1,10 @@
+/** Wildcard matching with `*` and `?`. */
+
 export function hasWildcard(text: string): boolean {
   return text.includes('*') || text.includes('?');
 }
 
-/** `*` is any run and `?` one character (PS3.4 C.2.2.2.4). Unlike a regular expression, it cannot blow up. */
+/** `*` is any run and `?` one character (PS3.4 C.2.2.2.4). Not a regular expression, which could backtrack for ever. */
 export function wildcardMatcher(pattern: string): (text: string) => boolean {
   if (!hasWildcard(pattern)) return (text) => text === pattern;
   const start = /^([^*?]*)\*+$/.exec(pattern)?.[1];

@@ -1,3 +1,4 @@
+/** Validates a node's host (an address, a range or a name), and matches a caller's address against it. */
 import { lookup } from 'node:dns/promises';
 import ipaddr from 'ipaddr.js';
 import { LRUCache } from 'lru-cache';
@@ -6,7 +7,7 @@ import { within } from '../base/async.js';
 const NAME = /^(?=.{1,253}$)([a-z0-9_]([a-z0-9_-]*[a-z0-9])?\.)*[a-z_]([a-z0-9_-]*[a-z0-9])?\.?$/i;
 const LOOKUP_MS = 3000;
 
-/** Not the short and octal forms that ipaddr.js also reads: 10.1 and 010.0.0.1 are slips. */
+/** Refuses the short and octal forms that ipaddr.js also reads: 10.1 and 010.0.0.1 are most likely typing errors. */
 function isAddress(text: string): boolean {
   return ipaddr.IPv4.isValidFourPartDecimal(text) || ipaddr.IPv6.isValid(text);
 }
@@ -21,12 +22,12 @@ export function isHost(host: string): boolean {
   return host === '*' || isAddress(host) || NAME.test(host);
 }
 
-/** One spelling for each host. An IPv4 caller on an IPv6 socket is its IPv4 address. */
+/** The canonical form of a host. An IPv4-mapped IPv6 address becomes its IPv4 address. */
 export function canonicalHost(host: string): string {
   return isAddress(host) ? ipaddr.process(host).toString() : host.toLowerCase();
 }
 
-/** Names are looked up forwards, since whoever owns an address controls its reverse entry. */
+/** Uses forward DNS and never reverse DNS, since whoever owns an address controls its reverse entry. */
 const addressesOf = new LRUCache<string, string[]>({
   max: 1000,
   ttl: 30_000,
@@ -38,7 +39,7 @@ const addressesOf = new LRUCache<string, string[]>({
   },
 });
 
-/** How closely a row's host fits an address, higher for closer; undefined if it does not. */
+/** How specifically a node's host matches an address: higher is more specific. Undefined if it does not match. */
 export async function hostFit(host: string, address: string): Promise<number | undefined> {
   if (host === address) return 130;
   if (host === '*') return -1;

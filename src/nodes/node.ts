@@ -1,3 +1,4 @@
+/** A node (a remote DICOM application): its fields, their defaults and their validation. */
 import { z } from 'zod';
 import { aeTitle, validate, wholeNumber } from '../base/validate.js';
 import { isKnownCharacterSet } from '../charset/index.js';
@@ -52,7 +53,7 @@ const nodeSchema = z
 
 export type NodeFields = z.output<typeof nodeSchema>;
 
-/** A row of the node table. It also serves as a CharsetPolicy. */
+/** A node as stored. It also serves as a CharsetPolicy. */
 export interface Node extends NodeFields {
   id: number;
   areaId: number;
@@ -62,7 +63,7 @@ export interface Node extends NodeFields {
 /** A node that we can call. */
 export type Destination = Node & { port: number };
 
-/** Fills in the defaults, or throws InvalidFields. What only we set is ignored, so a row that was read can be sent back. */
+/** Fills in the defaults, or throws InvalidFields. Ignores read-only fields, so a fetched node can be sent back. */
 export function parseNode(input: unknown): NodeFields {
   if (typeof input !== 'object' || input === null || Array.isArray(input)) return validate(nodeSchema, input);
   const { id, areaId, lastSeenAt, ...fields } = input as Partial<Node>;

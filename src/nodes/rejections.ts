@@ -1,3 +1,4 @@
+/** The list of recently rejected callers. */
 import { Limits } from '../base/limits.js';
 import { printable } from '../base/text.js';
 import type { Database, Row } from '../db/database.js';
@@ -25,7 +26,7 @@ export interface RecordedRejection extends Rejection {
 
 /** The recent rejected callers, one row for each. */
 export class Rejections {
-  /** Calls not yet written, so that a flood costs one write per caller and moment. */
+  /** Counts of rejections not yet written, so that a flood costs one write per caller in each batch. */
   private readonly unwritten = new Map<string, number>();
 
   constructor(private readonly db: Database) {}

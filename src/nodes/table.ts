@@ -1,3 +1,4 @@
+/** The node table: adds, edits and looks up nodes, with a short-lived cache. */
 import { LRUCache } from 'lru-cache';
 import { within } from '../base/async.js';
 import { Failure, InvalidFields } from '../base/errors.js';
@@ -13,7 +14,7 @@ import {
   type Right,
 } from './node.js';
 
-/** Another process's edit is seen this much later, at most. */
+/** An edit by another process takes effect within this time. */
 const FRESH_MS = 500;
 const PATIENCE_MS = 2000;
 const SEEN_EVERY_MS = 10_000;
@@ -62,9 +63,9 @@ async function toRow(trx: Transaction, node: NodeFields, id = 0): Promise<Row> {
   };
 }
 
-/** Who may do what. */
+/** The known nodes and their rights. */
 export class NodeTable {
-  /** While the database is away the last rows serve, so that a store is refused with its true cause. */
+  /** If the database is unreachable, the stale nodes are used, so that a store is refused with its true cause. */
   private readonly cache = new LRUCache<'all', Node[]>({
     max: 1,
     ttl: FRESH_MS,
@@ -114,12 +115,12 @@ export class NodeTable {
     return node;
   }
 
-  /** The rows that bear this very title. */
+  /** The nodes with exactly this AE title. */
   async titled(title: string): Promise<Node[]> {
     return (await this.cached()).filter((node) => node.aeTitle === title);
   }
 
-  /** The most specific row for a caller, enabled or not: a title before `*`, and then the narrowest host. */
+  /** The most specific node for a caller, enabled or not: an exact title before `*`, and then the narrowest host. */
   async match(title: string, address: string): Promise<Node | undefined> {
     return (await closest(await this.titled(title), address)) ?? closest(await this.titled('*'), address);
   }

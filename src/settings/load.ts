@@ -1,3 +1,4 @@
+/** Loads and validates the settings from the defaults, the YAML file and the environment. */
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
@@ -8,13 +9,13 @@ import { decodeTextFile } from '../base/text.js';
 import { DEFINITIONS, environmentName, type Settings } from './definitions.js';
 import type { Definition } from './setting.js';
 
-/** One value as the admin gave it. */
+/** One value as the file or the environment gives it, not yet validated. */
 interface Given {
   name: string;
   value: unknown;
   /** The file and line, or "The environment". */
   place: string;
-  /** What a relative path counts from. */
+  /** The folder against which a relative path is resolved. */
   base: string;
 }
 
@@ -31,7 +32,7 @@ function fromFile(file: string): Given[] {
   const { isMap, isNode, LineCounter, parseDocument } = createRequire(import.meta.url)('yaml') as typeof Yaml;
   const lineCounter = new LineCounter();
   const placeOf = (offset = 0) => `${file}, line ${lineCounter.linePos(offset).line}`;
-  // The failsafe schema reads every scalar as text, so that 1.20 stays a UID and 0123 a password.
+  // The failsafe schema reads every scalar as text, so that a UID such as 1.20 or a password such as 0123 is kept.
   const document = parseDocument(decodeTextFile(bytes, file), { schema: 'failsafe', lineCounter, prettyErrors: false });
   const [error] = document.errors;
   if (error) throw new Failure('invalid', `${placeOf(error.pos[0])}: ${error.message}`);

@@ -1,3 +1,4 @@
+/** How a setting is defined, and the schemas that several settings share. */
 import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
 import { wholeNumber } from '../base/validate.js';
@@ -10,7 +11,9 @@ export interface Definition<T> {
   about: string;
   /** How the default is shown, where it depends on the machine. */
   shown?: string;
-  /** A relative path counts from the settings file, or from the current folder if it comes from the environment. */
+  /**
+   * A relative path is resolved against the settings file's folder, or the current folder for an environment variable.
+   */
   path?: boolean;
   secret?: boolean;
 }

@@ -1,4 +1,4 @@
-/** Single-bit pixels fill each byte from its lowest bit, and frames follow each other with no gap (PS3.5 8.1.1). */
+/** Single-bit pixel data, which fills each byte from its lowest bit and has no gap between frames (PS3.5 8.1.1). */
 
 /** Copies `count` bits into a target whose bits there are still zero. */
 export function copyBits(source: Uint8Array, from: number, target: Uint8Array, to: number, count: number): void {

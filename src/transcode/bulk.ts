@@ -1,3 +1,4 @@
+/** Streams a binary value from a file, whole or in part, in little-endian order. */
 import { Failure } from '../base/errors.js';
 import { isBulk, type Dataset, type Element } from '../dicom/dataset.js';
 import { formatTag, tagOf, type Tag } from '../dicom/dictionary.js';
@@ -6,7 +7,7 @@ import { swapped, WORD_BYTES } from '../dicom/vr.js';
 import { orderingVr } from './byte-order.js';
 import { readSpans } from './reader.js';
 
-/** Bytes whose number is known before they are read. Read them once, while the file is open. */
+/** A stream of bytes of known length. Read it once, while the file is open. */
 export interface Bytes {
   length: number;
   chunks: AsyncIterable<Buffer>;
@@ -31,7 +32,7 @@ async function* read(file: DicomFile, element: Element, bits: number | undefined
   if (Buffer.isBuffer(value)) yield value.subarray(start, start + length);
   if (!isBulk(value)) return;
   if (!value.bigEndian) return void (yield* readSpans(file, [{ offset: value.offset + start, length }]));
-  // The stretch may start or end in the middle of a word.
+  // The range may start or end in the middle of a word.
   const ordering = orderingVr(tag, vr, bits);
   const word = WORD_BYTES[ordering] ?? 1;
   let at = start - (start % word);

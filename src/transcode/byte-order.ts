@@ -1,9 +1,10 @@
+/** Chooses the VR of pixel data, and the word size for swapping its bytes. */
 import { PIXEL_DATA, type Tag } from '../dicom/dictionary.js';
 import type { Vr } from '../dicom/vr.js';
 
 /**
- * The VR by whose word size a value changes byte order. Pixel cells wider than an OW word are turned round whole,
- * as GDCM and pydicom have them; DCMTK turns each 16-bit word.
+ * The VR whose word size applies when a value's bytes are swapped. A pixel cell wider than 16 bits is swapped as a
+ * whole, as in GDCM and pydicom; DCMTK swaps each 16-bit word.
  */
 export function orderingVr(tag: Tag, vr: Vr, bitsAllocated: number | undefined): Vr {
   if (tag !== PIXEL_DATA || vr !== 'OW') return vr;

@@ -1,3 +1,4 @@
+/** Converts a stored data set to another transfer syntax or to UTF-8, as a stream. */
 import { pipeline, Readable } from 'node:stream';
 import { createDeflateRaw } from 'node:zlib';
 import { Failure } from '../base/errors.js';
@@ -26,10 +27,10 @@ export function canConvert(from: string, to: string): boolean {
 }
 
 /**
- * The data set (no meta group) in the target syntax, streamed in bounded memory, with an even total length.
- * In the same syntax it is the stored bytes, but for padding odd lengths to even. Whatever can be known to fail
- * rejects the promise; only a bad frame far into a large instance, or a failing disk, breaks the stream.
- * Read the result at most once, while the file is open. It holds nothing that needs closing.
+ * The data set (no meta group) in the target syntax, streamed in bounded memory, with an even total length. In the same
+ * syntax it is the stored bytes, except that odd lengths are padded. Any failure that can be detected in advance
+ * rejects the promise; only a bad frame far into a large instance, or a failing disk, breaks the stream. Read the
+ * result at most once, while the file is open. It needs no closing.
  */
 export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIterable<Buffer>> {
   if (!canConvert(file.syntax, to.syntax)) {
@@ -52,7 +53,7 @@ async function planFor(file: DicomFile, { syntax, toUtf8 = false }: Conversion, 
   const edits = new Map<number, Edits>();
   const opaque = new Map(found.garbled);
   const budget = { bytes: Limits.decodeAheadBytes };
-  // The image itself comes last in the file and first in the budget.
+  // In reverse, so that the main image, which comes last in the file, is the first to use the decode-ahead budget.
   for (const element of found.encapsulated.toReversed()) {
     const { tag, owner, value } = element;
     if (same) {
@@ -94,7 +95,7 @@ async function* deflated(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> 
   yield* deflate as AsyncIterable<Buffer>;
 }
 
-/** An odd total is a deflated stream (PS3.5 A.5), or zeros after the last element. */
+/** Pads a stream to an even length. An odd one is deflated (PS3.5 A.5), or has zeros after its last element. */
 export async function* padded(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let length = 0;
   for await (const chunk of chunks) {

@@ -1,3 +1,4 @@
+/** The pixel format of a frame, as the data set describes it, and a frame's size. */
 import { Failure } from '../base/errors.js';
 import { Limits, MiB } from '../base/limits.js';
 import type { Dataset } from '../dicom/dataset.js';
@@ -12,7 +13,7 @@ export interface PixelFormat {
   highBit: number;
   signed: boolean;
   float: boolean;
-  /** One plane after another, as against one pixel after another. */
+  /** True for one colour plane after another, false for interleaved samples. */
   planar: boolean;
   photometric: string;
 }
@@ -74,7 +75,7 @@ export function frameBytes(format: PixelFormat): number {
   return Math.ceil(frameBits(format) / 8);
 }
 
-/** Throws if the frame, at a byte or more to the sample, is too large to hold. */
+/** Throws if the frame is too large to hold in memory, counting at least one byte per sample. */
 export function checkFrameSize({ rows, columns, samplesPerPixel, bitsAllocated }: PixelFormat, storedBytes = 0): void {
   if (Math.max(rows * columns * samplesPerPixel * Math.ceil(bitsAllocated / 8), storedBytes) > Limits.frameBytes) {
     throw new Failure('limit', `A frame is larger than the limit of ${Limits.frameBytes / MiB} MiB`);

@@ -68,7 +68,10 @@ export async function listFragments(file: DicomFile, pixels: Bulk): Promise<Frag
   return fragments;
 }
 
-/** Where some frames start by the extended or the basic offset table. Empty unless one has an entry for each frame. */
+/**
+ * The positions of up to `most` frames from `first` on, by the Extended or Basic Offset Table. Empty unless a table has
+ * an entry for every frame.
+ */
 async function tableEntries(file: DicomFile, dataset: Dataset, pixels: Bulk, first: number, most: number) {
   const frames = declaredFrames(dataset);
   const basic = await basicOffsetTable(file, pixels);
@@ -115,7 +118,7 @@ export async function locateFrames(file: DicomFile, dataset: Dataset, pixels: Bu
   return frames;
 }
 
-/** The fragments of one frame. With a sound offset table, no other frame is touched. */
+/** The fragments of one frame. With a valid offset table, no other frame is read. */
 export async function locateFrame(file: DicomFile, dataset: Dataset, pixels: Bulk, index: number): Promise<Span[]> {
   const last = pixels.offset + pixels.length;
   const before = Math.max(0, index - 1);

@@ -1,4 +1,4 @@
-/** Frames, counted from 0, of a file whose data set came from readDataset or readImageDataset. */
+/** Reads and decodes frames, counted from 0. The data set must come from readDataset or readImageDataset. */
 import { Failure } from '../base/errors.js';
 import { isBulk, type Dataset, type Element } from '../dicom/dataset.js';
 import type { DicomFile } from '../dicom/file.js';
@@ -76,8 +76,8 @@ export async function loadFrame(file: DicomFile, dataset: Dataset, index: number
 }
 
 /**
- * One frame as little-endian native pixels, the same that `convert` writes. Go by the returned format and not by
- * the data set: decoding interleaves the samples and may turn YBR into RGB. A native frame is left as it is.
+ * One frame as little-endian native pixels, the same that `convert` writes. Use the returned format and not the data
+ * set's: decoding interleaves the samples and may turn YBR into RGB. A native frame is left as it is.
  */
 export async function decodeFrame(
   file: DicomFile,

@@ -1,3 +1,4 @@
+/** Reads a data set only as far as its Pixel Data. */
 import { KiB } from '../base/limits.js';
 import type { Dataset } from '../dicom/dataset.js';
 import { DatasetBuilder } from '../dicom/decode.js';
@@ -16,8 +17,8 @@ class ImageBuilder extends DatasetBuilder {
 }
 
 /**
- * As readDataset, but it stops at Pixel Data, where readDataset goes on to visit every fragment. It is all that
- * frames, rendering and video need. What follows Pixel Data may be missing, and a Bulk of fragments may span it.
+ * Like readDataset, but stops at Pixel Data and does not visit every fragment. That is enough for frames, rendering and
+ * video. Elements after Pixel Data may be missing, and the Bulk of encapsulated data may extend over them.
  */
 export async function readImageDataset(file: DicomFile): Promise<Dataset> {
   const builder = new ImageBuilder({ policy: file.policy, bulkBytes: 1 * KiB });

@@ -1,4 +1,4 @@
-/** The work on pixels that is done off the event loop. */
+/** Runs frame decoding and rendering in the thread pool, off the event loop. */
 import { availableParallelism } from 'node:os';
 import { Limits } from '../base/limits.js';
 import type { DecodedFrame, PixelFormat } from './format.js';

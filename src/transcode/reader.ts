@@ -1,17 +1,18 @@
+/** Reads byte ranges (spans) of a stored data set, deflated or not. */
 import { Failure } from '../base/errors.js';
 import { MiB } from '../base/limits.js';
 import { readInflated, readRange, type DicomFile } from '../dicom/file.js';
 import { DEFLATED } from '../dicom/syntaxes.js';
 
-/** A stretch of the (inflated) data set. */
+/** A byte range of the (inflated) data set. */
 export interface Span {
   offset: number;
   length: number;
 }
 
-/** Reads spans in ascending order, which is the only order that a deflated file has. */
+/** Spans must be read in ascending order, since a deflated file cannot seek backwards. */
 export interface SpanReader {
-  /** Every piece but the last is a whole number of words of any size. */
+  /** Every chunk but the last is a multiple of 8 bytes, so no word is split between chunks. */
   read(span: Span): AsyncIterable<Buffer>;
   close(): Promise<unknown>;
 }
@@ -55,7 +56,7 @@ export function lengthOf(spans: readonly Span[]): number {
   return spans.reduce((sum, span) => sum + span.length, 0);
 }
 
-/** The spans that hold a stretch of what `spans` hold together. */
+/** Treats `spans` as one run of bytes, and returns the spans of `length` bytes of it from `start`. */
 export function sliceSpans(spans: readonly Span[], start: number, length: number): Span[] {
   const slices: Span[] = [];
   let at = 0;

@@ -1,3 +1,4 @@
+/** Reads the bitstream of a video instance by byte range. */
 import { Failure } from '../base/errors.js';
 import { isBulk, type Dataset } from '../dicom/dataset.js';
 import { PIXEL_DATA } from '../dicom/dictionary.js';
@@ -9,7 +10,7 @@ import { gather, lengthOf, readSpans, sliceSpans } from './reader.js';
 /** The bitstream of a video, as if it were a file of its own. */
 export interface Video {
   length: number;
-  /** By the container that the bytes turn out to be in. */
+  /** Detected from the first bytes of the bitstream. */
   mediaType: 'video/mp4' | 'video/mp2t' | 'video/mpeg' | 'video/H264' | 'video/H265';
   /** Up to `length` bytes from `start`; by default, all. */
   read(start?: number, length?: number): AsyncIterable<Buffer>;
@@ -17,7 +18,7 @@ export interface Video {
 
 const TRANSPORT_SYNC = 0x47;
 
-/** PS3.5 8.2.5 to 8.2.11 allow several containers. Blu-ray's transport packets start with a 4-byte time. */
+/** PS3.5 8.2.5 to 8.2.11 allow several containers. Blu-ray's transport packets start with a 4-byte timestamp. */
 function mediaTypeOf(head: Buffer, syntax: string): Video['mediaType'] {
   if (['ftyp', 'moov', 'mdat'].includes(head.toString('latin1', 4, 8))) return 'video/mp4';
   if (head[0] === TRANSPORT_SYNC || (head[4] === TRANSPORT_SYNC && head[196] === TRANSPORT_SYNC)) return 'video/mp2t';

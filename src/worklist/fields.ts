@@ -1,3 +1,4 @@
+/** Validates keyword values from a form, a RIS or the command line, and sets them on a worklist item. */
 import { InvalidFields } from '../base/errors.js';
 import { LATIN1 } from '../charset/index.js';
 import { Dataset } from '../dicom/dataset.js';
@@ -6,8 +7,6 @@ import { fitsVr } from '../dicom/values.js';
 import { BYTE_VRS, FREE_TEXT_VRS, type Vr } from '../dicom/vr.js';
 import { normaliseMoment } from '../model/moments.js';
 import { isDate, isOfStep, START_DATE, stepOf, STEPS, TIME } from './item.js';
-
-// Plain keyword values, as a form, a RIS or the command line gives them.
 
 /** PS3.5 table 6.2-1. A device may drop the whole worklist for one value that breaks these. */
 const RULES: Partial<Record<Vr, [valid: RegExp, problem: string]>> = {
@@ -40,14 +39,14 @@ function problemWith(keyword: string, vr: Vr, value: string): string | undefined
   return fitsVr(value, vr, LATIN1) ? undefined : 'must be a whole number';
 }
 
-/** The local date, as devices mean it. */
+/** The date in the local time zone, which is the one that devices use. */
 export function dateOf(time: number): string {
   return new Date(time).toLocaleDateString('sv').replaceAll('-', '');
 }
 
 /**
- * Sets values on an item; an empty or null one is taken away. A step with no date is for today, which is what
- * devices ask for. Throws InvalidFields, by keyword.
+ * Sets values on an item; an empty or null value removes the attribute. A step with no date gets today's, since devices
+ * query for today. Throws InvalidFields, by keyword.
  */
 export function applyValues(input: unknown, item = Dataset.of({ [STEPS]: [{}] })): Dataset {
   if (typeof input !== 'object' || input === null || Array.isArray(input)) {

@@ -1,3 +1,4 @@
+/** Reads worklist requests from DICOM and JSON files. */
 import { open, type FileHandle } from 'node:fs/promises';
 import { parseTree, printParseErrorCode, type ParseError } from 'jsonc-parser';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
@@ -12,14 +13,14 @@ import { splitSteps } from './item.js';
 
 const UNREADABLE: Record<string, string> = { ENOENT: 'there is no such file', EACCES: 'it may not be read' };
 const JSON_PROBLEMS: Record<string, string> = {
-  InvalidSymbol: 'text must stand in straight double quotes',
+  InvalidSymbol: 'text must be in straight double quotes',
   InvalidCommentToken: 'comments are not allowed',
-  PropertyNameExpected: 'a name in double quotes is expected; is there a comma too many?',
-  ValueExpected: 'a value is expected; is there a comma too many?',
+  PropertyNameExpected: 'a name in double quotes is expected; is there an extra comma?',
+  ValueExpected: 'a value is expected; is there an extra comma?',
   EndOfFileExpected: 'more follows the end; put several items in an array',
 };
 
-/** Checks a request now, while we can still say where it stands. */
+/** Reads and validates a request, and adds its file and line to any error. */
 async function located(place: string, read: () => Dataset | Promise<Dataset>): Promise<Dataset> {
   try {
     const request = await read();

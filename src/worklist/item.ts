@@ -1,3 +1,4 @@
+/** A worklist item: its states, its scheduled procedure step and its database columns. */
 import { randomBytes } from 'node:crypto';
 import { Failure } from '../base/errors.js';
 import type { Row } from '../db/database.js';
@@ -57,7 +58,7 @@ export function isDate(value: string): boolean {
   return /^\d{8}$/.test(value) && (new Date(iso).toJSON() as string | null)?.startsWith(iso) === true;
 }
 
-/** No device could ever find a step by a start that is not a date or a time. */
+/** Normalises the start date and time. Throws if one is invalid, since no query could then find the step by it. */
 function settleStart(step: Dataset): void {
   for (const [keyword, vr, form] of [
     [START_DATE, 'DA', 'a date such as 20260131'],

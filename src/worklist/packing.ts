@@ -1,10 +1,11 @@
+/** Converts data sets and values to text for the worklist's database columns. */
 import type { Dataset } from '../dicom/dataset.js';
 import { decodeDataset } from '../dicom/decode.js';
 import { SPECIFIC_CHARACTER_SET } from '../dicom/dictionary.js';
 import { encodeMessage } from '../dicom/encode.js';
 import { EXPLICIT_LITTLE } from '../dicom/syntaxes.js';
 
-/** A data set as text for a column. DICOM's own encoding holds whatever a device sent, which DICOM JSON does not. */
+/** A data set as base64. Unlike DICOM JSON, the binary encoding keeps whatever a device sent. */
 export function pack(dataset: Dataset): string {
   return encodeMessage(dataset, EXPLICIT_LITTLE, 'ISO_IR 192').toString('base64');
 }

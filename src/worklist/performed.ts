@@ -1,3 +1,4 @@
+/** Stores Modality Performed Procedure Steps (MPPS), and updates the worklist items that they refer to. */
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
 import type { Actor } from '../audit/audit.js';
 import { contentOf, type Dataset } from '../dicom/dataset.js';
@@ -19,7 +20,7 @@ export interface PerformedStep {
   studyUids: string[];
   /** How many instances the device says it made. */
   instances: number;
-  /** The worklist items that it did; none if it was not scheduled here. */
+  /** The worklist items that it performed; none if it was not scheduled here. */
   itemIds: number[];
   createdAt: number;
   updatedAt: number;
@@ -32,7 +33,7 @@ const STATES = new Map<string, StepState>([
   ['COMPLETED', 'completed'],
   ['DISCONTINUED', 'discontinued'],
 ]);
-/** An N-SET may not change whose step it is (PS3.4 table F.7.2-1), though it may fill in what was left empty. */
+/** An N-SET may not change the patient or the scheduled steps (PS3.4 table F.7.2-1), but may fill in empty ones. */
 const FIXED = ['PatientID', 'PatientName', SCHEDULED];
 /** The Error ID of PS3.4 table F.7.2-2. */
 export const NO_LONGER_UPDATABLE = 0xa710;
@@ -56,18 +57,18 @@ function stepFrom(row: Row, itemIds: number[]): PerformedStep {
   };
 }
 
-/** By Study Instance UID, narrowed by step ID where one is given. */
+/** Finds worklist items by Study Instance UID, narrowed by step ID where one is given. */
 async function itemsFor(trx: Transaction, scheduled: Dataset, patientId: string): Promise<number[]> {
   const query = trx('worklist_items').where('study_instance_uid', searchable(scheduled.text('StudyInstanceUID')));
   const stepId = searchable(scheduled.text('ScheduledProcedureStepID'));
   if (stepId) query.where('step_id', stepId);
   const items = await query.select<{ id: number; patient_id: string }[]>('id', 'patient_id');
-  // Where one UID was scheduled for two people, the other person's item must stay.
+  // If one UID was scheduled for two patients, leave the other patient's item alone.
   const theirs = items.filter((item) => item.patient_id === patientId);
   return (theirs.length > 0 ? theirs : items).map((item) => item.id);
 }
 
-/** What MPPS says of an item. One attempt that succeeded outweighs any other. */
+/** An item's state according to its performed steps. One completed step outweighs any others. */
 export async function performedState(trx: Transaction, itemId: number): Promise<ItemState> {
   const states = await trx('performed_items')
     .join('performed_steps', 'performed_steps.id', 'step_fk')
@@ -76,7 +77,7 @@ export async function performedState(trx: Transaction, itemId: number): Promise<
   return (['completed', 'in-progress', 'discontinued'] as const).find((each) => states.includes(each)) ?? 'scheduled';
 }
 
-/** Links a step, and has its items follow it. */
+/** Links a performed step to its worklist items, and updates their states. */
 async function link(trx: Transaction, id: number, dataset: Dataset): Promise<PerformedStep> {
   for (const scheduled of dataset.items(SCHEDULED)) {
     for (const item of await itemsFor(trx, scheduled, dataset.text('PatientID'))) {
@@ -87,7 +88,7 @@ async function link(trx: Transaction, id: number, dataset: Dataset): Promise<Per
   for (const itemId of itemIds) {
     const state = await performedState(trx, itemId);
     const items = trx('worklist_items').where({ id: itemId });
-    // An attempt that comes to nothing must not bring a cancelled item back.
+    // Only a completed step may change the state of a cancelled item.
     if (state !== 'completed') items.whereNot('state', 'cancelled');
     await items.update({ state, updated_at: Date.now() });
   }

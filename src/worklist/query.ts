@@ -1,3 +1,4 @@
+/** Matches worklist items against a C-FIND identifier, and builds the responses (PS3.4 K.2.2, K.6.1.2.2). */
 import { contentOf, Dataset, type Element } from '../dicom/dataset.js';
 import { isPrivate, keywordOf, tagOf, type Tag } from '../dicom/dictionary.js';
 import { NUMBER_VRS } from '../dicom/vr.js';
@@ -5,20 +6,18 @@ import { matcherFor, parseCriterion } from '../model/matching.js';
 import { instant } from '../model/moments.js';
 import { isOfStep, START_DATE, START_TIME, stepOf, STEPS } from './item.js';
 
-// Matching and returning the keys of a worklist identifier (PS3.4 K.2.2, K.6.1.2.2).
-
 type Range = { from: string; to: string };
 
 export interface WorklistQuery {
-  /** No item that starts on another day can match. */
+  /** The range of start dates that can match, for narrowing the database query. */
   dates?: Range;
   /** The response's identifier, or undefined if the item does not match. */
   answer(item: Dataset): Dataset | undefined;
 }
 
-/** These say how to read the query. */
+/** These attributes describe the query itself, and are not matching keys. */
 const NOT_MATCHED = new Set(['QueryRetrieveLevel', 'TimezoneOffsetFromUTC', 'SOPClassUID'].map(tagOf));
-/** Patient, request, visit and procedure. */
+/** The groups of the worklist information model: patient, request, visit and procedure. */
 const MODEL_GROUPS = new Set([0x0010, 0x0032, 0x0038, 0x0040]);
 const MODEL_KEYS = new Set(
   [
@@ -29,7 +28,7 @@ const MODEL_KEYS = new Set(
 
 function criterionOf({ tag, vr, value }: Element) {
   if (typeof value !== 'string' || isPrivate(tag) || NOT_MATCHED.has(tag)) return undefined;
-  // Zero is how a device that cannot leave a number empty asks for its value.
+  // A device that cannot send an empty number sends 0 instead, so 0 matches everything.
   if (NUMBER_VRS.has(vr) && Number(value) === 0) return undefined;
   return parseCriterion(keywordOf(tag) ?? 'A key', vr, value, vr === 'CS' || vr === 'AE');
 }
@@ -40,7 +39,7 @@ function rangeOf(keys: Dataset, keyword: string): Range | undefined {
   return criterion?.kind === 'range' ? criterion : undefined;
 }
 
-/** Another maker's private element may have the same tag. */
+/** The stored element for a key. A private one needs the same private creator, since vendors share tags. */
 function heldValue(held: Dataset, keys: Dataset, tag: Tag): Element | undefined {
   if (!isPrivate(tag)) return held.get(tag);
   if ((tag & 0xffff) <= 0xff) return keys.get(tag);
@@ -48,7 +47,7 @@ function heldValue(held: Dataset, keys: Dataset, tag: Tag): Element | undefined 
   return held.text(creator) === keys.text(creator) ? held.get(tag) : undefined;
 }
 
-/** Gives the element to return for a key, or undefined if what is held does not match. */
+/** Returns a function that gives the response element for a key, or undefined if the stored element does not match. */
 function compileKey(key: Element, isOfModel: boolean): (held?: Element) => Element | undefined {
   const empty = { ...key, value: key.vr === 'SQ' ? [] : '' };
   if (!Array.isArray(key.value)) {
@@ -90,7 +89,7 @@ function compile(keys: Dataset, nested: boolean): (held: Dataset) => Dataset | u
   };
 }
 
-/** Throws 'invalid' for a value that cannot be matched, such as a date that is none. */
+/** Throws 'invalid' for a value that cannot be matched, such as an invalid date. */
 export function parseWorklistQuery(identifier: Dataset): WorklistQuery {
   const keys = contentOf(identifier);
   const step = stepOf(keys);

@@ -1,3 +1,4 @@
+/** The Modality Worklist and MPPS services, as SCP. */
 import { setImmediate } from 'node:timers/promises';
 import type { Audit } from '../audit/audit.js';
 import { plural } from '../base/text.js';
@@ -53,7 +54,7 @@ function record(audit: Audit, { caller }: Session, step: PerformedStep): void {
   audit.record(caller, 'change', `MPPS ${step.sopInstanceUid} is ${step.state}, for ${linked}`, subjects);
 }
 
-/** N-CREATE as SCP (PS3.4 F.7.2.1.3). We name the step if the device does not (PS3.7 10.1.5.1.4). */
+/** N-CREATE as SCP (PS3.4 F.7.2.1.3). We assign the UID if the device gives none (PS3.7 10.1.5.1.4). */
 async function create(request: Request, session: Session, { worklist, audit }: Parts): Promise<Reply> {
   const uid = request.command.AffectedSOPInstanceUID || newUid();
   record(audit, session, await worklist.performed.create(uid, await datasetOf(request, session), session.caller));

@@ -1,3 +1,4 @@
+/** The worklist table: adds, edits, lists and removes scheduled procedure steps. */
 import { createHash } from 'node:crypto';
 import { Failure, InvalidFields } from '../base/errors.js';
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
@@ -63,7 +64,7 @@ async function addRequest(trx: Transaction, request: Dataset): Promise<Added[]> 
   const added: Added[] = [];
   const packed = pack(request);
   const given = createHash('sha256').update(packed).digest('hex');
-  // Read back, its values have lost their padding, as they will have for a device.
+  // Encode and decode the request first, so that its values lose their padding, as they will for a device.
   const steps = splitSteps(unpack(packed));
   const prints = steps.map((_, at) => `${given} ${at}`);
   const known = await trx('worklist_items').whereIn('fingerprint', prints).select<Row[]>();
@@ -117,19 +118,19 @@ export class Worklist {
     return itemFrom(await rowOf(this.db.read, id));
   }
 
-  /** Changes the given values and keeps the rest; an empty one is taken away. Throws InvalidFields, by keyword. */
+  /** Changes the given values and keeps the rest; an empty one is removed. Throws InvalidFields, by keyword. */
   update(id: number, values: unknown): Promise<WorklistItem> {
     return this.db.write(async (trx) => {
       const row = await rowOf(trx, id);
       const item = applyValues(values, unpack(String(row.dataset)));
-      // Devices may hold these two already, so an empty value does not make new ones.
+      // Keep the step ID and Study Instance UID if they were given as empty, since devices may have them already.
       if (!stepOf(item).text('ScheduledProcedureStepID'))
         stepOf(item).set('ScheduledProcedureStepID', String(row.step_id));
       generateMissing(item, String(row.study_instance_uid));
       const columns = itemColumns(item);
       const { study_instance_uid, step_id, patient_id } = columns;
       if (await trx('worklist_items').where({ study_instance_uid, step_id }).whereNot({ id }).first('id')) {
-        throw new InvalidFields({ ScheduledProcedureStepID: 'is that of another step of this study' });
+        throw new InvalidFields({ ScheduledProcedureStepID: 'is already used by another step of this study' });
       }
       if (patient_id !== row.patient_id && (await performedState(trx, id)) !== 'scheduled') {
         throw new InvalidFields({ PatientID: 'cannot change once a device has begun the step; schedule a new one' });
@@ -138,7 +139,7 @@ export class Worklist {
     });
   }
 
-  /** Keeps the item, but offers it no longer. Throws 'conflict' if it is completed. */
+  /** Keeps the item, but no longer offers it to devices. Throws 'conflict' if it is completed. */
   cancel(id: number): Promise<WorklistItem> {
     return this.db.write(async (trx) => {
       if ((await rowOf(trx, id)).state === 'completed')
@@ -156,7 +157,7 @@ export class Worklist {
     });
   }
 
-  /** In order of start. `total` counts all that pass the filter. Throws InvalidFields for a date that is none. */
+  /** In order of start. `total` counts all that pass the filter. Throws InvalidFields for an invalid date. */
   async list(
     filter: ItemFilter & { offset?: number; limit?: number } = {},
   ): Promise<{ items: WorklistItem[]; total: number }> {
@@ -181,7 +182,7 @@ export class Worklist {
     }
   }
 
-  /** Removes the items that were due, and the items and performed steps that were last touched, before that time. */
+  /** Removes the items whose start date and last change are before `before`, and unlinked performed steps as old. */
   async clear(before: number): Promise<void> {
     await this.db.write(async (trx) => {
       await trx('worklist_items').where('updated_at', '<', before).where('start_date', '<', dateOf(before)).delete();

@@ -51,7 +51,7 @@ describe('the set to read in', () => {
     expect(characterSetFor('ISO_IR 192', { charset: null, forceCharset: true })).to.equal(UTF8);
   });
 
-  it('is remembered, but not without bound', () => {
+  it('is cached, up to a limit', () => {
     const first = characterSetFor('ISO_IR 144');
     expect(characterSetFor('ISO_IR 144')).to.equal(first);
     for (let spaces = 1; spaces < 300; spaces++) characterSetFor('GBK' + ' '.repeat(spaces));

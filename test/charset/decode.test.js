@@ -95,7 +95,7 @@ describe('decoding', () => {
       ['half a hanzi before a delimiter', CHINESE, '\xd5^\xd5\xc5', '\ufffd^张'],
       ['cut UTF-8', 'ISO_IR 192', '\xe7\x8e^A', '\ufffd^A'],
       ['an unknown escape', JAPANESE, 'A\x1b%GB', 'A\x1b%GB'],
-      ['a cut escape', JAPANESE, 'A\x1b$', 'A\x1b$'],
+      ['a truncated escape', JAPANESE, 'A\x1b$', 'A\x1b$'],
     ]);
   });
 });

@@ -40,13 +40,13 @@ describe('encoding', () => {
     for (const [term, char] of additions) expect(characterSetFor(term).holds(char), term).to.equal(false);
   });
 
-  it('does not hold half a surrogate pair in UTF-8', () => {
+  it('cannot encode half a surrogate pair in UTF-8', () => {
     expect(UTF8.holds('𠀀')).to.equal(true);
     expect(UTF8.holds('\ud840')).to.equal(false);
     expect(UTF8.encode('\ud840', 'LO').toString()).to.equal('?');
   });
 
-  describe('what does not fit', () => {
+  describe('characters that the set lacks', () => {
     const cases = [
       ['ISO_IR 6', 'Łukasz^Søren Đorđe Weiß Ǿ', 'Lukasz^Soren Dorde Weiss O'],
       ['ISO_IR 6', 'Nguyễn^Yıldız O’Neil', "Nguyen^Yildiz O'Neil"],

@@ -54,14 +54,14 @@ describe('character set properties', () => {
     });
   });
 
-  it('holds says exactly when nothing is lost', () => {
+  it('canEncode is true exactly when nothing is lost', () => {
     check(anyTerm, anyText, (term, text) => {
       const set = characterSetFor(term);
       expect(set.decode(set.encode(text, 'PN'), 'PN') === text).to.equal(set.holds(text));
     });
   });
 
-  it('fitting text neither adds nor removes a delimiter', () => {
+  it('transliteration neither adds nor removes a delimiter', () => {
     const delimiters = (text) => text.replace(/[^\\^=]/g, '');
     check(anyTerm, anyText, (term, text) => {
       const set = characterSetFor(term);
@@ -77,7 +77,7 @@ describe('character set properties', () => {
     });
   });
 
-  it('any bytes under any declaration give text with no invented backslash', () => {
+  it('any bytes under any declaration give text with no false backslash', () => {
     const escape = fc.constantFrom(
       '\x1b$B',
       '\x1b$(D',

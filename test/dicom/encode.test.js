@@ -43,7 +43,7 @@ describe('encoding', () => {
       await expectFailure(() => encodeDataset(Dataset.of({ Rows }), EXPLICIT), 'invalid', /VR US/);
   });
 
-  it('leads a group with its length', () => {
+  it('starts a group with its group length', () => {
     expect(groupEncoder(0, ['MessageID'])({ MessageID: 7 })).to.deep.equal(
       hex('00000000 04000000 0a000000 00001001 02000000 0700'),
     );

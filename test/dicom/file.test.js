@@ -106,7 +106,7 @@ describe('readDataset', () => {
   const source = [...BODY, ['PixelData', 'OW', Buffer.alloc(3_000_000)], [0x7fe10010, 'LO', 'LAST']];
 
   for (const syntax of NATIVE) {
-    it(`leaves pixels in a file of ${syntax}, and notices a cut`, async () => {
+    it(`leaves pixels in a file of ${syntax}, and detects truncation`, async () => {
       const file = await files.of(syntax, source);
       const reads = countReads(file);
       const dataset = await readDataset(file);
@@ -155,7 +155,7 @@ describe('Inflater', () => {
     }
   });
 
-  it('notices a stream that is cut short or is none', async () => {
+  it('notices a stream that is truncated or not deflated', async () => {
     await expectFailure(inflate(packed.subarray(0, -5), 1000), 'unreadable', /Cannot inflate/);
     await expectFailure(inflate(Buffer.alloc(100, 0xff), 10), 'unreadable', /Cannot inflate/);
   });

@@ -45,7 +45,7 @@ describe('an imperfect data set', () => {
     expect(decodeDataset(build(EXPLICIT, [['Modality', 'CS', 'CT'], ID]), IMPLICIT).text('PatientID')).to.equal('AB');
   });
 
-  it('may have a length that spells a VR', () => {
+  it('may have a length whose bytes look like a VR', () => {
     const value = Buffer.alloc(hex('4f42').readUInt16LE());
     expect(read(IMPLICIT, [ID, [0x00111001, 'OB', value]]).get(0x00111001).value).to.deep.equal(value);
   });
@@ -88,13 +88,13 @@ describe('an imperfect data set', () => {
     expect(dataset.text('PatientName')).to.equal('Jörg');
   });
 
-  it('may lack an item delimiter, or have a delimiter too many', () => {
+  it('may lack an item delimiter, or have an extra delimiter', () => {
     const [item, end] = [header(EXPLICIT, ITEM, '', UNDEFINED), header(EXPLICIT, SEQUENCE_END, '', 0)];
     const sequence = header(EXPLICIT, 'ReferencedStudySequence', 'SQ', UNDEFINED);
     expect(idInside(read(EXPLICIT, [sequence, item, ID, item, ID, end, end]))).to.deep.equal(['AB', 'AB']);
   });
 
-  it('steps over a garbled sequence that has a length', () => {
+  it('skips a malformed sequence of defined length', () => {
     const dataset = read(EXPLICIT, [['ReferencedStudySequence', 'SQ', 'not items at all']]);
     expect(dataset.get('ReferencedStudySequence')).to.nested.include({
       vr: 'UN',

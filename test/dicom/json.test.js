@@ -54,7 +54,7 @@ describe('DICOM JSON', () => {
     expect(pixels()).to.deep.equal({ vr: 'OW' });
   });
 
-  it('loses nothing on the way there and back', () => {
+  it('loses nothing in a round trip', () => {
     const holds = (source) => {
       const dataset = decodeDataset(build(EXPLICIT, source), EXPLICIT);
       expect(fromDicomJson(JSON.parse(JSON.stringify(toDicomJson(dataset))))).to.deep.equal(dataset);

@@ -84,7 +84,7 @@ describe('Walker', () => {
     );
   });
 
-  it('sees the same in a sound data set wherever it is split', () => {
+  it('reports the same events for a valid data set wherever it is split', () => {
     const holds = (syntax, source, sizes) => {
       const bytes = build(syntax, source);
       expect(failed(eventsOf(syntax, bytes))).to.equal(false);
@@ -93,7 +93,7 @@ describe('Walker', () => {
     fc.assert(fc.property(syntaxes, elements({ odd: true }), splits, holds), SEEDED);
   });
 
-  it('sees the same in a damaged one wherever it is split, and throws only Failures', () => {
+  it('reports the same events for a damaged data set wherever it is split, and throws only Failures', () => {
     const holds = ({ syntax, bytes }, sizes) =>
       void expect(eventsOf(syntax, bytes, sizes)).to.deep.equal(eventsOf(syntax, bytes));
     fc.assert(fc.property(damaged, splits, holds), MANY);
@@ -114,7 +114,7 @@ describe('Walker', () => {
     await fc.assert(fc.asyncProperty(damaged, syntaxes, fc.boolean(), holds), { ...SEEDED, numRuns: 400 });
   });
 
-  it('notices a cut anywhere but between two top-level elements', () => {
+  it('detects truncation anywhere but between two top-level elements', () => {
     const holds = (syntax, source) => {
       const bytes = build(syntax, source);
       const boundaries = source.map((_, count) => build(syntax, source.slice(0, count)).length);
@@ -139,7 +139,7 @@ describe('Walker', () => {
     });
   }
 
-  it('refuses an endless run of zeros, and a length that lies', async () => {
+  it('refuses an endless run of zeros, and a false length', async () => {
     await expectFailure(() => decodeDataset(Buffer.alloc(2 ** 21), IMPLICIT), 'unreadable', /zeros/);
     await expectFailure(
       () => decodeDataset(header(EXPLICIT, 'PixelData', 'OB', UNDEFINED - 1), EXPLICIT),

@@ -39,7 +39,7 @@ function frame(stream, sizes = [stream.length]) {
 }
 
 describe('Framer', () => {
-  it('finds what was sent, however the stream is cut', () => {
+  it('finds what was sent, however the stream is split', () => {
     fc.assert(
       fc.property(fc.array(aPdu), cuts, (pdus, sizes) => {
         const sent = pdus.flatMap((each) =>
@@ -53,7 +53,7 @@ describe('Framer', () => {
     );
   });
 
-  it('meets damage with a protocol error or not at all, whatever the cuts', () => {
+  it('throws only protocol errors for a damaged stream, however it is split', () => {
     const damage = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 4 });
     fc.assert(
       fc.property(fc.array(aPdu, { minLength: 1 }), damage, cuts, (pdus, changes, sizes) => {
@@ -70,7 +70,7 @@ describe('Framer', () => {
     expect(frame(Buffer.from('010000100001', 'hex'))).to.eql(['A PDU of 1048577 bytes is past the limit of 1048576']);
   });
 
-  it('says what a stranger seems to speak', () => {
+  it('names the likely protocol of a peer that does not speak DICOM', () => {
     expect(frame(Buffer.from('G'))[0]).to.include('HTTP');
     expect(frame(Buffer.from([0x16]))[0]).to.include('TLS');
   });

@@ -74,7 +74,7 @@ describe('matching', () => {
     }
   }
 
-  it('refuses a date that is none', () => {
+  it('refuses an invalid date', () => {
     expect(() => parseCriterion('StudyDate', 'DA', 'yesterday')).to.throw('StudyDate is not a valid date or range');
   });
 

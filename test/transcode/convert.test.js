@@ -97,7 +97,7 @@ describe('convert', () => {
     });
   }
 
-  it('carries a garbled sequence over as UN', async () => {
+  it('copies a malformed sequence as UN', async () => {
     const source = (vr) => [
       ['ReferencedStudySequence', vr, 'not items at all'],
       ['PatientID', 'LO', 'AB'],
@@ -105,7 +105,7 @@ describe('convert', () => {
     await expectConversion(IMPLICIT, source('SQ'), EXPLICIT, source('UN'));
   });
 
-  it('mends implicit VR inside an explicit syntax', async () => {
+  it('repairs implicit VR inside an explicit syntax', async () => {
     const source = [
       ['PatientID', 'LO', 'AB'],
       ['Rows', 'US', 7],
@@ -113,7 +113,7 @@ describe('convert', () => {
     await expectConversion(EXPLICIT, [build(IMPLICIT, source)], BIG, source);
   });
 
-  it('settles US or SS, and OB or OW, by the pixel description', async () => {
+  it('chooses US or SS, and OB or OW, by the pixel description', async () => {
     const source = [
       ['ZeroVelocityPixelValue', 'SS', 0xfffe],
       ...imageModule({ rows: 1, columns: 2, signed: true }),
@@ -123,12 +123,12 @@ describe('convert', () => {
     await expectConversion(IMPLICIT, source, BIG, source);
   });
 
-  it('turns 32-bit pixel cells round whole', async () => {
+  it('swaps the bytes of 32-bit pixel cells as a whole', async () => {
     const source = [...imageModule({ rows: 1, columns: 1, bits: 32 }), ['PixelData', 'OW', hex('01020304')]];
     expect((await converted(await files.of(EXPLICIT, source), BIG)).subarray(-4)).to.deep.equal(hex('04030201'));
   });
 
-  it('makes a value too long for a 16-bit length UN, in little endian', async () => {
+  it('writes a value too long for a 16-bit length as UN, in little endian', async () => {
     const value = bytesOf(new Uint32Array(20_000).map((_, at) => at));
     await expectConversion(IMPLICIT, [['SimpleFrameList', 'UL', value]], BIG, [['SimpleFrameList', 'UN', value]]);
   });
@@ -163,7 +163,7 @@ describe('convert', () => {
     });
   }
 
-  it('rejects a data set that is cut short before it gives a byte', async () => {
+  it('rejects a data set that is truncated, before any output', async () => {
     const file = await files.raw(EXPLICIT, build(EXPLICIT, [['PixelData', 'OW', Buffer.alloc(100)]]).subarray(0, 50));
     for (const syntax of NATIVE) await expectFailure(convert(file, { syntax }), 'unreadable', /cut short/);
   });

@@ -88,7 +88,7 @@ describe('decompression', () => {
     });
   }
 
-  it("believes a JPEG's own word on its colour space, and the data set's where it has none", async () => {
+  it('takes the colour space from the JPEG markers, and from the data set where there are none', async () => {
     const frame = await compress('encodeJpeg', COLOUR, pattern(COLOUR), { lossy: true, quality: 98 });
     const adobe = (transform) =>
       Buffer.concat([hex('ffee000e'), Buffer.from('Adobe'), hex(`006400000000${transform}`)]);
@@ -159,7 +159,7 @@ describe('decompression', () => {
     expect(await converted(await files.of(RLE, source), BIG)).to.deep.equal(build(BIG, expected));
   });
 
-  it('finds frames of several fragments with a true, a false or no offset table', async () => {
+  it('finds frames of several fragments with a correct, a wrong or no offset table', async () => {
     const frames = [0, 1].map((seed) => pattern(GREY, seed));
     const [a, b] = await Promise.all(frames.map((frame) => compress('encodeJpeg', GREY, frame)));
     const fragments = [a.subarray(0, 100), a.subarray(100, 200), a.subarray(200), b.subarray(0, 50), b.subarray(50)];

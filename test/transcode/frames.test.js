@@ -103,7 +103,7 @@ describe('frames', () => {
       });
     }
 
-    it('does without a table that is empty or wrong', async () => {
+    it('ignores an offset table that is empty or wrong', async () => {
       for (const table of [[], offsets.map(() => 0), offsets.map((_, index) => index * 4000)]) {
         const file = await files.of(compressed(50), [
           ...module,
@@ -133,7 +133,7 @@ describe('bulk values', () => {
     });
   }
 
-  it('are not turned round when they are UN in big endian', async () => {
+  it('are not byte-swapped when they are UN in big endian', async () => {
     const opened = await files.withDataset(BIG, [['DoublePointCoordinatesData', 'UN', value]]);
     expect(await collect(readBulk(...opened, 'DoublePointCoordinatesData').chunks)).to.deep.equal(value);
     await expectFailure(() => readBulk(...opened, 'PixelData'), 'not-found', /7FE0,0010/);

@@ -150,7 +150,7 @@ describe('rendering', () => {
     expect(await by({ photometric: 'YBR_PARTIAL_422' }, '10eb8080')).to.deep.equal([0, 0, 0, 255, 255, 255]);
   });
 
-  it('fits a viewport by averaging, enlarges on request, and cuts a region', async () => {
+  it('fits a viewport by averaging, enlarges on request, and crops to a region', async () => {
     const opened = await open({ rows: 2, columns: 4 }, hex('00ff0a14 00ff1e28'));
     expect(await shown(opened, { viewport: { width: 2, height: 9 } })).to.deep.equal([128, 25]);
     expect(await shown(opened, { region: { x: 2, y: 1, width: 9, height: 9 } })).to.deep.equal([30, 40]);

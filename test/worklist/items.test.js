@@ -121,12 +121,12 @@ describe('worklist items', () => {
     expect((await worklist.list({ limit: 1 })).total).to.equal(3);
   });
 
-  it('offers a long list whole', async () => {
+  it('offers every item of a long list', async () => {
     await worklist.addDatasets([Dataset.of({ PatientID: '1', [STEPS]: Array(201).fill({ Modality: 'US' }) })]);
     expect(await collect(worklist.offered())).to.have.length(201);
   });
 
-  it('clears only what is past and untouched', async () => {
+  it('removes only items that are past and not recently changed', async () => {
     await worklist.add({ PatientID: 'PAST', [DATE]: '20200101' });
     await worklist.add({ PatientID: 'FUTURE', [DATE]: '29990101' });
     await worklist.clear(Date.now() - 60_000);
@@ -135,7 +135,7 @@ describe('worklist items', () => {
     expect(await found()).to.eql(['FUTURE']);
   });
 
-  it('is kept from the command line, where one bad file stops them all', async () => {
+  it('is managed from the command line, which adds nothing if one file is bad', async () => {
     const { dataDir, databaseUrl } = parts.settings;
     const cli = (...args) => filmroom(['worklist', ...args], { dataDir, databaseUrl });
     const [refused, added] = await Promise.all([

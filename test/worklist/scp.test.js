@@ -33,7 +33,7 @@ describe('the worklist and MPPS services', () => {
     const cases = [
       ['everything, one step to a response', {}, {}, 'ABC'],
       ['a name in any case and group', { SpecificCharacterSet: 'ISO_IR 192', PatientName: '山田*' }, {}, 'C'],
-      ['nothing for a value against none', { AccessionNumber: 'N*' }, {}, 'C'],
+      ['no item that lacks the value asked for', { AccessionNumber: 'N*' }, {}, 'C'],
       ['one of several stations', {}, { ScheduledStationAETitle: 'R2' }, 'A'],
       ['a top-level modality', { Modality: 'US' }, {}, 'AC'],
       ['an open range of dates', {}, { [DATE]: '-20260106' }, 'AB'],
@@ -65,7 +65,7 @@ describe('the worklist and MPPS services', () => {
       expect(await queryWorklist(archive, { PatientID: 'W2' })).to.eql([{ PatientID: 'W2' }]);
     });
 
-    it('writes each response in a set that holds it', async () => {
+    it('writes each response in a character set that can encode it', async () => {
       const found = await queryWorklist(archive, { Modality: 'US', PatientName: '' });
       expect(found.map((item) => `${item.SpecificCharacterSet} ${item.PatientName}`)).to.eql([
         'ISO_IR 100 Ünal^Test',
@@ -73,7 +73,7 @@ describe('the worklist and MPPS services', () => {
       ]);
     });
 
-    it('refuses a date that is none', async () => {
+    it('refuses an invalid date', async () => {
       expect((await failureOf(queryWorklist(archive, {}, { [DATE]: 'today' }))).message).to.match(/a900: Scheduled/);
     });
 
@@ -119,7 +119,7 @@ describe('the worklist and MPPS services', () => {
       };
     }
 
-    it('moves the item that the step ID names, through a second attempt', async () => {
+    it('updates the item that the step ID names, also on a second attempt', async () => {
       const { begin, states, offered, items } = await twoSteps();
       const first = await begin('2');
       expect(await offered()).to.eql(['SCHEDULED', 'STARTED']);
@@ -132,7 +132,7 @@ describe('the worklist and MPPS services', () => {
       expect((await failureOf(worklist.update(items[1].id, { PatientID: 'M2' }))).fields).to.have.key('PatientID');
     });
 
-    it('moves every item of the study where no step ID is given, but brings no cancelled one back', async () => {
+    it('updates every item of the study where no step ID is given, except a cancelled one', async () => {
       const { begin, states, items } = await twoSteps();
       await worklist.cancel(items[0].id);
       const step = await begin('');
@@ -141,7 +141,7 @@ describe('the worklist and MPPS services', () => {
       expect(await states()).to.eql(['completed', 'completed']);
     });
 
-    it('names and keeps a step that has no UID and no item, and never changes its patient', async () => {
+    it('assigns a UID to a step that has none, keeps it with no item, and never changes its patient', async () => {
       const { sop } = await createStep(archive, undefined, { PatientID: 'WALK-IN' });
       await setStep(archive, sop, { PatientID: 'OTHER', PerformedProcedureStepDescription: 'Urgent' });
       const [step] = await worklist.performed.list();
@@ -150,7 +150,7 @@ describe('the worklist and MPPS services', () => {
       await until(async () => (await archive.parts.audit.list({ text: sop })).length === 2, 'two audit entries');
     });
 
-    it('answers each misstep with its status', async () => {
+    it('answers each invalid request with its status', async () => {
       const step = uid();
       const answers = [
         await setStep(archive, step, status('COMPLETED')),

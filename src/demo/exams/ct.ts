@@ -1,3 +1,4 @@
+/** The demo's CT study: a chest series and a PDF report. */
 import type { Fields } from '../../dicom/dataset.js';
 import { encodePdf } from '../formats/pdf.js';
 import { code, dateBefore, newSeries, newStudy, type DemoInstance } from '../instance.js';
@@ -45,7 +46,6 @@ function report(study: Fields): DemoInstance {
   });
 }
 
-/** A CT of the chest, and its report. */
 export function* ctStudy(): Generator<DemoInstance> {
   const study = newStudy(DAYS_AGO, '141500', {
     ...PATIENTS.chest,

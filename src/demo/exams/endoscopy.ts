@@ -1,3 +1,4 @@
+/** The demo's endoscopy study: a still image and an H.264 video. */
 import { encodeHeader, UNDEFINED_LENGTH } from '../../dicom/header.js';
 import { ITEM, PIXEL_DATA, SEQUENCE_DELIMITER } from '../../dicom/dictionary.js';
 import { layoutOf } from '../../dicom/syntaxes.js';
@@ -18,7 +19,6 @@ function withVideo(instance: DemoInstance, video: Buffer): DemoInstance {
   return { ...instance, data: Buffer.concat([instance.data, ...start, video, header(SEQUENCE_DELIMITER, 0)]) };
 }
 
-/** A still and a video. */
 export function* endoscopyStudy(): Generator<DemoInstance> {
   const { width, height, frames, rate } = COLON;
   const shared = {

@@ -1,4 +1,4 @@
-/** The least H.264 there is: each picture is a key frame of uncompressed (I_PCM) macroblocks. Clauses are H.264's. */
+/** A minimal H.264 encoder: key frames of uncompressed (I_PCM) macroblocks. Clause numbers refer to H.264. */
 
 /** Width and height are multiples of 16. */
 export interface Format {
@@ -25,7 +25,7 @@ function pack(...bits: string[]): Buffer {
   return Buffer.from((bits.join('').match(/.{1,8}/g) ?? []).map((byte) => parseInt(byte.padEnd(8, '0'), 2)));
 }
 
-/** 7.3.2.1.1. The container holds the timing. */
+/** The sequence parameter set (7.3.2.1.1). It has no timing, which the MP4 container gives. */
 export function sequenceParameters({ width, height }: Format): Buffer {
   return pack(
     fixed(Nal.sequence, 8) + fixed(HIGH_PROFILE, 8) + fixed(0, 8) + fixed(LEVEL, 8),
@@ -36,7 +36,7 @@ export function sequenceParameters({ width, height }: Format): Buffer {
   );
 }
 
-/** 7.3.2.2, with CAVLC and everything else at zero. */
+/** The picture parameter set (7.3.2.2), with CAVLC and everything else at zero. */
 export function pictureParameters(): Buffer {
   return pack(fixed(Nal.picture, 8), golomb(0, 0), '00', golomb(0, 0, 0), '000', golomb(0, 0, 0), '000', '1');
 }

@@ -1,4 +1,5 @@
-/** A one-page A4 report in the fonts that every PDF reader has. Its text is ASCII. */
+/** Writes a one-page A4 report as PDF, with ASCII text in the fonts that every PDF reader has. */
+
 export interface Report {
   title: string;
   facts: Record<string, string>;

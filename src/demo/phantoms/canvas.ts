@@ -1,3 +1,4 @@
+/** A square image on which the phantoms are drawn as ellipses. */
 import { clamp } from './noise.js';
 
 export interface Brush {
@@ -57,7 +58,7 @@ export class Canvas {
   }
 }
 
-/** How wide a ball is, from 0 to 1, where it is cut at `z`. */
+/** The radius of a sphere's cross-section at `z`, as a fraction of the sphere's radius. */
 export function cut(z: number, centre: number, radius: number): number {
   return Math.sqrt(Math.max(0, 1 - ((z - centre) / radius) ** 2));
 }

@@ -1,4 +1,4 @@
-/** A chest in Hounsfield units. In millimetres: x to the patient's left, y to the back, z down from the first slice. */
+/** A CT chest phantom in Hounsfield units. In mm: x to the patient's left, y to the back, z down from slice 1. */
 import { Canvas, cut } from './canvas.js';
 import { clamp, grainFor, mix, ramp, randomFrom } from './noise.js';
 
@@ -10,7 +10,7 @@ const SIDES = [-1, 1];
 type Point = [x: number, y: number, z: number];
 type Bead = { x: number; y: number; level: number; radius: number };
 
-/** Vessels that fork outwards from each hilum, as strings of beads. */
+/** Vessels that branch outwards from each hilum, as chains of small spheres. */
 function growVessels(): Bead[] {
   const random = randomFrom(7);
   const beads: Bead[] = [];
@@ -69,7 +69,7 @@ function paintWall(canvas: Canvas, z: number): void {
   }
 }
 
-/** Returns where there is lung. */
+/** Returns a mask of the lungs. */
 function paintLungs(canvas: Canvas, z: number, vessels: Bead[]): Float32Array {
   const [wide, deep] = cageAt(z);
   const lungs = new Canvas(canvas.size, canvas.spacing);
@@ -89,7 +89,7 @@ function paintLungs(canvas: Canvas, z: number, vessels: Bead[]): Float32Array {
     const opacity = (1 - Math.abs(level - z) / (radius + 4)) * clamp(0.1 + 0.17 * radius);
     if (opacity > 0) canvas.ellipse(x, y, radius, radius, 120, { opacity, mask });
   }
-  // The nodule that the report speaks of.
+  // The nodule that the report describes.
   canvas.ellipse(-88, 26, 6 * cut(z, 100, 7), 5.5 * cut(z, 100, 7), 45);
   return mask;
 }

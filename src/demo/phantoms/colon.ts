@@ -1,4 +1,4 @@
-/** A journey along a folded, wet tube: a lining is painted once, and each frame looks it up by angle and depth. */
+/** A colonoscopy phantom: a texture of the colon's lining, which each frame samples by angle and depth. */
 import { clamp, mix, noise, ramp } from './noise.js';
 
 export const COLON = { width: 384, height: 288, frames: 100, rate: 25 };
@@ -9,7 +9,7 @@ const FOLDS = 4;
 const SWAY = 28;
 const [WIDE, HIGH] = [COLON.width + 2 * SWAY, COLON.height + 2 * SWAY];
 
-/** RGB, around the tube by along it. It joins up both ways, as the noise repeats every 32. */
+/** An RGB texture: x runs around the tube and y along it. It tiles both ways, as the noise repeats every 32. */
 function paintLining(): Float32Array {
   const lining = new Float32Array(LINING * LINING * 3);
   for (let at = 0; at < LINING * LINING; at++) {
@@ -18,7 +18,7 @@ function paintLining(): Float32Array {
     const [cos, sin] = [Math.cos(2 * Math.PI * u), Math.sin(2 * Math.PI * u)];
     const bend = noise(1.3 * cos + Math.cos(2 * Math.PI * v), 1.3 * sin, 5 + Math.sin(2 * Math.PI * v));
     const phase = (v * FOLDS + 0.28 * bend + 1) % 1;
-    // A fold brightens up to its crest, and hides a shadow behind it.
+    // A fold brightens up to its crest, and has a shadow behind it.
     const relief = mix(0.5, 1.06, ramp(-0.15, 0.85, phase)) * mix(1, 0.53, ramp(0.93, 1, phase));
     const fine = noise(u * 96, v * 96, 3);
     const blush = noise(u * 32, v * 32, 11);
@@ -31,7 +31,7 @@ function paintLining(): Float32Array {
   return lining;
 }
 
-/** For each pixel: where it meets the lining, and how much light gets there. */
+/** For each pixel: where its ray hits the lining, and how much light gets there. */
 function aim(): Float32Array {
   const sights = new Float32Array(WIDE * HIGH * 3);
   for (let at = 0; at < WIDE * HIGH; at++) {
@@ -49,7 +49,7 @@ function aim(): Float32Array {
   return sights;
 }
 
-/** Returns a camera, which gives the RGB picture of any frame. The last frame leads back into the first. */
+/** Returns a function that renders any frame as RGB. The video loops seamlessly. */
 export function colonoscope(): (frame: number) => Uint8ClampedArray {
   const { width, height, frames } = COLON;
   const [lining, sights] = [paintLining(), aim()];

@@ -1,4 +1,4 @@
-/** A head as T2-weighted MR shows it. In millimetres: x to the patient's left, y to the back, z up. */
+/** A T2-weighted MR head phantom. In millimetres: x to the patient's left, y to the back, z up. */
 import { Canvas, cut } from './canvas.js';
 import { grainFor, mix, noise, ramp } from './noise.js';
 
@@ -7,7 +7,7 @@ export const HEAD = { size: 256, spacing: 0.875, slices: 20, thickness: 3 };
 const Signal = { bone: 40, marrow: 330, white: 330, nucleus: 430, grey: 540, scalp: 700, fluid: 1150 };
 
 function brainAt(x: number, y: number, z: number, depth: number): number {
-  // Where a smooth field crosses zero it draws a maze, much as the sulci do.
+  // The zero crossings of smooth noise form a maze that resembles the sulci.
   const folds = Math.abs(noise(x / 13 + 9, y / 11, z / 18) + 0.45 * noise((x + y) / 10, (y - x) / 10, z / 14 + 7));
   const midline = Math.abs(x + 0.9 * noise(3, y / 12, z / 12)) + 14 * ramp(38, 24, Math.abs(y)) * ramp(34, 24, z);
   const inward = Math.min(depth, midline * 2 + 14);

@@ -1,4 +1,4 @@
-/** One heartbeat as ultrasound sees it from the apex: four chambers in a sector. */
+/** An ultrasound phantom: one heartbeat in the apical four-chamber view. */
 import { Canvas } from './canvas.js';
 import { clamp, mix, noise, ramp } from './noise.js';
 

@@ -1,7 +1,9 @@
+/** Interpolation and repeatable noise for the phantoms. */
+
 export const clamp = (value: number, low = 0, high = 1) => (value < low ? low : value > high ? high : value);
 export const mix = (from: number, to: number, share: number) => from + (to - from) * share;
 
-/** 0 at `from` and 1 at `to`, whichever is greater, with no corner at either. */
+/** Smoothstep: 0 at `from` and 1 at `to`. Either may be the greater. */
 export function ramp(from: number, to: number, value: number): number {
   const t = clamp((value - from) / (to - from));
   return t * t * (3 - 2 * t);
@@ -38,7 +40,7 @@ export function noise(x: number, y: number, z: number): number {
 
 const GRAIN = 2 ** 19;
 
-/** A detector's soft noise, of deviation about 1. A picture of up to 512 × 512 takes a window of it. */
+/** Detector noise with a standard deviation of about 1. Each picture, of up to 512 × 512, gets its own part of it. */
 export function grainFor(width: number): (picture: number) => Float32Array {
   const random = randomFrom(2);
   const grain = new Float32Array(GRAIN + width + 1).map(random);

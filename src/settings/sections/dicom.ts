@@ -1,3 +1,4 @@
+/** The settings of the DICOM listener and its associations. */
 import { availableParallelism } from 'node:os';
 import { aeTitle, wholeNumber } from '../../base/validate.js';
 import { listOf, port, setting, text } from '../setting.js';
@@ -20,9 +21,13 @@ export const dicom = {
   idleTimeoutSeconds: setting(
     wholeNumber(1, 86400),
     600,
-    'An association this silent with no work running is aborted.',
+    'An association is aborted after this long with no traffic and no work running.',
   ),
-  responseTimeoutSeconds: setting(wholeNumber(1, 86400), 120, 'How long a node that we call may keep us waiting.'),
+  responseTimeoutSeconds: setting(
+    wholeNumber(1, 86400),
+    120,
+    'How long we wait for a response from a node that we call.',
+  ),
   pendingIntervalSeconds: setting(
     wholeNumber(1, 3600),
     5,

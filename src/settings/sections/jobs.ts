@@ -1,3 +1,4 @@
+/** The settings of job retries, storage commitment and worklist clean-up. */
 import { wholeNumber } from '../../base/validate.js';
 import { flag, setting } from '../setting.js';
 
@@ -8,6 +9,6 @@ export const jobs = {
   worklistDays: setting(
     wholeNumber(0, 36500),
     30,
-    'Worklist items and performed steps are cleared this long after their date and last change. 0 keeps them.',
+    'Worklist items and performed steps are removed this long after their date and last change. 0 keeps them.',
   ),
 };

@@ -1,3 +1,4 @@
+/** The settings of the log. */
 import { oneOf, setting } from '../setting.js';
 
 export const log = {

@@ -1,3 +1,4 @@
+/** The settings of DICOM over TLS. */
 import { flag, oneOf, port, setting, text } from '../setting.js';
 
 const file = (about: string) => setting(text.optional(), undefined, about, { path: true });
@@ -7,7 +8,7 @@ export const tls = {
   tlsCert: file('A PEM file with our certificate, and then its chain. It is also shown to the nodes that we call.'),
   tlsKey: file("A PEM file with that certificate's private key, not encrypted."),
   tlsCa: file(
-    "A PEM file with the certificates that we trust, in callers and in the nodes that we call. Without one, callers need no certificate, and the nodes that we call need a public authority's.",
+    'A PEM file with the certificates that we trust, in callers and in the nodes that we call. Without one, callers need no certificate, and the nodes that we call need one from a public certificate authority.',
   ),
   tlsProfile: setting(
     oneOf('modern', 'legacy'),
@@ -20,5 +21,9 @@ export const tls = {
     'Whether a caller must show a trusted certificate: required, optional (checked if shown) or off.',
     { shown: 'required where tlsCa is set, else off' },
   ),
-  tlsCheckHost: setting(flag, true, 'The certificate of a node that we call must name the host in its row.'),
+  tlsCheckHost: setting(
+    flag,
+    true,
+    'The certificate of a node that we call must name the host that is set for that node.',
+  ),
 };

@@ -1,3 +1,4 @@
+/** The settings of the HTTP server and of logins. */
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
 import { wholeNumber } from '../../base/validate.js';
@@ -16,7 +17,7 @@ const proxy = text.refine(
 );
 
 export const web = {
-  httpHost: setting(text, '127.0.0.1', 'The address that the admin and DICOMweb listen on.'),
+  httpHost: setting(text, '127.0.0.1', 'The address that the web interface and DICOMweb listen on.'),
   httpPort: setting(port, 8080, 'The HTTP port. 0 takes any free port.'),
   httpsCert: setting(text.optional(), undefined, 'A PEM certificate. With it, the HTTP port speaks HTTPS only.', {
     path: true,
@@ -30,7 +31,7 @@ export const web = {
   trustedProxies: setting(
     listOf(proxy),
     [],
-    'Addresses or ranges of reverse proxies, whose X-Forwarded headers then name the caller.',
+    'Addresses or ranges of reverse proxies, whose X-Forwarded headers are then trusted.',
   ),
   adminPassword: setting(
     z.string().min(1, 'must not be empty').optional(),

@@ -1,4 +1,4 @@
-/** Reads what a bitstream says of itself, since decoders allocate by that and not by what the data set says. */
+/** Parses JPEG, JPEG-LS and JPEG 2000 headers, since decoders allocate by those and not by the data set. */
 import { Failure } from '../../base/errors.js';
 
 export interface Bitstream {
@@ -11,7 +11,7 @@ export interface Bitstream {
   signed?: boolean;
   /** JPEG-LS only: the components come one after another. */
   planar?: boolean;
-  /** JPEG only: the colour space, where markers or sampling give it away. JFIF proves nothing: it is put on RGB too. */
+  /** JPEG only: the colour space, if markers or sampling show it. JFIF does not: encoders also write it for RGB. */
   colour?: 'RGB' | 'YBR';
 }
 
@@ -45,7 +45,7 @@ export function inspectJpeg(bytes: Buffer): Bitstream {
     if (startsFrame(marker)) frame ??= { marker, body };
     if (marker === APP_ADOBE && body.toString('latin1', 0, 5) === 'Adobe') adobe = ADOBE_TRANSFORMS[body[11] ?? -1];
     if (marker !== SOS || !frame || frame.body.length < 9) continue;
-    // libjpeg makes up whatever is missing, and says nothing.
+    // Refuse a truncated frame here, since libjpeg silently fills in whatever is missing.
     if (bytes.lastIndexOf(END_OF_IMAGE) < end) break;
     const header = frame.body;
     const size = {
@@ -68,7 +68,7 @@ const CODESTREAM_START = Buffer.from('ff4fff51', 'hex');
 const COD = 0x52;
 const SOT = 0x90;
 
-/** JPEG 2000 and HTJ2K (ITU-T T.800 A.5, A.6), bare or, against PS3.5 A.4.4, in a JP2 box. */
+/** JPEG 2000 and HTJ2K (ITU-T T.800 A.5, A.6): a bare codestream, or one in a JP2 box, which PS3.5 A.4.4 forbids. */
 export function inspectJpeg2000(bytes: Buffer): Bitstream {
   const start = bytes.indexOf(CODESTREAM_START);
   const [first, ...rest] = start < 0 ? [] : mainHeader(bytes, start + 2);

@@ -1,6 +1,8 @@
+/** The codec for each encapsulated transfer syntax. */
+
 export type Codec = 'uncompressed' | 'deflate' | 'rle' | 'jpeg' | 'jpeg-ls' | 'jpeg-2000' | 'jpeg-xl';
 
-/** By what follows `1.2.840.10008.1.2.`. The retired JPEG processes with arithmetic or hierarchical coding have none. */
+/** UID suffixes after `1.2.840.10008.1.2.`. The retired arithmetic and hierarchical JPEG processes have no codec. */
 const SUFFIXES: Record<Codec, string[]> = {
   uncompressed: ['1.98'],
   deflate: ['8.1'],

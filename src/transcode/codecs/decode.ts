@@ -1,3 +1,4 @@
+/** Decodes one frame to native pixels, with the codec for its transfer syntax. */
 import { inflateRawSync } from 'node:zlib';
 import { Failure } from '../../base/errors.js';
 import { isNative, syntaxName } from '../../dicom/syntaxes.js';
@@ -77,7 +78,7 @@ async function decodeImage(decoder: Decoder, bytes: Buffer, format: PixelFormat,
   if (stream.planar && components > 1) pixels = interleave(pixels, sampleBytes, components);
 
   let { photometric } = format;
-  // Few receivers show native YBR well, and after lossy JPEG a little rounding loses nothing.
+  // Convert to RGB: few receivers display native YBR well, and the rounding is negligible after lossy JPEG.
   if (decoder === 'decodeJpeg' && stream.lossy && components === 3) {
     const ybr = stream.colour ? stream.colour === 'YBR' : photometric.startsWith('YBR');
     if (ybr) ybrToRgb(samplesOf(pixels, sampleBytes), precision);
@@ -87,7 +88,9 @@ async function decodeImage(decoder: Decoder, bytes: Buffer, format: PixelFormat,
   return finish(pixels, format, photometric, stream.lossy);
 }
 
-/** Describes interleaved samples at full resolution, with any component transform undone (PS3.5 8.2). */
+/**
+ * Builds the result from samples that are interleaved, at full resolution and with no component transform (PS3.5 8.2).
+ */
 function finish(samples: Uint8Array, format: PixelFormat, coded: string, lossy: boolean): DecodedFrame {
   let photometric = coded;
   if (coded === 'YBR_RCT' || coded === 'YBR_ICT') photometric = 'RGB';

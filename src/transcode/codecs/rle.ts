@@ -1,11 +1,12 @@
+/** The RLE Lossless decoder (PS3.5 G). */
 import { Failure } from '../../base/errors.js';
 import type { PixelFormat } from '../format.js';
 
 const HEADER_BYTES = 64;
 
 /**
- * RLE Lossless (PS3.5 G), to interleaved little-endian samples. It is too small to load WebAssembly for,
- * and here a segment that ends early is an error and not a black stripe.
+ * Decodes to interleaved little-endian samples. We do not use dcmjs-codecs here: RLE is too simple to be worth loading
+ * WebAssembly for, and a truncated segment must be an error and not a black stripe.
  */
 export function decodeRle(bytes: Buffer, format: PixelFormat): Uint8Array {
   const sampleBytes = Math.ceil(format.bitsAllocated / 8);

@@ -1,4 +1,4 @@
-/** The one place that calls dcmjs-codecs. */
+/** The only module that calls the WebAssembly codecs of dcmjs-codecs. */
 import { createRequire } from 'node:module';
 import type * as Codecs from 'dcmjs-codecs';
 
@@ -19,13 +19,13 @@ async function call(
   try {
     return use(NativeCodecs, new Context({ ...defaults, ...attributes })) as Codecs.Context;
   } catch (error) {
-    // An error is thrown straight through the C++ code, which frees nothing on the way.
+    // The error passed through C++ code that freed no memory, so release the whole module.
     NativeCodecs.release();
     throw error;
   }
 }
 
-/** The samples as the bitstream has them: JPEG's colour space is left alone. */
+/** Returns the samples as they were encoded: JPEG's colour space is not converted. */
 export async function decodeWith(decoder: Decoder, attributes: Attributes): Promise<Uint8Array> {
   return (await call(attributes, (api, context) => api[decoder](context))).getDecodedBuffer() ?? new Uint8Array();
 }

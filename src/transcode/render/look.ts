@@ -1,4 +1,4 @@
-/** What a data set says about how a frame should look. */
+/** Reads a frame's display parameters from its data set: modality LUT, VOI, inversion, padding and palette. */
 import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';
@@ -20,12 +20,12 @@ export interface Look {
   /** Undefined for a window over the frame's own range. */
   voi?: Lut | Window;
   inverse: boolean;
-  /** The lowest and highest stored value that is no part of the image (PS3.3 C.7.5.1.1.2). */
+  /** The range of stored values that are padding and not part of the image (PS3.3 C.7.5.1.1.2). */
   padding?: [number, number];
   palette?: Lut[];
 }
 
-/** Where a frame's attributes of one functional group are: its own group, the shared one, or the data set. */
+/** Where to read a functional group for a frame: the per-frame group, else the shared one, else the data set. */
 function groupOf(dataset: Dataset, index: number, sequence: string): Dataset {
   return (
     dataset.items('PerFrameFunctionalGroupsSequence')[index]?.items(sequence)[0] ??

@@ -1,3 +1,4 @@
+/** Reads and applies modality, VOI and palette colour lookup tables. */
 import { Failure } from '../../base/errors.js';
 import { KiB } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
@@ -40,7 +41,7 @@ export async function readLut(
   if (typeof value === 'string') entries = Uint16Array.from(value.split('\\', count), Number);
   else {
     const bytes = await gather(readBulk(file, dataset, keyword, 0, MOST_BYTES).chunks);
-    // Eight-bit entries belong two to a word, but often have a word each.
+    // Eight-bit entries should be packed two to a word, but many writers give each its own word.
     const packed = bits <= 8 && (segmented || bytes.length < 2 * count);
     entries = packed ? Uint16Array.from(bytes) : new Uint16Array(new Uint8Array(bytes).buffer, 0, bytes.length >> 1);
   }
@@ -56,7 +57,7 @@ function expand(words: Uint16Array, count: number): Uint16Array {
   const run = (start: number, segments: number, nested: boolean): void => {
     for (let at = start; at + 2 < words.length && segments-- > 0 && entries.length < count;) {
       const [type, length = 0, operand = 0, high = 0] = words.subarray(at, at + 4);
-      // An empty segment would let a few words cost any amount of time.
+      // Refuse empty segments, with which a few words could take unbounded time to expand.
       if (length === 0 || type === undefined || type > (nested ? 1 : 2)) {
         throw new Failure('unreadable', 'The segmented palette is malformed');
       }

@@ -1,4 +1,4 @@
-/** From stored values to eight bits of grey or RGB (PS3.4 N.2). */
+/** The greyscale and colour pipelines: from stored values to 8-bit grey or RGB (PS3.4 N.2). */
 import { Failure } from '../../base/errors.js';
 import { ybrToRgb } from '../codecs/samples.js';
 import type { DecodedFrame, PixelFormat } from '../format.js';
@@ -67,15 +67,15 @@ function fullRange(values: Values, measure: (value: number) => number, padding: 
     if (measured > high) high = measured;
   }
   if (low > high) low = high = 0;
-  // A flat frame is black if it is all zeros or below, and white otherwise, as a full mask should be.
+  // A uniform frame is black if its value is zero or below, and otherwise white, which suits a full mask.
   if (low === high) [low, high] = low > 0 ? [0, high] : [low, low + 1];
   return { center: (low + high) / 2, width: high - low, function: 'LINEAR_EXACT' };
 }
 
-/** To 0 for black and 1 for white, unclamped (PS3.3 C.11.2.1.2, C.11.2.1.3). */
+/** The window as a function that gives 0 for black and 1 for white, unclamped (PS3.3 C.11.2.1.2, C.11.2.1.3). */
 function windowing({ center, width, function: shape }: Window): (value: number) => number {
   if (shape === 'SIGMOID') return (value) => 1 / (1 + Math.exp((-4 * (value - center)) / width));
-  // LINEAR has no widths below 1, but float images store them all the same.
+  // LINEAR does not allow widths below 1, but float images store them anyway.
   if (shape === 'LINEAR_EXACT' || width < 1) return (value) => (value - center) / width + 0.5;
   if (width === 1) return (value) => Number(value > center - 0.5);
   return (value) => (value - (center - 0.5)) / (width - 1) + 0.5;

@@ -1,3 +1,4 @@
+/** Renders a frame as PNG or JPEG: checks the options, and passes the work to the thread pool. */
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
@@ -10,11 +11,11 @@ import type { Flip, Region, Size } from './resample.js';
 
 export interface RenderOptions {
   mediaType: 'image/png' | 'image/jpeg';
-  /** For grey images. By default the stored window or VOI table, and failing those 'auto': the frame's whole range. */
+  /** For grey images. The default is the stored window or VOI LUT, or else 'auto': the frame's whole range. */
   window?: Window | 'auto';
-  /** The part of the frame to show, in pixels. It is cut at the frame's edges. */
+  /** The part of the frame to show, in pixels. It is clipped to the frame. */
   region?: Region;
-  /** The image is made to fit into this, and keeps its proportions. A side that is left out does not bound it. */
+  /** The image is scaled to fit this, and keeps its proportions. A side that is left out is unlimited. */
   viewport?: Partial<Size>;
   /** Whether an image smaller than the viewport grows to fit it. */
   enlarge?: boolean;

@@ -1,3 +1,4 @@
+/** Crops, scales and flips an 8-bit picture. */
 import type { Picture } from './paint.js';
 
 export interface Size {
@@ -10,7 +11,7 @@ export interface Region extends Size {
   y: number;
 }
 
-/** For each of `count` new pixels along an axis, the first old pixel that it covers and its share of each. */
+/** For each of `count` output pixels along an axis: the first source pixel that it covers, and the weight of each. */
 function coverage(start: number, length: number, count: number): { first: number; shares: number[] }[] {
   return Array.from({ length: count }, (_, at) => {
     const [from, to] = [(at * length) / count, ((at + 1) * length) / count];
@@ -49,7 +50,7 @@ export function resample(picture: Picture, region: Region, { width, height }: Si
   return { width, height, channels, data };
 }
 
-/** Left for right, and top for bottom. */
+/** `across` swaps left and right, and `down` swaps top and bottom. */
 export interface Flip {
   across: boolean;
   down: boolean;

@@ -1,3 +1,4 @@
+/** Plans the replacement of encapsulated pixel data with native pixel data. */
 import { Failure } from '../../base/errors.js';
 import { LATIN1 } from '../../charset/index.js';
 import { PIXEL_DATA, tagOf, vrOf } from '../../dicom/dictionary.js';
@@ -19,8 +20,8 @@ import { TOP, type Edits } from './plan.js';
 import type { Encapsulated } from './survey.js';
 
 /**
- * The edits that make encapsulated pixel data native. The first frame is decoded here, and so are the next,
- * while `budget` lasts; the rest wait until they are written.
+ * The edits that make encapsulated pixel data native. The first frame is decoded now, and further ones while `budget`
+ * lasts. The rest are decoded as they are written.
  */
 export async function decompress(file: DicomFile, image: Encapsulated, budget: { bytes: number }): Promise<Edits> {
   const { dataset } = image;
@@ -59,7 +60,7 @@ export async function decompress(file: DicomFile, image: Encapsulated, budget: {
   if (format.photometric !== stored.photometric) set('PhotometricInterpretation', format.photometric);
   if (format.bitsAllocated !== stored.bitsAllocated) set('BitsAllocated', format.bitsAllocated);
   if (format.samplesPerPixel > 1) set('PlanarConfiguration', Number(format.planar));
-  // Once the syntax no longer tells, this attribute must (PS3.3 C.7.6.1.1.5).
+  // The new transfer syntax no longer shows the lossy compression, so this attribute must (PS3.3 C.7.6.1.1.5).
   if (lossy && image.owner === TOP) set('LossyImageCompression', '01');
   const vr = pixelVr(format.bitsAllocated);
   const read = () => (bits % 8 === 0 ? decoded() : joinBits(decoded(), bits));

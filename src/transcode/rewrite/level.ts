@@ -1,3 +1,4 @@
+/** The state of one nesting level (the data set, or an item) during a rewrite. */
 import type { CharacterSet } from '../../charset/index.js';
 import type { Tag } from '../../dicom/dictionary.js';
 import { encodeHeader, UNDEFINED_LENGTH, type Header } from '../../dicom/header.js';
@@ -15,7 +16,7 @@ export interface Context {
   bitsAllocated?: number;
 }
 
-/** One data set or item being written. It slips the edits in where they belong, and keeps group lengths right. */
+/** One data set or item being written. It inserts the edits in tag order, and recalculates group lengths. */
 export class Level {
   private readonly pending: [Tag, Replacement][] = [];
   private group?: { number: number; finish: () => void };
@@ -31,7 +32,7 @@ export class Level {
     this.layout = context.layout ?? layoutOf(EXPLICIT_LITTLE);
   }
 
-  /** Call before each element. Returns false if the element is dealt with. */
+  /** Call before each element. Returns false if the caller must not write it, since it is replaced or dropped. */
   begin(header: Header): boolean {
     const { tag } = header;
     // Zeros after the last element parse as this tag.

@@ -1,3 +1,4 @@
+/** Collects the output of a rewrite, and calculates the lengths of sequences, items and groups. */
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import { UNDEFINED_LENGTH } from '../../dicom/header.js';
@@ -5,13 +6,13 @@ import type { Piece } from './plan.js';
 
 export function checkLength(length: number, what: string): void {
   if (length >= UNDEFINED_LENGTH)
-    throw new Failure('unsupported', `${what} would pass the 4 GiB that a length can say`);
+    throw new Failure('unsupported', `${what} would exceed the 4 GiB limit of a length field`);
 }
 
 /**
- * Where a rewrite puts its pieces. A length is written before what it measures, so a rewrite runs twice:
- * once to 'measure', and once more, given the `lengths` of the first run, to write. One run is enough for an
- * output that is to 'hold' all its pieces until the end.
+ * A length is written before the content that it measures, so a rewrite runs twice: first in 'measure' mode, and then
+ * with the `lengths` of that run, to write. In 'hold' mode one run is enough, since all output is kept in memory until
+ * the end.
  */
 export class Output {
   readonly lengths: number[];
@@ -28,7 +29,7 @@ export class Output {
     if (this.mode !== 'measure') this.pieces.push(piece);
   }
 
-  /** Puts bytes that hold the length of what follows. Call the result where that ends. */
+  /** Writes a header with the length of what follows. Call the returned function at the end of that content. */
   putLength(encode: (length: number) => Buffer): () => void {
     const slot = this.slots++;
     if (slot >= Limits.rewrittenLengths) {

@@ -1,10 +1,11 @@
+/** The types that describe what a rewrite changes in a data set. */
 import type { CharsetPolicy } from '../../charset/index.js';
 import type { Tag } from '../../dicom/dictionary.js';
 import type { Layout } from '../../dicom/syntaxes.js';
 import type { Vr } from '../../dicom/vr.js';
 import type { SpanReader } from '../reader.js';
 
-/** Bytes that are read or made only when their turn comes. */
+/** Bytes that are read or generated only when they are about to be written. */
 export interface Deferred {
   length: number;
   read(reader: SpanReader): AsyncIterable<Buffer>;
@@ -17,14 +18,14 @@ export interface Replacement {
   vr: Vr;
   value: Piece;
   items?: boolean;
-  /** The VR by which the value changes byte order, where that is not `vr`. */
+  /** The VR that decides byte swapping, if it differs from `vr`. */
   actsAs?: Vr;
 }
 
 /** What happens to the elements of one data set or item: a tag is set, or removed where it maps to null. */
 export type Edits = Map<Tag, Replacement | null>;
 
-/** Stands for the data set itself where items are named by their offset. */
+/** Items are identified by their offset. This value identifies the top-level data set. */
 export const TOP = -1;
 
 /** All that a rewrite needs to know before it meets the first element. */
@@ -33,7 +34,7 @@ export interface Plan {
   layout: Layout | undefined;
   toUtf8: boolean;
   policy: CharsetPolicy | undefined;
-  /** Some elements whose VR follows Pixel Representation come before it. */
+  /** Needed in advance, since some elements whose VR depends on Pixel Representation come before it. */
   signedPixels: boolean;
   edits: Map<number, Edits>;
   /** The lengths, by offset, of containers that are copied as plain values. */

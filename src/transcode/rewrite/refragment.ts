@@ -1,3 +1,4 @@
+/** Repairs encapsulated pixel data whose fragments have odd lengths. */
 import { isFailure } from '../../base/errors.js';
 import { ITEM, PIXEL_DATA, SEQUENCE_DELIMITER } from '../../dicom/dictionary.js';
 import type { DicomFile } from '../../dicom/file.js';
@@ -17,7 +18,7 @@ import type { Encapsulated } from './survey.js';
 const marker = (tag: number, length: number) => encodeHeader(tag, 'OB', length, layoutOf(EXPLICIT_LITTLE));
 const even = (length: number) => length + (length % 2);
 
-/** Padding in the middle of a bitstream would break it, so an odd fragment hands its last byte to the next. */
+/** Padding inside a bitstream would break it, so the last byte of an odd fragment moves to the next fragment. */
 function recut(frame: Span[]): Span[][] {
   let carried: Span[] = [];
   return frame.map(({ offset, length }, at) => {
@@ -33,7 +34,7 @@ function recut(frame: Span[]): Span[][] {
   });
 }
 
-/** The edits that give every fragment an even length, and keep the offset table true (PS3.5 A.4). */
+/** The edits that give every fragment an even length, and update the offset table (PS3.5 A.4). */
 export async function refragment(file: DicomFile, { dataset, value }: Encapsulated): Promise<Edits> {
   let tabled = (await basicOffsetTable(file, value)).length > 0;
   const located = await locateFrames(file, dataset, value).catch(async (error: unknown) => {

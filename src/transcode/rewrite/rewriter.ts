@@ -1,3 +1,4 @@
+/** Rewrites a data set element by element, following a Plan. */
 import { Failure, isFailure } from '../../base/errors.js';
 import { KiB, Limits } from '../../base/limits.js';
 import { characterSetFor, type CharacterSet } from '../../charset/index.js';
@@ -27,22 +28,22 @@ const IMPLICIT = layoutOf(IMPLICIT_LITTLE);
 const BITS_ALLOCATED = 0x00280100;
 const PIXEL_REPRESENTATION = 0x00280103;
 const ITEM_TAG = Buffer.from('feff00e0', 'hex');
-/** A longer value is not held, but copied from the file when its turn comes. */
+/** A longer value is not kept in memory, but copied from the file when it is written. */
 const HELD_BYTES = 64 * KiB;
 
-/** Writes each element that a Walker meets as the plan wants it. */
+/** A Walker's visitor that writes each element to an Output. */
 export class Rewriter implements Visitor {
   private level: Level;
   /** What to do at the end of each open container. */
   private readonly closers: (() => void)[] = [];
-  /** The container whose contents are being passed over. */
+  /** The container whose contents are being skipped. */
   private passing?: Header;
 
   constructor(
     private readonly plan: Plan,
     private readonly out: Output,
     charset: CharacterSet = characterSetFor(undefined, plan.policy),
-    /** Above zero for a sequence that is in memory, apart from its file. */
+    /** Above zero when rewriting a UN sequence that is in memory, and not the file itself. */
     private readonly depth = 0,
   ) {
     const context: Context = { layout: plan.layout, charset, signedPixels: plan.signedPixels };
@@ -101,7 +102,7 @@ export class Rewriter implements Visitor {
     const unknown = kind === 'sequence' && header.explicit && header.vr === 'UN';
     const vr = kind === 'sequence' && !unknown ? 'SQ' : header.explicit ? header.vr : 'OB';
     const inner: Layout = unknown ? IMPLICIT : layout;
-    // Without its VR, a private sequence can be known for one only by an undefined length.
+    // In implicit VR, a reader can recognise a private sequence only by its undefined length.
     const disguised = kind === 'sequence' && header.explicit && !layout.explicit && vrOf(tag) !== 'SQ';
     let finish: () => void;
     if (header.length === UNDEFINED_LENGTH || disguised) {
@@ -127,7 +128,7 @@ export class Rewriter implements Visitor {
     else this.closers.pop()?.();
   }
 
-  /** The VR of the value's contents, which may be known though the element says UN. */
+  /** The element's VR, or the dictionary's if the element says UN. */
   private meaningOf({ tag, vr }: Header): Vr {
     return vr === 'UN' ? vrOf(tag) : vr;
   }
@@ -137,16 +138,18 @@ export class Rewriter implements Visitor {
     if (tag !== ITEM && !this.level.begin(header)) return;
     const { layout = header, signedPixels, bitsAllocated } = this.level.context;
     let vr = header.explicit ? header.vr : impliedVr(tag, header.vr, signedPixels, bitsAllocated);
-    // Readers disagree on single bytes in big-endian words, and OB leaves no doubt (PS3.5 A.3).
+    // Readers disagree on the order of 8-bit pixels in big-endian OW, so write OB, which is unambiguous (PS3.5 A.3).
     if (tag === PIXEL_DATA && vr === 'OW' && layout.bigEndian && !header.bigEndian) vr = pixelVr(bitsAllocated);
     const actsAs = vr === 'UN' ? this.meaningOf(header) : orderingVr(tag, vr, bitsAllocated);
     putValue(this.out, { tag, vr, bytes, actsAs, bigEndian: header.bigEndian && vr !== 'UN' }, layout);
   }
 
-  /** A UN value that is really a sequence holds text too, and the new declaration covers it (PS3.5 6.2.2). */
+  /**
+   * Converts the text inside a UN value that is a sequence, since the new character set covers it too (PS3.5 6.2.2).
+   */
   private itemsToUtf8({ tag, depth }: Header, bytes: Buffer): Buffer {
     const nested = this.depth + depth + 1;
-    // Each level copies all that is below it.
+    // Bound the work, since each nesting level copies everything inside it.
     if (nested * bytes.length > 4 * Limits.datasetBytes || nested > Limits.sequenceNesting) return bytes;
     const plan: Plan = { ...this.plan, layout: undefined, edits: new Map(), opaque: new Map() };
     const header = encodeHeader(tag, 'SQ', UNDEFINED_LENGTH, IMPLICIT);
@@ -165,7 +168,7 @@ export class Rewriter implements Visitor {
   }
 }
 
-/** Settles the attributes that have more than one VR (PS3.5 A.1, A.2). */
+/** Chooses the VR of an attribute that can have several (PS3.5 A.1, A.2). */
 function impliedVr(tag: Tag, vr: Vr, signedPixels: boolean, bitsAllocated?: number): Vr {
   if (tag === PIXEL_DATA) return pixelVr(bitsAllocated);
   return signedPixels && followsPixelSign(tag) ? 'SS' : vr;

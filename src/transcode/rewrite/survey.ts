@@ -1,3 +1,4 @@
+/** The first pass of a conversion, which finds odd lengths, encapsulated values and malformed sequences. */
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import { LATIN1 } from '../../charset/index.js';
@@ -12,9 +13,9 @@ import { TOP } from './plan.js';
 /** An element whose value is a run of fragments. */
 export interface Encapsulated {
   tag: Tag;
-  /** The item that holds it, or TOP. */
+  /** The offset of the item that contains it, or TOP. */
   owner: number;
-  /** The attributes beside it that describe pixels. */
+  /** The attributes of the same data set or item that describe the pixels. */
   dataset: Dataset;
   value: Bulk;
   oddFragments: boolean;
@@ -35,7 +36,7 @@ const DESCRIBING = new Set([
   'BitsAllocated', 'BitsStored', 'HighBit', 'PixelRepresentation',
 ].map(tagOf));
 
-/** Walks the whole data set for what a rewrite must know beforehand, and so also finds out whether it parses. */
+/** Scans the whole data set for what a rewrite must know in advance. Throws if it does not parse. */
 export async function survey(file: DicomFile): Promise<Survey> {
   const found: Survey = { odd: false, signedPixels: false, encapsulated: [], garbled: new Map() };
   const top = { owner: TOP, dataset: new Dataset() };
@@ -71,7 +72,7 @@ export async function survey(file: DicomFile): Promise<Survey> {
         found.encapsulated.push({ ...level(), tag, value, oddFragments: oddFragments && tag === PIXEL_DATA });
       }
       if (found.garbled.size + found.encapsulated.length > Limits.irregularElements) {
-        throw new Failure('limit', `More than ${Limits.irregularElements} values are encapsulated or garbled`);
+        throw new Failure('limit', `More than ${Limits.irregularElements} values are encapsulated or malformed`);
       }
     },
   });

@@ -1,3 +1,4 @@
+/** Writes one element's value during a rewrite: byte order, padding and conversion to UTF-8. */
 import type { CharacterSet } from '../../charset/index.js';
 import { formatTag, type Tag } from '../../dicom/dictionary.js';
 import { encodeHeader } from '../../dicom/header.js';
@@ -12,7 +13,7 @@ export interface Value {
   vr: Vr;
   bytes: Piece;
   bigEndian: boolean;
-  /** The VR that says how the value is padded and turned round, where that is not `vr`. */
+  /** The VR that decides padding and byte swapping, if it differs from `vr`. */
   actsAs?: Vr;
 }
 
@@ -24,11 +25,11 @@ export function copyOf({ offset, length }: Span): Deferred {
 export function putValue(out: Output, { tag, vr, bytes, bigEndian, actsAs = vr }: Value, layout: Layout): void {
   const length = bytes.length + (bytes.length % 2);
   checkLength(length, formatTag(tag));
-  // What is UN, or becomes UN for its length, is little endian in any syntax (PS3.5 6.2.2).
+  // A UN value is little endian in any syntax, also one that becomes UN for being too long (PS3.5 6.2.2).
   const unknown = vr === 'UN' || (layout.explicit && length > 0xffff && !LONG_VRS.has(vr));
   const turn = !unknown && layout.bigEndian ? !bigEndian : bigEndian;
   const pad = (chunk: Buffer) => (chunk.length % 2 ? Buffer.concat([chunk, Buffer.of(paddingOf(actsAs))]) : chunk);
-  // The padding belongs to the last word as little endian has it.
+  // Pad while the bytes are little endian: after a swap from big endian, or before a swap to it.
   const adapt = (chunk: Buffer) =>
     !turn ? pad(chunk) : bigEndian ? pad(swapped(chunk, actsAs)) : swapped(pad(chunk), actsAs);
 
@@ -48,7 +49,7 @@ export function putValue(out: Output, { tag, vr, bytes, bigEndian, actsAs = vr }
   });
 }
 
-/** The same text in UTF-8. Padding that is no longer needed goes. */
+/** The same text in UTF-8, without a padding byte that is no longer needed. */
 export function textToUtf8(bytes: Buffer, vr: Vr, charset: CharacterSet): Buffer {
   const text = Buffer.from(charset.decode(bytes, vr), 'utf8');
   return text.length % 2 === 1 && (text.at(-1) === 0x20 || text.at(-1) === 0) ? text.subarray(0, -1) : text;
