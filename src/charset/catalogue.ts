@@ -57,17 +57,17 @@ export const CHARACTER_SETS: readonly { term: string; description: string; stand
 ];
 
 /** What one value names: a graphic set that combines with others, or an encoding that stands alone. */
-export type Meaning = { ir: Registration; extended: boolean } | { alone: DeclarableSet };
+export type TermDefinition = { ir: Registration; extended: boolean } | { standalone: DeclarableSet };
 
 /** Normalises a term for look-up: ignores case, spaces, hyphens, underscores and padding. */
 export function spellingKey(value: string): string {
   return value.toUpperCase().replace(/[\s\0_-]/g, '');
 }
 
-const MEANINGS = new Map<string, Meaning>();
+const DEFINITIONS = new Map<string, TermDefinition>();
 
-function register(meaning: Meaning, ...names: string[]): void {
-  for (const name of names) MEANINGS.set(spellingKey(name), meaning);
+function register(definition: TermDefinition, ...names: string[]): void {
+  for (const name of names) DEFINITIONS.set(spellingKey(name), definition);
 }
 
 for (const { ir, names = [] } of [...SINGLE_BYTE, ...MULTI_BYTE, LATIN10]) {
@@ -76,12 +76,12 @@ for (const { ir, names = [] } of [...SINGLE_BYTE, ...MULTI_BYTE, LATIN10]) {
 }
 register({ ir: 13, extended: false }, 'ISO_IR 14');
 register({ ir: 13, extended: true }, 'ISO 2022 IR 14');
-register({ alone: UTF8 }, UTF8.term, 'ISO 2022 IR 192', 'utf-8');
-register({ alone: GB18030 }, GB18030.term, 'ISO 2022 GB18030');
-register({ alone: GBK }, GBK.term, 'ISO 2022 GBK', 'ISO 2022 ISO GBK');
+register({ standalone: UTF8 }, UTF8.term, 'ISO 2022 IR 192', 'utf-8');
+register({ standalone: GB18030 }, GB18030.term, 'ISO 2022 GB18030');
+register({ standalone: GBK }, GBK.term, 'ISO 2022 GBK', 'ISO 2022 ISO GBK');
 
-export function meaningOf(value: string): Meaning | undefined {
-  return MEANINGS.get(spellingKey(value));
+export function definitionOf(value: string): TermDefinition | undefined {
+  return DEFINITIONS.get(spellingKey(value));
 }
 
 export function isMultiByte(ir: Registration): boolean {

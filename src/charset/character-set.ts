@@ -14,7 +14,7 @@ export interface CharacterSet {
   /** Does not pad. A character that the set lacks loses its accents or becomes '?'. */
   encode(text: string, vr: string): Buffer;
   /** True when encode loses nothing. */
-  holds(text: string): boolean;
+  canEncode(text: string): boolean;
 }
 
 /** A set with a DICOM term, which a data set can therefore declare. */

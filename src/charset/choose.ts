@@ -5,12 +5,12 @@ import { DEFAULT_REPERTOIRE, LATIN1, parseCharacterSet } from './parse.js';
 
 /** The set to read in. `declared` is the raw value of (0008,0005); an unknown term counts as none. */
 export function characterSetFor(declared: string | undefined, policy?: CharsetPolicy): CharacterSet {
-  const own = parseCharacterSet(policy?.charset);
-  if (own && policy?.forceCharset) return own;
+  const nodeSet = parseCharacterSet(policy?.charset);
+  if (nodeSet && policy?.forceCharset) return nodeSet;
   const named = parseCharacterSet(declared);
   // ISO_IR 6 counts as no declaration, since it says nothing about bytes above 7FH.
   if (named && named !== DEFAULT_REPERTOIRE) return named;
-  return own ?? named ?? LATIN1;
+  return nodeSet ?? named ?? LATIN1;
 }
 
 /** The set to write one response in. `texts` are all its text values; `requested` is the request's raw (0008,0005). */
@@ -19,15 +19,15 @@ export function responseCharacterSet(
   requested: string | undefined,
   policy?: CharsetPolicy,
 ): DeclarableSet {
-  const own = parseCharacterSet(policy?.charset);
+  const nodeSet = parseCharacterSet(policy?.charset);
   const asked = parseCharacterSet(requested) ?? DEFAULT_REPERTOIRE;
-  if (own && policy?.restrictCharset) {
-    if (isDeclarable(own)) return own;
+  if (nodeSet && policy?.restrictCharset) {
+    if (isDeclarable(nodeSet)) return nodeSet;
     // This encoding has no DICOM term, so declare what the device declares for it: a wrong term, or none.
-    return { ...own, term: policy.forceCharset ? (asked.term ?? '') : '' };
+    return { ...nodeSet, term: policy.forceCharset ? (asked.term ?? '') : '' };
   }
-  for (const set of [own, asked, LATIN1]) {
-    if (isDeclarable(set) && texts.every((text) => set.holds(text))) return set;
+  for (const set of [nodeSet, asked, LATIN1]) {
+    if (isDeclarable(set) && texts.every((text) => set.canEncode(text))) return set;
   }
   return UTF8;
 }

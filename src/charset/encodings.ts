@@ -2,7 +2,7 @@
 import iconv from 'iconv-lite';
 import { ESC, isPlainBytes, isPlainText } from './ascii.js';
 import type { CharacterSet, DeclarableSet } from './character-set.js';
-import { fitText } from './fit.js';
+import { transliterate } from './transliterate.js';
 import { IR } from './graphic-sets.js';
 
 const LONE_SURROGATE = /\p{Cs}/gu;
@@ -11,19 +11,20 @@ export const UTF8: DeclarableSet = {
   term: 'ISO_IR 192',
   decode: (bytes) => bytes.toString('utf8'),
   encode: (text) => Buffer.from(text.replace(LONE_SURROGATE, '?'), 'utf8'),
-  holds: (text) => text.search(LONE_SURROGATE) < 0,
+  canEncode: (text) => text.search(LONE_SURROGATE) < 0,
 };
 
 type Codec = Omit<CharacterSet, 'term'>;
 
 function codec(encoding: string, unwritable?: RegExp): Codec {
   const read = (bytes: Buffer): string => iconv.decode(bytes, encoding, { stripBOM: false });
-  const holds = (text: string): boolean =>
+  const canEncode = (text: string): boolean =>
     isPlainText(text) || (!unwritable?.test(text) && read(iconv.encode(text, encoding)) === text);
   return {
-    holds,
+    canEncode,
     decode: (bytes) => (isPlainBytes(bytes) ? bytes.toString('latin1') : read(bytes)),
-    encode: (text) => (isPlainText(text) ? Buffer.from(text, 'latin1') : iconv.encode(fitText(text, holds), encoding)),
+    encode: (text) =>
+      isPlainText(text) ? Buffer.from(text, 'latin1') : iconv.encode(transliterate(text, canEncode), encoding),
   };
 }
 

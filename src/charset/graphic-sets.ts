@@ -131,7 +131,7 @@ export const IR = {
 };
 
 /** Escapes that DICOM does not list, but general-purpose ISO-2022-JP encoders write. */
-const FOREIGN_ESCAPES: GraphicSet[] = [
+const NON_DICOM_ESCAPES: GraphicSet[] = [
   { ...IR[87], escape: ESC + '$@' },
   { ...IR[87], escape: ESC + '$(B' },
   define({
@@ -143,7 +143,7 @@ const FOREIGN_ESCAPES: GraphicSet[] = [
   }),
 ];
 
-const BY_ESCAPE = new Map([...Object.values(IR), ...FOREIGN_ESCAPES].map((set) => [set.escape, set]));
+const BY_ESCAPE = new Map([...Object.values(IR), ...NON_DICOM_ESCAPES].map((set) => [set.escape, set]));
 
 /** The set that an escape sequence at this position designates. */
 export function designatedAt(bytes: string, at: number): GraphicSet | undefined {

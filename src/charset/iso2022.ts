@@ -1,7 +1,7 @@
 /** Builds a CharacterSet from ISO 2022 graphic sets. */
 import { ESC, isFreeText, isPlainBytes, isPlainText } from './ascii.js';
 import type { DeclarableSet } from './character-set.js';
-import { fitText } from './fit.js';
+import { transliterate } from './transliterate.js';
 import { IR, type GraphicSet, type Repertoire } from './graphic-sets.js';
 import { decodeIso2022 } from './iso2022-decode.js';
 import { encodeIso2022 } from './iso2022-encode.js';
@@ -14,18 +14,18 @@ export function iso2022Set(term: string, first: GraphicSet, extensions: readonly
     sets: [first, ...extensions],
   };
   const hasYen = (vr: string): boolean => repertoire.g0 === IR[14] && isFreeText(vr);
-  const holdsChar = (char: string): boolean =>
+  const canEncodeChar = (char: string): boolean =>
     char < '\x80' ? char !== ESC : repertoire.sets.some((set) => set.write(char) !== undefined);
-  const holds = (text: string): boolean => isPlainText(text) || [...text].every(holdsChar);
+  const canEncode = (text: string): boolean => isPlainText(text) || [...text].every(canEncodeChar);
 
   return {
     term,
-    holds,
+    canEncode,
     decode: (bytes, vr) =>
       isPlainBytes(bytes) && !hasYen(vr) ? bytes.toString('latin1') : decodeIso2022(bytes, vr, repertoire),
     encode(text, vr) {
       if (isPlainText(text)) return Buffer.from(text, 'latin1');
-      return encodeIso2022(fitText(hasYen(vr) ? text.replaceAll('¥', '\\') : text, holds), vr, repertoire);
+      return encodeIso2022(transliterate(hasYen(vr) ? text.replaceAll('¥', '\\') : text, canEncode), vr, repertoire);
     },
   };
 }

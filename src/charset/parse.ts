@@ -1,5 +1,5 @@
 /** Parses a value of Specific Character Set, or an encoding name, into a CharacterSet. */
-import { isMultiByte, meaningOf, spellingKey, type Registration } from './catalogue.js';
+import { isMultiByte, definitionOf, spellingKey, type Registration } from './catalogue.js';
 import type { CharacterSet, DeclarableSet } from './character-set.js';
 import { namedEncoding } from './encodings.js';
 import { IR } from './graphic-sets.js';
@@ -27,22 +27,22 @@ export function parseCharacterSet(value: string | null | undefined): CharacterSe
 /** Validates a node's set: a DICOM term in any tolerated spelling, or an ASCII-compatible encoding name. */
 export function isKnownCharacterSet(name: string): boolean {
   const values = name.split('\\');
-  const allKnown = values.length === 1 || values.every((value) => !spellingKey(value) || meaningOf(value));
+  const allKnown = values.length === 1 || values.every((value) => !spellingKey(value) || definitionOf(value));
   return allKnown && parseCharacterSet(name) !== undefined;
 }
 
 function parse(value: string): CharacterSet | undefined {
-  const meanings = value.split('\\').map(meaningOf);
-  const known = meanings.filter((meaning) => meaning !== undefined);
+  const definitions = value.split('\\').map(definitionOf);
+  const known = definitions.filter((definition) => definition !== undefined);
   if (known.length === 0) return namedEncoding(value);
 
-  const leading = known.find((meaning) => 'alone' in meaning || meaning.ir !== 6);
+  const leading = known.find((definition) => 'standalone' in definition || definition.ir !== 6);
   if (!leading) return DEFAULT_REPERTOIRE;
   // UTF-8, GB18030 and GBK allow no code extensions (PS3.3 C.12.1.1.2), so they are ignored unless they come first.
-  if ('alone' in leading) return leading.alone;
+  if ('standalone' in leading) return leading.standalone;
 
-  const registrations = [...new Set(known.flatMap((meaning) => ('ir' in meaning ? [meaning.ir] : [])))];
-  const hasFirst = meanings[0] !== undefined && 'ir' in meanings[0];
+  const registrations = [...new Set(known.flatMap((definition) => ('ir' in definition ? [definition.ir] : [])))];
+  const hasFirst = definitions[0] !== undefined && 'ir' in definitions[0];
   if (hasFirst && registrations.length === 1 && IR[leading.ir].element === 'g1') {
     return single(leading.ir, leading.extended);
   }

@@ -4,7 +4,7 @@ import { RIGHTS } from '../nodes/node.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { Dialer } from '../scu/dialer.js';
 import { Worklist } from '../worklist/worklist.js';
-import { callAsStranger, sendAsDevices } from './devices.js';
+import { callAsUnknownDevice, sendAsDevices } from './devices.js';
 import { PATIENTS } from './patients.js';
 import { LOOPBACK } from './settings.js';
 import { demoInstances } from './studies.js';
@@ -56,6 +56,6 @@ export async function furnish({ db, dialer, nodes }: Parts, port: number, signal
   // The demo's devices accept no connections, so add one node that does: the archive itself.
   await nodes.add({ ...archive, rights: RIGHTS, description: 'This archive itself, to try Echo and remote query on' });
   await scheduleToday(new Worklist(db));
-  await callAsStranger(dialer, archive, STRANGER);
+  await callAsUnknownDevice(dialer, archive, STRANGER);
   await sendAsDevices(dialer, archive, demoInstances(), signal);
 }

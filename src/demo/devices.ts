@@ -54,7 +54,7 @@ export async function sendAsDevices(
 }
 
 /** Provokes a rejected association. It proposes C-FIND, since any program on this machine is allowed to store. */
-export async function callAsStranger(dialer: Dialer, archive: Address, callingTitle: string): Promise<void> {
+export async function callAsUnknownDevice(dialer: Dialer, archive: Address, callingTitle: string): Promise<void> {
   try {
     const proposal = { sopClass: STUDY_ROOT_FIND, syntaxes: [IMPLICIT_LITTLE] };
     const association = await dialer.call(archive, [proposal], { callingTitle });

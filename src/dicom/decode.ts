@@ -81,10 +81,10 @@ export class DatasetBuilder implements Visitor {
     }
   }
 
-  close(kind: Container, header: Header, end: number, garbled: boolean): void {
+  close(kind: Container, header: Header, end: number, malformed: boolean): void {
     if (kind === 'item') this.level = this.outer.pop() ?? this.level;
     if (kind === 'sequence') this.sequences.pop();
-    if (garbled) this.level.dataset.set(header.tag, bulk(header, header.length), 'UN');
+    if (malformed) this.level.dataset.set(header.tag, bulk(header, header.length), 'UN');
     if (kind === 'fragments') this.level.dataset.set(header.tag, bulk(header, end - header.offset, true), 'OB');
   }
 

@@ -30,8 +30,8 @@ const tags = new Map<string, Tag>();
 
 // require() shares the one copy that dcmjs-dimse loads.
 const dcmjs = createRequire(import.meta.url)('dcmjs') as Dcmjs;
-for (const { tag: spelled, vr, name } of Object.values(dcmjs.data.DicomMetaDictionary.nameMap)) {
-  const tag = parseInt(spelled.slice(1, 5) + spelled.slice(6, 10), 16);
+for (const { tag: tagText, vr, name } of Object.values(dcmjs.data.DicomMetaDictionary.nameMap)) {
+  const tag = parseInt(tagText.slice(1, 5) + tagText.slice(6, 10), 16);
   const keyword = name.replace('RETIRED_', '');
   entries.set(tag, { keyword, vr: isVr(vr) ? vr : (AMBIGUOUS[vr] ?? 'UN'), followsPixelSign: vr === 'xs' });
   if (keyword === name || !tags.has(keyword)) tags.set(keyword, tag);

@@ -5,7 +5,7 @@ import { formatTag, ITEM, SPECIFIC_CHARACTER_SET } from './dictionary.js';
 import { encodeHeader } from './header.js';
 import { layoutOf, type Layout } from './syntaxes.js';
 import { encodeValue } from './values.js';
-import { LOCAL_TEXT_VRS, LONG_VRS, paddingOf, swapped } from './vr.js';
+import { CHARSET_VRS, LONG_VRS, paddingOf, swapped } from './vr.js';
 
 /** Appends the data set to `out`, and returns its length. */
 function write(out: Buffer[], dataset: Dataset, layout: Layout, charset: CharacterSet): number {
@@ -34,8 +34,8 @@ function write(out: Buffer[], dataset: Dataset, layout: Layout, charset: Charact
     const odd = bytes.length % 2;
     const header = encodeHeader(tag, vr, bytes.length + odd, layout);
     // A value too long for its VR is written as UN, and so stays little endian (PS3.5 6.2.2).
-    const turn = layout.bigEndian && (LONG_VRS.has(vr) || bytes.length + odd <= 0xffff);
-    out.push(header, turn ? swapped(bytes, vr) : bytes);
+    const swap = layout.bigEndian && (LONG_VRS.has(vr) || bytes.length + odd <= 0xffff);
+    out.push(header, swap ? swapped(bytes, vr) : bytes);
     if (odd) out.push(Buffer.from([paddingOf(vr)]));
     total += header.length + bytes.length + odd;
   }
@@ -49,12 +49,12 @@ export function encodeDataset(dataset: Dataset, syntax: string, charset: Charact
 }
 
 /** A copy without Specific Character Set at any depth. Also collects the text values in `texts`. */
-function undeclared(dataset: Dataset, texts: string[]): Dataset {
+function withoutCharacterSets(dataset: Dataset, texts: string[]): Dataset {
   const copy = new Dataset();
   for (const element of dataset.elements()) {
     const { tag, vr, value } = element;
-    if (typeof value === 'string' && LOCAL_TEXT_VRS.has(vr)) texts.push(value);
-    if (Array.isArray(value)) copy.add({ tag, vr, value: value.map((item) => undeclared(item, texts)) });
+    if (typeof value === 'string' && CHARSET_VRS.has(vr)) texts.push(value);
+    if (Array.isArray(value)) copy.add({ tag, vr, value: value.map((item) => withoutCharacterSets(item, texts)) });
     else if (tag !== SPECIFIC_CHARACTER_SET) copy.add(element);
   }
   return copy;
@@ -66,7 +66,7 @@ function undeclared(dataset: Dataset, texts: string[]): Dataset {
  */
 export function encodeMessage(dataset: Dataset, syntax: string, requested?: string, policy?: CharsetPolicy): Buffer {
   const texts: string[] = [];
-  const message = undeclared(dataset, texts);
+  const message = withoutCharacterSets(dataset, texts);
   const charset = responseCharacterSet(texts, requested, policy);
   if (requested !== undefined || texts.some((text) => /[\u0080-\uffff]/.test(text))) {
     message.set(SPECIFIC_CHARACTER_SET, charset.term);

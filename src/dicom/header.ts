@@ -19,9 +19,9 @@ export interface Header extends Layout {
 }
 
 /** What is known of the layout of the data set or item being read. */
-export interface Habit extends Layout {
+export interface LayoutState extends Layout {
   /** No element has been read yet. */
-  fresh: boolean;
+  atStart: boolean;
   /** The first element contradicted the transfer syntax, so the VR encoding is detected for each later element. */
   mixed: boolean;
 }
@@ -42,9 +42,9 @@ export function readHeader(
   available: number,
   position: number,
   depth: number,
-  habit: Habit,
+  state: LayoutState,
 ): Header | undefined {
-  const { bigEndian } = habit;
+  const { bigEndian } = state;
   const group = bigEndian ? bytes.readUInt16BE(at) : bytes.readUInt16LE(at);
   const tag = group * 0x10000 + (bigEndian ? bytes.readUInt16BE(at + 2) : bytes.readUInt16LE(at + 2));
   const first = bytes.readUInt8(at + 4);
@@ -53,10 +53,10 @@ export function readHeader(
 
   let explicit: boolean;
   if (group === 0xfffe) explicit = false;
-  else if (habit.explicit) explicit = (isLetter(first) && isLetter(second)) || (first === 0x3f && second === 0x3f);
-  else if (!stated || !(habit.fresh || habit.mixed)) explicit = false;
+  else if (state.explicit) explicit = (isLetter(first) && isLetter(second)) || (first === 0x3f && second === 0x3f);
+  else if (!stated || !(state.atStart || state.mixed)) explicit = false;
   else
-    explicit = stated === vrOf(tag) ? habit.mixed || !ALSO_A_LENGTH.includes(stated) : habit.mixed && first % 2 === 1;
+    explicit = stated === vrOf(tag) ? state.mixed || !ALSO_A_LENGTH.includes(stated) : state.mixed && first % 2 === 1;
 
   // An unknown VR from a later edition has the long header (PS3.5 6.2); an invalid one usually has the short.
   const long = explicit && (stated ? LONG_VRS.has(stated) : isLetter(first) && bytes.readUInt16LE(at + 6) === 0);
@@ -66,16 +66,16 @@ export function readHeader(
   if (explicit && !long) length = bigEndian ? bytes.readUInt16BE(at + 6) : bytes.readUInt16LE(at + 6);
   else length = bigEndian ? bytes.readUInt32BE(at + (long ? 8 : 4)) : bytes.readUInt32LE(at + (long ? 8 : 4));
 
-  if (habit.fresh && group !== 0xfffe) {
-    habit.fresh = false;
-    habit.mixed = explicit !== habit.explicit;
-    habit.explicit = explicit;
+  if (state.atStart && group !== 0xfffe) {
+    state.atStart = false;
+    state.mixed = explicit !== state.explicit;
+    state.explicit = explicit;
   }
   const vr = explicit ? (stated ?? 'UN') : vrOf(tag);
   return { tag, vr, length, offset: position + (long ? LONG_HEADER : SHORT_HEADER), depth, explicit, bigEndian };
 }
 
-/** The header of an element, item or delimiter. A value too long for its VR's 16-bit length becomes UN (PS3.5 6.2.2). */
+/** Encodes an element, item or delimiter header. A value too long for a 16-bit length becomes UN (PS3.5 6.2.2). */
 export function encodeHeader(tag: Tag, vr: Vr, length: number, { explicit, bigEndian }: Layout): Buffer {
   const stated = explicit && tag >>> 16 !== 0xfffe;
   const written = length > 0xffff && !LONG_VRS.has(vr) ? 'UN' : vr;

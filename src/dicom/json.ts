@@ -164,7 +164,7 @@ function readText(value: unknown, vr: Vr): string | undefined {
     return (vr === 'FL' || vr === 'FD') && value !== 'NaN' && Number.isNaN(Number(value)) ? undefined : value;
   }
   if (typeof value === 'number' && NUMBER_VRS.has(vr) && Number.isFinite(value)) {
-    if (vr === 'DS') return spellDecimal(value);
+    if (vr === 'DS') return formatDecimal(value);
     return vr === 'FL' || vr === 'FD' || Number.isInteger(value) ? String(value) : undefined;
   }
   if (vr !== 'PN' || !isRecord(value)) return undefined;
@@ -175,7 +175,7 @@ function readText(value: unknown, vr: Vr): string | undefined {
 }
 
 /** A DS has at most 16 characters (PS3.5 6.2). */
-function spellDecimal(value: number): string {
+function formatDecimal(value: number): string {
   let text = String(value);
   for (let digits = 15; text.length > 16; digits--) text = value.toPrecision(digits);
   return text;

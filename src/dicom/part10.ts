@@ -83,11 +83,11 @@ function guessSyntax(start: Buffer, afterMeta: boolean): string {
 export function parseFileHeader(start: Buffer): FileHeader {
   const first = [PREAMBLE, 0].find((at) => start.toString('latin1', at, at + 4) === 'DICM');
   const begin = first === undefined ? 0 : first + 4;
-  const habit = { explicit: true, bigEndian: false, fresh: true, mixed: false };
+  const state = { explicit: true, bigEndian: false, atStart: true, mixed: false };
   let offset = begin;
   while (offset + 2 <= start.length && start.readUInt16LE(offset) === 2) {
     const available = Math.min(start.length - offset, LONG_HEADER);
-    const header = available >= 8 ? readHeader(start, offset, available, offset, 0, habit) : undefined;
+    const header = available >= 8 ? readHeader(start, offset, available, offset, 0, state) : undefined;
     if (!header || header.offset + header.length > start.length) {
       throw new Failure('unreadable', 'The meta group is cut short or too long');
     }

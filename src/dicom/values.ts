@@ -2,7 +2,7 @@
 import { isPlainText, type CharacterSet } from '../charset/index.js';
 import { Failure } from '../base/errors.js';
 import { hexTag } from './dictionary.js';
-import { FREE_TEXT_VRS, LOCAL_TEXT_VRS, type Vr } from './vr.js';
+import { FREE_TEXT_VRS, CHARSET_VRS, type Vr } from './vr.js';
 
 interface BinaryCodec {
   size: number;
@@ -22,7 +22,7 @@ function integer(size: number, signed: boolean): BinaryCodec {
 }
 
 /** The shortest decimal that is the same 32-bit float. */
-function spellFloat(value: number): string {
+function formatFloat(value: number): string {
   for (const digits of [6, 7, 8]) {
     const short = Number(value.toPrecision(digits));
     if (Math.fround(short) === value) return String(short);
@@ -47,7 +47,7 @@ const BINARY: Partial<Record<Vr, BinaryCodec>> = {
   },
   FL: {
     size: 4,
-    read: (bytes, at) => spellFloat(bytes.readFloatLE(at)),
+    read: (bytes, at) => formatFloat(bytes.readFloatLE(at)),
     write: (bytes, at, text) => bytes.writeFloatLE(Number(text), at),
   },
   FD: {
@@ -84,10 +84,10 @@ export function decodeValue(bytes: Buffer, vr: Vr, charset: CharacterSet): strin
     for (let at = 0; at + binary.size <= bytes.length; at += binary.size) values.push(binary.read(bytes, at));
     return values.join('\\');
   }
-  const local = LOCAL_TEXT_VRS.has(vr);
-  if (FREE_TEXT_VRS.has(vr)) return unpadded(local ? charset.decode(bytes, vr) : bytes.toString('latin1'), false);
+  const usesCharset = CHARSET_VRS.has(vr);
+  if (FREE_TEXT_VRS.has(vr)) return unpadded(usesCharset ? charset.decode(bytes, vr) : bytes.toString('latin1'), false);
   let text = bytes.toString('latin1');
-  if (local && !isPlainText(text)) text = charset.decode(bytes, vr);
+  if (usesCharset && !isPlainText(text)) text = charset.decode(bytes, vr);
   if (!text.includes('\\')) return unpadded(text, true);
   return text
     .split('\\')
@@ -98,7 +98,7 @@ export function decodeValue(bytes: Buffer, vr: Vr, charset: CharacterSet): strin
 /** The reverse of decodeValue, without padding. */
 export function encodeValue(text: string, vr: Vr, charset: CharacterSet): Buffer {
   const binary = BINARY[vr];
-  if (!binary) return LOCAL_TEXT_VRS.has(vr) ? charset.encode(text, vr) : Buffer.from(text, 'latin1');
+  if (!binary) return CHARSET_VRS.has(vr) ? charset.encode(text, vr) : Buffer.from(text, 'latin1');
   const values = text === '' ? [] : text.split('\\');
   const bytes = Buffer.allocUnsafe(values.length * binary.size);
   try {

@@ -13,7 +13,7 @@ const vrs = (...members: Vr[]): ReadonlySet<Vr> => new Set(members);
 /** With a 32-bit length in the explicit syntaxes (PS3.5 7.1.2). */
 export const LONG_VRS = vrs('OB', 'OD', 'OF', 'OL', 'OV', 'OW', 'SQ', 'SV', 'UC', 'UN', 'UR', 'UT', 'UV');
 /** Text in the Specific Character Set. CS should be ASCII, but devices name body parts in their own language. */
-export const LOCAL_TEXT_VRS = vrs('CS', 'LO', 'LT', 'PN', 'SH', 'ST', 'UC', 'UT');
+export const CHARSET_VRS = vrs('CS', 'LO', 'LT', 'PN', 'SH', 'ST', 'UC', 'UT');
 /** One value, in which a backslash and leading spaces are text. */
 export const FREE_TEXT_VRS = vrs('LT', 'ST', 'UR', 'UT');
 export const BYTE_VRS = vrs('OB', 'OD', 'OF', 'OL', 'OV', 'OW', 'UN');

@@ -2,7 +2,7 @@
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { formatTag, ITEM, ITEM_DELIMITER, PIXEL_DATA, SEQUENCE_DELIMITER } from './dictionary.js';
-import { LONG_HEADER, readHeader, SHORT_HEADER, UNDEFINED_LENGTH, type Habit, type Header } from './header.js';
+import { LONG_HEADER, readHeader, SHORT_HEADER, UNDEFINED_LENGTH, type LayoutState, type Header } from './header.js';
 import { layoutOf } from './syntaxes.js';
 
 export type Container = 'sequence' | 'item' | 'fragments';
@@ -14,10 +14,10 @@ export interface Visitor {
   value?(header: Header, bytes: Buffer): void;
   open?(kind: Container, header: Header): void;
   /** `malformed`: the sequence has a defined length but does not parse, and the rest of it was skipped. */
-  close?(kind: Container, header: Header, end: number, garbled: boolean): void;
+  close?(kind: Container, header: Header, end: number, malformed: boolean): void;
 }
 
-interface Scope extends Habit {
+interface Scope extends LayoutState {
   kind: Container | 'top';
   header?: Header;
   end: number;
@@ -27,7 +27,7 @@ interface Scope extends Habit {
 }
 
 /** Zero padding parses as an endless run of one tag, and so does the cheapest deflate bomb. */
-const MOST_PADDING_ELEMENTS = 1 << 17;
+const MAX_PADDING_ELEMENTS = 1 << 17;
 const SWAPPED_ITEM_GROUP = 0xfeff;
 const EMPTY = Buffer.alloc(0);
 
@@ -53,7 +53,7 @@ export class Walker {
     private readonly visitor: Visitor,
   ) {
     const layout = layoutOf(syntax);
-    this.scope = { kind: 'top', ...layout, fresh: true, mixed: false, end: Infinity, limit: Infinity, depth: 0 };
+    this.scope = { kind: 'top', ...layout, atStart: true, mixed: false, end: Infinity, limit: Infinity, depth: 0 };
   }
 
   push(chunk: Buffer): void {
@@ -125,15 +125,15 @@ export class Walker {
     this.position = header?.offset ?? position + SHORT_HEADER;
     const used = this.position - position;
     if (!header || (header.length !== UNDEFINED_LENGTH && header.offset + header.length > scope.limit)) {
-      this.abandonSequence('Element overruns its sequence');
+      this.skipMalformedSequence('Element overruns its sequence');
     } else if (header.tag >>> 16 === 0xfffe) this.takeMarker(header);
-    else if (holdsItems) this.abandonSequence(`Found ${formatTag(header.tag)} where an item belongs`);
+    else if (holdsItems) this.skipMalformedSequence(`Found ${formatTag(header.tag)} where an item belongs`);
     else this.takeElement(header);
     return used;
   }
 
   private takeElement(header: Header): void {
-    if (header.tag === 0 && ++this.paddingElements > MOST_PADDING_ELEMENTS) {
+    if (header.tag === 0 && ++this.paddingElements > MAX_PADDING_ELEMENTS) {
       throw new Failure('unreadable', 'Data set is a run of zeros');
     }
     const { tag, vr, length } = header;
@@ -151,7 +151,7 @@ export class Walker {
       return this.startValue({ ...header, vr: 'OB' });
     }
     if (header.tag !== ITEM_DELIMITER && header.tag !== SEQUENCE_DELIMITER) {
-      return this.abandonSequence(`Found ${formatTag(header.tag)} out of place`);
+      return this.skipMalformedSequence(`Found ${formatTag(header.tag)} out of place`);
     }
     // A delimiter that closes nothing is harmless.
     if (header.tag === SEQUENCE_DELIMITER && kind !== 'top' && end === Infinity) this.close(false);
@@ -182,7 +182,7 @@ export class Walker {
       header,
       explicit: kind === 'item' ? parent.explicit : header.explicit && !unknown,
       bigEndian: parent.bigEndian && !unknown,
-      fresh: kind === 'item',
+      atStart: kind === 'item',
       mixed: false,
       end,
       limit: kind === 'item' ? parent.limit : Math.min(end, parent.limit),
@@ -192,21 +192,21 @@ export class Walker {
     this.closeFinished();
   }
 
-  private close(garbled: boolean): void {
+  private close(malformed: boolean): void {
     const { kind, header, end } = this.scope;
     const parent = this.outer.pop();
     if (!parent || !header || kind === 'top') return;
     this.scope = parent;
-    this.visitor.close?.(kind, header, garbled ? end : this.position, garbled);
+    this.visitor.close?.(kind, header, malformed ? end : this.position, malformed);
   }
 
   private closeFinished(): void {
     while (this.position === this.scope.end || this.position === this.scope.limit) this.close(false);
-    if (this.scope.limit - this.position < SHORT_HEADER) this.abandonSequence('Sequence ends inside a header');
+    if (this.scope.limit - this.position < SHORT_HEADER) this.skipMalformedSequence('Sequence ends inside a header');
   }
 
   /** Skips the rest of a malformed sequence. Throws if it has no defined length, since its end cannot then be found. */
-  private abandonSequence(problem: string): void {
+  private skipMalformedSequence(problem: string): void {
     const { limit } = this.scope;
     if (limit === Infinity) throw new Failure('unreadable', `${problem}, at byte ${this.position}`);
     while (this.scope.kind !== 'sequence' || this.scope.end !== limit) this.close(false);

@@ -5,7 +5,7 @@ import { MiB } from '../base/limits.js';
 import { Assembler, type Message } from './assembler.js';
 import { encodeCommand, Operation, RESPONSE, type Command } from './command.js';
 import { Fragmenter } from './fragmenter.js';
-import type { Link } from './link.js';
+import type { Connection } from './connection.js';
 import type { Context } from './negotiation.js';
 import { isPending } from './status.js';
 
@@ -21,19 +21,19 @@ export interface Response {
   data?: Buffer;
 }
 
-export interface Terms {
+export interface AssociationOptions {
   contexts: readonly Context[];
   /** The longest P-DATA that the peer takes; 0 is no limit. */
   peerMaxPdu: number;
   /** How long we wait for the peer to send, or to read what we sent. */
   timeoutMs: number;
   /** We requested the association, so the timeout does not run between our requests. */
-  weCalled?: boolean;
+  isRequestor?: boolean;
 }
 
 /** Past these limits the socket is paused, and TCP flow control slows the peer down. */
-const MOST_UNREAD_BYTES = 2 * MiB;
-const MOST_UNREAD_MESSAGES = 2;
+const MAX_UNREAD_BYTES = 2 * MiB;
+const MAX_UNREAD_MESSAGES = 2;
 const RELEASE_MS = 5000;
 const CANCELLABLE: readonly number[] = [Operation.CFind, Operation.CGet, Operation.CMove];
 const NEVER_CANCELLED = new AbortController().signal;
@@ -43,7 +43,7 @@ export class Association {
   readonly contexts: readonly Context[];
   /** Resolves with the cause when the connection has ended. */
   readonly closed: Promise<Failure>;
-  private readonly requests = new Queue<Request>(() => this.regulate());
+  private readonly requests = new Queue<Request>(() => this.applyBackPressure());
   private readonly assembler: Assembler;
   private readonly awaited = new Map<number, Queue<Message>>();
   private readonly released = deferred();
@@ -51,30 +51,30 @@ export class Association {
   private sending: Promise<unknown> = Promise.resolve();
   private unfinishedSends = 0;
   /** Pending responses do not update this: they would keep a C-GET to a dead viewer alive for ever. */
-  private lastSpoke = 0;
+  private lastSentAt = 0;
   private lastId = 0;
   private watchdog?: NodeJS.Timeout;
-  private peerReleases = false;
+  private releaseRequested = false;
   /** True from when `nextRequest` returns a request until it is called again. */
   private serving = false;
 
   constructor(
-    private readonly link: Link,
-    private readonly terms: Terms,
+    private readonly connection: Connection,
+    private readonly options: AssociationOptions,
   ) {
     const closed = deferred<Failure>();
     this.closed = closed.promise;
-    this.contexts = terms.contexts;
+    this.contexts = options.contexts;
     this.assembler = new Assembler(
-      terms.contexts,
+      options.contexts,
       (message) => this.route(message),
-      () => this.regulate(),
+      () => this.applyBackPressure(),
     );
-    this.watch();
-    link.establish({
+    this.checkTimeout();
+    connection.establish({
       fragment: (fragment) => {
         this.assembler.push(fragment);
-        this.regulate();
+        this.applyBackPressure();
       },
       ended: (cause) => {
         clearTimeout(this.watchdog);
@@ -85,23 +85,23 @@ export class Association {
         closed.resolve(cause);
       },
     });
-    void this.hearControls().catch(() => {});
+    void this.readControlPdus().catch(() => {});
   }
 
   /** False once either side has begun to end it. */
   get isOpen(): boolean {
-    return !this.link.ended && !this.peerReleases;
+    return !this.connection.ended && !this.releaseRequested;
   }
 
   /** How long we have been waiting for the peer to send or read. 0 while it waits for us. */
   get silentMs(): number {
-    if (this.unfinishedSends > 0 || !this.waitsForPeer()) return this.link.blockedMs;
-    return Date.now() - Math.max(this.link.lastHeard, this.lastSpoke);
+    if (this.unfinishedSends > 0 || !this.waitsForPeer()) return this.connection.blockedMs;
+    return Date.now() - Math.max(this.connection.lastReceivedAt, this.lastSentAt);
   }
 
   /** All that was sent has left this process. */
   get isFlushed(): boolean {
-    return this.link.isFlushed;
+    return this.connection.isFlushed;
   }
 
   /** A request is being served, or is arriving. */
@@ -122,7 +122,7 @@ export class Association {
     const transmit = () =>
       this.transmit(context.id, command, data).finally(() => {
         this.unfinishedSends--;
-        if (!isPending(command.Status)) this.lastSpoke = Date.now();
+        if (!isPending(command.Status)) this.lastSentAt = Date.now();
       });
     const sent = this.unfinishedSends++ === 0 ? transmit() : this.sending.then(transmit, transmit);
     return (this.sending = sent);
@@ -130,9 +130,9 @@ export class Association {
 
   /** Sends a request and yields its responses, the final one last. `cancel` sends a C-CANCEL. */
   async *request(context: Context, command: Command, data?: Data, cancel?: AbortSignal): AsyncGenerator<Response> {
-    if (!this.isOpen) throw this.link.ended ?? new Failure('aborted', 'The peer released the association');
+    if (!this.isOpen) throw this.connection.ended ?? new Failure('aborted', 'The peer released the association');
     const id = (this.lastId = (this.lastId % 0xffff) + 1);
-    const responses = new Queue<Message>(() => this.regulate());
+    const responses = new Queue<Message>(() => this.applyBackPressure());
     const sendCancel = () =>
       void this.send(context, { CommandField: Operation.CCancel, MessageIDBeingRespondedTo: id }).catch(() => {});
     this.awaited.set(id, responses);
@@ -147,7 +147,7 @@ export class Association {
     } finally {
       cancel?.removeEventListener('abort', sendCancel);
       this.awaited.delete(id);
-      this.regulate();
+      this.applyBackPressure();
     }
   }
 
@@ -161,31 +161,31 @@ export class Association {
 
   /** Releases the association: answers the peer's release request, or sends our own. False if it had already ended. */
   async release(): Promise<boolean> {
-    const { link } = this;
-    if (link.ended) return false;
-    if (!this.peerReleases) {
-      const answered = link.write([link.negotiator.release()]).then(() => this.released.promise);
+    const { connection } = this;
+    if (connection.ended) return false;
+    if (!this.releaseRequested) {
+      const answered = connection.write([connection.negotiator.release()]).then(() => this.released.promise);
       await within(RELEASE_MS, answered).catch(() => {});
     }
-    const answer = this.peerReleases && !link.ended ? link.negotiator.released() : undefined;
-    link.finish(new Failure('aborted', 'The association was released'), answer);
+    const answer = this.releaseRequested && !connection.ended ? connection.negotiator.released() : undefined;
+    connection.finish(new Failure('aborted', 'The association was released'), answer);
     return true;
   }
 
   abort(why: string): void {
-    this.link.abort(new Failure('aborted', why));
+    this.connection.abort(new Failure('aborted', why));
   }
 
   private async transmit(contextId: number, command: Command, data?: Data): Promise<void> {
-    const { link, terms } = this;
-    const head = new Fragmenter(contextId, true, terms.peerMaxPdu).end(encodeCommand(command, data !== undefined));
-    if (data === undefined) return link.write(head);
-    const fragmenter = new Fragmenter(contextId, false, terms.peerMaxPdu);
-    if (Buffer.isBuffer(data)) return link.write(head.concat(fragmenter.end(data)));
+    const { connection, options } = this;
+    const head = new Fragmenter(contextId, true, options.peerMaxPdu).end(encodeCommand(command, data !== undefined));
+    if (data === undefined) return connection.write(head);
+    const fragmenter = new Fragmenter(contextId, false, options.peerMaxPdu);
+    if (Buffer.isBuffer(data)) return connection.write(head.concat(fragmenter.end(data)));
     try {
-      await link.write(head);
-      for await (const chunk of data) await link.write(fragmenter.push(chunk));
-      await link.write(fragmenter.end());
+      await connection.write(head);
+      for await (const chunk of data) await connection.write(fragmenter.push(chunk));
+      await connection.write(fragmenter.end());
     } catch (error) {
       // DICOM has no other way to cancel a partly sent message.
       this.abort(messageOf(error));
@@ -215,22 +215,22 @@ export class Association {
     return count;
   }
 
-  private regulate(): void {
-    this.link.hold(
-      (this.assembler.body?.unread ?? 0) > MOST_UNREAD_BYTES || this.unreadMessages() > MOST_UNREAD_MESSAGES,
+  private applyBackPressure(): void {
+    this.connection.setPaused(
+      (this.assembler.body?.unread ?? 0) > MAX_UNREAD_BYTES || this.unreadMessages() > MAX_UNREAD_MESSAGES,
     );
   }
 
   private waitsForPeer(): boolean {
     if (this.assembler.body) return this.assembler.body.unread === 0;
     if (this.awaited.size > 0) return [...this.awaited.values()].every((responses) => responses.length === 0);
-    return !this.terms.weCalled && !this.isBusy;
+    return !this.options.isRequestor && !this.isBusy;
   }
 
-  private watch(): void {
-    const { timeoutMs } = this.terms;
+  private checkTimeout(): void {
+    const { timeoutMs } = this.options;
     if (this.silentMs >= timeoutMs) return this.abort(`The peer did not respond for ${timeoutMs / 1000} s`);
-    this.watchdog = setTimeout(() => this.watch(), timeoutMs - this.silentMs).unref();
+    this.watchdog = setTimeout(() => this.checkTimeout(), timeoutMs - this.silentMs).unref();
   }
 
   private stopListening(cause: Failure): void {
@@ -239,10 +239,10 @@ export class Association {
     this.requests.end();
   }
 
-  private async hearControls(): Promise<void> {
-    for await (const { type } of this.link.controls) {
+  private async readControlPdus(): Promise<void> {
+    for await (const { type } of this.connection.controls) {
       if (type === 'release') {
-        this.peerReleases = true;
+        this.releaseRequested = true;
         this.stopListening(new Failure('aborted', 'The peer released the association'));
       }
       this.released.resolve();

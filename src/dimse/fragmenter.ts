@@ -8,8 +8,8 @@ const LARGEST_PDU = 256 * KiB;
 /** Splits a command set or a data set into PDUs of one PDV each, since some peers cannot read several. */
 export class Fragmenter {
   private readonly size: number;
-  private readonly held: Buffer[] = [];
-  private heldBytes = 0;
+  private readonly buffered: Buffer[] = [];
+  private bufferedBytes = 0;
 
   constructor(
     private readonly contextId: number,
@@ -22,20 +22,20 @@ export class Fragmenter {
 
   /** Returns what can be written now. Something is always held back, so that only `end` completes the message. */
   push(chunk: Buffer): Buffer[] {
-    this.held.push(chunk);
-    this.heldBytes += chunk.length;
+    this.buffered.push(chunk);
+    this.bufferedBytes += chunk.length;
     const out: Buffer[] = [];
-    while (this.heldBytes > this.size) this.cut(out, this.size, false);
+    while (this.bufferedBytes > this.size) this.appendPdu(out, this.size, false);
     return out;
   }
 
   end(chunk?: Buffer): Buffer[] {
     const out = chunk ? this.push(chunk) : [];
-    this.cut(out, this.heldBytes, true);
+    this.appendPdu(out, this.bufferedBytes, true);
     return out;
   }
 
-  private cut(out: Buffer[], length: number, last: boolean): void {
+  private appendPdu(out: Buffer[], length: number, last: boolean): void {
     const header = Buffer.allocUnsafe(PDU_HEADER + PDV_HEADER);
     header.writeUInt16BE(PduType.Data << 8, 0);
     header.writeUInt32BE(length + PDV_HEADER, 2);
@@ -43,9 +43,9 @@ export class Fragmenter {
     header[10] = this.contextId;
     header[11] = Number(this.command) | (last ? 2 : 0);
     out.push(header);
-    this.heldBytes -= length;
-    for (let left = length, first; left > 0 && (first = this.held.shift()); left -= first.length) {
-      if (first.length > left) this.held.unshift(first.subarray(left));
+    this.bufferedBytes -= length;
+    for (let left = length, first; left > 0 && (first = this.buffered.shift()); left -= first.length) {
+      if (first.length > left) this.buffered.unshift(first.subarray(left));
       out.push(first.length > left ? first.subarray(0, left) : first);
     }
   }

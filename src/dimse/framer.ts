@@ -59,7 +59,7 @@ function unknownPdu(type: number): ProtocolError {
 export class Framer {
   private state: 'pdu header' | 'control' | 'pdv header' | 'value' = 'pdu header';
   private needed = PDU_HEADER;
-  private gathered: Buffer[] = [];
+  private buffered: Buffer[] = [];
   private pduLeft = 0;
   private contextId = 0;
   private flags = 0;
@@ -73,8 +73,8 @@ export class Framer {
       at += piece.length;
       this.needed -= piece.length;
       if (this.state === 'value') this.takeValue(piece);
-      else if (this.needed > 0) this.gathered.push(Buffer.from(piece));
-      else this.takeGathered(piece);
+      else if (this.needed > 0) this.buffered.push(Buffer.from(piece));
+      else this.takeBuffered(piece);
     }
   }
 
@@ -83,9 +83,9 @@ export class Framer {
     this.sink.expect(type);
   }
 
-  private takeGathered(last: Buffer): void {
-    const bytes = this.gathered.length > 0 ? Buffer.concat([...this.gathered, last]) : last;
-    this.gathered = [];
+  private takeBuffered(last: Buffer): void {
+    const bytes = this.buffered.length > 0 ? Buffer.concat([...this.buffered, last]) : last;
+    this.buffered = [];
     if (this.state === 'pdu header') this.startPdu(bytes);
     else if (this.state === 'pdv header') this.startPdv(bytes);
     else {
@@ -104,7 +104,7 @@ export class Framer {
       return this.nextPdv();
     }
     if (length < 4) throw new ProtocolError(`A PDU of type ${header[0]} is too short`);
-    this.gathered = [Buffer.from(header)];
+    this.buffered = [Buffer.from(header)];
     this.await('control', length);
   }
 

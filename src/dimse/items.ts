@@ -29,14 +29,14 @@ export function readItems(bytes: Buffer): Item[] {
   return items;
 }
 
-function counted(body: Buffer): Buffer {
+function withLength(body: Buffer): Buffer {
   const length = Buffer.allocUnsafe(2);
   length.writeUInt16BE(body.length);
   return Buffer.concat([length, body]);
 }
 
 function writeItems(items: Item[]): Buffer {
-  return Buffer.concat(items.flatMap(({ type, body }) => [Buffer.from([type, 0]), counted(body)]));
+  return Buffer.concat(items.flatMap(({ type, body }) => [Buffer.from([type, 0]), withLength(body)]));
 }
 
 /** The same PDU with other items. */
@@ -69,7 +69,7 @@ export function addExtended(pdu: Buffer, extended: ReadonlyMap<string, Buffer>):
   const added = writeItems(
     [...extended].map(([sopClass, flags]) => ({
       type: ItemType.Extended,
-      body: Buffer.concat([counted(Buffer.from(sopClass, 'latin1')), flags]),
+      body: Buffer.concat([withLength(Buffer.from(sopClass, 'latin1')), flags]),
     })),
   );
   const extend = (item: Item) =>

@@ -37,7 +37,7 @@ export type Control =
   | { type: 'release' | 'released' | 'abort' };
 
 /** Stands in for the socket. */
-class Pipe extends Duplex {
+class MemorySocket extends Duplex {
   written: Buffer = Buffer.alloc(0);
 
   setTimeout(): this {
@@ -99,32 +99,35 @@ function inContextOrder(items: Item[]): Item[] {
 
 /** Turns the control PDUs of one association into values, and back. */
 export class Negotiator {
-  private readonly pipe = new Pipe();
-  private readonly codec = new Codec(this.pipe as unknown as Socket, { pduTimeout: NEVER, associationTimeout: NEVER });
+  private readonly socket = new MemorySocket();
+  private readonly codec = new Codec(this.socket as unknown as Socket, {
+    pduTimeout: NEVER,
+    associationTimeout: NEVER,
+  });
   private association?: LibraryAssociation;
   private reading?: Deferred<Control> & { pdu: Buffer; items: Item[] };
 
   constructor() {
-    const hear = <T>(event: string, translate: (detail: T) => Control) =>
+    const listen = <T>(event: string, translate: (detail: T) => Control) =>
       this.codec.on(event, (detail: unknown) => this.reading?.resolve(translate(detail as T)));
-    hear('associationRequested', (association: LibraryAssociation) => this.requested(association));
-    hear('associationAccepted', (association: LibraryAssociation) => this.accepted(association));
-    hear('associationRejected', ({ result, source, reason }: Record<'result' | 'source' | 'reason', number>) => ({
+    listen('associationRequested', (association: LibraryAssociation) => this.requested(association));
+    listen('associationAccepted', (association: LibraryAssociation) => this.accepted(association));
+    listen('associationRejected', ({ result, source, reason }: Record<'result' | 'source' | 'reason', number>) => ({
       type: 'reject',
       code: [result, source, reason],
     }));
-    hear('associationReleaseRequested', () => ({ type: 'release' }));
-    hear('associationReleaseResponse', () => ({ type: 'released' }));
-    hear('abort', () => ({ type: 'abort' }));
+    listen('associationReleaseRequested', () => ({ type: 'release' }));
+    listen('associationReleaseResponse', () => ({ type: 'released' }));
+    listen('abort', () => ({ type: 'abort' }));
     this.codec.on('networkError', () => this.reading?.reject(new ProtocolError('An association PDU is malformed')));
   }
 
   read(pdu: Buffer): Promise<Control> {
-    const items = inContextOrder(readItems(pdu.subarray(FIXED_PART)).filter((item) => this.isUnderstood(item)));
+    const items = inContextOrder(readItems(pdu.subarray(FIXED_PART)).filter((item) => this.isKnownItem(item)));
     // A malformed item must throw here, and not inside the library's event.
     readExtended(items);
     this.reading = { ...deferred<Control>(), pdu, items };
-    this.pipe.push(items.length > 0 ? withItems(pdu, items) : pdu);
+    this.socket.push(items.length > 0 ? withItems(pdu, items) : pdu);
     return this.reading.promise;
   }
 
@@ -137,7 +140,7 @@ export class Negotiator {
     }
     setRoles(association, proposals);
     this.codec.sendAssociationRequest(association);
-    return addExtended(this.pipe.written, extended);
+    return addExtended(this.socket.written, extended);
   }
 
   accept({ contexts, refused, extended, maxPdu }: Acceptance): Buffer {
@@ -154,38 +157,38 @@ export class Negotiator {
     association.setMaxPduLength(maxPdu);
     Implementation.setMaxPduLength(maxPdu);
     this.codec.sendAssociationAccept();
-    return addExtended(this.pipe.written, extended);
+    return addExtended(this.socket.written, extended);
   }
 
   reject(code: RejectCode): Buffer {
     this.codec.sendAssociationReject(...code);
-    return this.pipe.written;
+    return this.socket.written;
   }
 
   release(): Buffer {
     this.codec.sendAssociationReleaseRequest();
-    return this.pipe.written;
+    return this.socket.written;
   }
 
   released(): Buffer {
     this.codec.sendAssociationReleaseResponse();
-    return this.pipe.written;
+    return this.socket.written;
   }
 
   /** With a reason, the source is the service provider, otherwise the service user. Empty before any association. */
   abort(reason?: number): Buffer {
     const { ServiceProvider, ServiceUser } = constants.AbortSource;
-    this.pipe.written = Buffer.alloc(0);
+    this.socket.written = Buffer.alloc(0);
     if (this.association) this.codec.sendAbort(reason === undefined ? ServiceUser : ServiceProvider, reason);
-    return this.pipe.written;
+    return this.socket.written;
   }
 
   close(): void {
-    this.pipe.destroy();
+    this.socket.destroy();
   }
 
   /** Unknown items must be ignored (PS3.8 9.3.1). They are filtered out, since the library would misparse them. */
-  private isUnderstood({ type, body }: Item): boolean {
+  private isKnownItem({ type, body }: Item): boolean {
     if (type === ItemType.Answer)
       return this.association?.getPresentationContexts().some(({ id }) => id === body[0]) ?? false;
     return type === ItemType.ApplicationContext || type === ItemType.Proposal || type === ItemType.UserInformation;

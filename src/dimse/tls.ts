@@ -5,15 +5,15 @@ import { connect, createServer, type ConnectionOptions, type TlsOptions, type TL
 import { codeOf, Failure, messageOf } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 
-const NO_COMMON_GROUND = 'an old device may need FILMROOM_TLS_PROFILE=legacy';
+const LEGACY_HINT = 'an old device may need FILMROOM_TLS_PROFILE=legacy';
 
 /** Explanations by error code. The first match is used. */
 const CAUSES: [RegExp, string][] = [
   [/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/, 'the peer does not speak TLS; it probably speaks plain DICOM'],
   [/HTTPS?_(PROXY_)?REQUEST/, 'the peer sent HTTP, and not DICOM over TLS'],
-  [/UNSUPPORTED_PROTOCOL|PROTOCOL_VERSION|VERSION_TOO_LOW/, `there is no common TLS version; ${NO_COMMON_GROUND}`],
-  [/NO_SHARED_CIPHER|LEGACY_RENEGOTIATION|SIGNATURE_ALGORITHM/, `there is no common cipher; ${NO_COMMON_GROUND}`],
-  [/ALERT_HANDSHAKE_FAILURE/, `the peer wants a certificate from us, or another cipher; ${NO_COMMON_GROUND}`],
+  [/UNSUPPORTED_PROTOCOL|PROTOCOL_VERSION|VERSION_TOO_LOW/, `there is no common TLS version; ${LEGACY_HINT}`],
+  [/NO_SHARED_CIPHER|LEGACY_RENEGOTIATION|SIGNATURE_ALGORITHM/, `there is no common cipher; ${LEGACY_HINT}`],
+  [/ALERT_HANDSHAKE_FAILURE/, `the peer wants a certificate from us, or another cipher; ${LEGACY_HINT}`],
   [/ALERT_CERTIFICATE_REQUIRED/, 'the peer wants a certificate from us; set FILMROOM_TLS_CERT and FILMROOM_TLS_KEY'],
   [/ALERT_(UNKNOWN_CA|.*CERTIFICATE)/, 'the peer does not trust our certificate'],
   [/DID_NOT_RETURN_A_CERTIFICATE/, 'the peer showed no certificate, and FILMROOM_TLS_CLIENT_CERTIFICATES requires one'],
@@ -43,13 +43,15 @@ export function explainTlsError(error: unknown): string | undefined {
   return explainCode(reason ? `ERR_SSL_${reason.toUpperCase().replaceAll(' ', '_')}` : codeOf(error));
 }
 
-/** Secures a connection that we accepted. Throws 'rejected' with the likely cause, or 'aborted' if the peer just left. */
+/** Secures a connection that we accepted. Throws 'rejected' with the likely cause, or 'aborted' if the peer left. */
 export function acceptTls(socket: Socket, options: TlsOptions): Promise<TLSSocket> {
   return new Promise((resolve, reject) => {
     const fail = (secure: TLSSocket, error?: Error) => {
       // Declared as an Error, but at run time it is an error code.
-      const distrust = secure.authorizationError as unknown as string | null;
-      const why = distrust ? (explainCode(distrust) ?? `the peer's certificate: ${distrust}`) : explainTlsError(error);
+      const certificateError = secure.authorizationError as unknown as string | null;
+      const why = certificateError
+        ? (explainCode(certificateError) ?? `the peer's certificate: ${certificateError}`)
+        : explainTlsError(error);
       secure.destroy();
       reject(why ? new Failure('rejected', `TLS failed: ${why}`) : new Failure('aborted', 'The peer left'));
     };
@@ -68,8 +70,8 @@ export function acceptTls(socket: Socket, options: TlsOptions): Promise<TLSSocke
 /** Secures a connection that we opened. Throws 'unreachable' with the likely cause. */
 export async function startTls(socket: Socket, options: ConnectionOptions, waitMs: number, signal?: AbortSignal) {
   const secure = connect({ ...options, socket });
-  const late = `no answer to the handshake came in ${waitMs / 1000} s; the port may be one for plain DICOM`;
-  const timer = setTimeout(() => secure.destroy(new Error(late)), waitMs);
+  const timeoutMessage = `no answer to the handshake came in ${waitMs / 1000} s; the port may be one for plain DICOM`;
+  const timer = setTimeout(() => secure.destroy(new Error(timeoutMessage)), waitMs);
   try {
     await once(secure, 'secureConnect', { signal });
     return secure;

@@ -14,7 +14,7 @@ export const UNIQUE_KEYS = {
   IMAGE: 'SOPInstanceUID',
 } as const;
 
-interface Traits {
+interface KeyOptions {
   /** Has a database index, and holds one value. */
   indexed?: true;
   /** A series key that is also answered at study level, where a study matches if any of its series does. */
@@ -25,15 +25,15 @@ interface Traits {
   counts?: Level;
 }
 
-const plain: Traits = {};
-const indexed: Traits = { indexed: true };
-const ofStudyToo: Traits = { ofStudyToo: true };
+const plain: KeyOptions = {};
+const indexed: KeyOptions = { indexed: true };
+const ofStudyToo: KeyOptions = { ofStudyToo: true };
 
 /**
  * The one table of keys, from which the index columns, the search SQL and the response elements are derived. A new
  * stored key needs a migration that adds its column to existing archives.
  */
-const TABLE: Record<Level, Record<string, Traits>> = {
+const TABLE: Record<Level, Record<string, KeyOptions>> = {
   PATIENT: {
     PatientName: indexed,
     PatientID: indexed,
@@ -103,7 +103,7 @@ const TABLE: Record<Level, Record<string, Traits>> = {
   },
 };
 
-export interface Key extends Traits {
+export interface Key extends KeyOptions {
   keyword: string;
   tag: Tag;
   vr: Vr;
@@ -116,8 +116,8 @@ export interface Key extends Traits {
 export type Values = Record<string, string>;
 
 export const KEYS: readonly Key[] = LEVELS.flatMap((level) =>
-  Object.entries(TABLE[level]).map(([keyword, traits]) => ({
-    ...traits,
+  Object.entries(TABLE[level]).map(([keyword, options]) => ({
+    ...options,
     keyword,
     level,
     tag: tagOf(keyword),

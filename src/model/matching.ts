@@ -39,7 +39,7 @@ export function parseCriterion(name: string, vr: Vr, value: string, list = false
 }
 
 /** Case folding that keeps the number of characters, so that `?` still matches an ß. */
-function foldSingly(text: string): string {
+function foldPerCharacter(text: string): string {
   return [...text.normalize('NFC')]
     .map((one) => ([...fold(one)].length === 1 ? fold(one) : one.toLowerCase()))
     .join('');
@@ -50,7 +50,7 @@ function groupMatcher(pattern: string): (group: string) => boolean {
   const patterns = [pattern];
   for (let rest = pattern; patterns.length < 5 && /\^\*?$/.test(rest); patterns.push(rest))
     rest = rest.replace(/\^\*?$/, '');
-  const matchers = (pattern.includes('?') ? [fold, foldSingly] : [fold]).map((folded) => {
+  const matchers = (pattern.includes('?') ? [fold, foldPerCharacter] : [fold]).map((folded) => {
     const tests = patterns.map((each) => wildcardMatcher(folded(each)));
     return (group: string) => tests.some((test) => test(folded(group)));
   });
@@ -91,11 +91,11 @@ function valueMatcher(criterion: Criterion): (value: string) => boolean {
  */
 export function matcherFor(criterion: Criterion, vr: Vr): (stored: string) => boolean {
   const matches = valueMatcher(criterion);
-  const spellsAll =
+  const givesWholeList =
     criterion.kind === 'numbers' || (criterion.kind === 'text' && criterion.anyOf.some((text) => text.includes('\\')));
   return (stored) => {
     if (stored === '') return false;
     if (FREE_TEXT_VRS.has(vr) || !stored.includes('\\')) return matches(stored);
-    return (spellsAll && matches(stored)) || stored.split('\\').some((value) => value !== '' && matches(value));
+    return (givesWholeList && matches(stored)) || stored.split('\\').some((value) => value !== '' && matches(value));
   };
 }

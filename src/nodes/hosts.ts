@@ -40,7 +40,7 @@ const addressesOf = new LRUCache<string, string[]>({
 });
 
 /** How specifically a node's host matches an address: higher is more specific. Undefined if it does not match. */
-export async function hostFit(host: string, address: string): Promise<number | undefined> {
+export async function hostSpecificity(host: string, address: string): Promise<number | undefined> {
   if (host === address) return 130;
   if (host === '*') return -1;
   if (isAddress(host) || !isAddress(address)) return undefined;

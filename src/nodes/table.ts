@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import { within } from '../base/async.js';
 import { Failure, InvalidFields } from '../base/errors.js';
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
-import { hostFit } from './hosts.js';
+import { hostSpecificity } from './hosts.js';
 import {
   isDestination,
   obstacleToCalling,
@@ -15,8 +15,8 @@ import {
 } from './node.js';
 
 /** An edit by another process takes effect within this time. */
-const FRESH_MS = 500;
-const PATIENCE_MS = 2000;
+const CACHE_TTL_MS = 500;
+const REFRESH_WAIT_MS = 2000;
 const SEEN_EVERY_MS = 10_000;
 
 function fromRow(row: Row): Node {
@@ -68,7 +68,7 @@ export class NodeTable {
   /** If the database is unreachable, the stale nodes are used, so that a store is refused with its true cause. */
   private readonly cache = new LRUCache<'all', Node[]>({
     max: 1,
-    ttl: FRESH_MS,
+    ttl: CACHE_TTL_MS,
     ttlResolution: 0,
     allowStaleOnFetchRejection: true,
     ignoreFetchAbort: true,
@@ -122,14 +122,14 @@ export class NodeTable {
 
   /** The most specific node for a caller, enabled or not: an exact title before `*`, and then the narrowest host. */
   async match(title: string, address: string): Promise<Node | undefined> {
-    return (await closest(await this.titled(title), address)) ?? closest(await this.titled('*'), address);
+    return (await mostSpecific(await this.titled(title), address)) ?? mostSpecific(await this.titled('*'), address);
   }
 
   /** The node to call by this title. Among several, the one at `preferred` wins. Throws 'not-found' with the reason. */
   async destination(title: string, preferred?: string): Promise<Destination> {
     const rows = await this.titled(title);
     const usable = rows.filter(isDestination);
-    const found = (usable.length > 1 && preferred && (await closest(usable, preferred))) || usable[0];
+    const found = (usable.length > 1 && preferred && (await mostSpecific(usable, preferred))) || usable[0];
     if (found) return found;
     throw new Failure(
       'not-found',
@@ -147,7 +147,7 @@ export class NodeTable {
     const last = this.cache.peek('all', { allowStale: true });
     if (last && this.cache.has('all')) return last;
     const fetched = this.cache.forceFetch('all');
-    return last ? ((await within(PATIENCE_MS, fetched)) ?? last) : fetched;
+    return last ? ((await within(REFRESH_WAIT_MS, fetched)) ?? last) : fetched;
   }
 
   private async edit<T>(work: (trx: Transaction) => PromiseLike<T>): Promise<T> {
@@ -157,7 +157,11 @@ export class NodeTable {
   }
 }
 
-async function closest<T extends Node>(nodes: T[], address: string): Promise<T | undefined> {
-  const fits = await Promise.all(nodes.map(async (node) => ({ node, fit: await hostFit(node.host, address) })));
-  return fits.filter(({ fit }) => fit !== undefined).sort((a, b) => Number(b.fit) - Number(a.fit))[0]?.node;
+async function mostSpecific<T extends Node>(nodes: T[], address: string): Promise<T | undefined> {
+  const scored = await Promise.all(
+    nodes.map(async (node) => ({ node, specificity: await hostSpecificity(node.host, address) })),
+  );
+  return scored
+    .filter(({ specificity }) => specificity !== undefined)
+    .sort((a, b) => Number(b.specificity) - Number(a.specificity))[0]?.node;
 }

@@ -10,7 +10,7 @@ import { DEFINITIONS, environmentName, type Settings } from './definitions.js';
 import type { Definition } from './setting.js';
 
 /** One value as the file or the environment gives it, not yet validated. */
-interface Given {
+interface RawSetting {
   name: string;
   value: unknown;
   /** The file and line, or "The environment". */
@@ -21,7 +21,7 @@ interface Given {
 
 const definitions: [string, Definition<unknown>][] = Object.entries(DEFINITIONS);
 
-function fromFile(file: string): Given[] {
+function fromFile(file: string): RawSetting[] {
   let bytes: Buffer;
   try {
     bytes = readFileSync(file);
@@ -50,14 +50,16 @@ function fromFile(file: string): Given[] {
   });
 }
 
-function apply(settings: Record<string, unknown>, given: Given, spell: (name: string) => string): void {
-  const found = definitions.find(([name]) => spell(name) === given.name);
+function apply(settings: Record<string, unknown>, given: RawSetting, nameInSource: (name: string) => string): void {
+  const found = definitions.find(([name]) => nameInSource(name) === given.name);
   if (!found) {
     const plain = (name: string) => name.toLowerCase().replace(/filmroom|[^a-z]/g, '');
-    const away = (name: string) => distance(plain(name), plain(given.name));
-    const [nearest = ''] = definitions.map(([name]) => name).sort((a, b) => away(a) - away(b));
+    const distanceTo = (name: string) => distance(plain(name), plain(given.name));
+    const [nearest = ''] = definitions.map(([name]) => name).sort((a, b) => distanceTo(a) - distanceTo(b));
     const remedy =
-      away(nearest) <= 3 ? `Did you mean ${spell(nearest)}?` : 'Remove it; docs/settings.md lists them all.';
+      distanceTo(nearest) <= 3
+        ? `Did you mean ${nameInSource(nearest)}?`
+        : 'Remove it; docs/settings.md lists them all.';
     throw new Failure('invalid', `${given.place}: ${given.name} is not a setting. ${remedy}`);
   }
   const [name, { schema, path, secret }] = found;

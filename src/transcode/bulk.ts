@@ -4,7 +4,7 @@ import { isBulk, type Dataset, type Element } from '../dicom/dataset.js';
 import { formatTag, tagOf, type Tag } from '../dicom/dictionary.js';
 import type { DicomFile } from '../dicom/file.js';
 import { swapped, WORD_BYTES } from '../dicom/vr.js';
-import { orderingVr } from './byte-order.js';
+import { byteSwapVr } from './byte-order.js';
 import { readSpans } from './reader.js';
 
 /** A stream of bytes of known length. Read it once, while the file is open. */
@@ -33,12 +33,12 @@ async function* read(file: DicomFile, element: Element, bits: number | undefined
   if (!isBulk(value)) return;
   if (!value.bigEndian) return void (yield* readSpans(file, [{ offset: value.offset + start, length }]));
   // The range may start or end in the middle of a word.
-  const ordering = orderingVr(tag, vr, bits);
-  const word = WORD_BYTES[ordering] ?? 1;
+  const swapVr = byteSwapVr(tag, vr, bits);
+  const word = WORD_BYTES[swapVr] ?? 1;
   let at = start - (start % word);
   const end = Math.min(value.length, Math.ceil((start + length) / word) * word);
   for await (const chunk of readSpans(file, [{ offset: value.offset + at, length: end - at }])) {
-    yield swapped(chunk, ordering).subarray(Math.max(0, start - at), start + length - at);
+    yield swapped(chunk, swapVr).subarray(Math.max(0, start - at), start + length - at);
     at += chunk.length;
   }
 }

@@ -6,7 +6,7 @@ import type { Vr } from '../dicom/vr.js';
  * The VR whose word size applies when a value's bytes are swapped. A pixel cell wider than 16 bits is swapped as a
  * whole, as in GDCM and pydicom; DCMTK swaps each 16-bit word.
  */
-export function orderingVr(tag: Tag, vr: Vr, bitsAllocated: number | undefined): Vr {
+export function byteSwapVr(tag: Tag, vr: Vr, bitsAllocated: number | undefined): Vr {
   if (tag !== PIXEL_DATA || vr !== 'OW') return vr;
   return bitsAllocated === 32 ? 'OL' : bitsAllocated === 64 ? 'OV' : vr;
 }

@@ -14,7 +14,7 @@ import { Output } from './rewrite/output.js';
 import { TOP, type Edits, type Plan } from './rewrite/plan.js';
 import { refragment } from './rewrite/refragment.js';
 import { Rewriter } from './rewrite/rewriter.js';
-import { survey, type Survey } from './rewrite/survey.js';
+import { scan, type ScanResult } from './rewrite/scan.js';
 
 export interface Conversion {
   syntax: string;
@@ -36,7 +36,7 @@ export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIte
   if (!canConvert(file.syntax, to.syntax)) {
     throw new Failure('unsupported', `Cannot convert ${syntaxName(file.syntax)} to ${syntaxName(to.syntax)}`);
   }
-  const found = await survey(file);
+  const found = await scan(file);
   if (file.syntax === to.syntax && !to.toUtf8 && !found.odd) return padded(readRange(file));
 
   const plan = await planFor(file, to, found);
@@ -48,10 +48,10 @@ export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIte
   return to.syntax === DEFLATED ? padded(deflated(chunks)) : chunks;
 }
 
-async function planFor(file: DicomFile, { syntax, toUtf8 = false }: Conversion, found: Survey): Promise<Plan> {
+async function planFor(file: DicomFile, { syntax, toUtf8 = false }: Conversion, found: ScanResult): Promise<Plan> {
   const same = file.syntax === syntax;
   const edits = new Map<number, Edits>();
-  const opaque = new Map(found.garbled);
+  const opaque = new Map(found.malformed);
   const budget = { bytes: Limits.decodeAheadBytes };
   // In reverse, so that the main image, which comes last in the file, is the first to use the decode-ahead budget.
   for (const element of found.encapsulated.toReversed()) {

@@ -17,7 +17,7 @@ import {
 } from './format.js';
 import { locateFrame } from './fragments.js';
 import { decodeInThread, type EncodedFrame } from './offload.js';
-import { bufferOf, gather, lengthOf, readSpans } from './reader.js';
+import { bufferOf, readAll, lengthOf, readSpans } from './reader.js';
 
 export interface StoredFrame extends Bytes {
   /** The file's syntax for a compressed frame, and Explicit VR Little Endian for any native one. */
@@ -61,7 +61,7 @@ export async function storedFrame(file: DicomFile, dataset: Dataset, index: numb
   checkFrameSize(format);
   async function* aligned(): AsyncGenerator<Buffer> {
     const frame = Buffer.alloc(frameBytes(format));
-    copyBits(await gather(bytes.chunks), (bits * index) % 8, frame, 0, bits);
+    copyBits(await readAll(bytes.chunks), (bits * index) % 8, frame, 0, bits);
     yield frame;
   }
   return { syntax: EXPLICIT_LITTLE, length: frameBytes(format), chunks: aligned() };
@@ -72,7 +72,7 @@ export async function loadFrame(file: DicomFile, dataset: Dataset, index: number
   if (!canDecode(syntax)) throw new Failure('unsupported', `Cannot decode ${syntaxName(syntax)}`);
   const format = pixelFormatOf(dataset);
   checkFrameSize(format, length);
-  return { syntax, format, bytes: await gather(chunks) };
+  return { syntax, format, bytes: await readAll(chunks) };
 }
 
 /**

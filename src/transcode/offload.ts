@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { Limits } from '../base/limits.js';
 import type { DecodedFrame, PixelFormat } from './format.js';
 import { createPool } from './pool.js';
-import type { Drawing, Drawn } from './render/draw.js';
+import type { RenderJob, RenderResult } from './render/render-pixels.js';
 
 /** A frame in memory, still in its transfer syntax. */
 export interface EncodedFrame {
@@ -14,7 +14,7 @@ export interface EncodedFrame {
 
 export interface Job {
   frame: EncodedFrame;
-  drawing?: Drawing;
+  renderJob?: RenderJob;
 }
 
 const run = createPool(new URL('./thread.js', import.meta.url), {
@@ -27,6 +27,6 @@ export function decodeInThread(frame: EncodedFrame): Promise<DecodedFrame> {
   return run({ frame } satisfies Job) as Promise<DecodedFrame>;
 }
 
-export function drawInThread(frame: EncodedFrame, drawing: Drawing): Promise<Drawn> {
-  return run({ frame, drawing } satisfies Job) as Promise<Drawn>;
+export function renderInThread(frame: EncodedFrame, renderJob: RenderJob): Promise<RenderResult> {
+  return run({ frame, renderJob } satisfies Job) as Promise<RenderResult>;
 }

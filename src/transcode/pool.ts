@@ -28,10 +28,10 @@ async function startPiscina({ threads, idleMs }: PoolOptions): Promise<Piscina<u
   return piscina.on('error', () => {});
 }
 
-/** Runs at most `most` functions at a time, in order of arrival. */
-function concurrencyLimit(most: number) {
+/** Runs at most `max` functions at a time, in order of arrival. */
+function concurrencyLimit(max: number) {
   const waiting: (() => void)[] = [];
-  let free = most;
+  let free = max;
   return async <T>(work: () => Promise<T>): Promise<T> => {
     if (free > 0) free--;
     else await new Promise<void>((resolve) => waiting.push(resolve));

@@ -69,7 +69,7 @@ export function sliceSpans(spans: readonly Span[], start: number, length: number
   return slices;
 }
 
-export async function gather(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
+export async function readAll(chunks: AsyncIterable<Buffer>): Promise<Buffer> {
   const all: Buffer[] = [];
   for await (const chunk of chunks) all.push(chunk);
   return all.length === 1 && all[0] ? all[0] : Buffer.concat(all);

@@ -4,12 +4,12 @@ import { decode } from './codecs/decode.js';
 import type { Job } from './offload.js';
 import type { Reply } from './pool.js';
 
-export default async function runJob({ frame, drawing }: Job): Promise<Reply> {
+export default async function runJob({ frame, renderJob }: Job): Promise<Reply> {
   try {
     const decoded = await decode(frame);
-    if (!drawing) return { result: decoded };
-    const { draw } = await import('./render/draw.js');
-    return { result: await draw(decoded, drawing) };
+    if (!renderJob) return { result: decoded };
+    const { renderPixels } = await import('./render/render-pixels.js');
+    return { result: await renderPixels(decoded, renderJob) };
   } catch (error) {
     if (isFailure(error)) return { kind: error.kind, message: error.message };
     return { kind: 'unreadable', message: `Cannot decode a frame: ${messageOf(error)}` };

@@ -5,7 +5,7 @@ import { PIXEL_DATA } from '../dicom/dictionary.js';
 import type { DicomFile } from '../dicom/file.js';
 import { isVideo } from '../dicom/syntaxes.js';
 import { ENCAPSULATED_TOTAL_LENGTH, listFragments } from './fragments.js';
-import { gather, lengthOf, readSpans, sliceSpans } from './reader.js';
+import { readAll, lengthOf, readSpans, sliceSpans } from './reader.js';
 
 /** The bitstream of a video, as if it were a file of its own. */
 export interface Video {
@@ -36,5 +36,5 @@ export async function openVideo(file: DicomFile, dataset: Dataset): Promise<Vide
   const total = dataset.number(ENCAPSULATED_TOTAL_LENGTH) === stored - 1 ? stored - 1 : stored;
   const read = (start = 0, length = total) =>
     readSpans(file, sliceSpans(spans, start, Math.min(length, total - start)));
-  return { length: total, mediaType: mediaTypeOf(await gather(read(0, 200)), file.syntax), read };
+  return { length: total, mediaType: mediaTypeOf(await readAll(read(0, 200)), file.syntax), read };
 }

@@ -21,7 +21,7 @@ const JSON_PROBLEMS: Record<string, string> = {
 };
 
 /** Reads and validates a request, and adds its file and line to any error. */
-async function located(place: string, read: () => Dataset | Promise<Dataset>): Promise<Dataset> {
+async function withLocation(place: string, read: () => Dataset | Promise<Dataset>): Promise<Dataset> {
   try {
     const request = await read();
     splitSteps(request);
@@ -58,7 +58,7 @@ async function readJson(text: string, name: string): Promise<Dataset[]> {
       const byKeyword = typeof json === 'object' && json !== null && ('PatientID' in json || 'PatientName' in json);
       return byKeyword ? applyValues(json) : fromDicomJson(json);
     };
-    requests.push(await located(`${name}, the item at line ${line}`, read));
+    requests.push(await withLocation(`${name}, the item at line ${line}`, read));
   }
   return requests;
 }
@@ -77,7 +77,9 @@ async function readOpen(handle: FileHandle, name: string, policy?: CharsetPolicy
     if (/^\s*[[{]/.test(start) || /\.json$/i.test(name)) return readJson(decodeTextFile(bytes, name), name);
   }
   if (!stats.isFile()) throw refuse('only JSON can come through a pipe');
-  return [await located(name, async () => readDataset(await examineFile(handle), { policy, bulkBytes: undefined }))];
+  return [
+    await withLocation(name, async () => readDataset(await examineFile(handle), { policy, bulkBytes: undefined })),
+  ];
 }
 
 /**

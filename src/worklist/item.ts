@@ -59,7 +59,7 @@ export function isDate(value: string): boolean {
 }
 
 /** Normalises the start date and time. Throws if one is invalid, since no query could then find the step by it. */
-function settleStart(step: Dataset): void {
+function normaliseStart(step: Dataset): void {
   for (const [keyword, vr, form] of [
     [START_DATE, 'DA', 'a date such as 20260131'],
     [START_TIME, 'TM', 'a time such as 0930'],
@@ -91,7 +91,7 @@ export function splitSteps(request: Dataset): Dataset[] {
       item.delete(element.tag);
     }
     if (given.length + step.size === 0) throw new Failure('invalid', `A worklist item needs a ${STEPS}`);
-    settleStart(step);
+    normaliseStart(step);
     return item.set(STEPS, [step]);
   });
 }

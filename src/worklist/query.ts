@@ -40,48 +40,48 @@ function rangeOf(keys: Dataset, keyword: string): Range | undefined {
 }
 
 /** The stored element for a key. A private one needs the same private creator, since vendors share tags. */
-function heldValue(held: Dataset, keys: Dataset, tag: Tag): Element | undefined {
-  if (!isPrivate(tag)) return held.get(tag);
+function storedElement(stored: Dataset, keys: Dataset, tag: Tag): Element | undefined {
+  if (!isPrivate(tag)) return stored.get(tag);
   if ((tag & 0xffff) <= 0xff) return keys.get(tag);
   const creator = (tag >>> 16) * 0x10000 + ((tag >>> 8) & 0xff);
-  return held.text(creator) === keys.text(creator) ? held.get(tag) : undefined;
+  return stored.text(creator) === keys.text(creator) ? stored.get(tag) : undefined;
 }
 
 /** Returns a function that gives the response element for a key, or undefined if the stored element does not match. */
-function compileKey(key: Element, isOfModel: boolean): (held?: Element) => Element | undefined {
+function compileKey(key: Element, isOfModel: boolean): (stored?: Element) => Element | undefined {
   const empty = { ...key, value: key.vr === 'SQ' ? [] : '' };
   if (!Array.isArray(key.value)) {
     const criterion = criterionOf(key);
     const matches = criterion && matcherFor(criterion, key.vr);
-    return (held) => {
-      const text = typeof held?.value === 'string' ? held.value : '';
+    return (stored) => {
+      const text = typeof stored?.value === 'string' ? stored.value : '';
       // A key from outside the model, such as Study Date, must not hide the items that lack it.
-      return !matches || (text === '' && !isOfModel) || matches(text) ? (held ?? empty) : undefined;
+      return !matches || (text === '' && !isOfModel) || matches(text) ? (stored ?? empty) : undefined;
     };
   }
   // With no item, or an empty one, it asks for the whole sequence (C.2.2.2.6).
   const keys = contentOf(key.value[0] ?? new Dataset());
-  if (keys.size === 0) return (held) => held ?? empty;
+  if (keys.size === 0) return (stored) => stored ?? empty;
   const answer = compile(keys, true);
   const universal = !isOfModel || answer(new Dataset()) !== undefined;
-  return (held) => {
-    const items = Array.isArray(held?.value) ? held.value : [];
+  return (stored) => {
+    const items = Array.isArray(stored?.value) ? stored.value : [];
     const value = items.map(answer).filter((item) => item !== undefined);
     return value.length > 0 || (items.length === 0 && universal) ? { ...key, value } : undefined;
   };
 }
 
-function compile(keys: Dataset, nested: boolean): (held: Dataset) => Dataset | undefined {
+function compile(keys: Dataset, nested: boolean): (stored: Dataset) => Dataset | undefined {
   const compiled = keys.elements().map((key) => ({
     tag: key.tag,
     answer: compileKey(key, nested || MODEL_GROUPS.has(key.tag >>> 16) || MODEL_KEYS.has(key.tag)),
     // Some devices ask for the step's modality at the top level.
     fromStep: !nested && isOfStep(keywordOf(key.tag)),
   }));
-  return (held) => {
+  return (stored) => {
     const response = new Dataset();
     for (const { tag, answer, fromStep } of compiled) {
-      const element = answer(heldValue(fromStep ? stepOf(held) : held, keys, tag));
+      const element = answer(storedElement(fromStep ? stepOf(stored) : stored, keys, tag));
       if (!element) return undefined;
       response.add(element);
     }
@@ -99,9 +99,9 @@ export function parseWorklistQuery(identifier: Dataset): WorklistQuery {
   }
   // A range of dates with a range of times is one period, not the same hours of each day (table K.6-1).
   const answer = compile(keys.set(STEPS, [contentOf(step).set(START_TIME, '')]), false);
-  const isInPeriod = (held: Dataset) => {
-    const time = instant(held.text(START_TIME), 'TM', 'first');
-    const start = `${instant(held.text(START_DATE), 'DA', 'first')}${time}`;
+  const isInPeriod = (stored: Dataset) => {
+    const time = instant(stored.text(START_TIME), 'TM', 'first');
+    const start = `${instant(stored.text(START_DATE), 'DA', 'first')}${time}`;
     return time !== undefined && start >= dates.from + times.from && start <= dates.to + times.to;
   };
   return { dates, answer: (item) => (isInPeriod(stepOf(item)) ? answer(item) : undefined) };

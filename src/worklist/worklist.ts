@@ -30,7 +30,7 @@ export interface ItemFilter {
   text?: string;
 }
 
-type Placed = Row & { start_date: string; start_time: string; id: number };
+type OrderedRow = Row & { start_date: string; start_time: string; id: number };
 
 const PAGE = 200;
 const containing = (text: string) => `%${searchable(text).replace(/[!%_]/g, '!$&')}%`;
@@ -66,8 +66,8 @@ async function addRequest(trx: Transaction, request: Dataset): Promise<Added[]> 
   const given = createHash('sha256').update(packed).digest('hex');
   // Encode and decode the request first, so that its values lose their padding, as they will for a device.
   const steps = splitSteps(unpack(packed));
-  const prints = steps.map((_, at) => `${given} ${at}`);
-  const known = await trx('worklist_items').whereIn('fingerprint', prints).select<Row[]>();
+  const fingerprints = steps.map((_, at) => `${given} ${at}`);
+  const known = await trx('worklist_items').whereIn('fingerprint', fingerprints).select<Row[]>();
   const studyUid = String(known[0]?.study_instance_uid ?? newUid());
   for (const [at, item] of steps.entries()) {
     generateMissing(item, studyUid);
@@ -172,11 +172,11 @@ export class Worklist {
 
   /** What devices may see between two dates, in order of start, read page by page. */
   async *offered(dates?: { from: string; to: string }): AsyncGenerator<{ state: ItemState; dataset: Dataset }> {
-    for (let last: Placed | undefined, more = true; more;) {
+    for (let last: OrderedRow | undefined, more = true; more;) {
       const query = this.filtered({ state: 'offered' }).orderBy(['start_date', 'start_time', 'id']);
       if (dates) query.whereBetween('start_date', [dates.from, dates.to]);
       if (last) query.whereRaw('(start_date, start_time, id) > (?, ?, ?)', [last.start_date, last.start_time, last.id]);
-      const rows = await query.limit(PAGE).select<Placed[]>();
+      const rows = await query.limit(PAGE).select<OrderedRow[]>();
       for (const row of rows) yield { state: row.state as ItemState, dataset: unpack(String(row.dataset)) };
       [last, more] = [rows.at(-1), rows.length === PAGE];
     }

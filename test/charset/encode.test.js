@@ -37,12 +37,12 @@ describe('encoding', () => {
       ['GBK', '€'],
       ['GBK', '㑇'],
     ];
-    for (const [term, char] of additions) expect(characterSetFor(term).holds(char), term).to.equal(false);
+    for (const [term, char] of additions) expect(characterSetFor(term).canEncode(char), term).to.equal(false);
   });
 
   it('cannot encode half a surrogate pair in UTF-8', () => {
-    expect(UTF8.holds('𠀀')).to.equal(true);
-    expect(UTF8.holds('\ud840')).to.equal(false);
+    expect(UTF8.canEncode('𠀀')).to.equal(true);
+    expect(UTF8.canEncode('\ud840')).to.equal(false);
     expect(UTF8.encode('\ud840', 'LO').toString()).to.equal('?');
   });
 
@@ -63,7 +63,7 @@ describe('encoding', () => {
     for (const [term, text, fitted] of cases) {
       it(`${JSON.stringify(text)} becomes ${fitted} in ${term}`, () => {
         const set = characterSetFor(term);
-        expect(set.holds(text)).to.equal(false);
+        expect(set.canEncode(text)).to.equal(false);
         expect(set.decode(set.encode(text, 'PN'), 'PN')).to.equal(fitted);
       });
     }

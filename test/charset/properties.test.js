@@ -47,7 +47,7 @@ describe('character set properties', () => {
     check(sample, vr, ([irs, text], vr) => {
       const set = characterSetFor(termOf(irs));
       const hasYen = irs[0] === '13' && !VALUE_VRS.includes(vr);
-      expect(set.holds(text)).to.equal(true);
+      expect(set.canEncode(text)).to.equal(true);
       expect(characterSetFor(set.term).decode(set.encode(text, vr), vr)).to.equal(
         hasYen ? text.replaceAll('\\', '¥') : text,
       );
@@ -57,7 +57,7 @@ describe('character set properties', () => {
   it('canEncode is true exactly when nothing is lost', () => {
     check(anyTerm, anyText, (term, text) => {
       const set = characterSetFor(term);
-      expect(set.decode(set.encode(text, 'PN'), 'PN') === text).to.equal(set.holds(text));
+      expect(set.decode(set.encode(text, 'PN'), 'PN') === text).to.equal(set.canEncode(text));
     });
   });
 

@@ -59,6 +59,6 @@ export class Canvas {
 }
 
 /** The radius of a sphere's cross-section at `z`, as a fraction of the sphere's radius. */
-export function cut(z: number, centre: number, radius: number): number {
+export function crossSection(z: number, centre: number, radius: number): number {
   return Math.sqrt(Math.max(0, 1 - ((z - centre) / radius) ** 2));
 }

@@ -1,5 +1,5 @@
 /** A CT chest phantom in Hounsfield units. In mm: x to the patient's left, y to the back, z down from slice 1. */
-import { Canvas, cut } from './canvas.js';
+import { Canvas, crossSection } from './canvas.js';
 import { clamp, grainFor, mix, ramp, randomFrom } from './noise.js';
 
 export const CHEST = { size: 512, spacing: 0.75, slices: 40, thickness: 5, intercept: -1024 };
@@ -8,18 +8,18 @@ const Hu = { air: -1000, lung: -860, fat: -100, muscle: 50, liver: 95, blood: 26
 const SIDES = [-1, 1];
 
 type Point = [x: number, y: number, z: number];
-type Bead = { x: number; y: number; level: number; radius: number };
+type Sphere = { x: number; y: number; level: number; radius: number };
 
 /** Vessels that branch outwards from each hilum, as chains of small spheres. */
-function growVessels(): Bead[] {
+function growVessels(): Sphere[] {
   const random = randomFrom(7);
-  const beads: Bead[] = [];
+  const spheres: Sphere[] = [];
   function grow([x, y, z]: Point, heading: Point, radius: number): void {
     const length = Math.hypot(...heading);
     let [dx, dy, dz] = heading.map((part) => part / length) as Point;
     for (let left = 9 + 5 * radius + 4 * random(); left > 0; left--) {
       [dx, dy, dz] = [dx + 0.05 * random(), dy + 0.05 * random(), dz + 0.05 * random()];
-      beads.push({ x: (x += dx), y: (y += dy), level: (z += dz), radius });
+      spheres.push({ x: (x += dx), y: (y += dy), level: (z += dz), radius });
     }
     if (radius < 0.62) return;
     const [sx, sy, sz] = [0.65 * random(), 0.65 * random(), 0.65 * random()];
@@ -36,7 +36,7 @@ function growVessels(): Bead[] {
       );
     }
   }
-  return beads;
+  return spheres;
 }
 
 /** Half the width and depth of the rib cage. */
@@ -70,7 +70,7 @@ function paintWall(canvas: Canvas, z: number): void {
 }
 
 /** Returns a mask of the lungs. */
-function paintLungs(canvas: Canvas, z: number, vessels: Bead[]): Float32Array {
+function paintLungs(canvas: Canvas, z: number, vessels: Sphere[]): Float32Array {
   const [wide, deep] = cageAt(z);
   const lungs = new Canvas(canvas.size, canvas.spacing);
   const cage = new Canvas(canvas.size, canvas.spacing);
@@ -90,33 +90,33 @@ function paintLungs(canvas: Canvas, z: number, vessels: Bead[]): Float32Array {
     if (opacity > 0) canvas.ellipse(x, y, radius, radius, 120, { opacity, mask });
   }
   // The nodule that the report describes.
-  canvas.ellipse(-88, 26, 6 * cut(z, 100, 7), 5.5 * cut(z, 100, 7), 45);
+  canvas.ellipse(-88, 26, 6 * crossSection(z, 100, 7), 5.5 * crossSection(z, 100, 7), 45);
   return mask;
 }
 
 function paintOrgans(canvas: Canvas, z: number, mask: Float32Array): void {
   const ball = (x: number, y: number, rx: number, ry: number, share: number, value: number, turn = 0) =>
     canvas.ellipse(x, y, rx * share, ry * share, value, { turn });
-  canvas.ellipse(-60, -4, 80 * cut(z, 225, 62), 86 * cut(z, 225, 62), Hu.liver, { mask });
-  canvas.ellipse(76, 22, 62 * cut(z, 230, 48), 66 * cut(z, 230, 48), Hu.liver + 15, { mask });
+  canvas.ellipse(-60, -4, 80 * crossSection(z, 225, 62), 86 * crossSection(z, 225, 62), Hu.liver, { mask });
+  canvas.ellipse(76, 22, 62 * crossSection(z, 230, 48), 66 * crossSection(z, 230, 48), Hu.liver + 15, { mask });
   ball(2, -8, 29, 52, mix(0.8, 1, ramp(0, 50, z)), Hu.fat + 30);
-  ball(4, -16, 43, 46, cut(z, 85, 62), Hu.fat + 30);
-  const heart = cut(z, 138, 64);
+  ball(4, -16, 43, 46, crossSection(z, 85, 62), Hu.fat + 30);
+  const heart = crossSection(z, 138, 64);
   ball(16, -24, 69, 52, heart, Hu.fat + 30, -0.5);
   ball(17, -24, 64, 47, heart, 85, -0.5);
-  ball(12, -48, 31, 15, cut(z, 138, 48), Hu.blood - 70, -0.5);
-  ball(-25, -18, 18, 22, cut(z, 130, 42), Hu.blood - 60);
-  ball(44, -24, 28, 16, cut(z, 140, 42), Hu.blood, -0.75);
-  ball(8, 5, 28, 14, cut(z, 114, 26), Hu.blood, -0.1);
+  ball(12, -48, 31, 15, crossSection(z, 138, 48), Hu.blood - 70, -0.5);
+  ball(-25, -18, 18, 22, crossSection(z, 130, 42), Hu.blood - 60);
+  ball(44, -24, 28, 16, crossSection(z, 140, 42), Hu.blood, -0.75);
+  ball(8, 5, 28, 14, crossSection(z, 114, 26), Hu.blood, -0.1);
   // The great vessels: vena cava, aorta and its branches, pulmonary arteries.
   ball(-25, -16, 9, 10, 1 - ramp(95, 125, z), Hu.blood + 90);
   for (const x of [-7, 8, 20]) ball(x, x * 0.7 - 20, 5, 5, 1 - ramp(20, 30, z), Hu.blood);
-  ball(7, 2, 14, 48, cut(z, 44, 19), Hu.blood, -0.42);
+  ball(7, 2, 14, 48, crossSection(z, 44, 19), Hu.blood, -0.42);
   ball(-6, -29, 16, 16, ramp(30, 48, z) - ramp(100, 122, z), Hu.blood);
   canvas.walled(23, 38, 15 * ramp(30, 48, z), 15 * ramp(30, 48, z), Hu.blood, 30, 2);
-  ball(24, -28, 13, 18, cut(z, 86, 26), Hu.blood - 30, 0.2);
-  ball(-8, -3, 36, 9, cut(z, 82, 14), Hu.blood - 30, -0.25);
-  ball(33, 2, 10, 24, cut(z, 74, 13), Hu.blood - 30, -0.45);
+  ball(24, -28, 13, 18, crossSection(z, 86, 26), Hu.blood - 30, 0.2);
+  ball(-8, -3, 36, 9, crossSection(z, 82, 14), Hu.blood - 30, -0.25);
+  ball(33, 2, 10, 24, crossSection(z, 74, 13), Hu.blood - 30, -0.45);
   const [fork, bore] = [ramp(52, 105, z), mix(10, 6, ramp(55, 90, z)) * (1 - ramp(95, 115, z))];
   for (const side of SIDES) canvas.ellipse(-6 + side * 42 * fork, 6 + 12 * ramp(10, 80, z), bore + 1.5, bore + 1, 30);
   for (const side of SIDES) canvas.ellipse(-6 + side * 42 * fork, 6 + 12 * ramp(10, 80, z), bore, bore - 0.5, Hu.air);

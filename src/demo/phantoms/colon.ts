@@ -32,8 +32,8 @@ function paintLining(): Float32Array {
 }
 
 /** For each pixel: where its ray hits the lining, and how much light gets there. */
-function aim(): Float32Array {
-  const sights = new Float32Array(WIDE * HIGH * 3);
+function castRays(): Float32Array {
+  const rays = new Float32Array(WIDE * HIGH * 3);
   for (let at = 0; at < WIDE * HIGH; at++) {
     let x = ((at % WIDE) - WIDE / 2) / 150;
     let y = (Math.floor(at / WIDE) - HIGH / 2) / 150;
@@ -42,17 +42,17 @@ function aim(): Float32Array {
     y += 0.2 * far;
     const angle = Math.atan2(y, x);
     const radius = Math.sqrt(x * x + y * y) * (1 + 0.07 * Math.cos(3 * angle + 1));
-    sights[3 * at] = (angle / (2 * Math.PI) + 1) * LINING;
-    sights[3 * at + 1] = ((2 - 2.3 * Math.log(radius + 0.04)) * LINING) / FOLDS;
-    sights[3 * at + 2] = 0.05 + 1.02 * ramp(-0.04, 0.85, radius) ** 0.8;
+    rays[3 * at] = (angle / (2 * Math.PI) + 1) * LINING;
+    rays[3 * at + 1] = ((2 - 2.3 * Math.log(radius + 0.04)) * LINING) / FOLDS;
+    rays[3 * at + 2] = 0.05 + 1.02 * ramp(-0.04, 0.85, radius) ** 0.8;
   }
-  return sights;
+  return rays;
 }
 
 /** Returns a function that renders any frame as RGB. The video loops seamlessly. */
 export function colonoscope(): (frame: number) => Uint8ClampedArray {
   const { width, height, frames } = COLON;
-  const [lining, sights] = [paintLining(), aim()];
+  const [lining, rays] = [paintLining(), castRays()];
   return (frame) => {
     const rgb = new Uint8ClampedArray(width * height * 3);
     const turn = (2 * Math.PI * frame) / frames;
@@ -64,10 +64,10 @@ export function colonoscope(): (frame: number) => Uint8ClampedArray {
       // The octagonal mask of an endoscope.
       const corner = clamp(40 - Math.min(row, height - 1 - row), 0, 40);
       for (let column = corner; column < width - corner; column++) {
-        const sight = 3 * ((row + top) * WIDE + column + left);
-        const u = (sights[sight]! + roll) & (LINING - 1);
-        const v = (sights[sight + 1]! + travel) & (LINING - 1);
-        const light = sights[sight + 2]!;
+        const ray = 3 * ((row + top) * WIDE + column + left);
+        const u = (rays[ray]! + roll) & (LINING - 1);
+        const v = (rays[ray + 1]! + travel) & (LINING - 1);
+        const light = rays[ray + 2]!;
         const from = 3 * (v * LINING + u);
         const to = 3 * (row * width + column);
         rgb[to] = lining[from]! * light;

@@ -1,5 +1,5 @@
 /** A T2-weighted MR head phantom. In millimetres: x to the patient's left, y to the back, z up. */
-import { Canvas, cut } from './canvas.js';
+import { Canvas, crossSection } from './canvas.js';
 import { grainFor, mix, noise, ramp } from './noise.js';
 
 export const HEAD = { size: 256, spacing: 0.875, slices: 20, thickness: 3 };
@@ -16,7 +16,7 @@ function brainAt(x: number, y: number, z: number, depth: number): number {
 }
 
 function paintTissues({ size, spacing, values }: Canvas, z: number): void {
-  const scale = cut(z, 0, 78);
+  const scale = crossSection(z, 0, 78);
   for (let at = 0; at < values.length; at++) {
     const x = ((at % size) - size / 2) * spacing;
     const y = (Math.floor(at / size) - size / 2) * spacing;
@@ -33,21 +33,21 @@ function paintTissues({ size, spacing, values }: Canvas, z: number): void {
   }
 }
 
-function paintDepths(canvas: Canvas, z: number): void {
+function paintDeepStructures(canvas: Canvas, z: number): void {
   for (const side of [-1, 1]) {
     const ball = (x: number, y: number, rx: number, ry: number, share: number, value: number, turn: number) =>
       canvas.ellipse(side * x, y, rx * share, ry * share, value, {
         turn: side * turn,
         soft: value === Signal.fluid ? 1.5 : 4,
       });
-    ball(11, 11, 9, 14, cut(z, 0, 17), Signal.nucleus, -0.25);
-    ball(26, -6, 6, 17, cut(z, -2, 16), Signal.nucleus, -0.2);
-    ball(14, -19, 5, 9, cut(z, 6, 17), Signal.grey - 40, 0.2);
-    ball(7, -22, 4, 14, cut(z, 8, 19), Signal.fluid, 0.45);
-    ball(19, 33, 4.5, 15, cut(z, 6, 19), Signal.fluid, -0.5);
-    ball(6, -8, 5, 20, cut(z, 19, 11), Signal.fluid, 0.15);
-    ball(9, 12, 5.5, 23, cut(z, 19, 11), Signal.fluid, -0.35);
-    ball(0, 5, 2, 13, cut(z, -4, 14), Signal.fluid, 0);
+    ball(11, 11, 9, 14, crossSection(z, 0, 17), Signal.nucleus, -0.25);
+    ball(26, -6, 6, 17, crossSection(z, -2, 16), Signal.nucleus, -0.2);
+    ball(14, -19, 5, 9, crossSection(z, 6, 17), Signal.grey - 40, 0.2);
+    ball(7, -22, 4, 14, crossSection(z, 8, 19), Signal.fluid, 0.45);
+    ball(19, 33, 4.5, 15, crossSection(z, 6, 19), Signal.fluid, -0.5);
+    ball(6, -8, 5, 20, crossSection(z, 19, 11), Signal.fluid, 0.15);
+    ball(9, 12, 5.5, 23, crossSection(z, 19, 11), Signal.fluid, -0.35);
+    ball(0, 5, 2, 13, crossSection(z, -4, 14), Signal.fluid, 0);
   }
 }
 
@@ -59,7 +59,7 @@ export function* headSlices(): Generator<Uint16Array> {
     const z = slice * thickness - 12;
     const canvas = new Canvas(size, spacing);
     paintTissues(canvas, z);
-    paintDepths(canvas, z);
+    paintDeepStructures(canvas, z);
     const grain = grainOf(slice);
     yield new Uint16Array(canvas.values.map((value, at) => Math.abs(value + 13 * grain[at]!)));
   }

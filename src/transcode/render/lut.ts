@@ -4,7 +4,7 @@ import { KiB } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';
 import { readBulk } from '../bulk.js';
-import { gather } from '../reader.js';
+import { readAll } from '../reader.js';
 
 /** A lookup table (PS3.3 C.11.1.1, C.7.6.3.1.5). */
 export interface Lut {
@@ -12,11 +12,11 @@ export interface Lut {
   first: number;
   entries: Uint16Array;
   /** The output that means white. */
-  top: number;
+  maxOutput: number;
 }
 
 /** A table has at most 65,536 entries of two bytes; a segmented one adds its opcodes. */
-const MOST_BYTES = 512 * KiB;
+const MAX_LUT_BYTES = 512 * KiB;
 
 export function lookUp({ first, entries }: Lut, value: number): number {
   return entries[Math.max(0, Math.min(entries.length - 1, Math.round(value) - first))] ?? 0;
@@ -40,15 +40,15 @@ export async function readLut(
   let entries: Uint16Array;
   if (typeof value === 'string') entries = Uint16Array.from(value.split('\\', count), Number);
   else {
-    const bytes = await gather(readBulk(file, dataset, keyword, 0, MOST_BYTES).chunks);
+    const bytes = await readAll(readBulk(file, dataset, keyword, 0, MAX_LUT_BYTES).chunks);
     // Eight-bit entries should be packed two to a word, but many writers give each its own word.
     const packed = bits <= 8 && (segmented || bytes.length < 2 * count);
     entries = packed ? Uint16Array.from(bytes) : new Uint16Array(new Uint8Array(bytes).buffer, 0, bytes.length >> 1);
   }
   entries = segmented ? expand(entries, count) : entries.slice(0, count);
-  const top = 2 ** Math.max(1, Math.min(bits, 16)) - 1;
+  const maxOutput = 2 ** Math.max(1, Math.min(bits, 16)) - 1;
   const first = signed && start > 0x7fff ? start - 0x10000 : start;
-  return { first, entries, top: entries.some((entry) => entry > top) ? 0xffff : top };
+  return { first, entries, maxOutput: entries.some((entry) => entry > maxOutput) ? 0xffff : maxOutput };
 }
 
 /** Segmented palette data (PS3.3 C.7.9.2). */

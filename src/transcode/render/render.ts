@@ -4,9 +4,9 @@ import { Limits } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';
 import { loadFrame } from '../frames.js';
-import { drawInThread } from '../offload.js';
+import { renderInThread } from '../offload.js';
 import { bufferOf } from '../reader.js';
-import { lookOf, type Window } from './look.js';
+import { displayParametersOf, type Window } from './display.js';
 import type { Flip, Region, Size } from './resample.js';
 
 export interface RenderOptions {
@@ -30,11 +30,11 @@ export interface Rendered extends Size {
   window?: Window;
 }
 
-function check(holds: boolean, problem: string): void {
-  if (!holds) throw new Failure('invalid', problem);
+function check(condition: boolean, problem: string): void {
+  if (!condition) throw new Failure('invalid', problem);
 }
 
-function cut(frame: Size, region: Region = { x: 0, y: 0, ...frame }): Region {
+function clip(frame: Size, region: Region = { x: 0, y: 0, ...frame }): Region {
   const [x, y] = [Math.floor(region.x), Math.floor(region.y)];
   const width = Math.min(Math.ceil(region.width), frame.width - x);
   const height = Math.min(Math.ceil(region.height), frame.height - y);
@@ -70,9 +70,9 @@ export async function renderFrame(
     );
   }
   const frame = await loadFrame(file, dataset, index);
-  const region = cut({ width: frame.format.columns, height: frame.format.rows }, options.region);
+  const region = clip({ width: frame.format.columns, height: frame.format.rows }, options.region);
   const size = fit(region, options);
-  const look = await lookOf(file, dataset, index, frame.format, window);
-  const drawn = await drawInThread(frame, { look, region, size, flip, mediaType, quality });
-  return { ...size, bytes: bufferOf(drawn.bytes), window: drawn.window };
+  const display = await displayParametersOf(file, dataset, index, frame.format, window);
+  const rendered = await renderInThread(frame, { display, region, size, flip, mediaType, quality });
+  return { ...size, bytes: bufferOf(rendered.bytes), window: rendered.window };
 }

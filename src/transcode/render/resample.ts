@@ -1,5 +1,5 @@
 /** Crops, scales and flips an 8-bit picture. */
-import type { Picture } from './paint.js';
+import type { Picture } from './picture.js';
 
 export interface Size {
   width: number;
@@ -12,14 +12,14 @@ export interface Region extends Size {
 }
 
 /** For each of `count` output pixels along an axis: the first source pixel that it covers, and the weight of each. */
-function coverage(start: number, length: number, count: number): { first: number; shares: number[] }[] {
+function coverage(start: number, length: number, count: number): { first: number; weights: number[] }[] {
   return Array.from({ length: count }, (_, at) => {
     const [from, to] = [(at * length) / count, ((at + 1) * length) / count];
-    const shares: number[] = [];
+    const weights: number[] = [];
     for (let old = Math.floor(from); old < to; old++) {
-      shares.push((Math.min(old + 1, to) - Math.max(old, from)) / (to - from));
+      weights.push((Math.min(old + 1, to) - Math.max(old, from)) / (to - from));
     }
-    return { first: start + Math.floor(from), shares };
+    return { first: start + Math.floor(from), weights };
   });
 }
 
@@ -35,14 +35,14 @@ export function resample(picture: Picture, region: Region, { width, height }: Si
   let to = 0;
   for (const down of coverage(region.y, region.height, height)) {
     line.fill(0);
-    down.shares.forEach((share, row) => {
+    down.weights.forEach((weight, row) => {
       const start = (down.first + row) * line.length;
-      for (let at = 0; at < line.length; at++) line[at]! += source[start + at]! * share;
+      for (let at = 0; at < line.length; at++) line[at]! += source[start + at]! * weight;
     });
-    for (const { first, shares } of across) {
+    for (const { first, weights } of across) {
       for (let channel = 0; channel < channels; channel++) {
         let sum = 0;
-        for (let at = 0; at < shares.length; at++) sum += line[(first + at) * channels + channel]! * shares[at]!;
+        for (let at = 0; at < weights.length; at++) sum += line[(first + at) * channels + channel]! * weights[at]!;
         data[to++] = sum;
       }
     }

@@ -5,7 +5,7 @@ import { PIXEL_DATA, tagOf, vrOf } from '../../dicom/dictionary.js';
 import type { DicomFile } from '../../dicom/file.js';
 import { encodeValue } from '../../dicom/values.js';
 import { joinBits } from '../bits.js';
-import { orderingVr, pixelVr } from '../byte-order.js';
+import { byteSwapVr, pixelVr } from '../byte-order.js';
 import { checkFrameSize, declaredFrames, frameBits, pixelFormatOf, type DecodedFrame } from '../format.js';
 import {
   ENCAPSULATED_TOTAL_LENGTH,
@@ -14,10 +14,10 @@ import {
   locateFrames,
 } from '../fragments.js';
 import { decodeInThread } from '../offload.js';
-import { bufferOf, gather, lengthOf, readSpans } from '../reader.js';
+import { bufferOf, readAll, lengthOf, readSpans } from '../reader.js';
 import { checkLength } from './output.js';
 import { TOP, type Edits } from './plan.js';
-import type { Encapsulated } from './survey.js';
+import type { Encapsulated } from './scan.js';
 
 /**
  * The edits that make encapsulated pixel data native. The first frame is decoded now, and further ones while `budget`
@@ -31,7 +31,7 @@ export async function decompress(file: DicomFile, image: Encapsulated, budget: {
   const frames = (await locateFrames(file, dataset, image.value)).slice(0, count);
   for (const spans of frames) checkFrameSize(stored, lengthOf(spans));
   const decode = async (index: number) =>
-    decodeInThread({ syntax: file.syntax, format: stored, bytes: await gather(readSpans(file, frames[index] ?? [])) });
+    decodeInThread({ syntax: file.syntax, format: stored, bytes: await readAll(readSpans(file, frames[index] ?? [])) });
 
   const first = await decode(0);
   const { format, lossy } = first;
@@ -66,7 +66,7 @@ export async function decompress(file: DicomFile, image: Encapsulated, budget: {
   const read = () => (bits % 8 === 0 ? decoded() : joinBits(decoded(), bits));
   return edits.set(PIXEL_DATA, {
     vr,
-    actsAs: orderingVr(PIXEL_DATA, vr, format.bitsAllocated),
+    effectiveVr: byteSwapVr(PIXEL_DATA, vr, format.bitsAllocated),
     value: { length, read },
   });
 }

@@ -65,13 +65,13 @@ export class Level {
 
   private putEditsUpTo(last: Tag): void {
     for (let next = this.pending.at(-1); next && next[0] <= last; next = this.pending.at(-1)) {
-      const [tag, { vr, value, items, actsAs }] = next;
+      const [tag, { vr, value, items, effectiveVr }] = next;
       this.pending.pop();
       this.enterGroupOf(tag);
       if (items) {
         this.out.put(encodeHeader(tag, vr, UNDEFINED_LENGTH, this.layout));
         this.out.put(value);
-      } else putValue(this.out, { tag, vr, actsAs, bytes: value, bigEndian: false }, this.layout);
+      } else putValue(this.out, { tag, vr, effectiveVr, bytes: value, bigEndian: false }, this.layout);
     }
   }
 }

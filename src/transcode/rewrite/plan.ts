@@ -19,7 +19,7 @@ export interface Replacement {
   value: Piece;
   items?: boolean;
   /** The VR that decides byte swapping, if it differs from `vr`. */
-  actsAs?: Vr;
+  effectiveVr?: Vr;
 }
 
 /** What happens to the elements of one data set or item: a tag is set, or removed where it maps to null. */

@@ -13,13 +13,13 @@ import {
 } from '../fragments.js';
 import { lengthOf, type Span, type SpanReader } from '../reader.js';
 import type { Edits } from './plan.js';
-import type { Encapsulated } from './survey.js';
+import type { Encapsulated } from './scan.js';
 
 const marker = (tag: number, length: number) => encodeHeader(tag, 'OB', length, layoutOf(EXPLICIT_LITTLE));
 const even = (length: number) => length + (length % 2);
 
 /** Padding inside a bitstream would break it, so the last byte of an odd fragment moves to the next fragment. */
-function recut(frame: Span[]): Span[][] {
+function withEvenLengths(frame: Span[]): Span[][] {
   let carried: Span[] = [];
   return frame.map(({ offset, length }, at) => {
     const spans = [...carried, { offset, length }];
@@ -36,20 +36,20 @@ function recut(frame: Span[]): Span[][] {
 
 /** The edits that give every fragment an even length, and update the offset table (PS3.5 A.4). */
 export async function refragment(file: DicomFile, { dataset, value }: Encapsulated): Promise<Edits> {
-  let tabled = (await basicOffsetTable(file, value)).length > 0;
+  let hasOffsetTable = (await basicOffsetTable(file, value)).length > 0;
   const located = await locateFrames(file, dataset, value).catch(async (error: unknown) => {
     if (!isFailure(error, 'unreadable')) throw error;
-    tabled = false;
+    hasOffsetTable = false;
     return (await listFragments(file, value)).map((fragment) => [fragment]);
   });
-  const frames = located.map(recut);
+  const frames = located.map(withEvenLengths);
   const offsets: number[] = [];
   let total = 0;
   for (const fragments of frames) {
     offsets.push(total);
     for (const spans of fragments) total += SHORT_HEADER + even(lengthOf(spans));
   }
-  const table = Buffer.alloc(tabled && total < UNDEFINED_LENGTH ? offsets.length * 4 : 0);
+  const table = Buffer.alloc(hasOffsetTable && total < UNDEFINED_LENGTH ? offsets.length * 4 : 0);
   if (table.length > 0) offsets.forEach((offset, at) => table.writeUInt32LE(offset, at * 4));
 
   async function* read(reader: SpanReader): AsyncGenerator<Buffer> {

@@ -16,9 +16,9 @@ import {
 import { encodeHeader, UNDEFINED_LENGTH, type Header } from '../../dicom/header.js';
 import { IMPLICIT_LITTLE, layoutOf, type Layout } from '../../dicom/syntaxes.js';
 import { decodeValue } from '../../dicom/values.js';
-import { LOCAL_TEXT_VRS, type Vr } from '../../dicom/vr.js';
+import { CHARSET_VRS, type Vr } from '../../dicom/vr.js';
 import { Walker, type Container, type Visitor } from '../../dicom/walker.js';
-import { orderingVr, pixelVr } from '../byte-order.js';
+import { byteSwapVr, pixelVr } from '../byte-order.js';
 import { Level, type Context } from './level.js';
 import { Output } from './output.js';
 import { TOP, type Piece, type Plan } from './plan.js';
@@ -29,7 +29,7 @@ const BITS_ALLOCATED = 0x00280100;
 const PIXEL_REPRESENTATION = 0x00280103;
 const ITEM_TAG = Buffer.from('feff00e0', 'hex');
 /** A longer value is not kept in memory, but copied from the file when it is written. */
-const HELD_BYTES = 64 * KiB;
+const MAX_BUFFERED_BYTES = 64 * KiB;
 
 /** A Walker's visitor that writes each element to an Output. */
 export class Rewriter implements Visitor {
@@ -37,7 +37,7 @@ export class Rewriter implements Visitor {
   /** What to do at the end of each open container. */
   private readonly closers: (() => void)[] = [];
   /** The container whose contents are being skipped. */
-  private passing?: Header;
+  private skipping?: Header;
 
   constructor(
     private readonly plan: Plan,
@@ -56,10 +56,12 @@ export class Rewriter implements Visitor {
   }
 
   element(header: Header): number {
-    if (this.passing) return 0;
+    if (this.skipping) return 0;
     if (this.depth > 0) return Infinity;
-    const text = this.plan.toUtf8 && LOCAL_TEXT_VRS.has(this.meaningOf(header));
-    if (header.length <= (text || (this.plan.toUtf8 && header.vr === 'UN') ? Limits.datasetBytes : HELD_BYTES)) {
+    const text = this.plan.toUtf8 && CHARSET_VRS.has(this.effectiveVrOf(header));
+    if (
+      header.length <= (text || (this.plan.toUtf8 && header.vr === 'UN') ? Limits.datasetBytes : MAX_BUFFERED_BYTES)
+    ) {
       return Infinity;
     }
     if (text) throw new Failure('unsupported', `${formatTag(header.tag)} is too long to convert to UTF-8`);
@@ -80,32 +82,32 @@ export class Rewriter implements Visitor {
       context.charset = characterSetFor(decodeValue(bytes, 'CS', context.charset), this.plan.policy);
       return this.write(header, Buffer.from('ISO_IR 192'));
     }
-    const vr = this.meaningOf(header);
-    if (LOCAL_TEXT_VRS.has(vr)) return this.write(header, textToUtf8(bytes, vr, context.charset));
+    const vr = this.effectiveVrOf(header);
+    if (CHARSET_VRS.has(vr)) return this.write(header, textToUtf8(bytes, vr, context.charset));
     const holdsItems = (vr === 'SQ' || vr === 'UN') && bytes.subarray(0, 4).equals(ITEM_TAG);
     this.write(header, holdsItems ? this.itemsToUtf8(header, bytes) : bytes);
   }
 
   open(kind: Container, header: Header): void {
-    if (this.passing) return;
+    if (this.skipping) return;
     const { tag, offset } = header;
     const opaque = kind === 'item' ? undefined : this.plan.opaque.get(offset);
-    if (kind !== 'item' && !this.level.begin(header)) return void (this.passing = header);
+    if (kind !== 'item' && !this.level.begin(header)) return void (this.skipping = header);
     const outer = this.level;
     const layout = outer.context.layout ?? header;
     if (opaque !== undefined) {
       const vr = kind === 'fragments' ? 'OB' : outer.context.layout ? 'UN' : header.vr;
       putValue(this.out, { tag, vr, bytes: copyOf({ offset, length: opaque }), bigEndian: false }, layout);
-      return void (this.passing = header);
+      return void (this.skipping = header);
     }
 
     const unknown = kind === 'sequence' && header.explicit && header.vr === 'UN';
     const vr = kind === 'sequence' && !unknown ? 'SQ' : header.explicit ? header.vr : 'OB';
     const inner: Layout = unknown ? IMPLICIT : layout;
     // In implicit VR, a reader can recognise a private sequence only by its undefined length.
-    const disguised = kind === 'sequence' && header.explicit && !layout.explicit && vrOf(tag) !== 'SQ';
+    const needsUndefinedLength = kind === 'sequence' && header.explicit && !layout.explicit && vrOf(tag) !== 'SQ';
     let finish: () => void;
-    if (header.length === UNDEFINED_LENGTH || disguised) {
+    if (header.length === UNDEFINED_LENGTH || needsUndefinedLength) {
       const delimiter = kind === 'item' ? ITEM_DELIMITER : SEQUENCE_DELIMITER;
       this.out.put(encodeHeader(tag, vr, UNDEFINED_LENGTH, layout));
       finish = () => this.out.put(encodeHeader(delimiter, vr, 0, inner));
@@ -121,15 +123,15 @@ export class Rewriter implements Visitor {
     });
   }
 
-  close(_kind: Container, header: Header, _end: number, garbled: boolean): void {
-    if (this.passing) {
-      if (this.passing === header) this.passing = undefined;
-    } else if (garbled) throw new Failure('unreadable', `${formatTag(header.tag)} does not parse`);
+  close(_kind: Container, header: Header, _end: number, malformed: boolean): void {
+    if (this.skipping) {
+      if (this.skipping === header) this.skipping = undefined;
+    } else if (malformed) throw new Failure('unreadable', `${formatTag(header.tag)} does not parse`);
     else this.closers.pop()?.();
   }
 
   /** The element's VR, or the dictionary's if the element says UN. */
-  private meaningOf({ tag, vr }: Header): Vr {
+  private effectiveVrOf({ tag, vr }: Header): Vr {
     return vr === 'UN' ? vrOf(tag) : vr;
   }
 
@@ -140,8 +142,8 @@ export class Rewriter implements Visitor {
     let vr = header.explicit ? header.vr : impliedVr(tag, header.vr, signedPixels, bitsAllocated);
     // Readers disagree on the order of 8-bit pixels in big-endian OW, so write OB, which is unambiguous (PS3.5 A.3).
     if (tag === PIXEL_DATA && vr === 'OW' && layout.bigEndian && !header.bigEndian) vr = pixelVr(bitsAllocated);
-    const actsAs = vr === 'UN' ? this.meaningOf(header) : orderingVr(tag, vr, bitsAllocated);
-    putValue(this.out, { tag, vr, bytes, actsAs, bigEndian: header.bigEndian && vr !== 'UN' }, layout);
+    const effectiveVr = vr === 'UN' ? this.effectiveVrOf(header) : byteSwapVr(tag, vr, bitsAllocated);
+    putValue(this.out, { tag, vr, bytes, effectiveVr, bigEndian: header.bigEndian && vr !== 'UN' }, layout);
   }
 
   /**

@@ -14,7 +14,7 @@ export interface Value {
   bytes: Piece;
   bigEndian: boolean;
   /** The VR that decides padding and byte swapping, if it differs from `vr`. */
-  actsAs?: Vr;
+  effectiveVr?: Vr;
 }
 
 export function copyOf({ offset, length }: Span): Deferred {
@@ -22,16 +22,16 @@ export function copyOf({ offset, length }: Span): Deferred {
 }
 
 /** Puts an element with a plain value, in the layout's byte order and padded to an even length. */
-export function putValue(out: Output, { tag, vr, bytes, bigEndian, actsAs = vr }: Value, layout: Layout): void {
+export function putValue(out: Output, { tag, vr, bytes, bigEndian, effectiveVr = vr }: Value, layout: Layout): void {
   const length = bytes.length + (bytes.length % 2);
   checkLength(length, formatTag(tag));
   // A UN value is little endian in any syntax, also one that becomes UN for being too long (PS3.5 6.2.2).
   const unknown = vr === 'UN' || (layout.explicit && length > 0xffff && !LONG_VRS.has(vr));
-  const turn = !unknown && layout.bigEndian ? !bigEndian : bigEndian;
-  const pad = (chunk: Buffer) => (chunk.length % 2 ? Buffer.concat([chunk, Buffer.of(paddingOf(actsAs))]) : chunk);
+  const swap = !unknown && layout.bigEndian ? !bigEndian : bigEndian;
+  const pad = (chunk: Buffer) => (chunk.length % 2 ? Buffer.concat([chunk, Buffer.of(paddingOf(effectiveVr))]) : chunk);
   // Pad while the bytes are little endian: after a swap from big endian, or before a swap to it.
   const adapt = (chunk: Buffer) =>
-    !turn ? pad(chunk) : bigEndian ? pad(swapped(chunk, actsAs)) : swapped(pad(chunk), actsAs);
+    !swap ? pad(chunk) : bigEndian ? pad(swapped(chunk, effectiveVr)) : swapped(pad(chunk), effectiveVr);
 
   out.put(encodeHeader(tag, vr, length, layout));
   if (Buffer.isBuffer(bytes)) return out.put(adapt(bytes));
@@ -41,10 +41,10 @@ export function putValue(out: Output, { tag, vr, bytes, bigEndian, actsAs = vr }
       let left = bytes.length;
       for await (const chunk of bytes.read(reader)) {
         left -= chunk.length;
-        if (turn) yield left === 0 ? adapt(chunk) : swapped(chunk, actsAs);
+        if (swap) yield left === 0 ? adapt(chunk) : swapped(chunk, effectiveVr);
         else yield chunk;
       }
-      if (!turn && length > bytes.length) yield Buffer.of(paddingOf(actsAs));
+      if (!swap && length > bytes.length) yield Buffer.of(paddingOf(effectiveVr));
     },
   });
 }

@@ -18,12 +18,12 @@ const HALF_WIDTH = new Map(
 const CLUSTER = /[^\p{M}\p{Cc}\\^=][\p{M}ﾞﾟ]*|./gsu;
 const DELIMITER = /[\\^=]/;
 
-export function fitText(text: string, holds: (text: string) => boolean): string {
-  if (holds(text)) return text;
+export function transliterate(text: string, canEncode: (text: string) => boolean): string {
+  if (canEncode(text)) return text;
   return text.replace(CLUSTER, (cluster) => {
-    if (holds(cluster)) return cluster;
+    if (canEncode(cluster)) return cluster;
     // A full-width backslash or a '≠' must not turn into a delimiter.
-    return substitutes(cluster).find((form) => !DELIMITER.test(form) && holds(form)) ?? '?';
+    return substitutes(cluster).find((form) => !DELIMITER.test(form) && canEncode(form)) ?? '?';
   });
 }
 

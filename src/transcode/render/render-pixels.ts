@@ -2,12 +2,12 @@
 import { encode as encodePng } from 'fast-png';
 import { encodeBaselineJpeg } from '../codecs/wasm.js';
 import type { DecodedFrame } from '../format.js';
-import type { Look, Window } from './look.js';
-import { paint } from './paint.js';
+import type { DisplayParameters, Window } from './display.js';
+import { toPicture } from './picture.js';
 import { flipped, resample, type Flip, type Region, type Size } from './resample.js';
 
-export interface Drawing {
-  look: Look;
+export interface RenderJob {
+  display: DisplayParameters;
   region: Region;
   size: Size;
   flip?: Flip;
@@ -15,15 +15,15 @@ export interface Drawing {
   quality: number;
 }
 
-export interface Drawn {
+export interface RenderResult {
   bytes: Uint8Array;
   window?: Window;
 }
 
-export async function draw(frame: DecodedFrame, drawing: Drawing): Promise<Drawn> {
-  const { look, region, size, flip, mediaType, quality } = drawing;
-  const { window, ...painted } = paint(frame, look);
-  const { width, height, channels, data } = flipped(resample(painted, region, size), flip);
+export async function renderPixels(frame: DecodedFrame, renderJob: RenderJob): Promise<RenderResult> {
+  const { display, region, size, flip, mediaType, quality } = renderJob;
+  const { window, ...picture } = toPicture(frame, display);
+  const { width, height, channels, data } = flipped(resample(picture, region, size), flip);
   if (mediaType === 'image/png') return { window, bytes: encodePng({ width, height, channels, data, depth: 8 }) };
   const decodedBuffer = new Uint8Array(data.buffer);
   const attributes = { width, height, samplesPerPixel: channels, bitsAllocated: 8, bitsStored: 8, decodedBuffer };

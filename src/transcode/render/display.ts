@@ -15,7 +15,7 @@ export interface Window {
   function?: (typeof VOI_FUNCTIONS)[number];
 }
 
-export interface Look {
+export interface DisplayParameters {
   modality: Lut | { slope: number; intercept: number };
   /** Undefined for a window over the frame's own range. */
   voi?: Lut | Window;
@@ -43,13 +43,13 @@ export function storedWindow(dataset: Dataset, index = 0): Window | undefined {
   return { center, width, function: VOI_FUNCTIONS.find((name) => name === group.text('VOILUTFunction')) ?? 'LINEAR' };
 }
 
-export async function lookOf(
+export async function displayParametersOf(
   file: DicomFile,
   dataset: Dataset,
   index: number,
   format: PixelFormat,
   window?: Window | 'auto',
-): Promise<Look> {
+): Promise<DisplayParameters> {
   const { signed, photometric } = format;
   const tableIn = async (group: Dataset, sequence: string, negative: boolean) => {
     const [item] = group.items(sequence);
@@ -61,7 +61,7 @@ export async function lookOf(
     intercept: transform.number('RescaleIntercept') ?? 0,
   };
   const table = await tableIn(transform, 'ModalityLUTSequence', signed);
-  const look: Look = {
+  const display: DisplayParameters = {
     modality: table ?? rescale,
     inverse: photometric === 'MONOCHROME1' || dataset.text('PresentationLUTShape') === 'INVERSE',
     padding: paddingOf(dataset, signed),
@@ -69,20 +69,20 @@ export async function lookOf(
   if (window !== 'auto') {
     const negative = !table && (signed || rescale.intercept < 0 || rescale.slope < 0);
     const group = groupOf(dataset, index, 'FrameVOILUTSequence');
-    look.voi = window ?? storedWindow(dataset, index) ?? (await tableIn(group, 'VOILUTSequence', negative));
+    display.voi = window ?? storedWindow(dataset, index) ?? (await tableIn(group, 'VOILUTSequence', negative));
   }
   if (photometric === 'PALETTE COLOR') {
-    look.palette = [];
+    display.palette = [];
     for (const colour of ['Red', 'Green', 'Blue']) {
       const lut = await readLut(file, dataset, `${colour}PaletteColor`, signed);
       if (!lut) throw new Failure('unreadable', `The image has no ${colour.toLowerCase()} palette`);
-      look.palette.push(lut);
+      display.palette.push(lut);
     }
   }
-  return look;
+  return display;
 }
 
-function paddingOf(dataset: Dataset, signed: boolean): Look['padding'] {
+function paddingOf(dataset: Dataset, signed: boolean): DisplayParameters['padding'] {
   const [value, limit = value] = ['PixelPaddingValue', 'PixelPaddingRangeLimit']
     .map((keyword) => dataset.number(keyword))
     .map((number) => (signed && number !== undefined && number > 0x7fff ? number - 0x10000 : number));

@@ -21,24 +21,24 @@ export interface Encapsulated {
   oddFragments: boolean;
 }
 
-export interface Survey {
+export interface ScanResult {
   /** Some value has an odd length. */
   odd: boolean;
   signedPixels: boolean;
   encapsulated: Encapsulated[];
   /** The lengths, by offset, of sequences that do not parse. */
-  garbled: Map<number, number>;
+  malformed: Map<number, number>;
 }
 
 // prettier-ignore
-const DESCRIBING = new Set([
+const PIXEL_DESCRIPTION_TAGS = new Set([
   'SamplesPerPixel', 'PhotometricInterpretation', 'PlanarConfiguration', 'NumberOfFrames', 'Rows', 'Columns',
   'BitsAllocated', 'BitsStored', 'HighBit', 'PixelRepresentation',
 ].map(tagOf));
 
 /** Scans the whole data set for what a rewrite must know in advance. Throws if it does not parse. */
-export async function survey(file: DicomFile): Promise<Survey> {
-  const found: Survey = { odd: false, signedPixels: false, encapsulated: [], garbled: new Map() };
+export async function scan(file: DicomFile): Promise<ScanResult> {
+  const found: ScanResult = { odd: false, signedPixels: false, encapsulated: [], malformed: new Map() };
   const top = { owner: TOP, dataset: new Dataset() };
   const levels = [top];
   const level = () => levels.at(-1) ?? top;
@@ -50,7 +50,7 @@ export async function survey(file: DicomFile): Promise<Survey> {
       if (tag === EXTENDED_OFFSET_TABLE) {
         level().dataset.set(tag, { offset, length, encapsulated: false, bigEndian: false });
       }
-      return DESCRIBING.has(tag) ? 64 : 0;
+      return PIXEL_DESCRIPTION_TAGS.has(tag) ? 64 : 0;
     },
     value(header, bytes) {
       const vr = header.vr === 'UN' ? vrOf(header.tag) : header.vr;
@@ -60,10 +60,10 @@ export async function survey(file: DicomFile): Promise<Survey> {
       if (kind === 'item') levels.push({ owner: offset, dataset: new Dataset() });
       oddFragments = false;
     },
-    close(kind, { tag, offset, length }, end, garbled) {
+    close(kind, { tag, offset, length }, end, malformed) {
       if (kind === 'item') levels.pop();
-      if (garbled) {
-        found.garbled.set(offset, length);
+      if (malformed) {
+        found.malformed.set(offset, length);
         found.odd ||= length % 2 === 1;
         while ((found.encapsulated.at(-1)?.value.offset ?? 0) > offset) found.encapsulated.pop();
       }
@@ -71,7 +71,7 @@ export async function survey(file: DicomFile): Promise<Survey> {
         const value = { offset, length: end - offset, encapsulated: true, bigEndian: false };
         found.encapsulated.push({ ...level(), tag, value, oddFragments: oddFragments && tag === PIXEL_DATA });
       }
-      if (found.garbled.size + found.encapsulated.length > Limits.irregularElements) {
+      if (found.malformed.size + found.encapsulated.length > Limits.irregularElements) {
         throw new Failure('limit', `More than ${Limits.irregularElements} values are encapsulated or malformed`);
       }
     },

@@ -9,30 +9,30 @@ import { Negotiator, type Control } from './negotiator.js';
 /** How long the peer gets to read our last PDU and close first, as the standard wants (PS3.8 9.1.5). */
 const LINGER_MS = 2000;
 /** Writes are buffered up to this size, or until the next tick, so that they leave in one system call. */
-const GATHER_BYTES = 64 * KiB;
+const WRITE_BUFFER_BYTES = 64 * KiB;
 
 /** The events that an established association receives from its connection. */
-export interface LinkListener {
+export interface ConnectionListener {
   fragment(fragment: Fragment): void;
   ended(cause: Failure): void;
 }
 
 /** The only class that reads or writes an association's socket. */
-export class Link {
+export class Connection {
   readonly negotiator = new Negotiator();
   /** The control PDUs received. When the connection ends, the queue fails with the cause. */
   readonly controls = new Queue<Control>();
   /** When bytes last arrived, or when reading was last resumed. */
-  lastHeard = Date.now();
+  lastReceivedAt = Date.now();
   private blockedSince = 0;
-  private listener?: LinkListener;
+  private listener?: ConnectionListener;
   private cause?: Failure;
   private drained?: Deferred<void>;
   private outgoing: Buffer[] = [];
   private outgoingBytes = 0;
   private reading: Promise<void> = Promise.resolve();
   /** Fragments that arrived right behind the A-ASSOCIATE-AC, while it was still being decoded. */
-  private early?: Fragment[];
+  private earlyFragments?: Fragment[];
 
   /** `expected`: the PDU types that may come first. */
   constructor(
@@ -42,12 +42,13 @@ export class Link {
     const framer = new Framer({
       expect: (type) => this.checkExpected(type),
       control: (pdu) => this.takeControl(pdu),
-      fragment: (fragment) => (this.early ? this.early.push(fragment) : this.listener?.fragment(fragment)),
+      fragment: (fragment) =>
+        this.earlyFragments ? this.earlyFragments.push(fragment) : this.listener?.fragment(fragment),
     });
     socket.setNoDelay(true);
     socket.on('data', (chunk: Buffer) => {
       if (this.cause) return;
-      this.lastHeard = Date.now();
+      this.lastReceivedAt = Date.now();
       this.guard(() => framer.push(chunk));
     });
     socket.on('drain', () => {
@@ -77,13 +78,13 @@ export class Link {
   }
 
   /** Negotiation is over, and data may flow. */
-  establish(listener: LinkListener): void {
+  establish(listener: ConnectionListener): void {
     this.listener = listener;
     this.expected = [PduType.Data, PduType.ReleaseRequest, PduType.ReleaseResponse];
-    const { early = [] } = this;
-    this.early = undefined;
+    const { earlyFragments = [] } = this;
+    this.earlyFragments = undefined;
     if (this.cause) listener.ended(this.cause);
-    else this.guard(() => early.forEach((fragment) => listener.fragment(fragment)));
+    else this.guard(() => earlyFragments.forEach((fragment) => listener.fragment(fragment)));
   }
 
   /** Resolves when the socket can take more. */
@@ -94,17 +95,17 @@ export class Link {
       this.outgoing.push(part);
       this.outgoingBytes += part.length;
     }
-    if (this.outgoingBytes >= GATHER_BYTES) this.flush();
+    if (this.outgoingBytes >= WRITE_BUFFER_BYTES) this.flush();
     if (!this.socket.writableNeedDrain) return;
     if (!this.drained) this.blockedSince = Date.now();
     await (this.drained ??= deferred()).promise;
   }
 
   /** Pauses or resumes reading, for back-pressure on the peer. */
-  hold(held: boolean): void {
-    if (held && !this.cause) this.socket.pause();
+  setPaused(paused: boolean): void {
+    if (paused && !this.cause) this.socket.pause();
     else if (this.socket.isPaused()) {
-      this.lastHeard = Date.now();
+      this.lastReceivedAt = Date.now();
       this.socket.resume();
     }
   }
@@ -152,7 +153,7 @@ export class Link {
   private takeControl(pdu: Buffer): void {
     // An acceptor may send at once; a requestor must wait for the answer, and nothing follows a release request.
     this.expected = pdu[0] === PduType.AssociateAccept ? [PduType.Data, PduType.ReleaseRequest] : [];
-    if (pdu[0] === PduType.AssociateAccept) this.early = [];
+    if (pdu[0] === PduType.AssociateAccept) this.earlyFragments = [];
     if (pdu[0] === PduType.ReleaseRequest) this.expected = [PduType.ReleaseResponse];
     this.reading = this.reading
       .then(async () => {

@@ -2,7 +2,7 @@
 import { Failure } from '../../base/errors.js';
 import { ybrToRgb } from '../codecs/samples.js';
 import type { DecodedFrame, PixelFormat } from '../format.js';
-import type { Look, Window } from './look.js';
+import type { DisplayParameters, Window } from './display.js';
 import { lookUp, type Lut } from './lut.js';
 import { storedValues, type Values } from './stored-values.js';
 
@@ -13,14 +13,14 @@ export interface Picture {
   data: Uint8ClampedArray;
 }
 
-export function paint(frame: DecodedFrame, look: Look): Picture & { window?: Window } {
+export function toPicture(frame: DecodedFrame, display: DisplayParameters): Picture & { window?: Window } {
   const { format } = frame;
   const size = { width: format.columns, height: format.rows };
   const values = storedValues(frame);
   if (format.samplesPerPixel === 3) return { ...size, channels: 3, data: colour(values, format) };
   if (format.samplesPerPixel !== 1) throw new Failure('unsupported', `Cannot render ${format.photometric}`);
-  if (look.palette) return { ...size, channels: 3, data: fromPalette(values, look.palette) };
-  return { ...size, channels: 1, ...grey(values, look) };
+  if (display.palette) return { ...size, channels: 3, data: fromPalette(values, display.palette) };
+  return { ...size, channels: 1, ...grey(values, display) };
 }
 
 function colour(values: Values, { photometric, bitsStored }: PixelFormat): Uint8ClampedArray {
@@ -37,18 +37,19 @@ function colour(values: Values, { photometric, bitsStored }: PixelFormat): Uint8
 function fromPalette(values: Values, palette: Lut[]): Uint8ClampedArray {
   const data = new Uint8ClampedArray(values.length * 3);
   palette.forEach((lut, channel) => {
-    for (let at = 0; at < values.length; at++) data[at * 3 + channel] = (lookUp(lut, values[at]!) * 255) / lut.top;
+    for (let at = 0; at < values.length; at++)
+      data[at * 3 + channel] = (lookUp(lut, values[at]!) * 255) / lut.maxOutput;
   });
   return data;
 }
 
-function grey(values: Values, { modality, voi, inverse, padding }: Look) {
+function grey(values: Values, { modality, voi, inverse, padding }: DisplayParameters) {
   const measure =
     'slope' in modality
       ? (value: number) => value * modality.slope + modality.intercept
       : (value: number) => lookUp(modality, value);
   const chosen = voi ?? fullRange(values, measure, padding);
-  const level = 'center' in chosen ? windowing(chosen) : (value: number) => lookUp(chosen, value) / chosen.top;
+  const level = 'center' in chosen ? windowing(chosen) : (value: number) => lookUp(chosen, value) / chosen.maxOutput;
   const data = new Uint8ClampedArray(values.length);
   for (let at = 0; at < data.length; at++) {
     const brightness = 255 * level(measure(values[at]!));
@@ -57,7 +58,7 @@ function grey(values: Values, { modality, voi, inverse, padding }: Look) {
   return { data, window: 'center' in chosen ? chosen : undefined };
 }
 
-function fullRange(values: Values, measure: (value: number) => number, padding: Look['padding']): Window {
+function fullRange(values: Values, measure: (value: number) => number, padding: DisplayParameters['padding']): Window {
   const [from, to] = padding ?? [Infinity, -Infinity];
   let [low, high] = [Infinity, -Infinity];
   for (const value of values) {
