@@ -90,7 +90,7 @@ export async function crowd() {
 export async function manyMatches() {
   const archive = await startFilmroom({
     workers: 1,
-    prepare: ({ db }) => fillIndex(db, { studies: 100_000, instancesPerStudy: 1 }),
+    prepare: (parts) => fillIndex(parts, { studies: 100_000, instancesPerStudy: 1 }),
   });
   try {
     const peaks = [];

@@ -5,7 +5,7 @@ import { storeRound } from './orthanc.js';
 import { startFilmroom } from './servers.js';
 
 const filled = (studies) =>
-  startFilmroom({ prepare: ({ db }) => fillIndex(db, { studies, instancesPerStudy: 10, scatter: true }) });
+  startFilmroom({ prepare: (parts) => fillIndex(parts, { studies, instancesPerStudy: 10, scatter: true }) });
 const RETURNED = { PatientName: '', StudyDate: '', ModalitiesInStudy: '', NumberOfStudyRelatedInstances: '' };
 const digits = (number) => String(number).padStart(7, '0');
 

@@ -22,7 +22,10 @@
 # How long deleted files stay in the trash.
 #trashDays: 30
 
-# When the trash and finished jobs are cleared.
+# How long entries stay in the audit trail; 0 is for ever.
+#auditDays: 0
+
+# When the trash, finished jobs and old audit entries are cleared.
 #cleanupSchedule: "17 * * * *"
 
 ### DICOM
@@ -51,10 +54,10 @@
 # The PDU length that we advertise, in units of 1,024 bytes.
 #maxPduKilobytes: 128
 
-# An association this silent with no work running is aborted.
+# An association is aborted after this long with no traffic and no work running.
 #idleTimeoutSeconds: 600
 
-# How long a node that we call may keep us waiting.
+# How long we wait for a response from a node that we call.
 #responseTimeoutSeconds: 120
 
 # During a long sub-operation of a retrieve, the time between pending responses.
@@ -75,7 +78,7 @@
 #tlsKey:
 
 # A PEM file with the certificates that we trust, in callers and in the nodes that we call. Without one, callers
-# need no certificate, and the nodes that we call need a public authority's.
+# need no certificate, and the nodes that we call need one from a public certificate authority.
 #tlsCa:
 
 # modern is BCP 195. legacy also allows TLS 1.0 and TLS_RSA_WITH_AES_128_CBC_SHA, for old devices.
@@ -85,7 +88,7 @@
 # required where tlsCa is set, else off.
 #tlsClientCertificates:
 
-# The certificate of a node that we call must name the host in its row.
+# The certificate of a node that we call must name the host that is set for that node.
 #tlsCheckHost: true
 
 ### Jobs
@@ -99,7 +102,7 @@
 # Always report commitment on a new association.
 #commitmentNewAssociation: false
 
-# Worklist items and performed steps are cleared this long after their date and last change. 0 keeps them.
+# Worklist items and performed steps are removed this long after their date and last change. 0 keeps them.
 #worklistDays: 30
 
 ### Upkeep
@@ -107,13 +110,13 @@
 # How long forwarding to a node that is away is tried again.
 #forwardRetryDays: 7
 
-# When the scrub goes on checking files from where it stopped.
+# When the integrity check goes on from where it stopped.
 #scrubSchedule: "0 1 * * *"
 
-# How long the scrub runs each time.
+# How long the integrity check runs each time.
 #scrubMinutes: 120
 
-# How fast the scrub reads.
+# How fast the integrity check reads.
 #scrubMegabytesPerSecond: 20
 
 # When retention runs, for the storage areas that have it.
@@ -127,7 +130,7 @@
 
 ### Web
 
-# The address that the admin and DICOMweb listen on.
+# The address that the web interface and DICOMweb listen on.
 #httpHost: 127.0.0.1
 
 # The HTTP port. 0 takes any free port.
@@ -143,7 +146,7 @@
 # cookies Secure.
 #publicUrl:
 
-# Addresses or ranges of reverse proxies, whose X-Forwarded headers then name the caller.
+# Addresses or ranges of reverse proxies, whose X-Forwarded headers are then trusted.
 #trustedProxies: []
 
 # The password of user admin, on the first start only. Without one, it is generated and shown once.

@@ -4,6 +4,8 @@ import type { Area, Areas } from '../storage/archive/index.js';
 export interface MeasuredArea extends Area {
   /** Absent if the area cannot be reached. */
   space?: { freeBytes: number; totalBytes: number };
+  /** Why it cannot be used, with the remedy. */
+  problem?: string;
 }
 
 const DEADLINE_MS = 2000;
@@ -24,6 +26,11 @@ export function lookAtDisk<T>(key: string, look: () => Promise<T>, deadlineMs = 
 }
 
 export async function measureAreas(areas: Areas): Promise<MeasuredArea[]> {
-  const measure = async (area: Area) => ({ ...area, space: await lookAtDisk(area.path, () => areas.space(area)) });
+  const measure = async (area: Area) => ({
+    ...area,
+    ...((await lookAtDisk(`${area.id} ${area.path}`, () => areas.stateOf(area))) ?? {
+      problem: `The disk of storage area ${area.name} does not answer, at ${area.path}.`,
+    }),
+  });
   return Promise.all((await areas.list()).map(measure));
 }

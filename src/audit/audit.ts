@@ -36,12 +36,16 @@ const joined = (values: (string | undefined)[]) => clean([...new Set(values)].fi
 
 /** Who did what: one entry per association or request, not per image. */
 export class Audit {
-  constructor(private readonly db: Database) {}
+  /** `now`: the archive's time, so that entries made under a wrong clock are not removed as old. */
+  constructor(
+    private readonly db: Database,
+    private readonly now: () => number = Date.now,
+  ) {}
 
   /** Written a moment later, so that it costs a transfer no commit. */
   record(actor: Actor, action: Action, detail: string, subjects: readonly Subject[] = []): void {
     const row = {
-      at: Date.now(),
+      at: this.now(),
       actor: clean(actor.name),
       address: actor.address,
       action,
@@ -50,6 +54,19 @@ export class Audit {
       study_uids: joined(subjects.map((subject) => subject.studyUid)),
     };
     this.db.insertBehind('audit', row);
+  }
+
+  /** Removes the entries from before that time, a few at once so that stores hardly wait. Returns how many. */
+  async removeBefore(time: number, signal?: AbortSignal): Promise<number> {
+    for (let total = 0; ;) {
+      const count = await this.db.write((trx) =>
+        trx('audit')
+          .whereIn('id', trx('audit').select('id').where('at', '<', time).limit(1000))
+          .delete(),
+      );
+      total += count;
+      if (count === 0 || signal?.aborted) return total;
+    }
   }
 
   /** Newest first. `text` is looked for, in any case, in every column. */

@@ -1,3 +1,6 @@
+/** Small tools for promises and async sequences. */
+import pMap from 'p-map';
+
 export interface Deferred<T> {
   promise: Promise<T>;
   resolve: (value: T) => void;
@@ -69,6 +72,14 @@ export function batching<In, Out>(
   };
 }
 
+/** Runs `work` for whoever calls. Those who call during a run share the next one, so each gets a run that began after its call. */
+export function coalesced<Out>(work: () => Promise<Out>): () => Promise<Out> {
+  return batching<void, Out>(async (callers) => {
+    const result = await work();
+    for (const caller of callers) caller.resolve(result);
+  });
+}
+
 /** A queue with one reader. The writer bounds it, by watching `length` and `onTake`. */
 export class Queue<T> implements AsyncIterable<T> {
   private readonly items: T[] = [];
@@ -120,4 +131,20 @@ export class Queue<T> implements AsyncIterable<T> {
     this.reader?.resolve();
     this.reader = undefined;
   }
+}
+
+/** Works on up to `concurrency` items at a time. After an error no more are begun, and those begun are waited for. */
+export async function inParallel<T>(
+  items: Iterable<T> | AsyncIterable<T>,
+  concurrency: number,
+  work: (item: T) => Promise<unknown>,
+): Promise<void> {
+  const running = new Set<Promise<unknown>>();
+  const tracked = async (item: T) => {
+    const one = work(item);
+    running.add(one);
+    await one.finally(() => running.delete(one));
+  };
+  // p-map rejects at the first error, and the caller may then close what the others still use.
+  await pMap(items, tracked, { concurrency }).finally(() => Promise.allSettled(running));
 }

@@ -40,6 +40,8 @@ export const Limits = {
   orderedValueCharacters: 256,
   /** A store is refused before its sender gives up, which most do after 30 s, if PostgreSQL hangs. */
   databaseSilenceMs: 20_000,
+  /** A disk that has answered nothing for this long counts as stuck. Most senders give up after 30 s. */
+  diskSilenceMs: 20_000,
   /** SQLite's write-ahead log is cut back to this. It passes 4 MiB only while a long read keeps it from starting over. */
   walBytes: 32 * MiB,
   /** Context IDs are the odd numbers up to 255 (PS3.8 9.3.2.2). */

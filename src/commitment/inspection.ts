@@ -1,13 +1,13 @@
+import { inParallel } from '../base/async.js';
 import type { Log } from '../base/log.js';
-import { findDamage } from '../storage/archive/index.js';
-import type { FileStore } from '../storage/files/index.js';
+import type { InstanceReader } from '../storage/archive/index.js';
 import type { StoredFile } from '../storage/index/index.js';
 import type { Holdings } from './holdings.js';
 import { Reason, type Commitment, type Finding } from './transaction.js';
 
 export interface InspectionParts {
   holdings: Holdings;
-  files: FileStore;
+  reader: InstanceReader;
   log: Log;
 }
 
@@ -40,20 +40,17 @@ export class Inspection {
         return this.whole.get(keyOf(stored)) ? before : unsound;
       });
       if (unread.length === 0) return verdicts;
-      const left = unread.values();
-      await Promise.all(Array.from({ length: FILES_AT_A_TIME }, () => this.read(left)));
+      await inParallel(unread, FILES_AT_A_TIME, (stored) => this.read(stored));
     }
   }
 
-  private async read(files: Iterable<StoredFile>): Promise<void> {
-    for (const stored of files) {
-      const damage = await findDamage(this.parts.files, stored, () => this.signal.throwIfAborted());
-      // A read that we broke off says nothing about the file.
-      this.signal.throwIfAborted();
-      this.whole.set(keyOf(stored), damage === undefined);
-      if (damage === undefined) continue;
-      const about = { sopInstanceUid: stored.sopInstanceUid, file: stored.file, damage };
-      this.parts.log.error(about, 'A stored file is damaged and is not committed; have the device send it again');
-    }
+  private async read(stored: StoredFile): Promise<void> {
+    const damage = await this.parts.reader.findDamage(stored, () => this.signal.throwIfAborted());
+    // A read that we broke off says nothing about the file.
+    this.signal.throwIfAborted();
+    this.whole.set(keyOf(stored), damage === undefined);
+    if (damage === undefined) return;
+    const about = { sopInstanceUid: stored.sopInstanceUid, file: stored.file, damage };
+    this.parts.log.error(about, 'A stored file is damaged and is not committed; have the device send it again');
   }
 }

@@ -27,7 +27,7 @@ export function commitmentService(parts: InspectionParts & ReportParts, alwaysNe
     checkAction(request);
     const { transactionUid, references } = parseRequest(await datasetOf(request, session));
     const { findings, held } = await holdings.look(references, caller);
-    const subjects = await holdings.subjects(held.values());
+    const subjects = [...held.values()];
     const payload: Commitment = { transactionUid, requester: caller, calledTitle, findings };
     const count = plural(references.length, 'instance');
     const job = {

@@ -1,15 +1,16 @@
 /** Copies a whole database: to a SQLite file for a backup, and from SQLite to PostgreSQL. */
-import { mkdtemp, open, rename, rm } from 'node:fs/promises';
+import { chmod, copyFile, mkdtemp, open, rename, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Knex } from 'knex';
 import { Failure } from '../base/errors.js';
-import { syncFolder } from '../base/folders.js';
+import { orMissing, syncFolder } from '../base/folders.js';
 import type { Log } from '../base/log.js';
 import type { Watch } from '../base/watch.js';
 import { insertRows, type Database, type Row, type Transaction } from './database.js';
 import { isSqlite, sqlite } from './dialects.js';
-import { openDatabase, SQLITE_FILE } from './open.js';
+import { causeOf } from './errors.js';
+import { connectDatabase, openDatabase, SQLITE_FILE } from './open.js';
 import { countRows, pagesOf } from './paging.js';
 
 interface Table {
@@ -24,7 +25,7 @@ interface Table {
 const PAGE = 1000;
 
 /** Every table but the migrations' own, each after those that it refers to. Both databases have the same, so SQLite is asked. */
-async function tablesOf(db: Database): Promise<Table[]> {
+export async function tablesOf(db: Database): Promise<Table[]> {
   const listed = await db.select<{ name: string; sql: string }>(
     "select name, sql from sqlite_master where type = 'table' and name not like 'sqlite%' and name not like 'knex%' order by name",
   );
@@ -161,6 +162,22 @@ export async function copyToSqlite(db: Database, dataDir: string, log: Log, sign
     await copy.close();
     throw error;
   }
+}
+
+/** Opens a copy of a SQLite database that nobody is writing to. The original, which may be read-only, is not opened. */
+export async function openSqliteCopy(fromDir: string, dataDir: string, log: Log): Promise<Database> {
+  const [from, to] = [join(fromDir, SQLITE_FILE), join(dataDir, SQLITE_FILE)];
+  for (const suffix of ['', '-wal', '-shm']) await rm(to + suffix, { force: true });
+  for (const suffix of ['', '-wal'])
+    await orMissing(copyFile(from + suffix, to + suffix).then(() => chmod(to + suffix, 0o600)));
+
+  const copy = connectDatabase({ dataDir }, log);
+  const rows = await copy.select<{ quick_check: string }>('pragma quick_check(1)').catch(causeOf);
+  await copy.close();
+  const verdict = typeof rows === 'string' ? rows : (rows[0]?.quick_check ?? '');
+  if (verdict === 'ok') return openDatabase({ dataDir }, log);
+  const remedy = 'Its files may still be whole; see "A lost index" in docs/operations.md.';
+  throw new Failure('damaged', `${from} is damaged (${verdict.replaceAll('\n', ' ')}). ${remedy}`);
 }
 
 /** Closes a SQLite database and makes it the one in `dataDir`, in one rename. Any that was there is overwritten. */

@@ -5,6 +5,8 @@ import { rowsOf, type Dialect } from './dialects.js';
 import { causeOf, isConstraintError, isDeadlock } from './errors.js';
 
 export type Transaction = Knex.Transaction;
+/** For a read that may or may not be part of a transaction: `db.read`, or the transaction. */
+export type Reader = Knex;
 export type Row = Record<string, string | number | null>;
 
 const WRITE_BEHIND_MS = 300;

@@ -1,3 +1,4 @@
+/** Reads long tables page by page. */
 import type { Knex } from 'knex';
 import type { Row } from './database.js';
 
@@ -23,21 +24,4 @@ export async function* pagesOf<T = Row>(
 export async function countRows(query: Knex.QueryBuilder): Promise<number> {
   const [row] = await query.count<{ n: number }[]>('* as n');
   return row?.n ?? 0;
-}
-
-/** Works on up to `width` items at a time. After an error no more are begun, and those begun are waited for. */
-export async function inParallel<T>(
-  items: Iterable<T> | AsyncIterable<T>,
-  width: number,
-  work: (item: T) => Promise<unknown>,
-): Promise<void> {
-  const shared = (async function* () {
-    yield* items;
-  })();
-  const lane = async () => {
-    for await (const item of shared) await work(item);
-  };
-  for (const end of await Promise.allSettled(Array.from({ length: width }, lane))) {
-    if (end.status === 'rejected') throw end.reason;
-  }
 }

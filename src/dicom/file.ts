@@ -1,4 +1,4 @@
-import type { FileHandle } from 'node:fs/promises';
+/** Reads a data set from an open file, in pieces. */
 import { Failure } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
 import type { CharsetPolicy } from '../charset/index.js';
@@ -9,9 +9,16 @@ import { parseFileHeader, type FileHeader } from './part10.js';
 import { DEFLATED } from './syntaxes.js';
 import { Walker, type Visitor } from './walker.js';
 
+/** The part of Node's FileHandle that reading needs. */
+export interface ReadableFile {
+  read(buffer: Buffer, offset: number, length: number, position: number): Promise<{ bytesRead: number }>;
+  stat(): Promise<{ size: number }>;
+  close(): Promise<void>;
+}
+
 /** A data set in an open file. Whoever opened the handle closes it. */
 export interface DicomFile {
-  handle: FileHandle;
+  handle: ReadableFile;
   syntax: string;
   /** Where the data set starts in the file, and its length there. */
   offset: number;
@@ -21,7 +28,7 @@ export interface DicomFile {
 }
 
 /** Up to `length` bytes; fewer only at the end of the file. */
-export async function readAt(handle: FileHandle, position: number, length: number): Promise<Buffer> {
+export async function readAt(handle: ReadableFile, position: number, length: number): Promise<Buffer> {
   const buffer = Buffer.allocUnsafe(length);
   let filled = 0;
   while (filled < length) {
@@ -43,7 +50,7 @@ export async function* readRange(file: DicomFile, start = 0, length = file.lengt
 }
 
 /** Finds the data set in any DICOM file, with or without a meta group. */
-export async function examineFile(handle: FileHandle): Promise<DicomFile & FileHeader> {
+export async function examineFile(handle: ReadableFile): Promise<DicomFile & FileHeader> {
   const { size } = await handle.stat();
   const header = parseFileHeader(await readAt(handle, 0, Math.min(size, Limits.metaGroupBytes)));
   return { ...header, handle, length: size - header.offset };

@@ -62,18 +62,21 @@ export interface FileHeader {
   offset: number;
 }
 
+/** The file is not DICOM, or is a DICOMDIR. That is no fault in a folder that holds other things too. */
+export class NotAnInstance extends Failure {}
+
 /**
  * Guesses the transfer syntax from the first element: the byte order that gives a low, even group, and whether a VR
  * follows the tag.
  */
 function guessSyntax(start: Buffer, afterMeta: boolean): string {
-  if (start.length < 8) throw new Failure('unreadable', 'Not DICOM: the file holds no data set');
+  if (start.length < 8) throw new NotAnInstance('unreadable', 'Not DICOM: the file holds no data set');
   const explicit = vrFromBytes(start.readUInt8(4), start.readUInt8(5)) !== undefined;
   const plausible = (group: number) => group >= 4 && group <= 0x40 && group % 2 === 0;
   if (plausible(start.readUInt16LE(0))) return explicit ? EXPLICIT_LITTLE : IMPLICIT_LITTLE;
   if (explicit && plausible(start.readUInt16BE(0))) return EXPLICIT_BIG;
   if (afterMeta) return explicit ? EXPLICIT_LITTLE : IMPLICIT_LITTLE;
-  throw new Failure('unreadable', 'Not DICOM: no meta group and no data set at the start');
+  throw new NotAnInstance('unreadable', 'Not DICOM: no meta group and no data set at the start');
 }
 
 /**

@@ -5,8 +5,7 @@ import { hexTag } from '../dicom/dictionary.js';
 import { readDataset } from '../dicom/file.js';
 import { toDicomJson } from '../dicom/json.js';
 import { isNative } from '../dicom/syntaxes.js';
-import { withStored } from '../storage/archive/index.js';
-import type { FileStore } from '../storage/files/index.js';
+import type { InstanceReader } from '../storage/archive/index.js';
 import type { StoredInstance } from '../storage/index/index.js';
 import { readImageDataset } from '../transcode/index.js';
 import { linkTo } from './exchange.js';
@@ -48,10 +47,10 @@ export class Headers {
     maxSize: CACHE_BYTES,
     sizeCalculation: sizeOf,
     ignoreFetchAbort: true,
-    fetchMethod: (_key, _stale, { context }) => withStored(this.files, context, readImageDataset),
+    fetchMethod: (_key, _stale, { context }) => this.reader.use(context, 'header', (file) => readImageDataset(file)),
   });
 
-  constructor(private readonly files: FileStore) {}
+  constructor(private readonly reader: InstanceReader) {}
 
   /** The elements up to Pixel Data. A viewer asks for many frames at once, and they share one reading. Never change it. */
   image(stored: StoredInstance): Promise<Dataset> {
@@ -63,7 +62,7 @@ export class Headers {
     const key = `${keyOf(stored)} ${root}`;
     const known = this.texts.get(key);
     if (known) return known;
-    const dataset = await withStored(this.files, stored, readDataset);
+    const dataset = await this.reader.use(stored, 'header', (file) => readDataset(file));
     // This is how OHIF tells a video from an image.
     if (!isNative(stored.syntax)) dataset.set('AvailableTransferSyntaxUID', stored.syntax);
     const link = linkTo(root, stored);

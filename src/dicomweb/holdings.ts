@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
-import type { FileStore } from '../storage/files/index.js';
+import type { InstanceReader } from '../storage/archive/index.js';
 import type { IndexReader, StoredInstance } from '../storage/index/index.js';
 import { keysOf, type Exchange, type Target } from './exchange.js';
 import { Headers } from './headers.js';
@@ -24,10 +24,10 @@ export class Holdings {
 
   constructor(
     readonly index: IndexReader,
-    readonly files: FileStore,
+    readonly reader: InstanceReader,
     private readonly audit: Audit,
   ) {
-    this.headers = new Headers(files);
+    this.headers = new Headers(reader);
   }
 
   /** The target's instances, without an audit entry, to plan an answer by. Throws 'not-found' if there are none. */

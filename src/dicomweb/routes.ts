@@ -6,7 +6,7 @@ import { isStandardStorageClass } from '../dicom/storage-classes.js';
 import { HttpError } from '../http/errors.js';
 import { breakOff } from '../http/send.js';
 import { baseUrlOf, type SiteSettings } from '../http/site.js';
-import type { FileStore } from '../storage/files/index.js';
+import type { InstanceReader } from '../storage/archive/index.js';
 import type { IndexReader } from '../storage/index/index.js';
 import type { Exchange, Handler, Target } from './exchange.js';
 import { Holdings } from './holdings.js';
@@ -24,7 +24,7 @@ export const DICOMWEB_PATH = '/dicom-web';
 
 export interface DicomwebParts extends Omit<StoreParts, 'acceptsClass'> {
   index: IndexReader;
-  files: FileStore;
+  reader: InstanceReader;
   settings: SiteSettings & { corsOrigins: string[]; privateStorageClasses: string[] };
 }
 
@@ -93,7 +93,7 @@ const retrieveResource = (holdings: Holdings, exchange: Exchange) =>
 /** The Studies service (PS3.18 10) and the URI service (PS3.18 9). */
 export function dicomweb(parts: DicomwebParts, auth: Auth): Router {
   const { corsOrigins: origins, privateStorageClasses } = parts.settings;
-  const holdings = new Holdings(parts.index, parts.files, parts.audit);
+  const holdings = new Holdings(parts.index, parts.reader, parts.audit);
   const acceptsClass = (uid: string) => isStandardStorageClass(uid) || privateStorageClasses.includes(uid);
   const searching = (level: SearchLevel) => serve(parts, (exchange) => search(holdings, parts.audit, level, exchange));
   const retrieving = (retrieve: (holdings: Holdings, exchange: Exchange) => Promise<void>) =>

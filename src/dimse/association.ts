@@ -99,11 +99,6 @@ export class Association {
     return Date.now() - Math.max(this.connection.lastReceivedAt, this.lastSentAt);
   }
 
-  /** All that was sent has left this process. */
-  get isFlushed(): boolean {
-    return this.connection.isFlushed;
-  }
-
   /** A request is being served, or is arriving. */
   get isBusy(): boolean {
     return this.serving || this.requests.length > 0 || this.awaited.size > 0;

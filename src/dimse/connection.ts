@@ -73,10 +73,6 @@ export class Connection {
     return this.drained ? Date.now() - this.blockedSince : 0;
   }
 
-  get isFlushed(): boolean {
-    return !this.cause && this.outgoingBytes === 0 && this.socket.writableLength === 0;
-  }
-
   /** Negotiation is over, and data may flow. */
   establish(listener: ConnectionListener): void {
     this.listener = listener;

@@ -1,8 +1,13 @@
 import { constants, createPrivateKey, X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { isIP } from 'node:net';
-import { checkServerIdentity, createSecureContext } from 'node:tls';
-import type { ConnectionOptions, SecureContextOptions, TlsOptions } from 'node:tls';
+import {
+  checkServerIdentity,
+  createSecureContext,
+  type ConnectionOptions,
+  type SecureContextOptions,
+  type TlsOptions,
+} from 'node:tls';
 import { codeOf, Failure, messageOf } from '../base/errors.js';
 import { decodeTextFile } from '../base/text.js';
 import { environmentName, type Settings } from '../settings/definitions.js';
@@ -35,11 +40,11 @@ const UNREADABLE: Record<string, string> = {
   EISDIR: 'is a folder',
 };
 
-function readPem<T>(settings: TlsSettings, name: FileSetting, parse: (pem: string) => T): T | undefined {
+async function readPem<T>(settings: TlsSettings, name: FileSetting, parse: (pem: string) => T): Promise<T | undefined> {
   const path = settings[name];
   if (path === undefined) return undefined;
   try {
-    const bytes = readFileSync(path);
+    const bytes = await readFile(path);
     if (!bytes.toString('latin1').replaceAll('\0', '').includes('-----BEGIN'))
       throw new Error('is not PEM: it has no BEGIN line. Convert DER or PKCS #12 with openssl');
     return parse(decodeTextFile(bytes, 'is not text'));
@@ -62,10 +67,10 @@ function parseKey(pem: string) {
   return createPrivateKey(pem);
 }
 
-function load(settings: TlsSettings) {
-  const chain = readPem(settings, 'tlsCert', parseCertificates);
-  const key = readPem(settings, 'tlsKey', parseKey);
-  const trusted = readPem(settings, 'tlsCa', parseCertificates);
+async function load(settings: TlsSettings) {
+  const chain = await readPem(settings, 'tlsCert', parseCertificates);
+  const key = await readPem(settings, 'tlsKey', parseKey);
+  const trusted = await readPem(settings, 'tlsCa', parseCertificates);
   const [own] = chain ?? [];
   if (!own !== !key) throw new Failure('invalid', 'FILMROOM_TLS_CERT and FILMROOM_TLS_KEY must be set together.');
   if (own && key && !own.checkPrivateKey(key)) {
@@ -87,8 +92,8 @@ function load(settings: TlsSettings) {
 }
 
 /** Throws 'invalid', in one line that names the setting. */
-export function serverOptions(settings: TlsSettings): TlsOptions {
-  const { own, options } = load(settings);
+export async function serverOptions(settings: TlsSettings): Promise<TlsOptions> {
+  const { own, options } = await load(settings);
   if (!own) throw new Failure('invalid', 'FILMROOM_TLS_PORT needs FILMROOM_TLS_CERT and FILMROOM_TLS_KEY.');
   const wanted = settings.tlsClientCertificates ?? (options.ca ? 'required' : 'off');
   if (wanted !== 'off' && !options.ca)
@@ -103,9 +108,9 @@ export function serverOptions(settings: TlsSettings): TlsOptions {
 }
 
 /** `host` is what the peer's certificate must name. Throws as serverOptions does. */
-export function clientOptions(settings: TlsSettings, host: string): ConnectionOptions {
+export async function clientOptions(settings: TlsSettings, host: string): Promise<ConnectionOptions> {
   return {
-    secureContext: load(settings).secureContext,
+    secureContext: (await load(settings)).secureContext,
     // Said outright, so that no environment variable of Node.js turns the check off.
     rejectUnauthorized: true,
     servername: isIP(host) ? undefined : host,
@@ -115,9 +120,9 @@ export function clientOptions(settings: TlsSettings, host: string): ConnectionOp
 }
 
 /** For the start of a server: throws if the settings cannot work, and returns what is worth a warning. */
-export function checkTls(settings: TlsSettings): string[] {
-  if (settings.tlsPort !== undefined) serverOptions(settings);
-  const { own } = load(settings);
+export async function checkTls(settings: TlsSettings): Promise<string[]> {
+  if (settings.tlsPort !== undefined) await serverOptions(settings);
+  const { own } = await load(settings);
   const warnings: string[] = [];
   if (own && Date.parse(own.validTo) < Date.now()) warnings.push(`Our TLS certificate expired on ${own.validTo}`);
   if (own && settings.tlsProfile === 'legacy' && own.publicKey.asymmetricKeyType !== 'rsa')

@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 import { chunked } from '../base/async.js';
 import { Failure } from '../base/errors.js';
 import { OWNER, ownerIsDead } from '../base/owner.js';
-import { insertRow, type Database, type Transaction } from '../db/database.js';
+import { insertRow, type Database, type Reader, type Transaction } from '../db/database.js';
 
 export type JobState = 'waiting' | 'running' | 'done' | 'failed';
 
@@ -54,6 +54,11 @@ export function enqueue(trx: Transaction, { payload, studyUid, dueAt, ...job }: 
     created_at: now,
     due_at: dueAt ?? now,
   });
+}
+
+/** A failed job is open too: its instances have not reached where they should be. */
+export async function hasOpenJob(from: Reader, studyUid: string): Promise<boolean> {
+  return (await from('jobs').where('study_instance_uid', studyUid).whereNot('state', 'done').first('id')) !== undefined;
 }
 
 /** The durable queue. Any process may add, claim and settle jobs; a JobRunner works them off. */

@@ -3,10 +3,9 @@ import { dirname, join, relative, sep } from 'node:path';
 import { codeOf, Failure, messageOf } from '../base/errors.js';
 import { entriesOf, makeFolder, orMissing, syncFolder, writeWhole } from '../base/folders.js';
 import type { Watch } from '../base/watch.js';
-import type { Areas } from '../storage/archive/index.js';
-import type { FileStore } from '../storage/files/index.js';
+import type { Areas, InstanceReader } from '../storage/archive/index.js';
 import type { IndexReader, StoredInstance } from '../storage/index/index.js';
-import { requireOutside } from '../upkeep/disk.js';
+import { requireOutside } from '../upkeep/outside.js';
 import { DICOMDIR, FILES_FOLDER, fileSet, pathsFor, type FileSetOptions } from './file-set.js';
 
 const TEMPORARY = 'FILMROOM.TMP';
@@ -33,7 +32,7 @@ async function requireRoom(folder: string, planned: Map<string, unknown>): Promi
 
 /** Writes a file set into a folder, synced, so that the medium can be pulled. Returns the instances that it holds. */
 export async function exportTo(
-  parts: { files: FileStore; index: IndexReader; areas: Areas; settings: { dataDir: string } },
+  parts: { reader: InstanceReader; index: IndexReader; areas: Areas; settings: { dataDir: string } },
   folder: string,
   instances: readonly StoredInstance[],
   options: FileSetOptions & Watch = {},

@@ -3,14 +3,12 @@ import { Readable } from 'node:stream';
 import { collect } from '../base/async.js';
 import { isFailure, messageOf } from '../base/errors.js';
 import type { Dataset } from '../dicom/dataset.js';
-import { readDataset, readRange, type DicomFile } from '../dicom/file.js';
+import { readDataset } from '../dicom/file.js';
 import { encodeFileHeader } from '../dicom/part10.js';
 import { EXPLICIT_LITTLE, isVideo } from '../dicom/syntaxes.js';
 import { keysStoredAt, type Values } from '../model/keys.js';
-import { checkData, openStored } from '../storage/archive/index.js';
-import type { FileStore } from '../storage/files/index.js';
+import type { InstanceReader, OpenInstance } from '../storage/archive/index.js';
 import type { IndexReader, StoredInstance } from '../storage/index/index.js';
-import { convert } from '../transcode/index.js';
 import { Dicomdir } from './dicomdir.js';
 
 export interface FileSetEntry {
@@ -47,16 +45,17 @@ export function pathsFor(instances: readonly StoredInstance[]): Map<string, Stor
   return paths;
 }
 
-async function outgoing(file: DicomFile, instance: StoredInstance, { asStored, onUnconverted }: FileSetOptions) {
-  if (!asStored && !isVideo(file.syntax)) {
+async function outgoing(opened: OpenInstance, instance: StoredInstance, { asStored, onUnconverted }: FileSetOptions) {
+  if (!asStored && !isVideo(instance.syntax)) {
     try {
-      return { syntax: EXPLICIT_LITTLE, data: await convert(file, { syntax: EXPLICIT_LITTLE }) };
+      const data = await opened.dataSet({ syntax: EXPLICIT_LITTLE });
+      return { syntax: EXPLICIT_LITTLE, data: Buffer.isBuffer(data) ? [data] : data };
     } catch (error) {
       if (!isFailure(error, 'unsupported', 'unreadable', 'limit', 'invalid')) throw error;
       onUnconverted?.(instance, error.message);
     }
   }
-  return { syntax: file.syntax, data: readRange(file) };
+  return { syntax: instance.syntax, data: opened.asReceived() };
 }
 
 const STUDY_KEYS: Values = Object.fromEntries(keysStoredAt('STUDY').map(({ keyword }) => [keyword, '']));
@@ -73,7 +72,7 @@ async function withStudyValues(dataset: Dataset, index: IndexReader, { id }: Sto
  * file is closed then. The DICOMDIR lists the files whose streams reached their end.
  */
 export async function* fileSet(
-  { files, index }: { files: FileStore; index: IndexReader },
+  { reader, index }: { reader: InstanceReader; index: IndexReader },
   instances: Iterable<StoredInstance> | AsyncIterable<StoredInstance>,
   options: FileSetOptions = {},
 ): AsyncGenerator<FileSetEntry> {
@@ -81,12 +80,13 @@ export async function* fileSet(
   for await (const instance of instances) all.push(instance);
   const dicomdir = new Dicomdir();
   for (const [path, instance] of pathsFor(all)) {
-    let file: DicomFile | undefined;
+    let opened: OpenInstance | undefined;
     try {
-      file = await openStored(files, instance);
-      await checkData(file, instance.sha256);
-      const dataset = await withStudyValues(await readDataset(file), index, instance);
-      const { syntax, data } = await outgoing(file, instance, options);
+      opened = await reader.open(instance, 'whole');
+      // Also a huge one is checked first, so that damage leaves it out and does not break off a ZIP.
+      await opened.check();
+      const dataset = await withStudyValues(await readDataset(opened.file), index, instance);
+      const { syntax, data } = await outgoing(opened, instance, options);
       const identity = { ...instance, syntax };
       const content = async function* () {
         yield encodeFileHeader(identity);
@@ -98,7 +98,7 @@ export async function* fileSet(
       if (!options.onLeftOut) throw error;
       options.onLeftOut(instance, messageOf(error));
     } finally {
-      await file?.handle.close();
+      await opened?.close();
     }
   }
   yield { path: DICOMDIR, stream: Readable.from([dicomdir.encode()], { objectMode: false }) };

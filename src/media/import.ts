@@ -1,8 +1,9 @@
 import { createReadStream } from 'node:fs';
+import { inParallel } from '../base/async.js';
 import { Failure, isFailure } from '../base/errors.js';
 import { MiB } from '../base/limits.js';
 import type { Watch } from '../base/watch.js';
-import { inParallel } from '../db/paging.js';
+import { NotAnInstance } from '../dicom/part10.js';
 import type { Ingest, Receipt, Result, Source } from '../storage/archive/index.js';
 import { Sources, whyUnreadable, type Candidate } from './sources.js';
 
@@ -40,7 +41,7 @@ export async function importPaths(
   options: ImportOptions = {},
 ): Promise<Imported> {
   const { signal, onProgress, onStored, onPassedOver } = options;
-  const tally: Imported = { new: 0, duplicate: 0, mended: 0, version: 0, correction: 0, foreign: 0, failed: 0 };
+  const tally: Imported = { new: 0, duplicate: 0, repaired: 0, version: 0, correction: 0, foreign: 0, failed: 0 };
   let done = 0;
   function passOver(path: Buffer, cause: string, foreign: boolean): void {
     tally[foreign ? 'foreign' : 'failed']++;
@@ -58,7 +59,7 @@ export async function importPaths(
       if (signal?.aborted) return;
       // With no room for this file there is none for the rest.
       if (error.kind === 'resources') tally.stopped = error.message;
-      passOver(path, error.message, !named && /^(Not DICOM|A DICOMDIR)/.test(error.message));
+      passOver(path, error.message, !named && error instanceof NotAnInstance);
     } finally {
       await content.return(undefined);
       onProgress?.(++done);

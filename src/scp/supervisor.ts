@@ -53,7 +53,7 @@ export class Supervisor {
   /** Resolves once everything listens. Throws a Failure, with nothing left running, if it cannot. */
   async start(): Promise<{ listeners: Listener[]; url?: string }> {
     const { workers, dicomPort, tlsPort } = this.settings;
-    for (const warning of checkTls(this.settings)) this.log.warn(warning);
+    for (const warning of await checkTls(this.settings)) this.log.warn(warning);
     try {
       const background = this.spawn('background');
       const pool = Array.from({ length: workers }, () => this.spawn('worker'));

@@ -2,8 +2,8 @@
 
 /** What the administrator's environment sets wins over these. */
 export const CHILD_ENVIRONMENT = {
-  // libuv's four threads would be used up by a few syncs, and reads would wait behind them.
-  UV_THREADPOOL_SIZE: '16',
+  // Each storage area may hold a quarter of these. libuv's four would be used up by a few syncs, or by one stuck disk.
+  UV_THREADPOOL_SIZE: '32',
   // glibc would hand the socket's buffers back to the kernel after each image, and fault them in again for the next.
   MALLOC_TRIM_THRESHOLD_: String(32 << 20),
   MALLOC_MMAP_THRESHOLD_: String(4 << 20),

@@ -135,7 +135,9 @@ export class Worker {
     this.silent.add(socket);
     try {
       if (kind === 'plain') return await awaitCall(socket);
-      return await awaitCall(await acceptTls(socket, (this.tls ??= serverOptions(this.parts.settings))));
+      socket.on('error', () => socket.destroy());
+      this.tls ??= await serverOptions(this.parts.settings);
+      return socket.destroyed ? undefined : await awaitCall(await acceptTls(socket, this.tls));
     } catch (error) {
       if (!isFailure(error)) throw error;
       // Load balancers and monitors connect and leave all day.

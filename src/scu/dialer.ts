@@ -104,7 +104,7 @@ export class Dialer {
   }
 
   private async connect(node: Address, signal?: AbortSignal): Promise<Socket> {
-    const tls = node.tls && clientOptions(this.settings, node.certifiedName ?? node.host);
+    const tls = node.tls && (await clientOptions(this.settings, node.certifiedName ?? node.host));
     const socket = connect({ host: node.host, port: node.port });
     const waitMs = Math.min(this.settings.responseTimeoutSeconds * 1000, Limits.associationRequestMs);
     const timer = setTimeout(() => socket.destroy(new Error(UNREACHABLE.ETIMEDOUT)), waitMs);

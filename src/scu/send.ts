@@ -7,10 +7,9 @@ import type { Association } from '../dimse/association.js';
 import { Operation, type Command } from '../dimse/command.js';
 import type { Context } from '../dimse/negotiation.js';
 import { describeStatus, isWarning, Status } from '../dimse/status.js';
-import type { FileStore } from '../storage/files/index.js';
+import type { InstanceReader, OpenInstance } from '../storage/archive/index.js';
 import type { StoredFile } from '../storage/index/index.js';
 import type { Address, Dialer } from './dialer.js';
-import { openPayload, type Payload } from './payload.js';
 import { contextFor, planAssociations } from './plan.js';
 
 /** How one C-STORE went. */
@@ -46,7 +45,7 @@ function judge<T>(instance: T, response: Command): SubOperation<T> {
 /** C-STORE as SCU (PS3.4 B), for C-MOVE, C-GET, forwarding and `send`. It tries each instance once. */
 export class SendAe {
   constructor(
-    private readonly files: FileStore,
+    private readonly reader: InstanceReader,
     private readonly dialer: Dialer,
   ) {}
 
@@ -107,12 +106,12 @@ export class SendAe {
         const current = next;
         // The next file is read while this one is on the wire.
         next = prepare(instances[at + 1]);
-        let payload: Payload | undefined;
+        let opened: OpenInstance | undefined;
         let result: SubOperation<T>;
         try {
           const prepared = await current;
-          const { context } = prepared;
-          payload = prepared.payload;
+          const { context, data } = prepared;
+          opened = prepared.opened;
           const command = {
             CommandField: Operation.CStore,
             Priority: 0,
@@ -121,24 +120,21 @@ export class SendAe {
             MoveOriginatorApplicationEntityTitle: originator?.title,
             MoveOriginatorMessageID: originator?.messageId,
           };
-          result = judge(instance, (await association.ask(context, command, payload.data)).command);
-          // A receiver may answer before it has read all.
-          if (association.isFlushed) payload.recycle?.();
+          result = judge(instance, (await association.ask(context, command, data)).command);
         } catch (error) {
           result = failed(instance, error);
         }
-        payload?.close().catch(() => {});
+        opened?.close().catch(() => {});
         yield result;
       }
     } finally {
-      next?.then(({ payload }) => payload.close()).catch(() => {});
+      next?.then(({ opened }) => opened.close()).catch(() => {});
     }
   }
 
   private async prepare(instance: StoredFile, contexts: readonly Context[], toUtf8?: boolean) {
     const context = contextFor(instance, contexts);
-    if (context)
-      return { context, payload: await openPayload(this.files, instance, { syntax: context.syntax, toUtf8 }) };
+    if (context) return { context, ...(await this.reader.openAs(instance, { syntax: context.syntax, toUtf8 })) };
     const { sopClassUid, syntax } = instance;
     const what = contexts.some(({ sopClass }) => sopClass === sopClassUid)
       ? `${syntaxName(syntax)}, which cannot be converted`

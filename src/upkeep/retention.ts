@@ -1,14 +1,15 @@
-import type { Knex } from 'knex';
+/** Moves studies to the trash once their storage area's time has passed since their last arrival. */
+
 import type { Actor, Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';
 import { DAY_MS } from '../base/time.js';
 import type { Watch } from '../base/watch.js';
-import type { Database } from '../db/database.js';
-import { pagesOf } from '../db/paging.js';
-import type { Areas, Shelf } from '../storage/archive/index.js';
+import type { Database, Reader } from '../db/database.js';
+import { hasOpenJob } from '../jobs/queue.js';
+import { indexTrouble, type ArchiveClock, type Areas, type Trash } from '../storage/archive/index.js';
 import type { FileStore } from '../storage/files/index.js';
-import { indexTrouble } from './reindex/reindex.js';
+import { Expiry } from '../storage/index/index.js';
 
 /** A study that is past its time. */
 export interface ExpiredStudy {
@@ -27,105 +28,71 @@ export interface ExpiredStudy {
   spared?: 'open job' | 'open conflict';
 }
 
-/** What one area holds of one study. */
-type Share = Omit<ExpiredStudy, 'spared'> & { days: number | null; restoredAt: number | null };
-
-function instancesOf(from: Knex, studyId: number) {
-  return from('instances').join('series', 'series.id', 'series_fk').where('study_fk', studyId);
+interface Parts {
+  db: Database;
+  areas: Areas;
+  files: FileStore;
+  trash: Trash;
+  clock: ArchiveClock;
+  audit: Audit;
 }
 
-function sharesOf(from: Knex, studyIds: number[]): Promise<Share[]> {
-  const labels = ['studies.id', 'studies.study_instance_uid as studyUid', 'studies.patient_id as patientId'];
-  return from('studies')
-    .join('series', 'study_fk', 'studies.id')
-    .join('instances', 'series_fk', 'series.id')
-    .join('areas', 'areas.id', 'area_id')
-    .leftJoin('restorations', (on) =>
-      on
-        .on('restorations.study_instance_uid', 'studies.study_instance_uid')
-        .on('restorations.patient_id', 'studies.patient_id'),
-    )
-    .whereIn('studies.id', studyIds)
-    .groupBy('studies.id', 'areas.id')
-    .select(
-      ...labels,
-      'patient_name as patientName',
-      'study_date as studyDate',
-      'study_description as studyDescription',
-    )
-    .select('retention_days as days')
-    .count({ instances: '*' })
-    .sum({ bytes: 'data_length' })
-    .max({ lastArrival: 'received_at', restoredAt: 'restored_at' }) as unknown as Promise<Share[]>;
-}
-
-async function reasonToSpare(from: Knex, { id, studyUid, patientId }: ExpiredStudy): Promise<ExpiredStudy['spared']> {
-  // A failed job is open too: its instances have not reached where they should be.
-  if (await from('jobs').where('study_instance_uid', studyUid).whereNot('state', 'done').first('id')) return 'open job';
-  const subjects = {
-    study: [studyUid],
-    patient: [patientId],
-    instance: instancesOf(from, id).select('sop_instance_uid'),
-  };
-  for (const [kind, subject] of Object.entries(subjects)) {
-    const open = from('conflicts').where({ kind, seen_at: null });
-    if (await open.whereIn('subject', subject as string[]).first('id')) return 'open conflict';
-  }
-  return undefined;
+/** The start of a Study Date, or 0 for one that is missing or has not come yet. */
+function startOf(studyDate: string, now: number): number {
+  const start = Date.parse(studyDate.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3'));
+  return /^\d{8}$/.test(studyDate) && start <= now + DAY_MS ? start : 0;
 }
 
 /** A study stays whole, so one that spans areas is kept for as long as any of them would keep it. */
-async function judge(from: Knex, shares: Share[], now: number): Promise<ExpiredStudy | undefined> {
+async function judge(from: Reader, shares: Expiry.Share[], now: number): Promise<ExpiredStudy | undefined> {
   if (!shares[0]) return undefined;
   const { days, restoredAt, ...labels } = shares[0];
   const keptSince = now - DAY_MS * Math.max(...shares.map((share) => share.days ?? Infinity));
-  const lastArrival = Math.max(restoredAt ?? 0, ...shares.map((share) => share.lastArrival));
-  if (lastArrival >= keptSince) return undefined;
-  const versions = from('shelf').whereIn('sop_instance_uid', instancesOf(from, labels.id).select('sop_instance_uid'));
-  if (await versions.where('received_at', '>=', keptSince).first('id')) return undefined;
+  // A study cannot have arrived before it was made, whatever the server's clock said at the time.
+  const lastArrival = Math.max(
+    restoredAt ?? 0,
+    startOf(labels.studyDate, now),
+    ...shares.map((share) => share.lastArrival),
+  );
+  if (lastArrival >= keptSince || (await Expiry.hasVersionSince(from, labels.id, keptSince))) return undefined;
   const sum = (name: 'instances' | 'bytes') => shares.reduce((total, share) => total + share[name], 0);
   const study = { ...labels, lastArrival, instances: sum('instances'), bytes: sum('bytes') };
-  return { ...study, spared: await reasonToSpare(from, study) };
+  if (await hasOpenJob(from, study.studyUid)) return { ...study, spared: 'open job' };
+  return { ...study, spared: (await Expiry.hasOpenConflict(from, study)) ? 'open conflict' : undefined };
 }
 
-/** Moves studies to the trash once their storage area's time has passed since their last arrival. */
 export class Retention {
-  constructor(private readonly parts: { db: Database; areas: Areas; files: FileStore; shelf: Shelf; audit: Audit }) {}
+  constructor(private readonly parts: Parts) {}
 
-  /** The dry run: what `run` would move to the trash now, and with `spared`, what it would leave. */
-  async *expired(now = Date.now(), signal?: AbortSignal): AsyncGenerator<ExpiredStudy> {
-    const { db, areas } = this.parts;
+  /** The dry run: what `run` would move to the trash that many days from now, and with `spared`, what it would leave. */
+  async *expired(signal?: AbortSignal, daysAhead = 0): AsyncGenerator<ExpiredStudy> {
+    const { db, areas, clock } = this.parts;
     if ((await areas.list()).every((area) => area.retentionDays === null)) return;
-    for await (const page of pagesOf<{ id: number }>(() => db.read('studies').select('id'))) {
-      const shares = await sharesOf(
-        db.read,
-        page.map(({ id }) => id),
-      );
-      for (const { id } of page) {
+    const now = (await clock.nowForExpiry()) + daysAhead * DAY_MS;
+    for await (const ids of Expiry.studyIds(db.read)) {
+      const shares = await Expiry.sharesOf(db.read, ids);
+      for (const id of ids) {
         if (signal?.aborted) return;
-        const study = await judge(
-          db.read,
-          shares.filter((share) => share.id === id),
-          now,
-        );
+        const own = shares.filter((share) => share.id === id);
+        const study = await judge(db.read, own, now);
         if (study) yield study;
       }
     }
   }
 
   /** Returns the studies that were past their time: moved to the trash, or spared. */
-  async run(actor: Actor, { signal, onProgress }: Watch = {}, now = Date.now()): Promise<ExpiredStudy[]> {
-    const { db, shelf, audit } = this.parts;
+  async run(actor: Actor, { signal, onProgress }: Watch = {}): Promise<ExpiredStudy[]> {
+    const { db, trash, clock, audit } = this.parts;
     const handled: ExpiredStudy[] = [];
-    for await (const study of this.expired(now, signal)) {
+    for await (const study of this.expired(signal)) {
       if (!study.spared) {
         // The index may lack just the instances that arrived last.
         const trouble = await indexTrouble(this.parts);
         if (trouble) throw new Failure('conflict', trouble);
-        const ids = await instancesOf(db.read, study.id).pluck<number[]>('instances.id');
+        const now = await clock.nowForExpiry();
         // An instance, a job or a conflict may have come since.
-        study.instances = await shelf.trash(ids, async (trx) => {
-          const still = await judge(trx, await sharesOf(trx, [study.id]), now);
+        study.instances = await trash.add(await Expiry.instanceIds(db.read, study.id), async (trx) => {
+          const still = await judge(trx, await Expiry.sharesOf(trx, [study.id]), now);
           return still !== undefined && !still.spared;
         });
         if (study.instances === 0) continue;

@@ -16,7 +16,7 @@ export function health(db: Database, status: WorkerStatus): RequestHandler {
     )) ?? false;
   const probes = fresh(() =>
     Promise.all([
-      passes(db.select('select 1 from areas limit 1').then(() => true)),
+      passes(db.select('select 1 from servers limit 1').then(() => true)),
       passes(status().then(({ answeringWorkers, listeners }) => answeringWorkers > 0 && listeners.length > 0)),
     ]),
   );

@@ -1,16 +1,15 @@
 import type { RequestHandler } from 'express';
 import { Gauge, Registry } from 'prom-client';
 import { measureAreas } from '../admin/disks.js';
-import { batching } from '../base/async.js';
+import { coalesced } from '../base/async.js';
 import { VERSION } from '../base/version.js';
-import type { Database } from '../db/database.js';
 import type { JobQueue } from '../jobs/queue.js';
 import type { Rejections } from '../nodes/rejections.js';
 import type { Areas } from '../storage/archive/index.js';
-import type { Conflicts } from '../storage/index/index.js';
+import type { Conflicts, Statistics } from '../storage/index/index.js';
 
 export interface MetricsParts {
-  db: Database;
+  statistics: Statistics;
   areas: Areas;
   jobs: JobQueue;
   conflicts: Conflicts;
@@ -19,47 +18,6 @@ export interface MetricsParts {
 }
 
 type ServerStatus = () => Promise<{ startedAt: number; associations: unknown[]; answeringWorkers: number }>;
-
-interface Usage {
-  area: number;
-  instances: number;
-  bytes: number;
-}
-
-/**
- * Instances and bytes per area, without reading the whole table for each scrape. It keeps the totals of each block of
- * row IDs, and counts again only the newest blocks and a few older ones in turn. So arrivals show at once, and in a
- * large archive a deletion shows when the turn of its block comes.
- */
-export class UsageCounter {
-  /** In the order in which they were counted. */
-  private readonly blocks = new Map<number, Usage[]>();
-  private newest = 0;
-
-  constructor(
-    private readonly db: Database,
-    private readonly blockRows = 10_000,
-    private readonly olderBlocks = 3,
-  ) {}
-
-  async take(): Promise<Usage[]> {
-    const [row] = await this.db.select<{ id: number | null }>('select max(id) as id from instances');
-    const newest = Math.max(this.newest, Math.floor(Number(row?.id) / this.blockRows));
-    const due = [...this.blocks.keys()].filter((block) => block < this.newest).slice(0, this.olderBlocks);
-    for (let block = this.newest; block <= newest; block++) due.push(block);
-    for (const block of due) {
-      const usage = await this.db.select<Usage>(
-        `select area_id as area, count(*) as instances, sum(data_offset + data_length) as bytes
-         from instances where id >= ? and id < ? group by area_id`,
-        [block * this.blockRows, (block + 1) * this.blockRows],
-      );
-      this.blocks.delete(block);
-      this.blocks.set(block, usage);
-    }
-    this.newest = newest;
-    return [...this.blocks.values()].flat();
-  }
-}
 
 type Sample = [labels: Record<string, string>, value: number];
 type Report = (name: string, help: string, samples: number | Sample[]) => void;
@@ -74,8 +32,8 @@ async function reportServer(report: Report, { settings }: MetricsParts, status: 
   report('workers_configured', 'Worker processes that there should be.', settings.workers);
 }
 
-async function reportStorage(report: Report, { db, areas }: MetricsParts, counter: UsageCounter): Promise<void> {
-  const [all, usage] = await Promise.all([measureAreas(areas), counter.take()]);
+async function reportStorage(report: Report, { statistics, areas }: MetricsParts): Promise<void> {
+  const [all, usage] = await Promise.all([measureAreas(areas), statistics.usageByArea()]);
   const used = (what: 'instances' | 'bytes') =>
     all.map(({ id, name }): Sample => {
       const blocks = usage.filter(({ area }) => area === id);
@@ -83,18 +41,16 @@ async function reportStorage(report: Report, { db, areas }: MetricsParts, counte
     });
   const room = (what: 'freeBytes' | 'totalBytes') =>
     all.flatMap(({ name, space }): Sample[] => (space ? [[{ area: name }, space[what]]] : []));
-  const reachable = all.map(({ name, space }): Sample => [{ area: name }, space ? 1 : 0]);
+  const reachable = all.map(({ name, problem }): Sample => [{ area: name }, problem ? 0 : 1]);
   report('instances', 'Current instances.', used('instances'));
   report('stored_bytes', 'The size of the files of current instances.', used('bytes'));
   report('area_up', 'Whether the storage area can be reached.', reachable);
   report('area_free_bytes', "Free space on the storage area's disk.", room('freeBytes'));
   report('area_size_bytes', "The size of the storage area's disk.", room('totalBytes'));
 
-  const value = async (sql: string) => Number((await db.select<{ n: number | null }>(sql))[0]?.n);
-  for (const table of ['patients', 'studies']) {
-    report(table, `The ${table} in the index.`, await value(`select count(*) as n from ${table}`));
-  }
-  const latest = await value('select max(received_at) as n from instances');
+  report('patients', 'The patients in the index.', await statistics.count('PATIENT'));
+  report('studies', 'The studies in the index.', await statistics.count('STUDY'));
+  const latest = await statistics.lastArrival();
   report('last_arrival_time_seconds', 'When the newest instance arrived, in Unix time; 0 for none.', latest / 1000);
 }
 
@@ -111,8 +67,7 @@ async function reportWork(report: Report, { jobs, conflicts, rejections }: Metri
 
 /** The Prometheus text format. Scrapes that come together share one reading. */
 export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandler {
-  const counter = new UsageCounter(parts.db);
-  const scrape = batching<void, string>(async (waiting) => {
+  const scrape = coalesced(async () => {
     const registry = new Registry();
     const report: Report = (name, help, given) => {
       const samples: Sample[] = typeof given === 'number' ? [[{}, given]] : given;
@@ -122,10 +77,9 @@ export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandl
       for (const [labels, value] of samples) gauge.set(labels, value);
     };
     await reportServer(report, parts, status);
-    await reportStorage(report, parts, counter);
+    await reportStorage(report, parts);
     await reportWork(report, parts);
-    const text = await registry.metrics();
-    for (const each of waiting) each.resolve(text);
+    return registry.metrics();
   });
   return async (_request, response) => {
     const text = await scrape();

@@ -1,5 +1,7 @@
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { expect } from 'chai';
-import { enter, MaintenanceState } from '../../dist/storage/index/maintenance.js';
+import { MaintenanceState } from '../../dist/storage/index/maintenance.js';
 import { startArchive } from '../support/archive.js';
 import { CT, IMPLICIT, makeSeries } from '../support/instances.js';
 import { Field, freePort, startReceiver, STUDY_ROOT } from '../support/peer.js';
@@ -58,13 +60,14 @@ describe('nodes, jobs and the worklist in the admin', () => {
 
   it('says on the overview that the index may lack files, and what to do', async () => {
     const { db } = archive.parts;
-    const set = (name, value) => db.write((trx) => enter(trx, name, value));
-    const born = await new MaintenanceState(db).read('archive');
+    const set = (name, value) => new MaintenanceState(db).write(name, value);
     await archive.store(makeSeries(1));
     expect((await admin.get('/')).text).not.to.include('filmroom reindex');
-    await set('archive', { ...born, since: Date.now() + 1 });
+    const old = await archive.parts.pathOf({ areaId: 1, file: '2020/01/01/00/k4ujaio0-00000000_1-00000000.dcm' });
+    mkdirSync(dirname(old), { recursive: true });
+    writeFileSync(old, '');
     expect((await admin.get('/')).text).to.match(/older than the index.*filmroom reindex/);
-    await set('archive', born);
+    rmSync(old);
     await set('reindex', { startedAt: 1 });
     expect((await admin.get('/')).text).to.match(/A reindex was not finished.*filmroom reindex/);
     await set('reindex', undefined);

@@ -2,6 +2,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { Holdings } from '../../dist/commitment/holdings.js';
 import { Inspection } from '../../dist/commitment/inspection.js';
+import { InstanceReader } from '../../dist/storage/archive/instance-reader.js';
 import { changed, makeInstance, STORAGE } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { failureOf } from '../support/wait.js';
@@ -11,7 +12,7 @@ describe('what may be committed', () => {
   let parts, holdings;
   before(async () => {
     parts = await openParts();
-    holdings = new Holdings(parts.db, parts.index);
+    holdings = new Holdings(parts.index);
   });
   after(() => parts.close());
 
@@ -20,12 +21,17 @@ describe('what may be committed', () => {
     const requester = { name, address };
     const { findings } = await holdings.look([{ sopClass, uid: sop }], requester);
     return async (signal = new AbortController().signal, files = parts.files) =>
-      (await new Inspection({ ...parts, holdings, files }, signal).judge({ findings, requester }))[0].reason;
+      (
+        await new Inspection({ ...parts, holdings, reader: new InstanceReader(files) }, signal).judge({
+          findings,
+          requester,
+        })
+      )[0].reason;
   }
   const verdict = async (...what) => (await request(...what))();
   const current = async ({ sop }) => (await parts.index.current([sop])).get(sop);
-  const pathOf = async (image) => parts.files.pathOf(await current(image), 'current');
-  const trash = async (image) => parts.shelf.trash([(await current(image)).id]);
+  const pathOf = async (image) => parts.pathOf(await current(image), 'current');
+  const trash = async (image) => parts.trash.add([(await current(image)).id]);
   async function stored(options) {
     const image = makeInstance();
     await parts.store(image, options);
@@ -79,7 +85,7 @@ describe('what may be committed', () => {
     await parts.store(changed(image, { PatientID: 'OTHER' }));
     expect([await verdict(image), await verdict(image, 'FIRST')]).to.eql([UNSOUND, COMMITTED]);
     expect(await verdict(image, 'CLIENT', '127.0.0.9'), 'from a new address').to.equal(UNSOUND);
-    await parts.shelf.promote((await parts.shelf.versions(image.sop))[1].shelfId);
+    await parts.versions.promote((await parts.versions.of(image.sop))[1].versionId);
     expect([await verdict(image), await verdict(image, 'FIRST')]).to.eql([COMMITTED, UNSOUND]);
   });
 

@@ -174,7 +174,7 @@ describe('commitment reports', () => {
       await archive.start();
       const [{ id }] = await parts.jobs.list();
       await until(async () => (await parts.jobs.list({ id }))[0].state === 'failed');
-      await parts.shelf.trash([(await parts.index.current([image.sop])).get(image.sop).id]);
+      await parts.trash.add([(await parts.index.current([image.sop])).get(image.sop).id]);
       viewer.rejectWith = undefined;
       await parts.jobs.retry(id);
       expect(await reportAt(viewer, transaction)).to.eql({ event: 2, committed: [], failed: { [image.sop]: 0x112 } });

@@ -291,7 +291,7 @@ describe('WADO-RS and WADO-URI', () => {
     it('never passes a damaged study off as whole, in HTTP/1.0 either', async () => {
       const series = makeSeries(2, { Rows: 256, Columns: 256, PixelData: Buffer.alloc(131072) });
       await archive.parts.store(series[0]);
-      const file = await archive.parts.files.pathOf((await archive.parts.store(series[1])).stored, 'current');
+      const file = await archive.parts.pathOf((await archive.parts.store(series[1])).stored, 'current');
       const bytes = readFileSync(file);
       writeFileSync(file, bytes.fill(1, bytes.length - 1));
       expect(await client.get(pathOf(series[1]))).to.deep.include({

@@ -146,7 +146,7 @@ describe('QIDO-RS', () => {
     const bare = makeInstance({ PatientID: 'BARE', Modality: undefined });
     await archive.parts.store(bare);
     const [match] = (await client.get('/studies?PatientID=BARE&includefield=00081030,00080060')).json;
-    await archive.parts.shelf.trash([(await archive.parts.index.current([bare.sop])).get(bare.sop).id]);
+    await archive.parts.trash.add([(await archive.parts.index.current([bare.sop])).get(bare.sop).id]);
     expect(match).to.include.keys('00080050').and.not.include.keys('00080061');
   });
 

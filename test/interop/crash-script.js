@@ -1,5 +1,4 @@
 import { writeSync } from 'node:fs';
-import { POOLED } from '../../dist/storage/files/disk.js';
 import { changed, makeInstance } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 
@@ -16,15 +15,14 @@ export const second = changed(first, { PatientName: 'CORRECTED' });
 if (process.argv[1] === import.meta.filename) {
   const parts = await openParts({ dataDir: process.argv[2] });
   // All on one thread, since strace counts calls per thread.
-  parts.files.callsFor = async () => POOLED;
-  const trash = async () => parts.shelf.trash([(await parts.index.current([first.sop])).get(first.sop).id]);
+  const trash = async () => parts.trash.add([(await parts.index.current([first.sop])).get(first.sop).id]);
   const steps = {
     stored: () => parts.store(first),
     corrected: () => parts.store(second),
     deleted: trash,
-    restored: () => parts.shelf.restore(first.study, 'P'),
+    restored: () => parts.trash.restore(first.study, 'P'),
     'deleted again': trash,
-    purged: () => parts.shelf.emptyTrash(Date.now() + 1000),
+    purged: () => parts.trash.empty(Date.now() + 1000),
   };
   for (const [word, step] of Object.entries(steps)) {
     await step();

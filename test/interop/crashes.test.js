@@ -2,7 +2,6 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { findDamage } from '../../dist/storage/archive/integrity.js';
-import { sweep } from '../../dist/storage/archive/sweep.js';
 import { storedFileOf } from '../../dist/storage/index/stored-file.js';
 import { run } from '../support/archive.js';
 import { bodyOf } from '../support/instances.js';
@@ -38,11 +37,11 @@ describe('a kill at any step of ingest, replacement and deletion', function () {
     const steps = stdout.split('\n').length - 1;
 
     const parts = await openParts({ dataDir });
-    await sweep(parts);
+    await parts.sweeper.run();
     const [current, shelved] = await Promise.all(['instances', 'shelf'].map((table) => parts.db.read(table)));
     const where = `${call} ${nth}, after ${steps} steps`;
     for (const row of [...current, ...shelved]) {
-      expect(existsSync(await parts.files.pathOf(storedFileOf(row), row.place ?? 'current')), where).to.equal(true);
+      expect(existsSync(await parts.pathOf(storedFileOf(row), row.place ?? 'current')), where).to.equal(true);
       expect(await findDamage(parts.files, storedFileOf(row)), where).to.equal(undefined);
     }
     const bodies = (place) => parts.filesIn(place).map((path) => bodyOf(readFileSync(path)));

@@ -43,7 +43,7 @@ describe('under strace, a store', () => {
       const held = await archive.parts.index.current(images.map(({ sop }) => sop));
 
       for (const { sop } of images) {
-        const path = await archive.parts.files.pathOf(held.get(sop), 'current');
+        const path = await archive.parts.pathOf(held.get(sop), 'current');
         const name = path.split('/').at(-1);
         const is =
           (start, part) =>

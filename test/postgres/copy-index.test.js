@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { tablesOf } from '../../dist/db/copy.js';
 import { announceServer } from '../../dist/jobs/presence.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
 import { copyIndex } from '../../dist/upkeep/backup/copy-index.js';
-import { tablesOf } from '../../dist/upkeep/backup/tables.js';
 import { filmroom } from '../support/archive.js';
 import { heldUids, partsOpener, storeAll, trash } from '../support/held.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';

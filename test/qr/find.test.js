@@ -78,7 +78,7 @@ describe('C-FIND', () => {
     archive = await startArchive({
       nodes,
       extraAeTitles: 'SECOND',
-      prepare: ({ db }) => fillIndex(db, { studies: 10, instancesPerStudy: FILLED / 10 }),
+      prepare: (parts) => fillIndex(parts, { studies: 10, instancesPerStudy: FILLED / 10 }),
     });
     await archive.store(image);
   });

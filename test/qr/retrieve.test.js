@@ -50,7 +50,7 @@ describe('C-MOVE and C-GET', () => {
   }
   const moveStudy = ([{ study }], options) => archive.move('STUDY', { StudyInstanceUID: study }, options);
   const pathOf = async ({ sop }) =>
-    archive.parts.files.pathOf((await archive.parts.index.current([sop])).get(sop), 'current');
+    archive.parts.pathOf((await archive.parts.index.current([sop])).get(sop), 'current');
 
   it('moves at every level of every model, with counts after each instance', async () => {
     const images = await stored(2, { PatientID: 'MOVED' });

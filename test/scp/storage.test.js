@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { startArchive } from '../support/archive.js';
 import { changed, CT, EXPLICIT, IMPLICIT, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { commandSet, Field, pdu, pdv, VERIFICATION } from '../support/peer.js';
-import { filesBelow, scratchFolder } from '../support/scratch.js';
+import { imagesBelow, scratchFolder } from '../support/scratch.js';
 import { until } from '../support/wait.js';
 
 const storeCommand = ({ sop }, MessageID = 1) =>
@@ -82,7 +82,7 @@ describe('C-STORE', () => {
   it("uses the area and the character set of the sender's row", async () => {
     const image = makeInstance({ PatientName: Buffer.from([0xcf, 0xf0, 0xee, 0xe1, 0xe0]) });
     await archive.store(image, { calling: 'SCOPE' });
-    expect(filesBelow(area)).to.have.length(1);
+    expect(imagesBelow(area)).to.have.length(1);
     expect(await archive.find('STUDY', { StudyInstanceUID: image.study, PatientName: '' })).to.have.nested.property(
       '0.PatientName',
       'Проба',

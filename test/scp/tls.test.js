@@ -75,10 +75,11 @@ describe('DICOM over TLS', () => {
       const server = createPlainServer().listen(0, '127.0.0.1');
       await once(server, 'listening');
       const { port } = server.address();
+      const options = await serverOptions(settingsWith(settings));
       const caller = (typeof dial === 'function' ? dial(port) : client(port, dial)).on('error', () => {});
       const [socket] = await once(server, 'connection');
       try {
-        const secure = await acceptTls(socket, { ...serverOptions(settingsWith(settings)), ...more });
+        const secure = await acceptTls(socket, { ...options, ...more });
         return `${secure.getProtocol()} ${secure.getCipher().name}`;
       } catch (error) {
         return error.message;
@@ -164,25 +165,26 @@ describe('DICOM over TLS', () => {
       writeFileSync(path, content);
       return path;
     }
-    const check = (more) => () => checkTls(settingsWith({ tlsPort: 0, ...more }));
+    const check = (more) => checkTls(settingsWith({ tlsPort: 0, ...more }));
+    const refusal = async (more) => (await failureOf(check(more))).message;
 
-    it('name what is wrong with them', () => {
+    it('name what is wrong with them', async () => {
       const encrypted = ours.key.replaceAll('PRIVATE', 'ENCRYPTED PRIVATE');
       const weak = makeCertificate('127.0.0.1', { bits: 512 });
-      expect(check({ tlsCert: undefined, tlsKey: undefined })).to.throw(/TLS_PORT needs/);
-      expect(check({ tlsKey: undefined })).to.throw(/must be set together/);
-      expect(check({ tlsCa: `${ours.certFile}.gone` })).to.throw(/TLS_CA: .* does not exist/);
-      expect(check({ tlsCert: ours.keyFile })).to.throw(/TLS_CERT: .* holds no certificate/);
-      expect(check({ tlsCert: holding(Buffer.from([0x30, 0x82])) })).to.throw(/is not PEM/);
-      expect(check({ tlsCert: holding(ours.cert.slice(0, 200)) })).to.throw(/TLS_CERT: .* cannot be read/);
-      expect(check({ tlsKey: holding(encrypted) })).to.throw(/is encrypted/);
-      expect(check({ tlsCert: weak.certFile, tlsKey: weak.keyFile })).to.throw(/with the modern profile/);
-      expect(check({ tlsCa: undefined, tlsClientCertificates: 'required' })).to.throw(/needs FILMROOM_TLS_CA/);
+      expect(await refusal({ tlsCert: undefined, tlsKey: undefined })).to.match(/TLS_PORT needs/);
+      expect(await refusal({ tlsKey: undefined })).to.match(/must be set together/);
+      expect(await refusal({ tlsCa: `${ours.certFile}.gone` })).to.match(/TLS_CA: .* does not exist/);
+      expect(await refusal({ tlsCert: ours.keyFile })).to.match(/TLS_CERT: .* holds no certificate/);
+      expect(await refusal({ tlsCert: holding(Buffer.from([0x30, 0x82])) })).to.match(/is not PEM/);
+      expect(await refusal({ tlsCert: holding(ours.cert.slice(0, 200)) })).to.match(/TLS_CERT: .* cannot be read/);
+      expect(await refusal({ tlsKey: holding(encrypted) })).to.match(/is encrypted/);
+      expect(await refusal({ tlsCert: weak.certFile, tlsKey: weak.keyFile })).to.match(/with the modern profile/);
+      expect(await refusal({ tlsCa: undefined, tlsClientCertificates: 'required' })).to.match(/needs FILMROOM_TLS_CA/);
     });
 
-    it('take one file for both, as Windows saves it, and warn of an expired certificate', () => {
+    it('take one file for both, as Windows saves it, and warn of an expired certificate', async () => {
       const both = holding(Buffer.from(`\ufeff${expired.key}${expired.cert}`, 'utf16le'));
-      expect(check({ tlsCert: both, tlsKey: both })().join()).to.match(/expired/);
+      expect((await check({ tlsCert: both, tlsKey: both })).join()).to.match(/expired/);
     });
   });
 });

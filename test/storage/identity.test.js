@@ -107,7 +107,7 @@ describe('identity', () => {
     const [first, second] = makeSeries(2);
     const other = await openParts(parts.settings);
     await parts.store(first);
-    await other.shelf.trash([(await other.index.current([first.sop])).get(first.sop).id]);
+    await other.trash.add([(await other.index.current([first.sop])).get(first.sop).id]);
     await other.store(makeInstance({ PatientName: 'SOMEONE^ELSE' }));
     await parts.store(second);
     expect(await parts.search('IMAGE', { SOPInstanceUID: second.sop, StudyInstanceUID: '', PatientName: '' })).to.eql([

@@ -17,7 +17,7 @@ import {
   uid,
 } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
-import { filesBelow, scratchFolder } from '../support/scratch.js';
+import { imagesBelow, scratchFolder } from '../support/scratch.js';
 import { failureOf } from '../support/wait.js';
 
 const deflated = (image) => ({ ...image, syntax: DEFLATED, data: deflateRawSync(image.data) });
@@ -36,7 +36,7 @@ describe('ingest', () => {
         SOPInstanceUID: sop,
       })
     )[0];
-  const fileOf = async ({ stored }) => readFileSync(await parts.files.pathOf(stored, 'current'));
+  const fileOf = async ({ stored }) => readFileSync(await parts.pathOf(stored, 'current'));
 
   it('writes a private Part 10 file that says who sent it, when, and its checksum', async () => {
     const image = makeInstance();
@@ -156,10 +156,10 @@ describe('ingest', () => {
   it("stores in the sender's area, and does not make anew an area that has vanished", async () => {
     const area = await parts.areas.add({ name: 'second', path: join(scratchFolder(), 'disk') });
     await parts.store(makeInstance(), { areaId: area.id });
-    expect(filesBelow(area.path)).to.have.length(1);
+    expect(imagesBelow(area.path)).to.have.length(1);
     rmSync(area.path, { recursive: true });
     expect((await failureOf(parts.store(makeInstance(), { areaId: area.id }))).message).to.match(
-      /storage area is missing/,
+      /area second is missing/,
     );
   });
 });

@@ -5,7 +5,7 @@ import { collect } from '../../dist/base/async.js';
 import { reread } from '../../dist/storage/archive/reread.js';
 import { bodyOf, changed, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
-import { filesBelow, scratchFolder } from '../support/scratch.js';
+import { imagesBelow, scratchFolder } from '../support/scratch.js';
 import { failureOf } from '../support/wait.js';
 
 describe('resends, versions and the trash', () => {
@@ -15,7 +15,7 @@ describe('resends, versions and the trash', () => {
 
   const held = (place) => parts.filesIn(place).map((path) => bodyOf(readFileSync(path)));
   const names = async (level) => (await parts.search(level, { PatientName: '' })).map((match) => match.PatientName);
-  const trashAll = async () => parts.shelf.trash((await collect(parts.index.instances({}))).map(({ id }) => id));
+  const trashAll = async () => parts.trash.add((await collect(parts.index.instances({}))).map(({ id }) => id));
 
   it('changes nothing for the same bytes, from anyone', async () => {
     const image = makeInstance();
@@ -41,7 +41,7 @@ describe('resends, versions and the trash', () => {
       const image = makeInstance();
       await parts.store(image);
       damage(parts.filesIn()[0]);
-      expect((await parts.store(image)).result).to.equal('mended');
+      expect((await parts.store(image)).result).to.equal('repaired');
       expect(held()).to.eql([image.data]);
       expect((await parts.store(image)).result).to.equal('duplicate');
     });
@@ -51,9 +51,9 @@ describe('resends, versions and the trash', () => {
     const image = makeInstance();
     const area = await parts.areas.add({ name: 'far', path: scratchFolder() });
     const { stored } = await parts.store(image, { areaId: area.id });
-    rmSync(await parts.files.pathOf(stored, 'current'));
-    expect((await parts.store(image, { title: 'A LONGER TITLE' })).result).to.equal('mended');
-    const [indexed] = await parts.shelf.versions(image.sop);
+    rmSync(await parts.pathOf(stored, 'current'));
+    expect((await parts.store(image, { title: 'A LONGER TITLE' })).result).to.equal('repaired');
+    const [indexed] = await parts.versions.of(image.sop);
     const onDisk = (await reread(parts.files, indexed, { policyFor() {}, check: true })).stored;
     for (const each of [indexed, onDisk]) expect(each).to.deep.include({ ...stored, file: indexed.file });
     expect(held()).to.eql([]);
@@ -70,12 +70,12 @@ describe('resends, versions and the trash', () => {
     renameSync(path, `${path}.away`);
     mkdirSync(path);
     expect((await failureOf(parts.store(makeInstance(), { areaId }))).message).to.match(/mounted/);
-    expect((await parts.store(kept)).result).to.equal('mended');
-    await parts.shelf.trash([(await parts.index.current([deleted.sop])).get(deleted.sop).id]);
+    expect((await parts.store(kept)).result).to.equal('repaired');
+    await parts.trash.add([(await parts.index.current([deleted.sop])).get(deleted.sop).id]);
     expect(readdirSync(path)).to.eql([]);
     renameSync(`${path}.away`, path);
-    await parts.writer.settle();
-    expect([held('current'), filesBelow(path).map((file) => relative(path, file).split(sep)[0])]).to.eql([
+    await parts.mover.retryAll();
+    expect([held('current'), imagesBelow(path).map((file) => relative(path, file).split(sep)[0])]).to.eql([
       [kept.data],
       ['trash'],
     ]);
@@ -138,7 +138,7 @@ describe('resends, versions and the trash', () => {
     const first = makeInstance({ PatientName: 'FIRST' });
     const second = changed(first, { PatientName: 'SECOND', PatientID: 'OTHER' });
     for (const image of [first, second]) await parts.store(image);
-    await parts.shelf.promote((await parts.shelf.versions(first.sop))[1].shelfId);
+    await parts.versions.promote((await parts.versions.of(first.sop))[1].versionId);
     expect([held('current'), held('versions'), await names('PATIENT')]).to.eql([
       [second.data],
       [first.data],
@@ -153,10 +153,10 @@ describe('resends, versions and the trash', () => {
     for (const image of [...images, corrected]) await parts.store(image);
     expect(await trashAll()).to.equal(2);
     expect([held('trash').length, held().length, await names('PATIENT')]).to.eql([3, 3, []]);
-    const [trashed] = await parts.shelf.trashedStudies();
+    const [trashed] = await parts.trash.studies();
     expect(trashed).to.include({ studyUid: images[0].study, patientName: 'SAMPLE^ONE', files: 3 });
 
-    expect(await parts.shelf.restore(trashed.studyUid, trashed.patientId)).to.eql({ restored: 3, unreadable: 0 });
+    expect(await parts.trash.restore(trashed.studyUid, trashed.patientId)).to.eql({ restored: 3, unreadable: 0 });
     expect(held('current')).to.have.deep.members([corrected.data, images[1].data]);
     expect([held('versions'), held('trash')]).to.eql([[images[0].data], []]);
   });
@@ -167,7 +167,7 @@ describe('resends, versions and the trash', () => {
     for (const each of [image, clash]) await parts.store(each);
     await trashAll();
     expect(await parts.conflicts.list()).to.eql([]);
-    await parts.shelf.restore(image.study, image.fields.PatientID);
+    await parts.trash.restore(image.study, image.fields.PatientID);
     expect([held('current'), held('versions'), held('trash')]).to.eql([[image.data], [clash.data], []]);
     expect((await parts.conflicts.list()).map(({ subject }) => subject)).to.eql([image.sop]);
   });
@@ -178,9 +178,9 @@ describe('resends, versions and the trash', () => {
     await trashAll();
     const stop = new AbortController();
     const restore = async (watch) =>
-      (await parts.shelf.restore(images[0].study, images[0].fields.PatientID, watch)).restored;
+      (await parts.trash.restore(images[0].study, images[0].fields.PatientID, watch)).restored;
     expect(await restore({ signal: stop.signal, onProgress: () => stop.abort() })).to.equal(1);
-    expect(await parts.shelf.emptyTrash(Date.now() + 1, { signal: stop.signal })).to.equal(0);
+    expect(await parts.trash.empty(Date.now() + 1, { signal: stop.signal })).to.include({ removed: 0 });
     expect([await restore(), held('current').length]).to.eql([2, 3]);
   });
 
@@ -189,7 +189,7 @@ describe('resends, versions and the trash', () => {
     await parts.store(image);
     await trashAll();
     expect((await parts.store(image)).result).to.equal('new');
-    await parts.shelf.restore(image.study, image.fields.PatientID);
+    await parts.trash.restore(image.study, image.fields.PatientID);
     expect([held(), await names('IMAGE')]).to.eql([[image.data], ['SAMPLE^ONE']]);
   });
 
@@ -197,8 +197,8 @@ describe('resends, versions and the trash', () => {
     await parts.store(makeInstance());
     await trashAll();
     await parts.store(makeInstance());
-    expect(await parts.shelf.emptyTrash(Date.now() - 60_000)).to.equal(0);
-    expect(await parts.shelf.emptyTrash(Date.now() + 1)).to.equal(1);
+    expect(await parts.trash.empty(Date.now() - 60_000)).to.include({ removed: 0 });
+    expect(await parts.trash.empty(Date.now() + 1)).to.include({ removed: 1, left: 0 });
     expect([held('trash').length, held('current').length]).to.eql([0, 1]);
   });
 });

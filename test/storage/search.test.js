@@ -90,7 +90,7 @@ describe('the search', () => {
     let parts;
     before(async () => {
       parts = await openParts();
-      await fillIndex(parts.db, { studies: 5000, instancesPerStudy: 5 });
+      await fillIndex(parts, { studies: 5000, instancesPerStudy: 5 });
     });
     after(() => parts.close());
 

@@ -3,7 +3,6 @@ import { existsSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { OWNER } from '../../dist/base/owner.js';
 import { Ingest } from '../../dist/storage/archive/ingest.js';
-import { sweep } from '../../dist/storage/archive/sweep.js';
 import { changed, makeInstance } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { until } from '../support/wait.js';
@@ -27,25 +26,25 @@ describe('the sweep', () => {
       stale: 'ffffffff_2',
       byHand: '',
     })) {
-      paths[name] = await parts.files.pathOf(
+      paths[name] = await parts.pathOf(
         { areaId: 1, file: owner ? `mjf0mjf0-${owner}-0123abcd.dcm` : 'scan.dcm' },
         'incoming',
       );
       writeFileSync(paths[name], 'partial');
     }
     for (const path of [paths.stale, paths.byHand]) utimesSync(path, 0, 0);
-    await sweep(parts);
+    await parts.sweeper.run();
     expect(Object.keys(paths).filter((name) => existsSync(paths[name]))).to.eql(['live', 'foreign', 'byHand']);
   });
 
   it('enters a whole file that a dead process had not indexed, and leaves that of a live one', async () => {
     const images = [makeInstance(), makeInstance()];
     for (const image of images) {
-      const path = await parts.files.pathOf((await parts.store(image)).stored, 'current');
+      const path = await parts.pathOf((await parts.store(image)).stored, 'current');
       await parts.db.write((trx) => trx('instances').where('sop_instance_uid', image.sop).delete());
       if (image === images[0]) renameSync(path, path.replace(OWNER, DEAD));
     }
-    await sweep(parts);
+    await parts.sweeper.run();
     expect([...(await parts.index.current(images.map(({ sop }) => sop))).keys()]).to.eql([images[0].sop]);
     expect(parts.filesIn('current')).to.have.length(3);
   });
@@ -53,11 +52,11 @@ describe('the sweep', () => {
   it('lets a correction that a crash cut off become current, unless a later one has come', async () => {
     await parts.nodes.add({ aeTitle: 'CLIENT', host: '127.0.0.1' });
     async function add({ stored }) {
-      const path = await parts.files.pathOf(stored, 'current');
+      const path = await parts.pathOf(stored, 'current');
       renameSync(path, path.replace(OWNER, DEAD));
       await until(() => Date.now() > stored.receivedAt);
     }
-    const dying = new Ingest(parts.settings, parts.areas, parts.files, { add });
+    const dying = new Ingest({ ...parts, writer: { add } }, parts.settings);
     const images = [makeInstance(), makeInstance()];
     for (const image of images) {
       await parts.store(image);
@@ -65,7 +64,7 @@ describe('the sweep', () => {
       await dying.store([changed(image, { InstanceNumber: 2 }).data], { syntax: image.syntax, sender });
     }
     await parts.store(changed(images[1], { InstanceNumber: 3 }));
-    await sweep(parts);
+    await parts.sweeper.run();
     const held = await parts.search('IMAGE', {
       SOPInstanceUID: images.map(({ sop }) => sop).join('\\'),
       InstanceNumber: '',

@@ -18,7 +18,9 @@ async function generate(trx, table, count, row) {
  * Fills an empty index with rows that have no files. Study n is patient n's: P0000017, NAME0000017^TEST, accession
  * A0000017, UID 2.25.1.17, twenty to a day from 2010 on. `scatter` spreads instance UIDs over the index, as real ones are.
  */
-export async function fillIndex(db, { studies, instancesPerStudy, scatter = false }) {
+export async function fillIndex({ db, areas }, { studies, instancesPerStudy, scatter = false }) {
+  // The rows have no files, so the area would not get its marker afterwards.
+  await areas.requireUsable(1);
   const sqlite = db.dialect.name === 'sqlite';
   const sql = (text) => ({ sql: text });
   const numbered = (start, end = '') => sql(`'${start}' || substr(cast(10000000 + n as text), 2) || '${end}'`);

@@ -31,10 +31,12 @@ export async function storeAll(parts, instances, source) {
 
 export async function trash(parts, ...instances) {
   const held = await parts.index.current(instances.map(({ sop }) => sop));
-  return parts.shelf.trash([...held.values()].map(({ id }) => id));
+  return parts.trash.add([...held.values()].map(({ id }) => id));
 }
 
 export const heldUids = async (parts) =>
   (await parts.search('IMAGE', { SOPInstanceUID: '' })).map((values) => values.SOPInstanceUID);
 
 export const uidsOf = (instances) => instances.map(({ sop }) => sop);
+
+export const ACTOR = { name: 'tester', address: 'test' };

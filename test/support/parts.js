@@ -1,9 +1,10 @@
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { collect } from '../../dist/base/async.js';
 import { createLog } from '../../dist/base/log.js';
 import { assemble } from '../../dist/cli/archive.js';
 import { openDatabase } from '../../dist/db/open.js';
 import { loadSettings } from '../../dist/settings/load.js';
+import { MARKER_FILE } from '../../dist/storage/files/marker.js';
 import { filesBelow, scratchDatabase, scratchFolder } from './scratch.js';
 
 /** The archive's parts in this process, on a real database and folder: new ones, unless `given.dataDir` names some. */
@@ -16,7 +17,7 @@ export async function openParts(given = {}) {
     ...parts,
     close: () => parts.db.close(),
 
-    /** Ingests as from a node with a row of its own. */
+    /** Ingests as from a node with a title of its own. */
     store({ sopClass, sop, syntax, data }, { title = 'CLIENT', host = '127.0.0.1', ...more } = {}) {
       const sender = { via: 'dimse', title, host };
       return parts.ingest.store([data], {
@@ -33,8 +34,12 @@ export async function openParts(given = {}) {
     search: async (level, keys, paging) =>
       (await collect(parts.index.search({ level, keys }, paging))).map(({ values }) => values),
 
+    pathOf: async (address, place = 'current') => (await parts.areas.pathNamer())(address, place),
+
     /** The paths of the default area's files, in one place or in all. */
     filesIn: (place = '') =>
-      filesBelow(settings.dataDir).filter((path) => path.startsWith(join(settings.dataDir, 'files', place))),
+      filesBelow(settings.dataDir).filter(
+        (path) => path.startsWith(join(settings.dataDir, 'files', place)) && basename(path) !== MARKER_FILE,
+      ),
   };
 }

@@ -27,3 +27,6 @@ export async function scratchDatabase(server = process.env.TEST_POSTGRES_URL) {
   url.pathname = name;
   return url.href;
 }
+
+/** The stored files below a folder. */
+export const imagesBelow = (folder) => filesBelow(folder).filter((path) => path.endsWith('.dcm'));

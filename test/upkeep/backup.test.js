@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { MaintenanceState } from '../../dist/storage/index/maintenance.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
-import { reindex } from '../../dist/upkeep/reindex/reindex.js';
-import { verify } from '../../dist/upkeep/verify/verify.js';
+import { reindex } from '../../dist/upkeep/reindex.js';
+import { verify } from '../../dist/upkeep/verify.js';
 import { startArchive } from '../support/archive.js';
 import { fileOf, heldUids, partsOpener, rot, storeAll, trash, uidsOf } from '../support/held.js';
 import { changed, makeInstance, makeSeries, uid } from '../support/instances.js';
@@ -64,7 +64,7 @@ describe('backup', () => {
     await trash(parts, deleted);
     expect(await backup(parts, folder)).to.include({ copied: 1, files: 4 });
     expect(fileOf(folder, deleted)).to.contain('/trash/');
-    await parts.shelf.emptyTrash(Date.now() + 1);
+    await parts.trash.empty(Date.now() + 1);
     expect(await backup(parts, folder)).to.include({ copied: 0, files: 3, setAside: 0 });
     expect(fileOf(folder, deleted)).to.equal(undefined);
 
@@ -105,10 +105,10 @@ describe('backup', () => {
     const parts = await open();
     const [image] = await storeAll(parts, [makeInstance()]);
     rot(fileOf(parts.settings.dataDir, image));
-    let mended;
+    let repaired;
     const files = Object.create(parts.files);
     files.open = async (address) => {
-      await (mended ??= parts.store(image));
+      await (repaired ??= parts.store(image));
       return parts.files.open(address);
     };
     expect((await backup({ ...parts, files }, folder)).problems).to.eql([]);

@@ -2,9 +2,11 @@ import { cpSync, renameSync, rmSync, statSync, symlinkSync, truncateSync, writeF
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { announceServer } from '../../dist/jobs/presence.js';
+import { indexTrouble } from '../../dist/storage/archive/inspection.js';
+import { MARKER_FILE } from '../../dist/storage/files/marker.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
-import { indexTrouble, reindex } from '../../dist/upkeep/reindex/reindex.js';
-import { verify } from '../../dist/upkeep/verify/verify.js';
+import { reindex } from '../../dist/upkeep/reindex.js';
+import { verify } from '../../dist/upkeep/verify.js';
 import { fileOf, heldUids, partsOpener, rot, storeAll, trash, uidsOf } from '../support/held.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';
 import { scratchDatabase, scratchFolder } from '../support/scratch.js';
@@ -48,11 +50,11 @@ describe('reindex', () => {
   }
 
   async function promoteLastShelved(parts, { sop }) {
-    const { shelfId, receivedAt } = (await parts.shelf.versions(sop)).at(-1);
+    const { versionId, receivedAt } = (await parts.versions.of(sop)).at(-1);
     // A file's times come from a coarser clock than Date.now().
     const arrived = Math.max(receivedAt, Date.now());
     await until(() => Date.now() > arrived + 15);
-    await parts.shelf.promote(shelfId);
+    await parts.versions.promote(versionId);
   }
 
   it('gives what the live index said, with or without the old database', async () => {
@@ -80,11 +82,11 @@ describe('reindex', () => {
     await trash(parts, deleted[2]);
     const live = await contents(parts);
     const kept = (from) => Promise.all(['conflicts', 'nodes', 'deliveries'].map((table) => from.db.read(table)));
-    const before = [await kept(parts), await parts.shelf.trashedStudies()];
+    const before = [await kept(parts), await parts.trash.studies()];
 
     expect(await reported(parts)).to.eql([]);
     expect(await contents(parts)).to.eql(live);
-    expect([await kept(parts), await parts.shelf.trashedStudies()]).to.eql(before);
+    expect([await kept(parts), await parts.trash.studies()]).to.eql(before);
 
     const bare = await withoutDatabase(parts);
     expect(await indexTrouble(bare)).to.match(/older than the index/);
@@ -106,7 +108,7 @@ describe('reindex', () => {
     const node = await parts.nodes.add({ aeTitle: 'CLIENT', host: '127.0.0.2', charset: 'windows-1251' });
     const names = async () => [
       (await parts.search('STUDY', { PatientName: '' }))[0].PatientName,
-      (await parts.shelf.trashedStudies())[0].patientName,
+      (await parts.trash.studies())[0].patientName,
     ];
     await reindex(parts);
     expect(await names()).to.eql(['Тест', 'Тест']);
@@ -128,7 +130,7 @@ describe('reindex', () => {
         [images[1].sop, 'damaged'],
       ]);
       expect(await heldUids(parts)).to.have.members(uidsOf(images));
-      for (const image of images.slice(0, 2)) expect((await parts.store(image)).result).to.equal('mended');
+      for (const image of images.slice(0, 2)) expect((await parts.store(image)).result).to.equal('repaired');
       expect(await verify(parts, { as: 'verify' })).to.include({ files: 3, problems: 0 });
     });
   }
@@ -169,6 +171,8 @@ describe('reindex', () => {
     await storeAll(other, [changed(images[0], { InstanceNumber: 9 }), images[1]]);
     await storeAll(parts, images);
     cpSync(join(other.settings.dataDir, 'files'), join(parts.settings.dataDir, 'files'), { recursive: true });
+    expect((await failureOf(reindex(parts))).message).to.match(/another archive.*delete that marker/);
+    rmSync(join(parts.settings.dataDir, 'files', MARKER_FILE));
     expect(await reindex(parts)).to.eql({ instances: 2, versions: 1, trash: 1, problems: 0 });
     expect(await parts.search('IMAGE', { InstanceNumber: '' })).to.eql([
       { InstanceNumber: '1' },

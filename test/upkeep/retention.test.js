@@ -46,8 +46,8 @@ describe('retention and the trash', () => {
     await parts.store(makeInstance({ PatientID: twoPeople.fields.PatientID, PatientName: 'SAMPLE^TWO' }));
     await age(40);
     await parts.areas.setRetention('default', 30);
-    const shelf = { trash: async (...args) => (await job(late), parts.shelf.trash(...args)) };
-    expect((await run({ ...parts, shelf })).map(({ spared }) => spared)).to.eql([
+    const trash = { add: async (...args) => (await job(late), parts.trash.add(...args)) };
+    expect((await run({ ...parts, trash })).map(({ spared }) => spared)).to.eql([
       'open job',
       ...Array(3).fill('open conflict'),
     ]);
@@ -69,7 +69,7 @@ describe('retention and the trash', () => {
       await parts.areas.setRetention('far', days);
       expect(await run()).to.have.length(studies);
     }
-    await parts.shelf.restore(near.study, near.fields.PatientID);
+    await parts.trash.restore(near.study, near.fields.PatientID);
     expect([await run(), await heldUids(parts)]).to.eql([[], uidsOf([near, distant])]);
   });
 

@@ -3,9 +3,9 @@ import { dirname } from 'node:path';
 import { expect } from 'chai';
 import { Findings } from '../../dist/storage/index/findings.js';
 import { MaintenanceState } from '../../dist/storage/index/maintenance.js';
-import { scrub, verify } from '../../dist/upkeep/verify/verify.js';
+import { checkIntegrity, verify } from '../../dist/upkeep/verify.js';
 import { filmroom } from '../support/archive.js';
-import { fileOf, partsOpener, rot, storeAll, trash } from '../support/held.js';
+import { ACTOR, fileOf, partsOpener, rot, storeAll, trash } from '../support/held.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';
 
 describe('verify', () => {
@@ -45,7 +45,7 @@ describe('verify', () => {
     ]);
   });
 
-  it('exits 1 on damage, and keeps the finding until a resend mends it', async () => {
+  it('exits 1 on damage, and keeps the finding until a resend repairs it', async () => {
     const parts = await open();
     const { dataDir, databaseUrl } = parts.settings;
     const [image] = await storeAll(parts, [makeInstance()]);
@@ -64,7 +64,7 @@ describe('verify', () => {
       for (const image of makeSeries(12)) {
         await storeAll(parts, [image, image, changed(image, { InstanceNumber: 99 })]);
         await trash(parts, image);
-        await parts.shelf.emptyTrash(Date.now() + 1);
+        await parts.trash.empty(Date.now() + 1);
       }
     };
     const load = Promise.all([churn(), churn()]).finally(() => (busy = false));
@@ -74,7 +74,7 @@ describe('verify', () => {
     expect(found).to.eql([]);
   });
 
-  it('scrubs on from where it stopped, and then starts over', async () => {
+  it('goes on from where it stopped, and then starts over', async () => {
     const parts = await open();
     const images = await storeAll(parts, makeSeries(5));
     const stop = new AbortController();
@@ -83,8 +83,8 @@ describe('verify', () => {
     for (const image of [images[0], images[4]]) rot(fileOf(parts.settings.dataDir, image));
 
     const { signal } = new AbortController();
-    expect(await scrub(parts, signal)).to.include({ files: 5, problems: 1 });
-    expect(await scrub(parts, signal)).to.include({ files: 5, problems: 2 });
+    expect(await checkIntegrity(parts, ACTOR, signal)).to.include({ files: 5, problems: 1 });
+    expect(await checkIntegrity(parts, ACTOR, signal)).to.include({ files: 5, problems: 2 });
     expect(await new MaintenanceState(parts.db).read('checked')).to.include({ problems: 2 });
   });
 });

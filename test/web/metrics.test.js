@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { expect } from 'chai';
-import { UsageCounter } from '../../dist/web/metrics.js';
+import { UsageCounter } from '../../dist/storage/index/usage.js';
 import { clientOf } from '../dicomweb/client.js';
 import { startArchive } from '../support/archive.js';
 import { changed, CT, EXPLICIT, makeSeries } from '../support/instances.js';

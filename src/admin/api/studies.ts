@@ -5,7 +5,7 @@ import { InvalidFields, isFailure } from '../../base/errors.js';
 import { validate } from '../../base/validate.js';
 import { describeKeys } from '../../model/values.js';
 import type { NodeTable } from '../../nodes/table.js';
-import type { Shelf } from '../../storage/archive/index.js';
+import type { Trash } from '../../storage/archive/index.js';
 import { callableNode } from '../nodes/destinations.js';
 import { idOf, onlyParameters, pagingOf } from '../request.js';
 import { filterOf, keysOf } from '../studies/filter.js';
@@ -17,7 +17,7 @@ const sendSchema = z.strictObject({
   node: z.union([z.string(), z.int()], { error: 'must be the title or the ID of a node' }),
 });
 
-export function studiesApi(parts: SendingParts & { nodes: NodeTable; shelf: Shelf }) {
+export function studiesApi(parts: SendingParts & { nodes: NodeTable; trash: Trash }) {
   const { library, nodes, audit } = parts;
 
   async function destinationOf(body: unknown) {

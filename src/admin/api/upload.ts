@@ -16,9 +16,10 @@ export function uploadApi({ ingest, audit }: { ingest: Ingest; audit: Audit }) {
       const { result, stored, values } = await ingest.storeFile(body, { sender });
       const subject = { patientId: values.PatientID, studyUid: values.StudyInstanceUID };
       uploads.part(request, 'Instances by upload', subject);
+      // The API's word for it is "mended".
       response
         .status(result === 'duplicate' ? 200 : 201)
-        .json({ result, sopInstanceUid: stored.sopInstanceUid, ...subject });
+        .json({ result: result === 'repaired' ? 'mended' : result, sopInstanceUid: stored.sopInstanceUid, ...subject });
     } finally {
       await body.return?.();
       request.resume();

@@ -33,11 +33,11 @@ function areaAlerts(area: MeasuredArea, minFreeMegabytes: number): Alert[] {
   const room = roomOf(area, minFreeMegabytes);
   if (room === 'ample') return [];
   const state = {
-    unreachable: 'cannot be reached',
+    unreachable: 'cannot be reached, and refuses images',
     full: 'is full, and refuses images',
     low: 'is running out of space',
   }[room];
-  const detail = area.space ? `${formatBytes(area.space.freeBytes)} free` : area.path;
+  const detail = area.space ? `${formatBytes(area.space.freeBytes)} free` : (area.problem ?? area.path);
   return [
     { tone: room === 'low' ? 'warn' : 'bad', text: `The storage area ${area.name} ${state}`, detail, href: '/storage' },
   ];

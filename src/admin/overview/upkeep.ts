@@ -1,10 +1,9 @@
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
 import type { Database } from '../../db/database.js';
-import type { Areas } from '../../storage/archive/index.js';
+import { indexTrouble, type ArchiveClock, type Areas, type Mover } from '../../storage/archive/index.js';
 import type { FileStore } from '../../storage/files/index.js';
 import type { BackupState, Findings, MaintenanceState } from '../../storage/index/index.js';
-import { indexTrouble } from '../../upkeep/reindex/reindex.js';
 import { lookAtDisk } from '../disks.js';
 import { ago, span } from '../view/format.js';
 import { html, type Content } from '../view/html.js';
@@ -17,31 +16,47 @@ export interface UpkeepParts {
   files: FileStore;
   maintenance: MaintenanceState;
   findings: Findings;
+  mover: Mover;
+  clock: ArchiveClock;
+  settings: { backupFolder?: string };
 }
 
 /** Longer than a weekly schedule. */
 const STALE_BACKUP_MS = 8 * DAY_MS;
 
-/** What is wrong with the index, the files or the backup. */
+function backupAlerts({ error, finishedAt, folder }: BackupState, name: string): Alert[] {
+  if (error) return [{ tone: 'bad', text: `The last ${name} failed or is incomplete`, detail: error }];
+  const age = Date.now() - finishedAt;
+  return age > STALE_BACKUP_MS ? [{ tone: 'warn', text: `The last ${name} was ${span(age)} ago`, detail: folder }] : [];
+}
+
+/** What is wrong with the index, the files, the clock or the backups. */
 export async function upkeepAlerts(parts: UpkeepParts): Promise<Alert[]> {
-  const [trouble, problems, backup] = await Promise.all([
+  const [trouble, problems, moves, clock, last, backups] = await Promise.all([
     lookAtDisk('index', () => indexTrouble(parts)),
     parts.findings.count(),
+    parts.mover.failed(),
+    parts.clock.trouble(),
     parts.maintenance.read('backup'),
+    parts.maintenance.backups(),
   ]);
-  const age = backup ? Date.now() - backup.finishedAt : 0;
   const alerts: Alert[] = [];
   if (trouble) alerts.push({ tone: 'bad', text: 'Studies may be missing from the index', detail: trouble });
-  if (problems > 0)
+  if (problems > 0) {
+    const text = `The file check found a problem with ${plural(problems, 'file')}`;
+    alerts.push({ tone: 'bad', text, href: '/storage' });
+  }
+  if (moves.files > 0)
     alerts.push({
-      tone: 'bad',
-      text: `The file check found a problem with ${plural(problems, 'file')}`,
-      href: '/storage',
+      tone: 'warn',
+      text: `${plural(moves.files, 'file')} could not be moved or removed`,
+      detail: moves.error,
     });
-  if (backup?.error)
-    alerts.push({ tone: 'bad', text: 'The last backup failed or is incomplete', detail: backup.error });
-  else if (age > STALE_BACKUP_MS)
-    alerts.push({ tone: 'warn', text: `The last backup was ${span(age)} ago`, detail: backup?.folder });
+  if (clock) alerts.push({ tone: 'warn', text: "The server's clock may be wrong", detail: clock });
+  if (last) alerts.push(...backupAlerts(last, 'backup'));
+  // A backup by hand to another folder must not hide that the scheduled one fails.
+  const scheduled = backups.find(({ folder }) => folder === parts.settings.backupFolder && folder !== last?.folder);
+  if (scheduled) alerts.push(...backupAlerts(scheduled, 'scheduled backup'));
   return alerts;
 }
 
@@ -67,7 +82,7 @@ export async function upkeepSummary({ maintenance, findings }: UpkeepParts): Pro
   return facts({
     'Files last checked': checked
       ? twoLines([ago(checked.finishedAt), ' ', verdict], running || plural(checked.files, 'file'))
-      : twoLines('Not yet', running || 'The scrub runs on a schedule'),
+      : twoLines('Not yet', running || 'The integrity check runs on a schedule'),
     'Last backup': backup ? describeBackup(backup) : twoLines('None yet', 'Set backupFolder for a nightly one'),
   });
 }

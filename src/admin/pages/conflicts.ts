@@ -3,7 +3,7 @@ import { actorOf } from '../../accounts/auth.js';
 import type { Audit, Subject } from '../../audit/audit.js';
 import { formatBytes } from '../../base/text.js';
 import { syntaxName } from '../../dicom/syntaxes.js';
-import type { Shelf, Version } from '../../storage/archive/index.js';
+import type { Version, VersionStore } from '../../storage/archive/index.js';
 import type { Conflict, Conflicts } from '../../storage/index/index.js';
 import { recordChange } from '../record.js';
 import { numberOf, queryOf, smallIdOf } from '../request.js';
@@ -56,14 +56,15 @@ function conflictCard(conflict: Conflict, versions: Version[]): Content {
   return card(TITLES[kind], [about, versionTable(versions)], html`<div class="buttons">${buttons}</div>`);
 }
 
-export function conflictPages({ conflicts, shelf, audit }: { conflicts: Conflicts; shelf: Shelf; audit: Audit }) {
+export function conflictPages(parts: { conflicts: Conflicts; versions: VersionStore; audit: Audit }) {
+  const { conflicts, audit } = parts;
   return Router()
     .get('/conflicts', async (request, response) => {
       const { all } = queryOf(request, 'all');
       const found = await conflicts.list({ all: all !== '', before: numberOf(request, 'before'), limit: PER_PAGE + 1 });
       const shown = found.slice(0, PER_PAGE);
       const versions = await Promise.all(
-        shown.map(async ({ kind, subject }) => (kind === 'instance' ? shelf.versions(subject) : [])),
+        shown.map(async ({ kind, subject }) => (kind === 'instance' ? parts.versions.of(subject) : [])),
       );
       if (shown.length > 0)
         audit.record(actorOf(request), 'view', 'Conflicts', [...shown.flatMap(subjectsOf), ...versions.flat()]);

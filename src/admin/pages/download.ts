@@ -9,14 +9,14 @@ import type { Log } from '../../base/log.js';
 import { plural, printable } from '../../base/text.js';
 import { isVideo } from '../../dicom/syntaxes.js';
 import { fileSet } from '../../media/file-set.js';
-import type { FileStore } from '../../storage/files/index.js';
+import type { InstanceReader } from '../../storage/archive/index.js';
 import type { IndexReader, StoredInstance } from '../../storage/index/index.js';
 import { idOf } from '../request.js';
 import { subjectOf, type Library } from '../studies/library.js';
 
 interface Parts {
   library: Library;
-  files: FileStore;
+  reader: InstanceReader;
   index: IndexReader;
   audit: Audit;
   log: Log;

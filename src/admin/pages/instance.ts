@@ -3,8 +3,7 @@ import { formatBytes } from '../../base/text.js';
 import { readDataset } from '../../dicom/file.js';
 import { STORAGE_CLASSES } from '../../dicom/storage-classes.js';
 import { syntaxName } from '../../dicom/syntaxes.js';
-import { withStored } from '../../storage/archive/index.js';
-import type { FileStore } from '../../storage/files/index.js';
+import type { InstanceReader } from '../../storage/archive/index.js';
 import type { StoredFile } from '../../storage/index/index.js';
 import { idOf } from '../request.js';
 import { show } from '../respond.js';
@@ -24,15 +23,15 @@ export function senderOf({ sender }: StoredFile): string {
 export function instancePages({
   library,
   viewings,
-  files,
+  reader,
 }: {
   library: Library;
   viewings: StudyTrail;
-  files: FileStore;
+  reader: InstanceReader;
 }) {
   return Router().get('/instances/:id', async (request, response) => {
     const instance = await library.instance(idOf(request));
-    const dataset = await withStored(files, instance, readDataset);
+    const dataset = await reader.use(instance, 'header', (file) => readDataset(file));
     const studies = await library.studies({ StudyInstanceUID: instance.studyUid }, { limit: 20 });
     const study = studies.find(({ values }) => values.PatientID === instance.patientId);
     viewings.page(request, `The elements of ${instance.sopInstanceUid}`, instance);

@@ -7,11 +7,11 @@ import { Failure } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { readAt, type DicomFile } from '../../dicom/file.js';
+import { purposeOf } from '../../dicomweb/purpose.js';
 import { documentOf } from '../../dicomweb/wado/documents.js';
 import { rangeOf } from '../../http/range.js';
 import { send } from '../../http/send.js';
-import { readChecked, withStored } from '../../storage/archive/index.js';
-import type { FileStore } from '../../storage/files/index.js';
+import type { InstanceReader, Purpose } from '../../storage/archive/index.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { frameCount, openVideo, readImageDataset, renderFrame, type RenderOptions } from '../../transcode/index.js';
 import { idOf, queryOf } from '../request.js';
@@ -38,18 +38,21 @@ function windowOf(request: Request): RenderOptions['window'] {
 export function mediaRoutes({
   library,
   viewings,
-  files,
+  reader,
   audit,
 }: {
   library: Library;
   viewings: StudyTrail;
-  files: FileStore;
+  reader: InstanceReader;
   audit: Audit;
 }) {
   const thumbnails = new LRUCache<string, Buffer>({ maxSize: 16 * MiB, sizeCalculation: (bytes) => bytes.length });
 
-  const opened = <T>(instance: StoredInstance, work: (file: DicomFile, dataset: Dataset) => Promise<T>) =>
-    withStored(files, instance, async (file) => work(file, await readImageDataset(file)));
+  const opened = <T>(
+    instance: StoredInstance,
+    work: (file: DicomFile, dataset: Dataset) => Promise<T>,
+    purpose: Purpose = 'pixels',
+  ) => reader.use(instance, purpose, async (file) => work(file, await readImageDataset(file)));
 
   async function viewed(request: Request, what: string): Promise<StoredInstance> {
     const instance = await library.instance(idOf(request));
@@ -83,33 +86,41 @@ export function mediaRoutes({
     })
     .get('/instances/:id/video', async (request, response) => {
       const instance = await viewed(request, 'A video');
-      await opened(instance, async (file, dataset) => {
-        const video = await openVideo(file, dataset);
-        if (request.query.download) offerDownload(request, response, instance, EXTENSIONS[video.mediaType]);
-        await send(response, { type: video.mediaType, ...rangeOf({ request, response }, video) });
-      });
+      await opened(
+        instance,
+        async (file, dataset) => {
+          const video = await openVideo(file, dataset);
+          if (request.query.download) offerDownload(request, response, instance, EXTENSIONS[video.mediaType]);
+          await send(response, { type: video.mediaType, ...rangeOf({ request, response }, video) });
+        },
+        purposeOf(request),
+      );
     })
     .get('/instances/:id/document', async (request, response) => {
       const instance = await viewed(request, 'A document');
       if (instance.sopClassUid !== ENCAPSULATED_PDF) throw new Failure('not-found', 'The instance is not a PDF');
-      await opened(instance, async (file, dataset) => {
-        const document = documentOf(file, dataset);
-        if (request.query.download) offerDownload(request, response, instance, 'pdf');
-        // Always PDF, whatever type the sender named. The browser's reader runs in our frame, and under no other rule.
-        response.set('Content-Security-Policy', "frame-ancestors 'self'");
-        await send(response, { type: 'application/pdf', ...rangeOf({ request, response }, document) });
-      });
+      await opened(
+        instance,
+        async (file, dataset) => {
+          const document = documentOf(file, dataset);
+          if (request.query.download) offerDownload(request, response, instance, 'pdf');
+          // Always PDF, whatever type the sender named. The browser's reader runs in our frame, and under no other rule.
+          response.set('Content-Security-Policy', "frame-ancestors 'self'");
+          await send(response, { type: 'application/pdf', ...rangeOf({ request, response }, document) });
+        },
+        purposeOf(request),
+      );
     })
     .get('/instances/:id/file', async (request, response) => {
       const instance = await library.instance(idOf(request));
-      await withStored(files, instance, async (file) => {
+      await reader.use(instance, 'whole', async (file, opened) => {
         const header = await readAt(file.handle, 0, file.offset);
         offerDownload(request, response, instance, 'dcm');
         response
           .type('application/dicom')
           .set('Content-Length', String(file.offset + file.length))
           .write(header);
-        await pipeline(readChecked(file, instance.sha256), response);
+        await pipeline(opened.asReceived(), response);
       });
     });
 }

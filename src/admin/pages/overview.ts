@@ -2,6 +2,7 @@ import { Router } from 'express';
 import { isAdmin } from '../../accounts/auth.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { VERSION } from '../../base/version.js';
+import type { Statistics } from '../../storage/index/index.js';
 import { measureAreas } from '../disks.js';
 import { alertsOf, attentionCard, type AttentionParts } from '../overview/attention.js';
 import { chart } from '../overview/chart.js';
@@ -16,13 +17,14 @@ import { html, type Content } from '../view/html.js';
 import { badge, card, live, table, twoLines } from '../view/widgets.js';
 
 interface Parts extends AttentionParts, UpkeepParts {
-  settings: AttentionParts['settings'] & { aeTitle: string; extraAeTitles: string[] };
+  settings: AttentionParts['settings'] & UpkeepParts['settings'] & { aeTitle: string; extraAeTitles: string[] };
+  statistics: Statistics;
   status: () => Promise<DicomStatus>;
 }
 
 const MOST_ASSOCIATIONS = 20;
 
-function statistics(totals?: Totals): Content {
+function figureTiles(totals?: Totals): Content {
   const figures = {
     Studies: totals && count(totals.studies),
     Instances: totals && count(totals.instances),
@@ -50,7 +52,7 @@ function associationCard({ associations }: DicomStatus): Content {
 
 export function overviewPages(parts: Parts) {
   const { settings } = parts;
-  const currentTotals = totalsOf(parts.db);
+  const currentTotals = totalsOf(parts.statistics);
 
   return Router().get('/', async (request, response) => {
     const [totals, status, areas] = await Promise.all([currentTotals(), parts.status(), measureAreas(parts.areas)]);
@@ -67,7 +69,7 @@ export function overviewPages(parts: Parts) {
       body: live('overview', [
         attentionCard(alerts),
         admin && totals?.instances === 0 && firstSteps(settings.aeTitle, status),
-        statistics(totals),
+        figureTiles(totals),
         totals && totals.instances > 0 && card('Instances per day', chart(totals.days), counted),
         html`<div class="columns">
           ${card('This archive', connectionFacts([settings.aeTitle, ...settings.extraAeTitles], status))}${card('Disk use', html`<div class="padded stack">${disks}</div>`)}

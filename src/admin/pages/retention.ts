@@ -2,7 +2,6 @@ import { Router, type Response } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
-import { DAY_MS } from '../../base/time.js';
 import type { Area, Areas } from '../../storage/archive/index.js';
 import type { ExpiredStudy, Retention } from '../../upkeep/retention.js';
 import { recordChange } from '../record.js';
@@ -48,8 +47,7 @@ function describeSchedule(cron: string): string {
 export function retentionPages({ retention, areas, audit, settings }: Parts) {
   async function dryRun(response: Response, ahead: number): Promise<ExpiredStudy[]> {
     const found: ExpiredStudy[] = [];
-    for await (const study of retention.expired(Date.now() + ahead * DAY_MS, whenGone(response)))
-      if (found.push(study) > MOST_LISTED) break;
+    for await (const study of retention.expired(whenGone(response), ahead)) if (found.push(study) > MOST_LISTED) break;
     return found;
   }
 

@@ -1,7 +1,5 @@
-import { isAbsolute } from 'node:path';
 import { Router } from 'express';
 import type { Audit } from '../../audit/audit.js';
-import { InvalidFields } from '../../base/errors.js';
 import { measureAreas } from '../disks.js';
 import { upkeepSummary, type UpkeepParts } from '../overview/upkeep.js';
 import { recordChange } from '../record.js';
@@ -12,11 +10,12 @@ import { ago } from '../view/format.js';
 import { Form, postForm } from '../view/forms.js';
 import { html } from '../view/html.js';
 import type { Page } from '../view/layout.js';
-import { badge, card, linkButton, table, twoLines } from '../view/widgets.js';
+import { badge, card, linkButton, notice, table, twoLines } from '../view/widgets.js';
+import { requireFullPath } from './area.js';
 
 const REMEDY = html`<p class="muted">
-  Sending or importing the same instance again mends its file. <code>filmroom verify</code> checks all files now, and
-  lists every finding.
+  <code>filmroom verify --repair</code> checks all files now, and replaces damaged and missing ones from the backups.
+  Sending or importing the same instance again also repairs its file.
 </p>`;
 
 export function storagePages(parts: UpkeepParts & { audit: Audit }) {
@@ -33,10 +32,10 @@ export function storagePages(parts: UpkeepParts & { audit: Audit }) {
     ]);
     const fields = html`<div class="fields">
       ${[
-        form.input('name', 'Name', { required: true, hint: "A node's row picks its area by this." }),
+        form.input('name', 'Name', { required: true, hint: 'A node names its area by this.' }),
         form.input('path', 'Directory', {
           required: true,
-          hint: 'A full path on the server. It cannot be changed later.',
+          hint: 'A full path on the server.',
         }),
       ]}
     </div>`;
@@ -46,12 +45,16 @@ export function storagePages(parts: UpkeepParts & { audit: Audit }) {
       lead: 'Where images are kept, for how long, and whether they are intact.',
       actions: linkButton('/retention', 'Retention dry run'),
       body: [
+        measured.map(({ problem }) => problem && notice('bad', problem)),
         problems && html`<div class="attention">${card('Findings of the file check', [REMEDY, problems])}</div>`,
         card(
           '',
           areaTable(measured, [
             '',
-            ({ name }) => linkButton(`/retention/areas/${name}`, 'Set retention', 'small'),
+            ({ name }) => [
+              linkButton(`/retention/areas/${name}`, 'Set retention', 'small'),
+              linkButton(`/storage/areas/${name}`, 'Edit', 'small'),
+            ],
             'actions',
           ]),
         ),
@@ -66,8 +69,7 @@ export function storagePages(parts: UpkeepParts & { audit: Audit }) {
     .post('/storage', (request, response) => {
       const fields = fieldsOf(request, 'name', 'path');
       const add = async () => {
-        if (!isAbsolute(fields.path.trim()))
-          throw new InvalidFields({ path: 'must be a full path, such as /mnt/images' });
+        requireFullPath(fields.path);
         const { name, path } = await areas.add(fields);
         redirect(response, '/storage', recordChange(audit, request, `Added storage area ${name} at ${path}`));
       };

@@ -3,7 +3,7 @@ import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
 import { formatBytes, plural } from '../../base/text.js';
-import type { Shelf, TrashedStudy } from '../../storage/archive/index.js';
+import type { Trash, TrashedStudy } from '../../storage/archive/index.js';
 import { recordChange } from '../record.js';
 import { fieldsOf, idOf, numberOf } from '../request.js';
 import { act, show } from '../respond.js';
@@ -19,7 +19,7 @@ import { card, empty, linkButton, pager, table, twoLines } from '../view/widgets
 interface Parts {
   library: Library;
   viewings: StudyTrail;
-  shelf: Shelf;
+  trash: Trash;
   audit: Audit;
   settings: { trashDays: number };
 }
@@ -31,7 +31,7 @@ const restoreButton = ({ studyUid, patientId }: TrashedStudy) =>
   action('/trash/restore', 'Restore', { fields: { study: new URLSearchParams({ studyUid, patientId }).toString() } });
 
 export function trashPages(parts: Parts) {
-  const { library, viewings, shelf, audit, settings } = parts;
+  const { library, viewings, trash, audit, settings } = parts;
   const fate =
     settings.trashDays > 0
       ? `A deleted study can be restored for ${plural(settings.trashDays, 'day')}, and is then removed for good.`
@@ -59,7 +59,7 @@ export function trashPages(parts: Parts) {
     )
     .get('/trash', async (request, response) => {
       const page = numberOf(request, 'page') ?? 1;
-      const found = await shelf.trashedStudies(PER_PAGE + 1, (page - 1) * PER_PAGE);
+      const found = await trash.studies(PER_PAGE + 1, (page - 1) * PER_PAGE);
       const studies = found.slice(0, PER_PAGE);
       audit.record(actorOf(request), 'query', 'Listed the trash', studies);
       const list = table(
@@ -92,7 +92,7 @@ export function trashPages(parts: Parts) {
         const [studyUid = '', patientId = ''] = ['studyUid', 'patientId'].map((name) =>
           study.get(name)?.replaceAll('\0', ''),
         );
-        const { restored, unreadable } = await shelf.restore(studyUid, patientId);
+        const { restored, unreadable } = await trash.restore(studyUid, patientId);
         const news = recordChange(audit, request, `Restored ${plural(restored, 'file')} from the trash`, [
           { studyUid, patientId },
         ]);

@@ -3,8 +3,7 @@ import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
 import { readDataset } from '../../dicom/file.js';
-import { withStored, type Shelf, type Version } from '../../storage/archive/index.js';
-import type { FileStore } from '../../storage/files/index.js';
+import type { InstanceReader, Version, VersionStore } from '../../storage/archive/index.js';
 import type { Conflicts } from '../../storage/index/index.js';
 import { readImageDataset, renderFrame } from '../../transcode/index.js';
 import { recordChange } from '../record.js';
@@ -22,8 +21,8 @@ import { senderOf } from './instance.js';
 
 interface Parts {
   conflicts: Conflicts;
-  shelf: Shelf;
-  files: FileStore;
+  versions: VersionStore;
+  reader: InstanceReader;
   viewings: StudyTrail;
   audit: Audit;
 }
@@ -31,13 +30,13 @@ interface Parts {
 /** The current version and the latest others: as many as fit side by side. */
 const MOST_COMPARED = 4;
 
-export const choiceOfVersion = ({ shelfId }: Version) =>
-  shelfId ? action(`/versions/${shelfId}/promote`, 'Make current') : badge('current', 'good');
+export const choiceOfVersion = ({ versionId }: Version) =>
+  versionId ? action(`/versions/${versionId}/promote`, 'Make current') : badge('current', 'good');
 
-export function versionPages({ conflicts, shelf, files, viewings, audit }: Parts) {
+export function versionPages({ conflicts, versions: store, reader, viewings, audit }: Parts) {
   async function versionsOf(request: Request): Promise<Version[]> {
     const [conflict] = await conflicts.list({ id: smallIdOf(request) });
-    const [current, ...others] = conflict?.kind === 'instance' ? await shelf.versions(conflict.subject) : [];
+    const [current, ...others] = conflict?.kind === 'instance' ? await store.of(conflict.subject) : [];
     if (!current) throw new Failure('not-found', 'That conflict has no versions to compare');
     return [current, ...others.slice(1 - MOST_COMPARED)];
   }
@@ -45,7 +44,9 @@ export function versionPages({ conflicts, shelf, files, viewings, audit }: Parts
   return Router()
     .get('/conflicts/:id/versions', async (request, response) => {
       const versions = await versionsOf(request);
-      const datasets = await Promise.all(versions.map((version) => withStored(files, version, readDataset)));
+      const datasets = await Promise.all(
+        versions.map((version) => reader.use(version, 'header', (file) => readDataset(file))),
+      );
       audit.record(actorOf(request), 'view', `The versions of ${versions[0]?.sopInstanceUid}`, versions);
       const tiles = versions.map(
         (version, at) =>
@@ -72,14 +73,14 @@ export function versionPages({ conflicts, shelf, files, viewings, audit }: Parts
       const version = (await versionsOf(request))[idOf(request, 'version') - 1];
       if (!version) throw new Failure('not-found', 'There is no such version');
       viewings.part(request, 'Images', version);
-      const { bytes } = await withStored(files, version, async (file) =>
+      const { bytes } = await reader.use(version, 'pixels', async (file) =>
         renderFrame(file, await readImageDataset(file), 0, THUMBNAIL),
       );
       response.type(THUMBNAIL.mediaType).send(bytes);
     })
     .post('/versions/:id/promote', (request, response) =>
       act(response, '/conflicts', async () => {
-        const version = await shelf.promote(idOf(request));
+        const version = await store.promote(idOf(request));
         return recordChange(
           audit,
           request,

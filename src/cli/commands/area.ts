@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { formatBytes } from '../../base/text.js';
-import { operator, withArchive } from '../archive.js';
+import { operator, withArchive, withExistingArchive } from '../archive.js';
 import { say, sayJson, sayTable } from '../output.js';
 
 export function addArea(program: Command): void {
@@ -30,7 +30,10 @@ export function addArea(program: Command): void {
     .action(({ json }: { json?: boolean }, command: Command) =>
       withArchive(command, async ({ areas }) => {
         const rows = await Promise.all(
-          (await areas.list()).map(async (each) => ({ ...each, ...(await areas.space(each)) })),
+          (await areas.list()).map(async (each) => {
+            const { space, problem } = await areas.stateOf(each);
+            return { ...each, ...space, problem };
+          }),
         );
         if (json) return sayJson(rows);
         const table = rows.map(({ name, path, freeBytes, retentionDays }) => ({
@@ -40,6 +43,32 @@ export function addArea(program: Command): void {
           RETENTION: retentionDays ? `${retentionDays} days` : 'for ever',
         }));
         sayTable(table, 'There are no storage areas.');
+        for (const { problem } of rows) if (problem) say(problem);
+      }),
+    );
+
+  area
+    .command('set-directory <name> <directory>')
+    .description("use the directory that an area's files have been copied or moved to; it moves no file")
+    .option('--allow-missing', 'also if files are not there, as after the loss of a disk')
+    .action((name: string, directory: string, { allowMissing }: { allowMissing?: boolean }, command: Command) =>
+      withExistingArchive(command, async ({ areas, audit }) => {
+        const { path } = await areas.setDirectory(name, directory, allowMissing);
+        const news = `Storage area ${name} is now at ${path}`;
+        audit.record(operator(), 'change', news);
+        say(`${news}.`);
+        if (allowMissing) say('"filmroom verify --repair" takes the missing files from the backups.');
+      }),
+    );
+
+  area
+    .command('remove <name>')
+    .description('remove an area that holds no files and that no node uses; its directory stays')
+    .action((name: string, _options, command: Command) =>
+      withExistingArchive(command, async ({ areas, audit }) => {
+        const news = `Removed storage area ${name} at ${(await areas.remove(name)).path}`;
+        audit.record(operator(), 'delete', news);
+        say(`${news}.`);
       }),
     );
 }

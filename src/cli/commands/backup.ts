@@ -2,10 +2,10 @@ import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { formatBytes, plural } from '../../base/text.js';
 import { backup } from '../../upkeep/backup/backup.js';
-import { operator, withArchive } from '../archive.js';
+import { operator, withExistingArchive } from '../archive.js';
 import { interruption } from '../arguments.js';
+import { findingPrinter, remarkIfEmpty } from '../findings.js';
 import { ProgressBar, say } from '../output.js';
-import { findingPrinter, remarkIfEmpty } from './verify.js';
 
 export function addBackup(program: Command): void {
   program
@@ -13,9 +13,9 @@ export function addBackup(program: Command): void {
     .description('bring a copy of the whole archive up to date, also while the server runs')
     .option('--check', 'also read the copies of earlier runs, and replace those that have rotted')
     .action((folder: string, { check }: { check?: boolean }, command: Command) =>
-      withArchive(command, async (archive) => {
+      withExistingArchive(command, async (archive) => {
         const bar = new ProgressBar('Backing up');
-        const { files, bytes, copied, setAside, problems } = await backup(archive, folder, {
+        const { files, bytes, copied, setAside, oldIndex, problems } = await backup(archive, folder, {
           check,
           signal: interruption(),
           onProgress: (done, total) => bar.show(done, total),
@@ -27,6 +27,7 @@ export function addBackup(program: Command): void {
         );
         if (setAside)
           say(`Set aside in ${join(folder, 'dropped')}: ${plural(setAside, 'file')} that the archive no longer has.`);
+        if (oldIndex) say(`The backup's earlier index came from a database that was lost. It is kept in ${oldIndex}.`);
         if (problems.length === 0) return remarkIfEmpty(archive, files);
         say(`It lacks ${plural(problems.length, 'file')} that the archive has no good copy of.`);
         process.exitCode = 1;

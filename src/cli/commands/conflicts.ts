@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { withArchive } from '../archive.js';
+import { withExistingArchive } from '../archive.js';
 import { formatTime, sayJson, sayTable } from '../output.js';
 
 export function addConflicts(program: Command): void {
@@ -9,7 +9,7 @@ export function addConflicts(program: Command): void {
     .option('--all', 'also those marked as seen in the admin')
     .option('--json', 'print JSON')
     .action(({ all, json }: { all?: boolean; json?: boolean }, command: Command) =>
-      withArchive(command, async ({ conflicts }) => {
+      withExistingArchive(command, async ({ conflicts }) => {
         const listed = await conflicts.list({ all });
         if (json) return sayJson(listed);
         const rows = listed.map(({ id, notedAt, kind, subject, detail, seenAt }) => ({

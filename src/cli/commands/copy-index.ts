@@ -6,7 +6,7 @@ import { plural } from '../../base/text.js';
 import { explained } from '../../db/errors.js';
 import { SQLITE_FILE } from '../../db/open.js';
 import { copyIndex } from '../../upkeep/backup/copy-index.js';
-import { settingsOf, withArchive } from '../archive.js';
+import { settingsOf, withExistingArchive } from '../archive.js';
 import { interruption } from '../arguments.js';
 import { ProgressBar, say } from '../output.js';
 
@@ -18,7 +18,7 @@ export function addCopyIndex(program: Command): void {
       if (!/^postgres(ql)?:\/\//.test(url)) throw new Failure('usage', 'The URL must start with postgres://');
       const file = join(settingsOf(command).dataDir, SQLITE_FILE);
       if (!existsSync(file)) throw new Failure('not-found', `There is no SQLite index at ${file}.`);
-      return withArchive(command, async (archive) => {
+      return withExistingArchive(command, async (archive) => {
         const bar = new ProgressBar('Copying rows');
         const copying = copyIndex(archive, url, { signal: interruption(), onProgress: (done) => bar.show(done) });
         say(`Copied ${plural(await explained('copy the index', copying).finally(() => bar.clear()), 'row')}.`);

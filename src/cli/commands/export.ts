@@ -7,7 +7,7 @@ import { plural } from '../../base/text.js';
 import { explained } from '../../db/errors.js';
 import { exportTo } from '../../media/export.js';
 import type { StoredInstance } from '../../storage/index/index.js';
-import { operator, withArchive } from '../archive.js';
+import { operator, withExistingArchive } from '../archive.js';
 import { interruption, parseSelection } from '../arguments.js';
 import { complain, ProgressBar, say } from '../output.js';
 
@@ -18,7 +18,7 @@ export function addExport(program: Command): void {
     .option('--as-stored', 'leave them unchanged, and not as Explicit VR Little Endian')
     .action((folder: string, words: string[], { asStored }: { asStored?: boolean }, command: Command) => {
       const keys = parseSelection(words);
-      return withArchive(command, async (archive) => {
+      return withExistingArchive(command, async (archive) => {
         const instances = await collect(archive.index.instances(keys));
         if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
         const signal = interruption();

@@ -11,7 +11,7 @@ import { complain, ProgressBar, say } from '../output.js';
 function summaryOf(counts: Imported): string {
   const details = [
     counts.duplicate && `${counts.duplicate} held already`,
-    counts.mended && `${counts.mended} mended`,
+    counts.repaired && `${counts.repaired} repaired`,
     counts.version && `${counts.version} kept beside another version`,
     counts.foreign && `${plural(counts.foreign, 'other file')} passed over`,
     counts.failed && `${counts.failed} failed`,
@@ -57,7 +57,7 @@ export function addImport(program: Command): void {
         say(`${summaryOf(counts)}.`);
         if (counts.stopped) throw new Failure('aborted', `${counts.stopped}. Run it again to import the rest.`);
         if (counts.failed > 0) process.exitCode = 1;
-        else if (counts.new + counts.duplicate + counts.mended + counts.version === 0) {
+        else if (counts.new + counts.duplicate + counts.repaired + counts.version === 0) {
           throw new Failure('not-found', 'No DICOM instance was found there.');
         }
       });

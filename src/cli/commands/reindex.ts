@@ -3,11 +3,11 @@ import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { explained } from '../../db/errors.js';
 import { MaintenanceState } from '../../storage/index/index.js';
-import { reindex } from '../../upkeep/reindex/reindex.js';
-import { operator, withArchive } from '../archive.js';
+import { reindex } from '../../upkeep/reindex.js';
+import { operator, withArchiveFiles } from '../archive.js';
 import { interruption } from '../arguments.js';
+import { findingPrinter } from '../findings.js';
 import { ProgressBar, say } from '../output.js';
-import { findingPrinter } from './verify.js';
 
 export function addReindex(program: Command): void {
   program
@@ -15,7 +15,7 @@ export function addReindex(program: Command): void {
     .description('rebuild the instance index from the files, with the server stopped')
     .option('--forget-area <name...>', 'drop the rows of a storage area that is lost for good')
     .action(({ forgetArea }: { forgetArea?: string[] }, command: Command) =>
-      withArchive(command, async (archive) => {
+      withArchiveFiles(command, async (archive) => {
         const signal = interruption();
         const bars = { Reading: new ProgressBar('Reading'), Indexing: new ProgressBar('Indexing') };
         const clear = () => Object.values(bars).forEach((bar) => bar.clear());
@@ -34,8 +34,8 @@ export function addReindex(program: Command): void {
               cause,
             });
           });
-        const shelved = `${plural(versions, 'other version')} and ${plural(trash, 'file')} in the trash`;
-        const news = `Indexed ${plural(instances, 'instance')}, ${shelved}: ${problems ? plural(problems, 'problem') : 'no problems'}`;
+        const others = `${plural(versions, 'other version')} and ${plural(trash, 'file')} in the trash`;
+        const news = `Indexed ${plural(instances, 'instance')}, ${others}: ${problems ? plural(problems, 'problem') : 'no problems'}`;
         archive.audit.record(operator(), 'change', `Reindex: ${news}`);
         say(`${news}.`);
         if (problems) process.exitCode = 1;

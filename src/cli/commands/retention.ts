@@ -3,7 +3,7 @@ import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { Retention, type ExpiredStudy } from '../../upkeep/retention.js';
-import { operator, withArchive, type Archive } from '../archive.js';
+import { operator, withArchive, withExistingArchive, type Archive } from '../archive.js';
 import { interruption } from '../arguments.js';
 import { formatTime, ProgressBar, say, sayJson, sayTable } from '../output.js';
 
@@ -37,7 +37,7 @@ async function apply(archive: Archive, flags: Flags): Promise<void> {
   const signal = interruption();
   const bar = new ProgressBar('Studies');
   const studies = flags.dryRun
-    ? await collect(retention.expired(Date.now(), signal))
+    ? await collect(retention.expired(signal))
     : await retention.run(operator(), { signal, onProgress: (done) => bar.show(done) });
   bar.clear();
   tell(studies, flags);
@@ -53,7 +53,7 @@ export function addRetention(program: Command): void {
     .option('--dry-run', 'it always is one')
     .option('--json', 'print JSON')
     .action((flags: Flags, command: Command) =>
-      withArchive(command, (archive) => apply(archive, { ...flags, dryRun: true })),
+      withExistingArchive(command, (archive) => apply(archive, { ...flags, dryRun: true })),
     );
 
   retention
@@ -74,5 +74,5 @@ export function addRetention(program: Command): void {
     .description('do now what the server does on its schedule')
     .option('--dry-run', 'only list what it would do')
     .option('--json', 'print JSON')
-    .action((flags: Flags, command: Command) => withArchive(command, (archive) => apply(archive, flags)));
+    .action((flags: Flags, command: Command) => withExistingArchive(command, (archive) => apply(archive, flags)));
 }

@@ -4,7 +4,7 @@ import { plural } from '../../base/text.js';
 import { countRunningServers } from '../../jobs/presence.js';
 import { describeKeys } from '../../model/values.js';
 import { QrClient } from '../../scu/qr-client.js';
-import { operator, withArchive } from '../archive.js';
+import { operator, withExistingArchive } from '../archive.js';
 import { interruption, levelOption, modelOption, parsePairs, requireValues } from '../arguments.js';
 import { ProgressBar, say, sayJson } from '../output.js';
 import { modelOf, type RemoteFlags } from './find.js';
@@ -18,7 +18,7 @@ export function addRetrieve(program: Command): void {
     .option('--json', 'print JSON')
     .action((title: string, words: string[], flags: RemoteFlags, command: Command) => {
       const keys = requireValues(parsePairs(words));
-      return withArchive(command, async ({ db, nodes, dialer, audit }) => {
+      return withExistingArchive(command, async ({ db, nodes, dialer, audit }) => {
         const node = await nodes.destination(title);
         if ((await countRunningServers(db)) === 0) {
           throw new Failure(

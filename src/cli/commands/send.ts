@@ -3,7 +3,7 @@ import { Tally } from '../../audit/audit.js';
 import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
-import { operator, withArchive } from '../archive.js';
+import { operator, withExistingArchive } from '../archive.js';
 import { interruption, parseSelection } from '../arguments.js';
 import { complain, ProgressBar, say, sayJson } from '../output.js';
 
@@ -14,7 +14,7 @@ export function addSend(program: Command): void {
     .option('--json', 'print JSON')
     .action((title: string, words: string[], { json }: { json?: boolean }, command: Command) => {
       const keys = parseSelection(words);
-      return withArchive(command, async ({ nodes, index, sendAe, audit }) => {
+      return withExistingArchive(command, async ({ nodes, index, sendAe, audit }) => {
         const node = await nodes.destination(title);
         const instances = await collect(index.instances(keys));
         if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');

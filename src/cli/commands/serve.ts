@@ -4,13 +4,13 @@ import { Accounts, FIRST_ADMIN } from '../../accounts/accounts.js';
 import { createLog } from '../../base/log.js';
 import { plural } from '../../base/text.js';
 import { VERSION } from '../../base/version.js';
-import { openDatabase } from '../../db/open.js';
 import { announceServer } from '../../jobs/presence.js';
 import type { Listener } from '../../scp/protocol.js';
 import { Supervisor } from '../../scp/supervisor.js';
 import type { Settings } from '../../settings/definitions.js';
 import { assemble, settingsOf, type Archive } from '../archive.js';
 import { interruption } from '../arguments.js';
+import { openArchiveDatabase } from '../open.js';
 import { say } from '../output.js';
 
 const SCRIPTS = {
@@ -33,7 +33,7 @@ export async function runServer(
   whenUp: (running: Running) => Promise<void>,
 ): Promise<void> {
   const log = createLog(settings.logLevel, settings.logFormat);
-  const db = await openDatabase(settings, log);
+  const db = await openArchiveDatabase(settings, log, 'nothing');
   const supervisor = new Supervisor(settings, SCRIPTS, log);
   const withdraw = await announceServer(db);
   try {

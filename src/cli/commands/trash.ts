@@ -8,7 +8,7 @@ import { explained } from '../../db/errors.js';
 import type { Values } from '../../model/keys.js';
 import { parseCriterion } from '../../model/matching.js';
 import { requireKey } from '../../model/values.js';
-import { operator, withArchive, type Archive } from '../archive.js';
+import { operator, withExistingArchive, type Archive } from '../archive.js';
 import { interruption, parseSelection } from '../arguments.js';
 import { formatTime, ProgressBar, say, sayJson, sayTable } from '../output.js';
 
@@ -16,8 +16,8 @@ const ALL = Number.MAX_SAFE_INTEGER;
 
 const interrupted = () => new Failure('aborted', 'Interrupted. Run it again for the rest.');
 
-async function list({ shelf, settings }: Archive, json?: boolean): Promise<void> {
-  const studies = await shelf.trashedStudies(ALL);
+async function list({ trash, settings }: Archive, json?: boolean): Promise<void> {
+  const studies = await trash.studies(ALL);
   if (json) return sayJson(studies);
   const rows = studies.map((study) => ({
     STUDY: study.studyUid,
@@ -32,7 +32,7 @@ async function list({ shelf, settings }: Archive, json?: boolean): Promise<void>
   sayTable(rows, 'The trash is empty.');
 }
 
-async function remove({ index, shelf, audit }: Archive, keys: Values, dryRun?: boolean): Promise<void> {
+async function remove({ index, trash, audit }: Archive, keys: Values, dryRun?: boolean): Promise<void> {
   const instances = await collect(index.instances(keys));
   if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
   const studies = plural(new Set(instances.map(({ studyUid }) => studyUid)).size, 'study', 'studies');
@@ -44,7 +44,7 @@ async function remove({ index, shelf, audit }: Archive, keys: Values, dryRun?: b
   try {
     for (const some of chunked(instances, 200)) {
       if (signal.aborted) break;
-      count += await shelf.trash(some.map(({ id }) => id));
+      count += await trash.add(some.map(({ id }) => id));
       for (const instance of some) tally.add(instance);
       bar.show(count, instances.length);
     }
@@ -56,8 +56,8 @@ async function remove({ index, shelf, audit }: Archive, keys: Values, dryRun?: b
   if (signal.aborted) throw interrupted();
 }
 
-async function restore({ shelf, audit }: Archive, studyUid: string, patientId?: string): Promise<void> {
-  const [study, another] = (await shelf.trashedStudies(ALL)).filter(
+async function restore({ trash, audit }: Archive, studyUid: string, patientId?: string): Promise<void> {
+  const [study, another] = (await trash.studies(ALL)).filter(
     (each) => each.studyUid === studyUid && (patientId === undefined || each.patientId === patientId),
   );
   if (!study)
@@ -66,7 +66,7 @@ async function restore({ shelf, audit }: Archive, studyUid: string, patientId?: 
     throw new Failure('usage', 'The trash has that study UID for several patients. Name one with --patient.');
   const signal = interruption();
   const bar = new ProgressBar('Restoring');
-  const { restored, unreadable } = await shelf
+  const { restored, unreadable } = await trash
     .restore(studyUid, study.patientId, { signal, onProgress: (done, total) => bar.show(done, total) })
     .finally(() => bar.clear());
   const news = `Restored ${plural(restored, 'file')} from the trash`;
@@ -77,17 +77,21 @@ async function restore({ shelf, audit }: Archive, studyUid: string, patientId?: 
     throw new Failure('damaged', `${plural(unreadable, 'file')} cannot be read; "filmroom verify" names them.`);
 }
 
-async function empty({ shelf, settings, audit }: Archive, all?: boolean): Promise<void> {
+async function empty({ trash, settings, clock, audit }: Archive, all?: boolean): Promise<void> {
   const signal = interruption();
   const bar = new ProgressBar('Removing');
-  const before = all ? Date.now() + 1 : Date.now() - settings.trashDays * DAY_MS;
-  const emptying = shelf.emptyTrash(before, { signal, onProgress: (done) => bar.show(done) });
-  const count = await explained('empty the trash', emptying).finally(() => bar.clear());
-  const news = `Removed ${plural(count, 'file')} from the trash for good`;
-  if (count > 0) audit.record(operator(), 'delete', news);
+  const before = all ? Number.MAX_SAFE_INTEGER : (await clock.nowForExpiry()) - settings.trashDays * DAY_MS;
+  const emptying = trash.empty(before, { signal, onProgress: (done) => bar.show(done) });
+  const { removed, left, cause } = await explained('empty the trash', emptying).finally(() => bar.clear());
+  const news = `Removed ${plural(removed, 'file')} from the trash for good`;
+  if (removed > 0) audit.record(operator(), 'delete', news);
   say(`${news}.`);
   if (signal.aborted) throw interrupted();
-  if ((await shelf.trashedStudies(1)).length === 0) return;
+  if (left > 0) {
+    const why = cause ?? 'another process is at work on them';
+    throw new Failure('resources', `${plural(left, 'file')} could not be removed, and will be tried again: ${why}`);
+  }
+  if ((await trash.studies(1)).length === 0) return;
   say(`What was deleted in the last ${plural(settings.trashDays, 'day')} stays; --all removes that too.`);
 }
 
@@ -98,7 +102,9 @@ export function addTrash(program: Command): void {
     .command('list')
     .description('show the studies in the trash')
     .option('--json', 'print JSON')
-    .action(({ json }: { json?: boolean }, command: Command) => withArchive(command, (archive) => list(archive, json)));
+    .action(({ json }: { json?: boolean }, command: Command) =>
+      withExistingArchive(command, (archive) => list(archive, json)),
+    );
 
   trash
     .command('delete <Keyword=value...>')
@@ -112,7 +118,7 @@ export function addTrash(program: Command): void {
       );
       if (!narrows && !all && !dryRun)
         throw new Failure('usage', 'These keys match the whole archive. Add --all if you mean that.');
-      return withArchive(command, (archive) => remove(archive, keys, dryRun));
+      return withExistingArchive(command, (archive) => remove(archive, keys, dryRun));
     });
 
   trash
@@ -120,12 +126,14 @@ export function addTrash(program: Command): void {
     .description('take a study back from the trash')
     .option('--patient <id>', 'whose, where one UID came for several patients')
     .action((word: string, { patient }: { patient?: string }, command: Command) =>
-      withArchive(command, (archive) => restore(archive, word.replace(/^StudyInstanceUID=/, ''), patient)),
+      withExistingArchive(command, (archive) => restore(archive, word.replace(/^StudyInstanceUID=/, ''), patient)),
     );
 
   trash
     .command('empty')
     .description('remove for good what has been in the trash for its time')
     .option('--all', 'also what was deleted more recently')
-    .action(({ all }: { all?: boolean }, command: Command) => withArchive(command, (archive) => empty(archive, all)));
+    .action(({ all }: { all?: boolean }, command: Command) =>
+      withExistingArchive(command, (archive) => empty(archive, all)),
+    );
 }

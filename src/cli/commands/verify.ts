@@ -1,61 +1,76 @@
-import { join } from 'node:path';
+/** `filmroom verify`. */
+
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { formatBytes, plural } from '../../base/text.js';
 import type { Finding } from '../../storage/index/index.js';
-import { verify } from '../../upkeep/verify/verify.js';
-import { withArchive, type Archive } from '../archive.js';
+import { knownBackups, verify } from '../../upkeep/verify.js';
+import { operator, withExistingArchive, type Archive } from '../archive.js';
 import { interruption } from '../arguments.js';
+import { findingPrinter, remarkIfEmpty } from '../findings.js';
 import { complain, ProgressBar, say, sayJson } from '../output.js';
 
-/** A function that prints one finding, with its instance's UID and its file's path. */
-export async function findingPrinter(
-  { areas }: Archive,
-  bar: Pick<ProgressBar, 'clear'>,
-): Promise<(finding: Finding) => void> {
-  const roots = new Map((await areas.list()).map(({ id, path }) => [id, path]));
-  return ({ sopInstanceUid, problem, areaId, place, file }) => {
-    bar.clear();
-    say(`${sopInstanceUid || '(no UID)'}: ${problem}: ${join(roots.get(areaId) ?? '', place, file)}`);
-  };
+interface Flags {
+  resume?: boolean;
+  repair?: boolean;
+  json?: boolean;
 }
 
-/** A wrong data folder is made anew, and would pass for a sound archive. */
-export function remarkIfEmpty({ settings }: Archive, files: number): void {
-  if (files === 0) complain(`The index lists no files. Is ${settings.dataDir} the right data folder?`);
+async function remedyFor(archive: Archive, { repair }: Flags): Promise<string> {
+  const backups = await knownBackups(archive);
+  const resend =
+    'A resend or an import of the same instance repairs its file. docs/operations.md has the other remedies.';
+  if (backups.length === 0)
+    return repair ? `No backup is known; FILMROOM_BACKUP_FOLDER can name one. ${resend}` : resend;
+  if (repair) return `Looked for good copies in ${backups.join(', ')}. ${resend}`;
+  return `"filmroom verify --repair" replaces damaged and missing files from the backups. ${resend}`;
+}
+
+async function run(archive: Archive, flags: Flags): Promise<void> {
+  const { resume, repair, json } = flags;
+  const bar = new ProgressBar('Verifying');
+  const findings: Finding[] = [];
+  const print = await findingPrinter(archive, bar);
+  const areas = await Promise.all((await archive.areas.list()).map((area) => archive.areas.problemOf(area)));
+  const areaProblems = areas.filter((problem) => problem !== undefined);
+
+  const {
+    files,
+    bytes,
+    problems,
+    repaired = 0,
+    finishedAt,
+  } = await verify(archive, {
+    as: 'verify',
+    resume,
+    repairAs: repair ? operator() : undefined,
+    signal: interruption(),
+    onProgress: (done, total) => bar.show(done, total),
+    onFinding: json ? (finding) => findings.push(finding) : print,
+    onRepaired: json ? undefined : (finding, from) => print({ ...finding, problem: `Repaired from ${from}` }),
+  });
+  bar.clear();
+
+  if (json) sayJson({ files, bytes, problems, repaired, finished: finishedAt !== undefined, findings, areaProblems });
+  else {
+    const verdict = problems ? plural(problems, 'problem') : 'no problems';
+    say(
+      `Checked ${plural(files, 'file')} (${formatBytes(bytes)}): ${repaired ? `${repaired} repaired, ${verdict} left` : verdict}.`,
+    );
+    if (problems && areaProblems.length === 0) say(await remedyFor(archive, flags));
+    for (const problem of areaProblems) complain(problem);
+  }
+  if (!finishedAt) throw new Failure('aborted', 'Interrupted. "filmroom verify --resume" goes on from here.');
+  await remarkIfEmpty(archive, files);
+  if (problems || areaProblems.length > 0) process.exitCode = 1;
 }
 
 export function addVerify(program: Command): void {
   program
     .command('verify')
     .description('check every file against its checksum, and find missing files and files that the index lacks')
+    .option('--repair', 'replace damaged and missing files from the known backups')
     .option('--resume', 'go on from where an interrupted run stopped')
     .option('--json', 'print JSON')
-    .action(({ resume, json }: { resume?: boolean; json?: boolean }, command: Command) =>
-      withArchive(command, async (archive) => {
-        const bar = new ProgressBar('Verifying');
-        const findings: Finding[] = [];
-        const { files, bytes, problems, finishedAt } = await verify(archive, {
-          as: 'verify',
-          resume,
-          signal: interruption(),
-          onProgress: (done, total) => bar.show(done, total),
-          onFinding: json ? (finding) => findings.push(finding) : await findingPrinter(archive, bar),
-        });
-        bar.clear();
-        if (json) sayJson({ files, bytes, problems, finished: finishedAt !== undefined, findings });
-        else {
-          say(
-            `Checked ${plural(files, 'file')} (${formatBytes(bytes)}): ${problems ? plural(problems, 'problem') : 'no problems'}.`,
-          );
-          if (problems)
-            say(
-              'A resend or an import of the same instance mends its file. docs/operations.md has the other remedies.',
-            );
-        }
-        if (!finishedAt) throw new Failure('aborted', 'Interrupted. "filmroom verify --resume" goes on from here.');
-        remarkIfEmpty(archive, files);
-        if (problems) process.exitCode = 1;
-      }),
-    );
+    .action((flags: Flags, command: Command) => withExistingArchive(command, (archive) => run(archive, flags)));
 }

@@ -1,14 +1,14 @@
-import { batching, within } from '../../base/async.js';
+import { within } from '../../base/async.js';
 import { causeOf } from '../../db/errors.js';
 import { connectDatabase } from '../../db/open.js';
 import { trimWal } from '../../db/wal.js';
 import { JobRunner } from '../../jobs/runner.js';
 import { Scheduler } from '../../jobs/scheduler.js';
 import { runChild } from '../../scp/child.js';
-import { sweep } from '../../storage/archive/index.js';
+import { CLOCK_TICK_MS } from '../../storage/archive/index.js';
 import { assemble } from '../archive.js';
 import { deviceJobs, deviceTasks } from '../wiring/devices.js';
-import { upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
+import { logTrouble, upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
 import { startWeb, webJobs } from '../wiring/web.js';
 
 // The forked process for all that must not stall an association: the web server, jobs and schedules.
@@ -21,15 +21,18 @@ const SWEEP_EVERY_MS = 20 * 60_000;
 await runChild(async (settings, log, supervisor) => {
   const archive = assemble(settings, connectDatabase(settings, log), log);
 
+  const every = (milliseconds: number, work: () => Promise<unknown>) =>
+    setInterval(() => void work().catch(() => {}), milliseconds).unref();
   // Every server sweeps for itself, since only it can tell that its own processes are dead.
-  const sweepOnce = batching<void, void>(async (asked) => {
-    await sweep(archive).catch((error: unknown) => log.warn({ cause: causeOf(error) }, 'Could not sweep up'));
-    for (const each of asked) each.resolve();
-  });
-  await within(FIRST_SWEEP_MS, sweepOnce());
-  setInterval(() => void sweepOnce(), SWEEP_EVERY_MS).unref();
-
-  setInterval(() => void trimWal(archive.db).catch(() => {}), TRIM_WAL_EVERY_MS).unref();
+  const sweep = () =>
+    archive.sweeper
+      .run()
+      .catch((error: unknown) => log.warn({ cause: causeOf(error) }, 'Could not sweep the storage areas'));
+  await within(FIRST_SWEEP_MS, Promise.allSettled([archive.clock.tick(), sweep()]));
+  every(SWEEP_EVERY_MS, sweep);
+  every(CLOCK_TICK_MS, () => archive.clock.tick());
+  every(TRIM_WAL_EVERY_MS, () => trimWal(archive.db));
+  void logTrouble(archive);
 
   const web = await startWeb(archive, supervisor);
   const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), ...webJobs(archive)];
@@ -38,7 +41,7 @@ await runChild(async (settings, log, supervisor) => {
   runner.start();
   return {
     url: web.url,
-    sweep: () => void sweepOnce(),
+    sweep: () => void sweep(),
     async stop() {
       await within(settings.stopDeadlineSeconds * 1000, Promise.all([web.stop(), runner.stop(), scheduler.stop()]));
       await archive.db.close();

@@ -3,7 +3,7 @@ import { queryRetrieveServices } from '../../qr/services.js';
 import { runChild } from '../../scp/child.js';
 import { verificationService } from '../../scp/verification.js';
 import { Worker } from '../../scp/worker.js';
-import { DEFAULT_AREA_ID, storageService } from '../../storage/archive/index.js';
+import { storageService } from '../../storage/archive/index.js';
 import { assemble } from '../archive.js';
 import { deviceServices } from '../wiring/devices.js';
 
@@ -18,8 +18,8 @@ await runChild(async (settings, log, supervisor) => {
     ...deviceServices(archive),
   ];
   const worker = new Worker({ ...archive, services, supervisor });
-  // Read now, they are at hand if the database is away when the first caller comes. If it is away now, so be it.
-  await Promise.allSettled([archive.nodes.titled('*'), archive.areas.pathOf(DEFAULT_AREA_ID)]);
+  // Fill the caches, in case the database is away when the first caller comes. It may be away now too.
+  await Promise.allSettled([archive.nodes.titled('*'), archive.areas.prepare()]);
   return {
     take: (handover, socket) => worker.take(handover, socket),
     async stop() {

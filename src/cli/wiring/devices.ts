@@ -9,7 +9,7 @@ import { worklistServices } from '../../worklist/services.js';
 import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
 
-const withHoldings = (archive: Archive) => ({ ...archive, holdings: new Holdings(archive.db, archive.index) });
+const withHoldings = (archive: Archive) => ({ ...archive, holdings: new Holdings(archive.index) });
 
 export function deviceServices(archive: Archive): Service[] {
   return [
@@ -22,12 +22,12 @@ export function deviceJobs(archive: Archive): JobHandler[] {
   return [commitmentJobs(withHoldings(archive), archive.settings.commitmentAttempts)];
 }
 
-export function deviceTasks({ settings: { cleanupSchedule, worklistDays }, db }: Archive): Task[] {
+export function deviceTasks({ settings: { cleanupSchedule, worklistDays }, db, clock }: Archive): Task[] {
   return [
     {
       name: 'clear-worklist',
       when: worklistDays > 0 ? cleanupSchedule : 'off',
-      run: () => new Worklist(db).clear(Date.now() - worklistDays * DAY_MS),
+      run: async () => new Worklist(db).clear((await clock.nowForExpiry()) - worklistDays * DAY_MS),
     },
   ];
 }

@@ -4,48 +4,67 @@ import { FORWARD, SEND } from '../../forwarding/jobs.js';
 import { SendJobHandler } from '../../forwarding/send-job.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
+import { indexTrouble } from '../../storage/archive/index.js';
 import { backup } from '../../upkeep/backup/backup.js';
-import { indexTrouble } from '../../upkeep/reindex/reindex.js';
 import { Retention } from '../../upkeep/retention.js';
-import { scrub } from '../../upkeep/verify/verify.js';
+import { checkIntegrity } from '../../upkeep/verify.js';
 import type { Archive } from '../archive.js';
 
-const KEEP_DONE_JOBS_MS = 7 * DAY_MS;
+const KEEP_DONE_JOBS_DAYS = 7;
+const DAILY = '43 0 * * *';
 
 export function upkeepJobs(archive: Archive): JobHandler[] {
   return [new SendJobHandler(FORWARD, archive), new SendJobHandler(SEND, archive)];
 }
 
-/** Also logs, once at the start, if the index cannot be trusted to list the files. */
+/** Logs what an admin should know at the start of a server. The overview shows the same. */
+export async function logTrouble(archive: Archive): Promise<void> {
+  const troubles = [indexTrouble(archive), archive.clock.trouble()];
+  for (const trouble of await Promise.all(troubles.map((each) => each.catch(() => undefined)))) {
+    if (trouble) archive.log.error(trouble);
+  }
+}
+
 export function upkeepTasks(archive: Archive): Task[] {
-  const { settings, shelf, jobs, audit, log } = archive;
-  const clock = { name: settings.aeTitle, address: 'schedule' };
-  indexTrouble(archive).then(
-    (trouble) => trouble && log.error(trouble),
-    () => {},
-  );
+  const { settings, trash, jobs, areas, audit, clock, log } = archive;
+  const { cleanupSchedule, backupFolder, trashDays, auditDays } = settings;
+  const actor = { name: settings.aeTitle, address: 'schedule' };
+  const daysAgo = async (days: number) => (await clock.nowForExpiry()) - days * DAY_MS;
 
   async function emptyTrash(signal: AbortSignal): Promise<void> {
-    const count = await shelf.emptyTrash(Date.now() - settings.trashDays * DAY_MS, { signal });
-    if (count > 0) audit.record(clock, 'delete', `Removed ${plural(count, 'file')} from the trash for good`);
+    const { removed, left, cause } = await trash.empty(await daysAgo(trashDays), { signal });
+    if (removed > 0) audit.record(actor, 'delete', `Removed ${plural(removed, 'file')} from the trash for good`);
+    if (left > 0) log.error({ files: left, cause }, 'Some files of the trash could not be removed');
   }
 
-  async function backUp(folder: string, signal: AbortSignal): Promise<void> {
-    const { problems, ...counts } = await backup(archive, folder, { signal, scheduled: true });
+  async function clearAudit(signal: AbortSignal): Promise<void> {
+    const count = await audit.removeBefore(await daysAgo(auditDays), signal);
+    if (count === 0) return;
+    const what = plural(count, 'audit entry', 'audit entries');
+    audit.record(actor, 'delete', `Removed ${what} older than ${plural(auditDays, 'day')}`);
+  }
+
+  async function backUp(signal: AbortSignal): Promise<void> {
+    const { problems, ...counts } = await backup(archive, backupFolder ?? '', { signal, scheduled: true });
     for (const problem of problems) log.error(problem, 'The backup lacks a file that is damaged or missing');
-    log.info({ folder, ...counts }, 'Backed up');
+    log.info({ folder: backupFolder, ...counts }, 'Backed up');
   }
 
-  const { cleanupSchedule, backupFolder } = settings;
   return [
     { name: 'empty-trash', when: cleanupSchedule, run: emptyTrash },
-    { name: 'clear-jobs', when: cleanupSchedule, run: () => jobs.removeDone(Date.now() - KEEP_DONE_JOBS_MS) },
-    { name: 'scrub', when: settings.scrubSchedule, run: (signal) => scrub(archive, signal) },
+    { name: 'clear-jobs', when: cleanupSchedule, run: async () => jobs.removeDone(await daysAgo(KEEP_DONE_JOBS_DAYS)) },
+    { name: 'clear-audit', when: auditDays > 0 ? cleanupSchedule : 'off', run: clearAudit },
+    {
+      name: 'remove-empty-folders',
+      when: cleanupSchedule === 'off' ? 'off' : DAILY,
+      run: () => areas.removeEmptyFolders(),
+    },
+    { name: 'scrub', when: settings.scrubSchedule, run: (signal) => checkIntegrity(archive, actor, signal) },
     {
       name: 'retention',
       when: settings.retentionSchedule,
-      run: (signal) => new Retention(archive).run(clock, { signal }),
+      run: (signal) => new Retention(archive).run(actor, { signal }),
     },
-    ...(backupFolder ? [{ name: 'backup', when: settings.backupSchedule, run: backUp.bind(null, backupFolder) }] : []),
+    { name: 'backup', when: backupFolder ? settings.backupSchedule : 'off', run: backUp },
   ];
 }

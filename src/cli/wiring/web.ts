@@ -5,6 +5,7 @@ import { studiesApi } from '../../admin/api/studies.js';
 import { uploadApi } from '../../admin/api/upload.js';
 import { worklistApi } from '../../admin/api/worklist.js';
 import { accountPages } from '../../admin/pages/accounts.js';
+import { areaPages } from '../../admin/pages/area.js';
 import { auditPages } from '../../admin/pages/audit.js';
 import { conflictPages } from '../../admin/pages/conflicts.js';
 import { downloadRoutes } from '../../admin/pages/download.js';
@@ -77,7 +78,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     ),
     admin: [
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
-      ...wire(storagePages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
+      ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
     ],
     api: { streaming: wire(uploadApi), shared: wire(studiesApi, worklistApi), admin: wire(nodesApi, jobsApi) },
   };

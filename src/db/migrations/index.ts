@@ -5,6 +5,7 @@ import { createJobsAndAudit } from './003-jobs-and-audit.js';
 import { createWorklist } from './004-worklist.js';
 import { createAccounts } from './005-accounts.js';
 import { createUpkeep } from './006-upkeep.js';
+import { addSafeguards } from './007-safeguards.js';
 
 /** In order. A released migration never changes. */
 export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
@@ -14,4 +15,5 @@ export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '004-worklist': createWorklist,
   '005-accounts': createAccounts,
   '006-upkeep': createUpkeep,
+  '007-safeguards': addSafeguards,
 };

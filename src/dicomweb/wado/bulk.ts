@@ -6,12 +6,12 @@ import { readDataset, type DicomFile } from '../../dicom/file.js';
 import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
 import { rangeOf } from '../../http/range.js';
 import { sendParts, type Part } from '../../http/send.js';
-import { openStored, withStored } from '../../storage/archive/index.js';
 import { decodeFrames, openVideo, PIXEL_TAGS, readBulk } from '../../transcode/index.js';
 import { linkTo, type Exchange } from '../exchange.js';
 import { bulkLink } from '../headers.js';
 import type { Holdings } from '../holdings.js';
 import { choose, contentTypeOf, packaged, rank, wishesOf, type Wish } from '../http/negotiation.js';
+import { purposeOf } from '../purpose.js';
 import { bytesOf, documentOf, documentTypeOf } from './documents.js';
 import { allFrames, frameParts, sendVideo } from './frames.js';
 import { DICOM } from './instances.js';
@@ -73,7 +73,7 @@ export async function retrieveBulkValue(holdings: Holdings, exchange: Exchange):
   const stored = await holdings.first(exchange, 'Bulk data');
   const steps = [exchange.request.params.path ?? []].flat();
   const [wishes, link] = [wishesOf(exchange), linkTo(exchange.root, stored)];
-  await withStored(holdings.files, stored, async (file) => {
+  await holdings.reader.use(stored, purposeOf(exchange.request), async (file) => {
     const afterPixels = (findTag(steps[0] ?? '') ?? 0) > PIXEL_DATA;
     const place = follow(await (afterPixels ? readDataset(file) : holdings.headers.image(stored)), steps);
     const { holder, tag } = place;
@@ -127,7 +127,8 @@ export const retrieveAllBulk = (kind: 'bulk' | 'pixel') => async (holdings: Hold
   async function* parts() {
     let found = false;
     for await (const stored of holdings.all(exchange, 'Bulk data')) {
-      const file = await openStored(holdings.files, stored);
+      const opened = await holdings.reader.open(stored, 'whole');
+      const { file } = opened;
       try {
         for (const place of placesIn(await readDataset(file))) {
           if (kind === 'pixel' && !PIXEL_TAGS.includes(place.path[0] ?? 0)) continue;
@@ -135,7 +136,7 @@ export const retrieveAllBulk = (kind: 'bulk' | 'pixel') => async (holdings: Hold
           yield* partsAt(file, place, wishes, linkTo(exchange.root, stored));
         }
       } finally {
-        await file.handle.close();
+        await opened.close();
       }
     }
     if (!found) throw new Failure('not-found', `There is no ${kind} data here`);

@@ -6,11 +6,11 @@ import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
 import { HttpError } from '../../http/errors.js';
 import { rangeOf } from '../../http/range.js';
 import { sendParts, type Part } from '../../http/send.js';
-import { withStored } from '../../storage/archive/index.js';
 import { decodeFrame, frameCount, openVideo, storedFrame } from '../../transcode/index.js';
 import { linkTo, wholeNumberOf, type Exchange } from '../exchange.js';
 import type { Holdings } from '../holdings.js';
 import { choose, contentTypeOf, packaged, wishesOf, type Wish } from '../http/negotiation.js';
+import { purposeOf } from '../purpose.js';
 import { frameOffers, videoOffers, type PixelOffer } from './pixel-types.js';
 
 /** The frames that a list such as `1,3` names, counted from 0. */
@@ -59,7 +59,8 @@ export async function retrieveFrames(holdings: Holdings, exchange: Exchange): Pr
   const dataset = await holdings.headers.image(stored);
   const indexes = parseFrames(String(exchange.request.params.frames), dataset);
   const wishes = wishesOf(exchange);
-  await withStored(holdings.files, stored, (file) => {
+  const purpose = isVideo(stored.syntax) ? purposeOf(exchange.request) : 'pixels';
+  await holdings.reader.use(stored, purpose, (file) => {
     if (isVideo(file.syntax)) {
       if (indexes.join() === '0' || indexes.length === frameCount(dataset))
         return sendVideo(exchange, wishes, file, dataset);

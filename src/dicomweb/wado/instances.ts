@@ -3,8 +3,7 @@ import { encodeFileHeader } from '../../dicom/part10.js';
 import { DEFLATED, EXPLICIT_LITTLE, isVideo, PLAIN_SYNTAXES, syntaxName } from '../../dicom/syntaxes.js';
 import { HttpError } from '../../http/errors.js';
 import { sendParts, type Part } from '../../http/send.js';
-import { openPayload } from '../../scu/payload.js';
-import type { FileStore } from '../../storage/files/index.js';
+import type { InstanceReader } from '../../storage/archive/index.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { canConvert } from '../../transcode/index.js';
 import { linkTo, type Exchange } from '../exchange.js';
@@ -33,11 +32,11 @@ function offersFor(stored: string, single: boolean): DicomOffer[] {
 }
 
 /** Yields the one part, as a Part 10 file in the first of the syntaxes that works, and closes the file afterwards. */
-async function* partOf(files: FileStore, stored: StoredInstance, offers: DicomOffer[]): AsyncGenerator<Part> {
+async function* partOf(reader: InstanceReader, stored: StoredInstance, offers: DicomOffer[]): AsyncGenerator<Part> {
   let problem: unknown;
   for (const offer of offers) {
     const { syntax } = offer;
-    const payload = await openPayload(files, stored, { syntax }).catch((error: unknown) => {
+    const payload = await reader.openAs(stored, { syntax }).catch((error: unknown) => {
       if (!isFailure(error, 'unsupported', 'unreadable', 'limit')) throw error;
       problem ??= error;
     });
@@ -58,7 +57,7 @@ async function* partOf(files: FileStore, stored: StoredInstance, offers: DicomOf
       };
       return;
     } finally {
-      await payload.close();
+      await payload.opened.close();
     }
   }
   throw new HttpError(406, `Instance ${stored.sopInstanceUid} cannot be converted: ${messageOf(problem)}`);
@@ -88,7 +87,7 @@ export async function retrieveInstances(
   async function* parts() {
     for await (const stored of holdings.all(exchange, 'Instances')) {
       const location = linkTo(exchange.root, stored);
-      for await (const part of partOf(holdings.files, stored, planFor(stored))) yield { ...part, location };
+      for await (const part of partOf(holdings.reader, stored, planFor(stored))) yield { ...part, location };
     }
   }
   await sendParts(exchange.response, { type: DICOM, multipart }, parts());

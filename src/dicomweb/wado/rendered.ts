@@ -4,12 +4,12 @@ import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
 import { HttpError } from '../../http/errors.js';
 import { rangeOf } from '../../http/range.js';
 import { send, sendParts, type Part } from '../../http/send.js';
-import { withStored } from '../../storage/archive/index.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { canDecode, frameCount, renderFrame } from '../../transcode/index.js';
 import { keysOf, linkTo, type Exchange } from '../exchange.js';
 import type { Holdings } from '../holdings.js';
 import { choose, packaged, wishesOf, type Wish } from '../http/negotiation.js';
+import { purposeOf } from '../purpose.js';
 import { documentOf, documentTypeOf, isReport, renderReport } from './documents.js';
 import { allFrames, parseFrames, sendVideo } from './frames.js';
 import { renderingOf, type Rendering } from './render-options.js';
@@ -31,17 +31,22 @@ function noPicture({ syntax }: StoredInstance): HttpError {
 }
 
 async function* pictures(
-  { files, headers }: Holdings,
+  { reader, headers }: Holdings,
   { root }: Exchange,
   stored: StoredInstance,
   indexes: Iterable<number>,
   options: Rendering & { mediaType: (typeof PICTURE_TYPES)[number] },
 ): AsyncGenerator<Part> {
   const dataset = await headers.image(stored);
-  for (const index of indexes) {
-    const { bytes } = await withStored(files, stored, (file) => renderFrame(file, dataset, index, options));
-    const location = `${linkTo(root, stored)}/frames/${index + 1}/rendered`;
-    yield { type: options.mediaType, location, length: bytes.length, chunks: [bytes] };
+  const opened = await reader.open(stored, 'pixels');
+  try {
+    for (const index of indexes) {
+      const { bytes } = await renderFrame(opened.file, dataset, index, options);
+      const location = `${linkTo(root, stored)}/frames/${index + 1}/rendered`;
+      yield { type: options.mediaType, location, length: bytes.length, chunks: [bytes] };
+    }
+  } finally {
+    await opened.close();
   }
 }
 
@@ -63,7 +68,7 @@ export async function sendRendered(
     const { type } = choose(wishes, alone(REPORT_TYPES), 'A report');
     return send(response, { type: `${type}; charset=utf-8`, chunks: [renderReport(dataset, type)] });
   }
-  await withStored(holdings.files, stored, (file) => {
+  await holdings.reader.use(stored, purposeOf(exchange.request), (file) => {
     if (isVideo(file.syntax) && frameCount(dataset) > 0) return sendVideo(exchange, wishes, file, dataset);
     const type = documentTypeOf(dataset);
     if (!type) throw noPicture(stored);

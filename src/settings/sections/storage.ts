@@ -13,5 +13,6 @@ export const storage = {
   maxInstanceMegabytes: setting(wholeNumber(1), 65536, 'The largest instance accepted, also after inflating.'),
   privateStorageClasses: setting(listOf(uid), [], 'Private SOP Class UIDs to accept besides the standard ones.'),
   trashDays: setting(wholeNumber(0), 30, 'How long deleted files stay in the trash.'),
-  cleanupSchedule: setting(schedule, '17 * * * *', 'When the trash and finished jobs are cleared.'),
+  auditDays: setting(wholeNumber(0), 0, 'How long entries stay in the audit trail; 0 is for ever.'),
+  cleanupSchedule: setting(schedule, '17 * * * *', 'When the trash, finished jobs and old audit entries are cleared.'),
 };

@@ -1,177 +1,123 @@
-import { insertRow, type Row, type Transaction } from '../../db/database.js';
+/**
+ * Which patient, study and series an instance belongs to. When in doubt it gets its own: two records of one person are
+ * a nuisance, and one record of two people is a danger.
+ */
+
+import type { Transaction } from '../../db/database.js';
 import type { Values } from '../../model/keys.js';
 import { namesAgree } from '../../model/names.js';
-import { columnsFor } from '../../model/values.js';
-import type { NoteConflict } from '../index/index.js';
+import { Lineages, type NoteConflict } from '../index/index.js';
 
-// Which patient, study and series an instance belongs to. When in doubt it gets its own: two records of one person
-// are a nuisance, and one record of two people is a danger.
-
-/** The columns that say who a patient or a study is about. */
-interface Person {
-  id: number;
-  patient_id: string;
-  issuer_of_patient_id: string;
-  patient_name: string;
-  patient_birth_date: string;
-}
-
-const PERSON = ['id', 'patient_id', 'issuer_of_patient_id', 'patient_name', 'patient_birth_date'];
+const PERSON = ['PatientID', 'IssuerOfPatientID', 'PatientName', 'PatientBirthDate'];
 
 /** Equal, or not known on one side. */
-const compatible = (held: string, given = '') => held === given || held === '' || given === '';
+const compatible = (held = '', given = '') => held === given || held === '' || given === '';
+const equalIn = (keywords: string[], a: Values, b: Values) =>
+  keywords.every((key) => (a[key] ?? '') === (b[key] ?? ''));
 
-function isCompatible(person: Person, values: Values): boolean {
+function mayBeOnePerson(a: Values, b: Values): boolean {
   return (
-    namesAgree(person.patient_name, values.PatientName ?? '') &&
-    compatible(person.issuer_of_patient_id, values.IssuerOfPatientID) &&
-    compatible(person.patient_birth_date, values.PatientBirthDate)
+    namesAgree(a.PatientName ?? '', b.PatientName ?? '') &&
+    compatible(a.IssuerOfPatientID, b.IssuerOfPatientID) &&
+    compatible(a.PatientBirthDate, b.PatientBirthDate)
   );
 }
 
-/** Whether a study and an instance bear the same Patient ID. An empty ID says nothing, so then the rest must agree. */
-function hasSameId(study: Person, values: Values): boolean {
-  if (study.patient_id !== values.PatientID) return false;
-  return values.PatientID === ''
-    ? isCompatible(study, values)
-    : compatible(study.issuer_of_patient_id, values.IssuerOfPatientID);
+function hasSameId(a: Values, b: Values): boolean {
+  return a.PatientID === b.PatientID && compatible(a.IssuerOfPatientID, b.IssuerOfPatientID);
 }
 
-function describe(name = '', birthDate = ''): string {
-  return `${name || 'no name'}${birthDate && ` (born ${birthDate})`}`;
+/** Whether an instance may join a study. An empty Patient ID says nothing, so then name and birth date must agree. */
+export function belongsInStudy(study: Values, values: Values): boolean {
+  return (
+    study.StudyInstanceUID === values.StudyInstanceUID &&
+    hasSameId(study, values) &&
+    (values.PatientID !== '' || mayBeOnePerson(study, values))
+  );
 }
 
-function noteTwoPeople(note: NoteConflict, held: Person, values: Values): Promise<void> {
-  const people = `${describe(held.patient_name, held.patient_birth_date)} and ${describe(values.PatientName, values.PatientBirthDate)}`;
-  return note('patient', held.patient_id, `Patient ID ${held.patient_id} came with two identities: ${people}`);
+/** Whether two versions of an instance name the same Patient ID, study and series, so that one may correct the other. */
+export function inSameSeries(a: Values, b: Values): boolean {
+  return hasSameId(a, b) && equalIn(['StudyInstanceUID', 'SeriesInstanceUID'], a, b);
+}
+
+function describe({ PatientName, PatientBirthDate }: Values): string {
+  return `${PatientName || 'no name'}${PatientBirthDate ? ` (born ${PatientBirthDate})` : ''}`;
+}
+
+function noteTwoPeople(note: NoteConflict, held: Values, values: Values): Promise<void> {
+  const id = held.PatientID ?? '';
+  return note('patient', id, `Patient ID ${id} came with two identities: ${describe(held)} and ${describe(values)}`);
 }
 
 /** `leaving`: a patient row that is about to be removed, and is no candidate. */
 async function patientFor(trx: Transaction, values: Values, note: NoteConflict, leaving = 0): Promise<number> {
   const { PatientID = '', IssuerOfPatientID = '', PatientBirthDate = '' } = values;
-  const sameId = PatientID
-    ? await trx('patients').where('patient_id', PatientID).whereNot('id', leaving).select<Person[]>(PERSON)
-    : [];
-  const candidates = sameId.filter((person) => isCompatible(person, values));
-  const exact = candidates.find(
-    (person) => person.issuer_of_patient_id === IssuerOfPatientID && person.patient_birth_date === PatientBirthDate,
+  const sameId = PatientID ? (await Lineages.patientsWithId(trx, PatientID)).filter(({ id }) => id !== leaving) : [];
+  const candidates = sameId.filter((patient) => mayBeOnePerson(patient.values, values));
+  const exact = candidates.find((patient) =>
+    equalIn(['IssuerOfPatientID', 'PatientBirthDate'], patient.values, values),
   );
   if (exact) return exact.id;
   const [sole] = candidates;
   if (sole && candidates.length === 1) {
-    // What was unknown is now known, so that the next person with this ID and name is told apart.
-    const known = {
-      issuer_of_patient_id: sole.issuer_of_patient_id || IssuerOfPatientID,
-      patient_birth_date: sole.patient_birth_date || PatientBirthDate,
-    };
-    await trx('patients').where('id', sole.id).update(known);
+    // Fill in what was unknown, so that the next person with this ID and name is told apart.
+    await Lineages.update(trx, 'PATIENT', sole.id, {
+      IssuerOfPatientID: sole.values.IssuerOfPatientID || IssuerOfPatientID,
+      PatientBirthDate: sole.values.PatientBirthDate || PatientBirthDate,
+    });
     return sole.id;
   }
   // Two issuers may each give out the same ID, and that is no clash.
-  const rival = sameId.find((person) => compatible(person.issuer_of_patient_id, IssuerOfPatientID));
-  if (rival) await noteTwoPeople(note, rival, values);
-  return insertRow(trx, 'patients', columnsFor('PATIENT', values));
+  const other = sameId.find((patient) => hasSameId(patient.values, values));
+  if (other) await noteTwoPeople(note, other.values, values);
+  return Lineages.addPatient(trx, values);
+}
+
+/** Of the studies with an instance's UID, the one that it joins. One with the very same person comes first. */
+export function studyFor(sameUid: readonly Lineages.Study[], values: Values): Lineages.Study | undefined {
+  return (
+    sameUid.find((study) => equalIn(PERSON, study.values, values)) ??
+    sameUid.find((study) => belongsInStudy(study.values, values))
+  );
 }
 
 /** Finds or makes the instance's series, with its study and patient. Returns the series' row ID. */
 export async function seriesFor(trx: Transaction, values: Values, note: NoteConflict): Promise<number> {
-  const { StudyInstanceUID = '', SeriesInstanceUID } = values;
-  const sameUid = await trx('studies')
-    .where('study_instance_uid', StudyInstanceUID)
-    .orderBy('id')
-    .select<Person[]>(PERSON);
-  const study = sameUid.find((each) => hasSameId(each, values));
+  const { StudyInstanceUID = '', SeriesInstanceUID = '' } = values;
+  const sameUid = await Lineages.studiesWithUid(trx, StudyInstanceUID);
+  const study = studyFor(sameUid, values);
   if (study) {
-    if (!isCompatible(study, values)) await noteTwoPeople(note, study, values);
-    const series = await trx('series')
-      .where({ series_instance_uid: SeriesInstanceUID, study_fk: study.id })
-      .first<{ id: number } | undefined>('id');
-    if (series) return series.id;
-  } else if (sameUid[0]) {
-    const ids = [sameUid[0].patient_id, values.PatientID].map((id) => id || '(empty)').join(' and ');
+    if (!mayBeOnePerson(study.values, values)) await noteTwoPeople(note, study.values, values);
+    return (await Lineages.seriesIn(trx, study.id, SeriesInstanceUID)) ?? Lineages.addSeries(trx, values, study.id);
+  }
+  if (sameUid[0]) {
+    const ids = [sameUid[0].values.PatientID, values.PatientID].map((id) => id || '(empty)').join(' and ');
     await note('study', StudyInstanceUID, `One Study Instance UID came for two patients, with the IDs ${ids}`);
   }
-  const studyId =
-    study?.id ??
-    (await insertRow(trx, 'studies', {
-      ...columnsFor('STUDY', values),
-      patient_fk: await patientFor(trx, values, note),
-    }));
-  return insertRow(trx, 'series', { ...columnsFor('SERIES', values), study_fk: studyId });
+  const studyId = await Lineages.addStudy(trx, values, await patientFor(trx, values, note));
+  return Lineages.addSeries(trx, values, studyId);
 }
 
-/** All that decides an instance's series, and whether it raises a conflict. */
+/** All that seriesFor looks at. */
 export function seriesKey(values: Values): string {
-  const { StudyInstanceUID, SeriesInstanceUID, PatientID, IssuerOfPatientID, PatientName, PatientBirthDate } = values;
-  return [StudyInstanceUID, SeriesInstanceUID, PatientID, IssuerOfPatientID, PatientName, PatientBirthDate].join('\0');
+  return ['StudyInstanceUID', 'SeriesInstanceUID', ...PERSON].map((keyword) => values[keyword]).join('\0');
 }
 
-/** A seriesFor for one transaction, which keeps its answers in `known`, by seriesKey. */
-export function cachedSeriesFor(known = new Map<string, number>()): typeof seriesFor {
-  return async (trx, values, note) => {
-    const key = seriesKey(values);
-    const id = known.get(key) ?? (await seriesFor(trx, values, note));
-    known.set(key, id);
-    return id;
-  };
-}
-
-/** An instance's series, study and patient. */
-export interface Lineage extends Person {
-  series_fk: number;
-  study_fk: number;
-  patient_fk: number;
-  series_instance_uid: string;
-  study_instance_uid: string;
-  study_date: string;
-  study_description: string;
-}
-
-export async function lineageOf(trx: Transaction, seriesId: number): Promise<Lineage> {
-  const lineage = await trx('series')
-    .join('studies', 'studies.id', 'series.study_fk')
-    .where('series.id', seriesId)
-    .first<Lineage | undefined>('studies.*', 'series.id as series_fk', 'study_fk', 'series_instance_uid');
-  if (!lineage) throw new Error(`Series ${seriesId} is not in the index`);
-  return lineage;
-}
-
-export function belongsTo(lineage: Lineage, values: Values): boolean {
-  return (
-    lineage.patient_id === values.PatientID &&
-    compatible(lineage.issuer_of_patient_id, values.IssuerOfPatientID) &&
-    lineage.study_instance_uid === values.StudyInstanceUID &&
-    lineage.series_instance_uid === values.SeriesInstanceUID
-  );
-}
-
-/** Makes a series and its study follow a correction, which may move the study to another patient. */
+/** Gives a study, and the correction's series in it, the corrected values. That may move the study to another patient. */
 export async function followCorrection(
   trx: Transaction,
-  lineage: Lineage,
+  study: Lineages.Study,
   values: Values,
   note: NoteConflict,
 ): Promise<void> {
-  const { series_fk, study_fk, patient_fk } = lineage;
-  const shared = await trx('studies').where({ patient_fk }).whereNot('id', study_fk).first<Row | undefined>('id');
-  const patient = await patientFor(trx, values, note, shared ? 0 : patient_fk);
-  await trx('series').where('id', series_fk).update(columnsFor('SERIES', values));
-  await trx('studies')
-    .where('id', study_fk)
-    .update({ ...columnsFor('STUDY', values), patient_fk: patient });
-  if (!shared) await trx('patients').where('id', patient_fk).delete();
-  if (patient !== patient_fk) return;
-  // Still the same person, of whom only what was corrected changes: the rest may be known from other studies.
-  const before = new Map(Object.entries(lineage));
-  const corrected = Object.entries(columnsFor('PATIENT', values)).filter(
-    ([column, value]) => value && value !== before.get(column),
-  );
-  if (corrected.length > 0) await trx('patients').where('id', patient_fk).update(Object.fromEntries(corrected));
-}
-
-/** Removes a series that has no instances left, and then its study and patient if they are empty too. */
-export async function prune(trx: Transaction, { series_fk, study_fk, patient_fk }: Lineage): Promise<void> {
-  await trx('series').where('id', series_fk).whereNotExists(trx('instances').where({ series_fk })).delete();
-  await trx('studies').where('id', study_fk).whereNotExists(trx('series').where({ study_fk })).delete();
-  await trx('patients').where('id', patient_fk).whereNotExists(trx('studies').where({ patient_fk })).delete();
+  const seriesId = await Lineages.seriesIn(trx, study.id, values.SeriesInstanceUID ?? '');
+  if (seriesId !== undefined) await Lineages.update(trx, 'SERIES', seriesId, values);
+  await Lineages.update(trx, 'STUDY', study.id, values);
+  const shared = await Lineages.patientHasOtherStudies(trx, study);
+  const patient = await patientFor(trx, values, note, shared ? 0 : study.patientRowId);
+  if (patient !== study.patientRowId) return Lineages.moveStudy(trx, study, patient);
+  // It is still the same person. Only what was corrected changes, since the rest may be known from other studies.
+  const corrected = Object.entries(values).filter(([keyword, value]) => value && value !== study.values[keyword]);
+  await Lineages.update(trx, 'PATIENT', patient, Object.fromEntries(corrected));
 }

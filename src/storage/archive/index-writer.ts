@@ -1,19 +1,16 @@
-import { LRUCache } from 'lru-cache';
-import { batching, type Deferred } from '../../base/async.js';
-import { messageOf } from '../../base/errors.js';
-import type { Log } from '../../base/log.js';
-import type { Database, Transaction } from '../../db/database.js';
-import { isConstraintError } from '../../db/errors.js';
-import type { FileStore } from '../files/index.js';
-import { conflictNoter, insertNew, type StoredFile } from '../index/index.js';
-import { cachedSeriesFor, seriesKey } from './identity.js';
-import { findDamage } from './integrity.js';
-import { planMoves, settleMoves } from './mover.js';
-import { remake } from './repair.js';
-import { fileArrival, replaceTwin, type Arrival, type Filing } from './resends.js';
+/** Enters durable files in the index. Those that arrive during one commit share the next. */
 
-/** `version`: kept beside the current one. `mended`: it replaced a missing or damaged file with the same content. */
-export type Result = Filing['result'] | 'mended';
+import { batching, within, type Deferred } from '../../base/async.js';
+import type { Database, Transaction } from '../../db/database.js';
+import { isConstraintError, isDeadlock } from '../../db/errors.js';
+import type { FileStore } from '../files/index.js';
+import { conflictNoter, Instances } from '../index/index.js';
+import type { Mover } from './mover.js';
+import type { Repairer } from './repair.js';
+import { fileArrival, type Arrival, type Filing } from './resends.js';
+
+/** `version`: kept beside the current one. `repaired`: it replaced a missing or damaged file with the same content. */
+export type Result = Filing['result'] | 'repaired';
 
 /**
  * Asked about each arrival before it is filed. What it returns runs in the transaction that makes the instance current,
@@ -28,119 +25,92 @@ interface Work {
 
 type Entry = { item: Work } & Deferred<Filing>;
 
-const MOST_PER_COMMIT = 64;
+interface Parts {
+  db: Database;
+  files: FileStore;
+  mover: Mover;
+  repairer: Repairer;
+}
 
-/** Enters durable files in the index. Those that arrive during one commit share the next. */
+const MOST_PER_COMMIT = 64;
+/** A move is recorded, so a store need not wait for it. The old version may lie on a disk that is stuck. */
+const MOVE_WAIT_MS = 1000;
+
 export class IndexWriter {
-  /** Safe when stale: a series never changes its study or Patient ID, and the foreign key refuses one that is gone. */
-  private readonly knownSeries = new LRUCache<string, number>({ max: 2000 });
   private readonly commit = batching<Work, Filing>((batch) => this.commitBatch(batch), MOST_PER_COMMIT);
 
   constructor(
-    private readonly db: Database,
-    private readonly files: FileStore,
-    private readonly log: Log,
+    private readonly parts: Parts,
     private readonly followUp?: FollowUp,
   ) {}
 
-  /** Takes over a file that lies among the current ones. If that fails the file is removed, unless `keepOnError`. */
-  async add(arrival: Arrival, keepOnError = false): Promise<Result> {
+  /** For a file whose sender still waits for the answer. If it cannot be entered, it is removed. */
+  async add(arrival: Arrival): Promise<Result> {
+    const { db, files } = this.parts;
     try {
-      const filing = await this.commit({ arrival, followUp: await this.followUp?.(arrival) });
-      if (filing.result === 'duplicate') return await this.dropOrMend(arrival.stored, filing.twin);
-      if (filing.result !== 'new') await this.settle();
-      return filing.result;
+      return await this.enter(arrival);
     } catch (error) {
-      if (!keepOnError) await this.giveUp(arrival.stored, error);
+      // Where the commit may have happened the file stays, and the sweep enters it if it did not.
+      if (!db.dialect.inDoubt(error)) await files.remove(arrival.stored, 'current').catch(() => {});
       throw error;
     }
   }
 
-  /** Does the moves that transactions have recorded. Those that fail wait for the next time. */
-  async settle(): Promise<void> {
-    try {
-      await settleMoves(this.db, this.files);
-    } catch (error) {
-      this.log.warn({ cause: messageOf(error) }, 'Some files could not be moved yet');
+  /** If the file cannot be entered, it stays. */
+  async enter(arrival: Arrival): Promise<Result> {
+    const { mover, repairer } = this.parts;
+    const { stored } = arrival;
+    const filing = await this.commit({ arrival, followUp: await this.followUp?.(arrival) });
+    if (filing.result === 'duplicate') {
+      // A sweep has entered this very file.
+      if (filing.identicalCopy.file === stored.file && filing.identicalCopy.areaId === stored.areaId) return 'new';
+      return repairer.dropDuplicate(stored, filing.identicalCopy, stored.sender);
     }
-  }
-
-  /** Where the commit may have happened the file stays, and the sweep enters it if it did not. */
-  private async giveUp(stored: StoredFile, error: unknown): Promise<void> {
-    if (!this.db.dialect.inDoubt(error)) await this.files.move(stored, 'gone').catch(() => {});
+    const moved = filing.result === 'correction' ? filing.superseded : stored;
+    if (filing.result !== 'new') await within(MOVE_WAIT_MS, mover.settle([moved]));
+    return filing.result;
   }
 
   private async commitBatch(batch: Entry[]): Promise<void> {
-    const rest = await this.insertKnown(batch);
+    const rest = await this.insertIntoKnownSeries(batch);
     if (rest.length === 0) return;
     try {
       await this.fileAll(rest);
     } catch (error) {
-      if (rest.length === 1 || this.db.dialect.inDoubt(error)) throw error;
-      // One instance must not take its companions down with it.
+      if (rest.length === 1 || this.parts.db.dialect.inDoubt(error)) throw error;
+      // One instance must not fail the others of its batch.
       for (const entry of rest) await this.fileAll([entry]).catch(entry.reject);
     }
   }
 
-  /** Enters new instances of series that we know. Returns the entries that need more. */
-  private async insertKnown(batch: Entry[]): Promise<Entry[]> {
-    const rows = batch.flatMap(({ item: { arrival, followUp } }) => {
-      const seriesId = followUp ? undefined : this.knownSeries.get(seriesKey(arrival.values));
-      return seriesId === undefined ? [] : [{ arrival, seriesId }];
-    });
-    if (rows.length === 0) return batch;
+  /** Returns the entries that need the full rules. */
+  private async insertIntoKnownSeries(batch: Entry[]): Promise<Entry[]> {
+    const plain = batch.filter(({ item }) => !item.followUp).map(({ item }) => item.arrival);
+    if (plain.length === 0) return batch;
     try {
-      const inserted = await insertNew(this.db, rows);
+      const inserted = await Instances.insertIntoKnownSeries(this.parts.db, plain);
       return batch.filter((entry) => {
         const isNew = inserted.includes(entry.item.arrival.stored.file);
         if (isNew) entry.resolve({ result: 'new' });
         return !isNew;
       });
     } catch (error) {
-      if (!isConstraintError(error)) throw error;
-      this.knownSeries.clear();
-      return batch;
+      // The series was deleted at that very moment.
+      if (isConstraintError(error) || isDeadlock(error)) return batch;
+      throw error;
     }
   }
 
   private async fileAll(entries: Entry[]): Promise<void> {
-    const { filed, learnt } = await this.db.write(async (trx) => {
-      const learnt = new Map<string, number>();
-      const series = cachedSeriesFor(learnt);
-      const filed: [Entry, Filing][] = [];
+    const filed = await this.parts.db.write(async (trx) => {
+      const filings: [Entry, Filing][] = [];
       for (const entry of entries) {
-        const filing = await fileArrival(trx, entry.item.arrival, conflictNoter(trx), series);
+        const filing = await fileArrival(trx, entry.item.arrival, conflictNoter(trx));
         if (filing.result === 'new' || filing.result === 'correction') await entry.item.followUp?.(trx);
-        filed.push([entry, filing]);
+        filings.push([entry, filing]);
       }
-      return { filed, learnt };
+      return filings;
     });
-    // Only now: the IDs of a transaction that rolled back are given out again.
-    for (const [key, id] of learnt) this.knownSeries.set(key, id);
     for (const [entry, filing] of filed) entry.resolve(filing);
-  }
-
-  /** The same bytes again change nothing, except that they mend a missing or damaged file. */
-  private async dropOrMend(stored: StoredFile, twin: StoredFile): Promise<Result> {
-    // A sweep has entered this very file.
-    if (twin.file === stored.file && twin.areaId === stored.areaId) return 'new';
-    const damage = await findDamage(this.files, twin);
-    if (!damage) {
-      await this.files.move(stored, 'gone');
-      return 'duplicate';
-    }
-    const mended = await remake(this.files, twin, stored);
-    try {
-      await this.db.write(async (trx) => {
-        await replaceTwin(trx, twin, mended);
-        await planMoves(trx, [stored], 'gone');
-      });
-    } catch (error) {
-      await this.giveUp(mended, error);
-      throw error;
-    }
-    await this.settle();
-    this.log.warn({ sopInstanceUid: stored.sopInstanceUid, damage }, 'A resend mended a stored file');
-    return 'mended';
   }
 }

@@ -1,53 +1,34 @@
+/** Checks a stored file against what the index says of it. */
+
 import { createHash } from 'node:crypto';
 import { Failure, isFailure, messageOf } from '../../base/errors.js';
-import { readAt, readRange, type DicomFile } from '../../dicom/file.js';
+import { readAt, readRange, type DicomFile, type ReadableFile } from '../../dicom/file.js';
 import { parseFileHeader } from '../../dicom/part10.js';
 import type { FileStore } from '../files/index.js';
 import type { StoredFile } from '../index/index.js';
 import { provenanceOf } from './provenance.js';
 
-/** Opens a stored file for reading; the caller closes `handle`. Throws 'damaged' if it is missing or of another size. */
-export async function openStored(files: FileStore, stored: StoredFile): Promise<DicomFile> {
-  const handle = await files.open(stored);
-  try {
-    const { size } = await handle.stat();
-    const expected = stored.dataOffset + stored.dataLength;
-    if (size !== expected) throw new Failure('damaged', `The file has ${size} bytes and should have ${expected}`);
-    return {
-      handle,
-      syntax: stored.syntax,
-      offset: stored.dataOffset,
-      length: stored.dataLength,
-      policy: stored.policy,
-    };
-  } catch (error) {
-    await handle.close();
-    throw error;
-  }
+/** Throws 'damaged' unless the file has the size that the index gives. */
+export function dataSetOf(handle: ReadableFile, size: number, stored: StoredFile): DicomFile {
+  const { syntax, dataOffset, dataLength, policy } = stored;
+  const expected = dataOffset + dataLength;
+  if (size !== expected) throw new Failure('damaged', `The file has ${size} bytes and should have ${expected}`);
+  return { handle, syntax, offset: dataOffset, length: dataLength, policy };
 }
 
-/** Runs `work` with a stored file open. */
-export async function withStored<T>(
-  files: FileStore,
-  stored: StoredFile,
-  work: (file: DicomFile) => Promise<T>,
-): Promise<T> {
-  const file = await openStored(files, stored);
-  try {
-    return await work(file);
-  } finally {
-    await file.handle.close();
-  }
+export function wrongChecksum(): Failure {
+  return new Failure('damaged', 'The file fails its checksum');
 }
 
 /** The data set as stored. It throws 'damaged' in place of its last piece if the checksum is wrong. */
 export async function* readChecked(file: DicomFile, sha256: string): AsyncGenerator<Buffer> {
+  if (file.length <= 0) throw wrongChecksum();
   const hash = createHash('sha256');
   let left = file.length;
   for await (const chunk of readRange(file)) {
     hash.update(chunk);
     left -= chunk.length;
-    if (left === 0 && hash.digest('hex') !== sha256) throw new Failure('damaged', 'The file fails its checksum');
+    if (left === 0 && hash.digest('hex') !== sha256) throw wrongChecksum();
     yield chunk;
   }
 }
@@ -71,18 +52,20 @@ async function checkHeader({ handle }: DicomFile, stored: StoredFile): Promise<v
 
 /** What is wrong with a stored file, or undefined if it is whole. */
 export async function findDamage(
-  files: FileStore,
+  files: Pick<FileStore, 'open'>,
   stored: StoredFile,
   onRead?: (bytes: number) => unknown,
 ): Promise<string | undefined> {
+  let handle: ReadableFile | undefined;
   try {
-    await withStored(files, stored, async (file) => {
-      await checkHeader(file, stored);
-      await checkData(file, stored.sha256, onRead);
-    });
+    handle = await files.open(stored);
+    const file = dataSetOf(handle, (await handle.stat()).size, stored);
+    await checkHeader(file, stored);
+    await checkData(file, stored.sha256, onRead);
     return undefined;
   } catch (error) {
-    if (isFailure(error, 'damaged')) return error.message;
-    return `The file cannot be read (${messageOf(error)})`;
+    return isFailure(error, 'damaged') ? error.message : `The file cannot be read (${messageOf(error)})`;
+  } finally {
+    await handle?.close();
   }
 }

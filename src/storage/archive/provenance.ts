@@ -1,6 +1,8 @@
+/** The meta group of a stored file, which records its sender, its time of arrival and its checksum. */
 import { z } from 'zod';
 import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
+import { readAt, type DicomFile, type ReadableFile } from '../../dicom/file.js';
 import { encodeFileHeader, type Identity } from '../../dicom/part10.js';
 import { IMPLEMENTATION_CLASS_UID } from '../../dicom/uids.js';
 import type { Sender } from '../index/index.js';
@@ -54,4 +56,12 @@ export function provenanceOf(meta: Dataset): Provenance | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The data set of a file that the archive wrote, by its File Meta Information Group Length (PS3.10 7.1). */
+export async function dataSetAfterHeader(handle: ReadableFile, syntax: string): Promise<DicomFile> {
+  const start = await readAt(handle, 0, 144);
+  if (start.length < 144) throw new Failure('damaged', 'The file is cut short');
+  const offset = 144 + start.readUInt32LE(140);
+  return { handle, syntax, offset, length: (await handle.stat()).size - offset };
 }

@@ -1,3 +1,4 @@
+/** The Storage service class as SCP. */
 import { Failure } from '../../base/errors.js';
 import { isStandardStorageClass } from '../../dicom/storage-classes.js';
 import { TRANSFER_SYNTAXES } from '../../dicom/syntaxes.js';
@@ -6,6 +7,7 @@ import { Operation } from '../../dimse/command.js';
 import { Status } from '../../dimse/status.js';
 import type { Reply, Service, Session } from '../../service/service.js';
 import type { Ingest } from './ingest.js';
+import { nodeMayCorrect } from './resends.js';
 
 /** C-STORE as SCP (PS3.4 B.2). What is stored is always a plain success: some devices take a warning for a failure. */
 async function store({ command, context, body }: Request, session: Session, ingest: Ingest): Promise<Reply> {
@@ -18,7 +20,7 @@ async function store({ command, context, body }: Request, session: Session, inge
     sender: { via: 'dimse', title: caller.name, host: caller.address },
     areaId: node.areaId,
     policy: node,
-    mayCorrect: node.aeTitle !== '*',
+    mayCorrect: nodeMayCorrect(node),
   });
   session.stored.add({ patientId: values.PatientID, studyUid: values.StudyInstanceUID });
   if (result === 'correction' || result === 'version') {

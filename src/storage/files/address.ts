@@ -7,6 +7,9 @@ export type Place = (typeof PLACES)[number];
 /** Where a file is while it arrives. */
 export const INCOMING = 'incoming';
 
+/** One of the four folders of an area. */
+export type AreaFolder = Place | typeof INCOMING;
+
 export interface FileAddress {
   areaId: number;
   /** The path below a place, the same in all three: `2026/01/31/14/….dcm`. */

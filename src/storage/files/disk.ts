@@ -1,87 +1,86 @@
-import fs from 'node:fs';
-import { promisify } from 'node:util';
+/** Limits the pool threads that one storage area can hold, so that a stuck disk holds up only those who need it. */
 
-/** The system calls that each store or send makes. */
-export interface DiskCalls {
-  open: (path: string, flags: string, mode?: number) => number | Promise<number>;
-  /** These two give the number of bytes. */
-  read: (fd: number, pieces: Buffer[], position: number) => number | Promise<number>;
-  write: (fd: number, pieces: Buffer[], position: number) => number | Promise<number>;
-  datasync: (fd: number) => void | Promise<void>;
-  sync: (fd: number) => void | Promise<void>;
-  rename: (from: string, to: string) => void | Promise<void>;
-  /** For a file that is synced, read or unwanted, so that an error no longer matters. */
-  close: (fd: number) => void;
-}
+import { deferred, type Deferred } from '../../base/async.js';
+import { Failure } from '../../base/errors.js';
+import { Limits } from '../../base/limits.js';
 
-const readv = promisify(fs.readv);
-const writev = promisify(fs.writev);
+/** Three stuck areas still leave threads for the others, and for SQLite, which uses the same pool. */
+const THREADS_PER_AREA = Math.max(2, Math.floor((Number(process.env.UV_THREADPOOL_SIZE) || 4) / 4));
 
-/** On Node's thread pool, where a disk that is slow or stuck holds up only those who need it. */
-export const POOLED: DiskCalls = {
-  open: promisify(fs.open),
-  read: async (fd, pieces, position) => (await readv(fd, pieces, position)).bytesRead,
-  write: async (fd, pieces, position) => (await writev(fd, pieces, position)).bytesWritten,
-  datasync: promisify(fs.fdatasync),
-  sync: promisify(fs.fsync),
-  rename: promisify(fs.rename),
-  close: (fd) => fs.close(fd, () => {}),
-};
+/** Every file call on an area goes through its Disk. A call may be several system calls, one after another. */
+export class Disk {
+  private running = 0;
+  private readonly waiting: Deferred<void>[] = [];
+  /** When a call last began or ended. */
+  private progressAt = 0;
+  private watchdog?: NodeJS.Timeout;
 
-/** By statfs(2): ext2 to 4, XFS, Btrfs, ZFS, F2FS, tmpfs and overlayfs. Any other may wait on a network for ever. */
-const LOCAL_TYPES = new Set([0xef53, 0x58465342, 0x9123683e, 0x2fc12fc1, 0xf2f52010, 0x01021994, 0x794c7630]);
-const SLOW_MS = 10;
-/** After a slow call the pool serves this many times as long, so slow calls take 2% of the event loop at most. */
-const REST_FACTOR = 50;
+  constructor(
+    private readonly threads = THREADS_PER_AREA,
+    private readonly silenceMs: number = Limits.diskSilenceMs,
+  ) {}
 
-/** Makes calls directly while they are quick. */
-export function whileQuick<Args extends unknown[], Result>(
-  direct: (...args: Args) => Result,
-  pooled: (...args: Args) => Result | Promise<Result>,
-  now = () => performance.now(),
-): (...args: Args) => Result | Promise<Result> {
-  let restsUntil = 0;
-  return (...args) => {
-    const began = now();
-    if (began < restsUntil) return pooled(...args);
+  /** Runs a call once a thread is free. Throws 'resources' if all the area's threads are stuck. */
+  async run<T>(call: () => Promise<T>): Promise<T> {
+    if (this.running < this.threads) this.running++;
+    else await this.waitForThread();
+    this.progressAt = performance.now();
     try {
-      return direct(...args);
+      return await call();
     } finally {
-      const took = now() - began;
-      if (took > SLOW_MS) restsUntil = began + took * REST_FACTOR;
+      this.progressAt = performance.now();
+      const next = this.waiting.shift();
+      if (next) next.resolve();
+      else this.running--;
     }
-  };
-}
+  }
 
-function closeQuietly(fd: number): void {
-  try {
-    fs.closeSync(fd);
-  } catch {
-    // See DiskCalls.close.
+  /**
+   * As `run`, for a call that changes nothing, so that its caller may give up on it. A write is always waited for, since
+   * it may still happen. `dispose` gets a result that came too late.
+   */
+  read<T>(call: () => Promise<T>, dispose?: (late: T) => void): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const timed = async () => {
+        let isLate = false;
+        const timer = setTimeout(() => {
+          isLate = true;
+          reject(notAnswering());
+        }, this.silenceMs);
+        const result = await call().finally(() => clearTimeout(timer));
+        if (isLate) dispose?.(result);
+        return result;
+      };
+      this.run(timed).then(resolve, reject);
+    });
+  }
+
+  /** Closes a file that is synced, read or unwanted, so that nobody need wait. On a stuck disk it tries again later. */
+  close(close: () => Promise<unknown>): void {
+    this.run(() => close().catch(() => {})).catch(() => setTimeout(() => this.close(close), this.silenceMs).unref());
+  }
+
+  private waitForThread(): Promise<void> {
+    if (this.silentMs() >= this.silenceMs) return Promise.reject(notAnswering());
+    const turn = deferred();
+    this.waiting.push(turn);
+    if (!this.watchdog) this.watch();
+    return turn.promise;
+  }
+
+  /** Refuses those who wait on a stuck disk. They would otherwise use up the associations that other areas need. */
+  private watch(): void {
+    this.watchdog = undefined;
+    const leftMs = this.silenceMs - this.silentMs();
+    if (leftMs <= 0) for (const turn of this.waiting.splice(0)) turn.reject(notAnswering());
+    if (this.waiting.length > 0) this.watchdog = setTimeout(() => this.watch(), leftMs).unref();
+  }
+
+  private silentMs(): number {
+    return performance.now() - this.progressAt;
   }
 }
 
-const closeWhileQuick = whileQuick(closeQuietly, POOLED.close);
-
-/** For a local disk: the way to the pool and back costs more than a call that the page cache serves. */
-export const CACHED: DiskCalls = {
-  ...POOLED,
-  open: whileQuick(fs.openSync, POOLED.open),
-  read: whileQuick(fs.readvSync, POOLED.read),
-  write: whileQuick(fs.writevSync, POOLED.write),
-  rename: whileQuick(fs.renameSync, POOLED.rename),
-  close: (fd) => void closeWhileQuick(fd),
-};
-
-/** For a store that is alone in its process, and so has nobody to share a sync with or to keep waiting. */
-export const DIRECT: DiskCalls = {
-  ...CACHED,
-  datasync: whileQuick(fs.fdatasyncSync, POOLED.datasync),
-  sync: whileQuick(fs.fsyncSync, POOLED.sync),
-};
-
-/** The calls that suit the file system of a folder. */
-export async function callsAt(folder: string): Promise<DiskCalls> {
-  const disk = await fs.promises.statfs(folder).catch(() => undefined);
-  return process.platform === 'linux' && disk && LOCAL_TYPES.has(disk.type) ? CACHED : POOLED;
+function notAnswering(): Failure {
+  return new Failure('resources', 'The disk of the storage area does not answer');
 }

@@ -1,39 +1,43 @@
-import { statfs } from 'node:fs/promises';
+/** Refuses a store before it fills a disk. */
+
+import { LRUCache } from 'lru-cache';
 import { Failure } from '../../base/errors.js';
-import { orMissing } from '../../base/folders.js';
 import { MiB } from '../../base/limits.js';
-import type { Areas } from '../archive/index.js';
+import { directoryAt, type AreaDirectory } from './directory.js';
 
 const FRESH_MS = 250;
 
-/** Whether an area and the index have room for more. */
+export interface SpaceSettings {
+  dataDir: string;
+  databaseUrl?: string;
+  minFreeMegabytes: number;
+}
+
 export class FreeSpaceCheck {
-  private readonly recent = new Map<number, { until: number; answer: Promise<void> }>();
+  /** Directories that had room just now. A refusal is not remembered, so that stores resume the moment there is room. */
+  private readonly recent = new LRUCache<AreaDirectory, true>({
+    max: 64,
+    ttl: FRESH_MS,
+    ttlResolution: 0,
+    ignoreFetchAbort: true,
+    fetchMethod: (directory) => this.measure(directory),
+  });
 
-  constructor(
-    private readonly settings: { dataDir: string; minFreeMegabytes: number },
-    private readonly areas: Areas,
-  ) {}
+  constructor(private readonly settings: SpaceSettings) {}
 
-  /** Throws 'resources' if there is too little. */
-  check(areaId: number): Promise<void> {
-    const now = performance.now();
-    const recent = this.recent.get(areaId);
-    if (recent && now < recent.until) return recent.answer;
-    const answer = this.look(areaId);
-    this.recent.set(areaId, { until: now + FRESH_MS, answer });
-    // A refusal is not remembered, so that stores resume the moment there is room.
-    answer.catch(() => this.recent.delete(areaId));
-    return answer;
+  /** Throws 'resources' if the area or the data folder has too little. */
+  async check(directory: AreaDirectory): Promise<void> {
+    if (this.settings.minFreeMegabytes > 0) await this.recent.fetch(directory);
   }
 
-  private async look(areaId: number): Promise<void> {
-    const { minFreeMegabytes, dataDir } = this.settings;
-    if (minFreeMegabytes === 0) return;
-    const paths = [await this.areas.pathOf(areaId), dataDir];
-    const disks = await Promise.all(paths.map((path) => orMissing(statfs(path))));
-    if (disks.some((disk) => disk && disk.bavail * disk.bsize < minFreeMegabytes * MiB)) {
+  private async measure(directory: AreaDirectory): Promise<true> {
+    const { minFreeMegabytes, dataDir, databaseUrl } = this.settings;
+    // With PostgreSQL the data folder holds only the default area, whose disk must not hold up the others.
+    const directories = databaseUrl ? [directory] : [directory, directoryAt(dataDir)];
+    const disks = await Promise.all(directories.map((each) => each.space()));
+    if (disks.some((disk) => disk && disk.freeBytes < minFreeMegabytes * MiB)) {
       throw new Failure('resources', `Less than ${minFreeMegabytes} MB of disk space is free`);
     }
+    return true;
   }
 }

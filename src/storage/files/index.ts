@@ -1,8 +1,9 @@
 /** The public entry of storage/files: all access to the directories of the storage areas. */
-export { INCOMING, PLACES, type FileAddress, type Place } from './address.js';
-export { POOLED } from './disk.js';
-export { FreeSpaceCheck } from './free-space.js';
-export { parseName } from './names.js';
-export { Spool, writeAll } from './new-file.js';
-export { isFreshAndSealed } from './seal.js';
-export { FileStore } from './store.js';
+
+export { INCOMING, PLACES, type AreaFolder, type FileAddress, type Place } from './address.js';
+export { AreaDirectory, directoryAt, type Space } from './directory.js';
+export type { SpaceSettings } from './free-space.js';
+export { MARKER_FILE, type Marker } from './marker.js';
+export { parseName, PARTIAL } from './names.js';
+export { NewFile } from './new-file.js';
+export { FileStore, type AreaLocator } from './store.js';

@@ -1,7 +1,8 @@
+/** The names of stored files and of their folders. No part of one comes from the instance: a UID is never a path. */
+
 import { randomUUID } from 'node:crypto';
 import { OWNER } from '../../base/owner.js';
 
-/** No part of a name comes from the instance: a UID is never a path. */
 export function newName(): string {
   return `${Date.now().toString(36)}-${OWNER}-${randomUUID().slice(0, 8)}.dcm`;
 }
@@ -11,3 +12,11 @@ export function parseName(path: string): { time: number; owner: string } | undef
   const [, time, owner] = /(?:^|[\\/])([0-9a-z]{8,9})-([0-9a-f]{8}_\d+)-[0-9a-f]{8}\.dcm$/.exec(path) ?? [];
   return time && owner ? { time: parseInt(time, 36), owner } : undefined;
 }
+
+/** `2026/01/31/14`, in UTC. With a folder for each hour, stores share the folder's sync and old folders never change. */
+export function hourFolder(time: number): string {
+  return new Date(time).toISOString().slice(0, 13).replace(/\D/g, '/');
+}
+
+/** The ending of a copy that is not complete yet. */
+export const PARTIAL = '.partial';

@@ -1,30 +1,50 @@
-import { rm } from 'node:fs/promises';
+/** A file that is being written in an area's incoming folder, and gets its place once it is whole and synced. */
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { promisify } from 'node:util';
 import { started } from '../../base/async.js';
+import { codeOf } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
-import type { FileAddress } from './address.js';
-import { CACHED, DIRECT, POOLED, type DiskCalls } from './disk.js';
-import type { FreeSpaceCheck } from './free-space.js';
-import { seal } from './seal.js';
-import type { FileStore, Incoming } from './store.js';
+import type { ReadableFile } from '../../dicom/file.js';
+import { INCOMING, type Place } from './address.js';
+import type { AreaDirectory } from './directory.js';
+import { copyFile } from './moving.js';
+import { hourFolder, newName } from './names.js';
+
+const [open, close, rename] = [promisify(fs.open), promisify(fs.close), promisify(fs.rename)];
+const [writev, datasync] = [promisify(fs.writev), promisify(fs.fdatasync)];
 
 const WRITE_BYTES = 1 * MiB;
 const MOST_PIECES = 1000;
 /** A long file is synced as it grows, so that the last sync ends before the sender's patience does. */
 const SYNC_BYTES = 128 * MiB;
 
-export async function writeAll(calls: DiskCalls, fd: number, pieces: Buffer[], position: number): Promise<void> {
+export interface NewFileOptions {
+  /** The bytes to leave for the header, which is written last since it holds the checksum. Asked only of a long file. */
+  roomForHeader?: () => number;
+  /** Each of these throws to stop the file: before each write, and once the file has its place. */
+  beforeWrite?: (directory: AreaDirectory) => Promise<void>;
+  afterPlacing?: (directory: AreaDirectory) => Promise<void>;
+}
+
+interface Opened {
+  directory: AreaDirectory;
+  fd: number;
+}
+
+async function writeAll({ directory: { disk }, fd }: Opened, pieces: Buffer[], position: number): Promise<void> {
+  const write = async (some: Buffer[], at: number) => (await disk.run(() => writev(fd, some, at))).bytesWritten;
   const size = pieces.reduce((sum, piece) => sum + piece.length, 0);
-  let done = await calls.write(fd, pieces, position);
+  let done = await write(pieces, position);
   // A disk that fills up takes part of a write without an error; the next write gives it.
   for (const all = done < size && Buffer.concat(pieces); all && done < size;) {
-    done += await calls.write(fd, [all.subarray(done)], position + done);
+    done += await write([all.subarray(done)], position + done);
   }
 }
 
-/** A file on its way in. Its header is written last, into room left for it, since it holds the checksum. */
-export class Spool {
-  private readonly created: Promise<Incoming>;
-  private calls = POOLED;
+export class NewFile {
+  private readonly name = newName();
+  private readonly opened: Promise<Opened>;
   private isOpen = true;
   private pieces: Buffer[] = [];
   private heldBytes = 0;
@@ -32,16 +52,14 @@ export class Spool {
   private syncedBytes = 0;
   private writing?: Promise<void>;
   private syncing?: Promise<void>;
-  /** Known once something has been written. */
+  /** Known once something has been written. The header must then have this length. */
   headerLength?: number;
 
   constructor(
-    private readonly files: FileStore,
-    private readonly room: FreeSpaceCheck,
-    private readonly areaId: number,
-    private readonly roomForHeader: () => number,
+    directory: AreaDirectory | Promise<AreaDirectory>,
+    private readonly options: NewFileOptions = {},
   ) {
-    this.created = started(this.create());
+    this.opened = started(this.create(directory));
   }
 
   /** Returns a promise when the caller must wait for the disk. One write runs while the next is gathered. */
@@ -51,58 +69,96 @@ export class Spool {
     return this.heldBytes >= WRITE_BYTES || this.pieces.length >= MOST_PIECES ? this.startWrite() : undefined;
   }
 
-  /**
-   * Writes the rest and the header, and puts the file among the current ones. It then survives a power cut.
-   * `alone`: this process is at no other store.
-   */
-  async keep(header: Buffer, receivedAt: number, alone: boolean): Promise<FileAddress> {
-    const file = await this.created;
-    if (this.headerLength === undefined) {
-      if (alone && this.calls === CACHED) this.calls = DIRECT;
-      await writeAll(this.calls, file.fd, [header, ...this.pieces], 0);
-    } else {
+  /** Writes the rest and the header, and syncs the file. */
+  async finish(header: Buffer = Buffer.alloc(0)): Promise<void> {
+    const opened = await this.opened;
+    if (this.headerLength === undefined) await writeAll(opened, [header, ...this.pieces], 0);
+    else {
       await this.startWrite();
       await Promise.all([this.writing, this.syncing]);
-      await writeAll(this.calls, file.fd, [header], 0);
+      await writeAll(opened, [header], 0);
     }
-    if (this.calls !== POOLED) seal(file.fd, receivedAt);
-    await this.calls.datasync(file.fd);
-    this.close(file);
-    return this.files.publish(file, this.calls);
+    await opened.directory.disk.run(() => datasync(opened.fd));
+    this.close(opened);
   }
 
+  /** Opens the finished file, to read it back. */
+  async open(): Promise<ReadableFile> {
+    return (await this.opened).directory.open(this.name, [INCOMING]);
+  }
+
+  /** Puts the finished file among the current ones, durably, under a name that no file has. Returns that name. */
+  async publish(time: number): Promise<string> {
+    const { directory } = await this.opened;
+    const file = `${hourFolder(time)}/${this.name}`;
+    const folder = await this.rename(directory, file, 'current');
+    try {
+      await Promise.all([directory.folders.sync(folder), this.options.afterPlacing?.(directory)]);
+    } catch (error) {
+      await directory.remove(file, 'current').catch(() => {});
+      throw error;
+    }
+    return file;
+  }
+
+  /** Puts the finished file in the place of another, which is lost if it is there. That is durable after a flush. */
+  async overwrite(file: string, place: Place, target?: AreaDirectory): Promise<void> {
+    const { directory } = await this.opened;
+    target ??= directory;
+    target.folders.noteChange(await this.rename(target, file, place));
+    await this.options.afterPlacing?.(directory);
+  }
+
+  /** Removes the file, unless it has its place. */
   async discard(): Promise<void> {
-    const file = await this.created.catch(() => undefined);
-    if (!file) return;
+    const opened = await this.opened.catch(() => undefined);
+    if (!opened) return;
     // Closed sooner, the descriptor could be another file's by the time a write reaches it.
     await Promise.allSettled([this.writing, this.syncing]);
-    this.close(file);
-    await rm(file.path, { force: true }).catch(() => {});
+    this.close(opened);
+    await opened.directory.remove(this.name, INCOMING).catch(() => {});
   }
 
-  private async create(): Promise<Incoming> {
-    await this.room.check(this.areaId);
-    this.calls = await this.files.callsFor(this.areaId);
-    return this.files.create(this.areaId, this.calls);
+  private async create(coming: AreaDirectory | Promise<AreaDirectory>): Promise<Opened> {
+    const directory = await coming;
+    await this.options.beforeWrite?.(directory);
+    const opening = () => directory.disk.run(() => open(directory.pathOf(this.name, INCOMING), 'wx', 0o600));
+    return { directory, fd: await directory.folders.within(`${directory.root}/${INCOMING}`, opening) };
   }
 
-  private close({ fd }: Incoming): void {
-    if (this.isOpen) this.calls.close(fd);
+  /** Returns the file's new folder. */
+  private async rename(target: AreaDirectory, file: string, place: Place): Promise<string> {
+    const { directory } = await this.opened;
+    const [from, to] = [directory.pathOf(this.name, INCOMING), target.pathOf(file, place)];
+    const folder = dirname(to);
+    try {
+      await target.folders.within(folder, () => directory.disk.run(() => rename(from, to)));
+    } catch (error) {
+      if (codeOf(error) !== 'EXDEV') throw error;
+      // The folder is a link to another disk.
+      await copyFile(directory.disk, from, to);
+      await this.discard();
+    }
+    return folder;
+  }
+
+  private close({ directory, fd }: Opened): void {
+    if (this.isOpen) directory.disk.close(() => close(fd));
     this.isOpen = false;
   }
 
   private async startWrite(): Promise<void> {
-    const { fd } = await this.created;
+    const opened = await this.opened;
     await this.writing;
-    await this.room.check(this.areaId);
+    await this.options.beforeWrite?.(opened.directory);
     if (this.writtenBytes - this.syncedBytes >= SYNC_BYTES) {
       await this.syncing;
       this.syncedBytes = this.writtenBytes;
-      this.syncing = started(Promise.resolve(POOLED.datasync(fd)));
+      this.syncing = started(opened.directory.disk.run(() => datasync(opened.fd)));
     }
-    this.headerLength ??= this.roomForHeader();
+    this.headerLength ??= this.options.roomForHeader?.() ?? 0;
     if (this.heldBytes > 0)
-      this.writing = started(writeAll(POOLED, fd, this.pieces, this.headerLength + this.writtenBytes));
+      this.writing = started(writeAll(opened, this.pieces, this.headerLength + this.writtenBytes));
     this.writtenBytes += this.heldBytes;
     this.pieces = [];
     this.heldBytes = 0;

@@ -1,135 +1,70 @@
-import { open, rename, rm, stat, type FileHandle } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
-import { LRUCache } from 'lru-cache';
-import { codeOf, Failure } from '../../base/errors.js';
-import { entriesOf, makeFolder, orMissing, syncFolder } from '../../base/folders.js';
-import { DEFAULT_AREA_ID, type Areas } from '../archive/index.js';
-import { INCOMING, PLACES, type FileAddress, type Place } from './address.js';
-import { callsAt, POOLED, type DiskCalls } from './disk.js';
-import { newName } from './names.js';
+/** The files of all storage areas, by address. Nothing is changed in a directory before it has proved to be the area. */
 
-export interface Incoming {
-  areaId: number;
-  /** The area's folder. */
-  root: string;
-  name: string;
-  path: string;
-  fd: number;
+import { Failure } from '../../base/errors.js';
+import type { ReadableFile } from '../../dicom/file.js';
+import type { AreaFolder, FileAddress, Place } from './address.js';
+import type { AreaDirectory, FileInfo } from './directory.js';
+import { FreeSpaceCheck, type SpaceSettings } from './free-space.js';
+import { NewFile } from './new-file.js';
+
+export interface AreaLocator {
+  /** For reading, which needs no proof: a file's name is unique, and its checksum is in the index. */
+  directoryOf(areaId: number): Promise<AreaDirectory>;
+  /** Throws 'resources' unless the directory is that area at this moment. */
+  verifiedDirectoryOf(areaId: number): Promise<AreaDirectory>;
 }
 
-/**
- * The files of all areas. They lie in a folder for each hour (UTC), so that stores share the folder's sync, and old
- * folders rest.
- */
 export class FileStore {
-  private readonly folders = new LRUCache<string, Promise<void>>({ max: 256 });
-  /** Looked at again now and then, since a disk may be mounted while we run. */
-  private readonly calls = new LRUCache<number, Promise<DiskCalls>>({
-    max: 64,
-    ttl: 1000,
-    ttlResolution: 0,
-    memoMethod: (areaId) => this.areas.pathOf(areaId).then(callsAt, () => POOLED),
-  });
+  private readonly space: FreeSpaceCheck;
 
-  constructor(private readonly areas: Areas) {}
-
-  callsFor(areaId: number): Promise<DiskCalls> {
-    return this.calls.memo(areaId);
+  constructor(
+    private readonly areas: AreaLocator,
+    settings: SpaceSettings,
+  ) {
+    this.space = new FreeSpaceCheck(settings);
   }
 
-  async pathOf({ areaId, file }: FileAddress, place: Place | typeof INCOMING): Promise<string> {
-    return join(await this.areas.pathOf(areaId), place, file);
+  create(areaId: number, roomForHeader?: () => number): NewFile {
+    return new NewFile(this.areas.verifiedDirectoryOf(areaId), {
+      roomForHeader,
+      beforeWrite: (directory) => this.space.check(directory),
+      // A disk may be unmounted, or the area given another directory, in the middle of a long transfer.
+      afterPlacing: async (directory) => {
+        if ((await this.areas.verifiedDirectoryOf(areaId)) === directory) return;
+        throw new Failure('resources', 'The storage area got another directory during the transfer');
+      },
+    });
   }
 
-  /** A new, empty file in the incoming folder. */
-  async create(areaId: number, calls: DiskCalls): Promise<Incoming> {
-    const name = newName();
-    const root = await this.areas.pathOf(areaId);
-    const folder = `${root}/${INCOMING}`;
-    const path = `${folder}/${name}`;
-    const fd = await this.inFolder(areaId, folder, () => calls.open(path, 'wx', 0o600));
-    return { areaId, root, name, path, fd };
+  /** Throws 'damaged' if the file is in no place. */
+  async open({ areaId, file }: FileAddress): Promise<ReadableFile> {
+    return (await this.areas.directoryOf(areaId)).open(file);
   }
 
-  /** Moves a whole, synced file from the incoming folder to the current one, durably. */
-  async publish({ areaId, root, name, path }: Incoming, calls: DiskCalls): Promise<FileAddress> {
-    const hour = new Date().toISOString().slice(0, 13).replace(/\D/g, '/');
-    const folder = `${root}/current/${hour}`;
-    const to = `${folder}/${name}`;
-    await this.inFolder(areaId, folder, () => calls.rename(path, to));
-    try {
-      await syncFolder(folder);
-    } catch (error) {
-      await rm(to, { force: true });
-      throw error;
-    }
-    return { areaId, file: `${hour}/${name}` };
+  async locate({ areaId, file }: FileAddress, expected?: Place) {
+    return (await this.areas.directoryOf(areaId)).locate(file, expected);
   }
 
-  /** Opens a file wherever it is, since the index may have decided on a move that has not happened yet. */
-  async open(address: FileAddress): Promise<FileHandle> {
-    // Twice round, in case it moves to a place just looked at.
-    for (const place of [...PLACES, ...PLACES]) {
-      const handle = await orMissing(open(await this.pathOf(address, place), 'r'));
-      if (handle) return handle;
-    }
-    throw new Failure('damaged', 'The file is missing');
+  async stat({ areaId, file }: FileAddress, folder: AreaFolder): Promise<FileInfo | undefined> {
+    return (await this.areas.directoryOf(areaId)).stat(file, folder);
   }
 
-  /** Moves a file from wherever it is, or deletes it. Returns the folders that need a sync. */
-  async move(address: FileAddress, destination: Place | 'gone'): Promise<string[]> {
-    const to = destination === 'gone' ? undefined : await this.pathOf(address, destination);
-    if (to) await this.ensureFolder(address.areaId, dirname(to));
-    for (const place of PLACES.filter((each) => each !== destination)) {
-      const from = await this.pathOf(address, place);
-      const change = to ? this.inFolder(address.areaId, dirname(to), () => rename(from, to)) : rm(from);
-      if (await orMissing(change.then(() => true))) return to ? [dirname(to), dirname(from)] : [dirname(from)];
-    }
-    await this.areas.requireMounted(address.areaId);
-    return [];
+  /** From whichever place the file is in. A file that is in none is no error. */
+  async move({ areaId, file }: FileAddress, to: Place): Promise<void> {
+    await (await this.areas.verifiedDirectoryOf(areaId)).move(file, to);
   }
 
-  /** The folders of a place that hold files, with their files as FileAddress.file spells them, in order of time. */
-  async *walk(areaId: number, place: Place, newestFirst = false, folder = ''): AsyncGenerator<string[]> {
-    const path = await this.pathOf({ areaId, file: folder }, place);
-    const [files, folders]: [string[], string[]] = [[], []];
-    for (const entry of await entriesOf(path)) {
-      // Old years may have been moved to another disk, and linked.
-      const kind = entry.isSymbolicLink() ? await orMissing(stat(join(path, entry.name))) : entry;
-      if (kind?.isFile()) files.push(folder + entry.name);
-      else if (kind?.isDirectory()) folders.push(`${folder}${entry.name}/`);
-    }
-    if (newestFirst) for (const list of [files, folders]) list.reverse();
-    if (files.length > 0) yield files;
-    for (const below of folders) yield* this.walk(areaId, place, newestFirst, below);
+  /** docs/architecture.md lists every caller, with the reason why it loses nothing. */
+  async remove({ areaId, file }: FileAddress, folder: AreaFolder): Promise<void> {
+    await (await this.areas.verifiedDirectoryOf(areaId)).remove(file, folder);
   }
 
-  /** Runs `work` once the folder is there, and again if someone had removed it. */
-  private async inFolder<T>(areaId: number, folder: string, work: () => T | Promise<T>): Promise<T> {
-    await this.ensureFolder(areaId, folder);
-    try {
-      return await work();
-    } catch (error) {
-      if (codeOf(error) !== 'ENOENT') throw error;
-      this.folders.delete(folder);
-      await this.ensureFolder(areaId, folder);
-      return work();
-    }
+  /** Makes an area's moves and removals durable, and removes the folders that they have emptied. */
+  async flush(areaId: number): Promise<void> {
+    await (await this.areas.verifiedDirectoryOf(areaId)).flush();
   }
 
-  private ensureFolder(areaId: number, folder: string): Promise<void> {
-    let made = this.folders.get(folder);
-    if (!made) {
-      made = this.makeFolder(areaId, folder);
-      made.catch(() => this.folders.delete(folder));
-      this.folders.set(folder, made);
-    }
-    return made;
-  }
-
-  private async makeFolder(areaId: number, folder: string): Promise<void> {
-    await this.areas.requireMounted(areaId);
-    const root = await this.areas.pathOf(areaId);
-    await makeFolder(folder, areaId === DEFAULT_AREA_ID ? dirname(root) : root);
+  async *list(areaId: number, folder: AreaFolder, newestFirst = false): AsyncGenerator<string[], void> {
+    yield* (await this.areas.directoryOf(areaId)).list(folder, newestFirst);
   }
 }

@@ -1,3 +1,4 @@
+/** The `conflicts` table: clashes that an admin should look at. */
 import { Failure } from '../../base/errors.js';
 import type { Database, Transaction } from '../../db/database.js';
 
@@ -27,6 +28,15 @@ export function conflictNoter(trx: Transaction, mode: 'new' | 'found again' = 'n
     else if (kind === 'instance') await insert.merge();
     else await insert.merge().whereNot('conflicts.detail', detail);
   };
+}
+
+export async function closeInstanceConflict(trx: Transaction, sopInstanceUid: string): Promise<void> {
+  await trx('conflicts').where({ kind: 'instance', subject: sopInstanceUid }).update({ seen_at: Date.now() });
+}
+
+/** They are removed, and not marked as seen, so that a restore from the trash opens them again. */
+export async function dropOpenInstanceConflicts(trx: Transaction, sopInstanceUids: readonly string[]): Promise<void> {
+  await trx('conflicts').where({ kind: 'instance', seen_at: null }).whereIn('subject', sopInstanceUids).delete();
 }
 
 export class Conflicts {

@@ -1,3 +1,4 @@
+/** The `findings` table: what verify, the integrity check and reindex have found wrong. */
 import type { Knex } from 'knex';
 import type { Database, Transaction } from '../../db/database.js';
 import { countRows } from '../../db/paging.js';
@@ -13,7 +14,7 @@ export interface Finding extends FileAddress {
   problem: string;
 }
 
-/** What verify and the scrub have found. A finding goes once its file is mended, deleted or entered, or checks out. */
+/** A finding goes once its file is repaired, deleted or entered, or passes a later check. */
 export class Findings {
   constructor(private readonly db: Database) {}
 
@@ -45,4 +46,12 @@ export async function recordFindings(trx: Transaction, findings: readonly Findin
       .onConflict(['file', 'area_id'])
       .merge();
   }
+}
+
+/** Drops those of some files, those found before a time, or all. */
+export async function dropFindings(trx: Transaction, only: { files?: string[]; before?: number } = {}): Promise<void> {
+  const findings = trx('findings');
+  if (only.files) findings.whereIn('file', only.files);
+  if (only.before) findings.where('found_at', '<', only.before);
+  await findings.delete();
 }

@@ -1,14 +1,26 @@
 /** The public entry of storage/index: all SQL on the tables of the index, with typed rows. */
-export { conflictNoter, Conflicts, type Conflict, type NoteConflict } from './conflicts.js';
-export { insertNew } from './fast-insert.js';
-export { Findings, recordFindings, type Finding } from './findings.js';
-export { enter, MaintenanceState, type BackupState, type Pass } from './maintenance.js';
-export { IndexReader, type Match, type Paging, type Query } from './reader.js';
+
+export * as AreaRows from './areas.js';
+export { adaptCopy, dropTrashRow } from './backup-copy.js';
 export {
-  fileColumns,
-  isSameContent,
-  storedFileOf,
-  type Sender,
-  type StoredFile,
-  type StoredInstance,
-} from './stored-file.js';
+  closeInstanceConflict,
+  conflictNoter,
+  Conflicts,
+  dropOpenInstanceConflicts,
+  type Conflict,
+  type NoteConflict,
+} from './conflicts.js';
+export * as Deliveries from './deliveries.js';
+export * as Expiry from './expiry.js';
+export { dropFindings, Findings, recordFindings, type Finding } from './findings.js';
+export * as Instances from './instances.js';
+export * as Lineages from './lineages.js';
+export * as Listing from './listing.js';
+export { MaintenanceState, type BackupState, type Pass } from './maintenance.js';
+export * as Moves from './moves.js';
+export * as Noncurrent from './noncurrent.js';
+export { IndexReader, type Match, type Paging } from './reader.js';
+export type { Query } from './search-sql.js';
+export { Statistics } from './statistics.js';
+export type { IndexEntry, Sender, StoredFile, StoredInstance } from './stored-file.js';
+export * as Surveys from './survey.js';

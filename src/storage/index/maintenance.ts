@@ -1,6 +1,9 @@
-import type { Database, Transaction } from '../../db/database.js';
+/** The `ledger` table: what the archive remembers of itself between runs, as one JSON value for each name. */
+import { Failure } from '../../base/errors.js';
+import type { Database, Reader, Transaction } from '../../db/database.js';
+import type { Cursor } from './listing.js';
 
-/** One pass over all files, by `verify` or by the scrub. */
+/** One pass over all files, by `verify` or by the integrity check. */
 export interface Pass {
   startedAt: number;
   /** Absent while it is under way, or was interrupted. */
@@ -8,8 +11,10 @@ export interface Pass {
   files: number;
   bytes: number;
   problems: number;
-  /** The last row that was checked. */
-  cursor: { table: 'instances' | 'shelf'; id: number };
+  /** Files that were replaced from a backup. They do not count as problems. */
+  repaired?: number;
+  /** The last file that was checked. */
+  cursor: Cursor;
 }
 
 export interface BackupState {
@@ -27,43 +32,72 @@ export interface BackupState {
 }
 
 interface Entries {
-  /** `since`: a file older than this came before the index did. A reindex makes it 0. */
-  archive: { id: string; since: number };
+  archive: {
+    /** Markers and backups bear this. */
+    id: string;
+    /** A file older than this came before the index did. A reindex makes it 0. */
+    since: number;
+    /** The ID that this database was made with, where a reindex has since taken another from the markers. */
+    databaseId?: string;
+  };
+  /** The time that the archive believes in, and for how long the system's clock has disagreed with it. */
+  clock: { time: number; disagreedMs: number };
   /** The last `filmroom verify`. */
   verify: Pass;
-  /** The scrub's present pass, which takes many nights in a large archive. */
+  /** The integrity check's present pass, which takes many nights in a large archive. */
   scrub: Pass;
   /** The last pass of either kind that ran to its end. */
   checked: Pass;
+  /** The last backup, to whichever folder; and the last to each folder. */
   backup: BackupState;
+  backups: BackupState[];
   /** Present from when a reindex empties the index until it has filled it again. */
   reindex: { startedAt: number };
 }
 
-/** What upkeep remembers between runs: `read('checked')`, `read('scrub')` and `read('backup')` are for the overview. */
+export const KEPT_IN_BACKUPS: (keyof Entries)[] = ['archive', 'clock', 'backups'];
+
 export class MaintenanceState {
   constructor(private readonly db: Database) {}
 
-  async read<Name extends keyof Entries>(name: Name): Promise<Entries[Name] | undefined> {
-    const row = await this.db.read('ledger').where({ name }).first<{ value: string } | undefined>('value');
+  async read<Name extends keyof Entries>(name: Name, from: Reader = this.db.read): Promise<Entries[Name] | undefined> {
+    const row = await from('ledger').where({ name }).first<{ value: string } | undefined>('value');
     return row && (JSON.parse(row.value) as Entries[Name]);
   }
 
-  write<Name extends keyof Entries>(name: Name, value: Entries[Name]): Promise<void> {
-    return this.db.write((trx) => enter(trx, name, value));
+  /** Undefined removes the entry. Without `trx` it takes a transaction of its own. */
+  async write<Name extends keyof Entries>(
+    name: Name,
+    value: Entries[Name] | undefined,
+    trx?: Transaction,
+  ): Promise<void> {
+    if (!trx) return this.db.write((own) => this.write(name, value, own));
+    if (!value) await trx('ledger').where({ name }).delete();
+    else
+      await trx('ledger')
+        .insert({ name, value: JSON.stringify(value) })
+        .onConflict('name')
+        .merge();
   }
-}
 
-/** Writes an entry in the caller's transaction. Undefined removes it. */
-export async function enter<Name extends keyof Entries>(
-  trx: Transaction,
-  name: Name,
-  value?: Entries[Name],
-): Promise<void> {
-  if (!value) await trx('ledger').where({ name }).delete();
-  else
-    await trx('ledger')
-      .insert({ name, value: JSON.stringify(value) })
-      .onConflict('name')
-      .merge();
+  async archiveId(): Promise<string> {
+    const archive = await this.read('archive');
+    if (!archive) throw new Failure('resources', 'The database does not say which archive it is');
+    return archive.id;
+  }
+
+  /** The last backup to each folder, newest first. Format 1 recorded only the last of all. */
+  async backups(from?: Reader): Promise<BackupState[]> {
+    const [each, last] = [await this.read('backups', from), await this.read('backup', from)];
+    return each ?? (last ? [last] : []);
+  }
+
+  /** `isLast`: the overview is to show it as the last backup. */
+  recordBackup(state: BackupState, isLast = true): Promise<void> {
+    return this.db.write(async (trx) => {
+      const others = (await this.backups(trx)).filter(({ folder }) => folder !== state.folder);
+      await this.write('backups', [state, ...others], trx);
+      if (isLast) await this.write('backup', state, trx);
+    });
+  }
 }

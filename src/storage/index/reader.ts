@@ -1,8 +1,10 @@
+/** The one search of the index. */
 import { chunked, started } from '../../base/async.js';
 import type { Database, Row } from '../../db/database.js';
 import { TABLES, type Values } from '../../model/keys.js';
+import { sentBy, type Sent } from './deliveries.js';
 import { planSearch, type Clause, type Plan, type Query } from './search-sql.js';
-import { FILE_COLUMNS, storedFileOf, type StoredInstance } from './stored-file.js';
+import { FILE_COLUMNS, storedFileOf, type FileRow, type StoredInstance } from './stored-file.js';
 
 export type { Query };
 
@@ -26,9 +28,16 @@ const PAGE = 200;
 
 const INSTANCE_COLUMNS = [...FILE_COLUMNS, 'patient_id', 'study_instance_uid', 'series_instance_uid'];
 
-function instanceOf(row: Row): StoredInstance {
-  const uids = { studyUid: String(row.study_instance_uid), seriesUid: String(row.series_instance_uid) };
-  return Object.assign(storedFileOf(row), uids, { id: Number(row.id), patientId: String(row.patient_id) });
+type InstanceRow = FileRow & {
+  id: number;
+  patient_id: string;
+  study_instance_uid: string;
+  series_instance_uid: string;
+};
+
+function instanceOf(row: InstanceRow): StoredInstance {
+  const uids = { studyUid: row.study_instance_uid, seriesUid: row.series_instance_uid };
+  return Object.assign(storedFileOf(row), uids, { id: row.id, patientId: row.patient_id });
 }
 
 /** The statement for the next run of candidates' IDs, after the row `last`. */
@@ -59,7 +68,7 @@ export function candidateSql(
 }
 
 /**
- * The one search, for C-FIND, QIDO-RS, the admin and every retrieve. It reads page by page and holds nothing open
+ * The one search, for C-FIND, QIDO-RS, the web interface and every retrieve. It reads page by page and holds nothing open
  * between pages, so any number of matches takes the same memory, and a slow reader blocks nobody.
  */
 export class IndexReader {
@@ -82,7 +91,7 @@ export class IndexReader {
   async *instances(keys: Values, under?: Query['under'], paging: Paging = {}): AsyncGenerator<StoredInstance> {
     const columns = `${INSTANCE_COLUMNS.join()},`;
     for await (const rows of this.pages(planSearch({ level: 'IMAGE', keys, under }), paging, columns)) {
-      for (const row of rows) yield instanceOf(row);
+      for (const row of rows) yield instanceOf(row as InstanceRow);
     }
   }
 
@@ -98,10 +107,15 @@ export class IndexReader {
         .join('series', 'series.id', 'series_fk')
         .join('studies', 'studies.id', 'study_fk')
         .whereIn('sop_instance_uid', uids)
-        .select<Row[]>('instances.id', ...INSTANCE_COLUMNS);
-      for (const row of rows) held.set(String(row.sop_instance_uid), instanceOf(row));
+        .select<InstanceRow[]>('instances.id', ...INSTANCE_COLUMNS);
+      for (const row of rows) held.set(row.sop_instance_uid, instanceOf(row));
     }
     return held;
+  }
+
+  /** The versions of these instances that came from a title, apart from current ones that came only once. */
+  sentBy(title: string, sopInstanceUids: readonly string[]): Promise<Sent[]> {
+    return sentBy(this.db.read, title, sopInstanceUids);
   }
 
   private async *pages(plan: Plan, paging: Paging, columns: string): AsyncGenerator<Row[]> {

@@ -1,3 +1,7 @@
+/**
+ * Turns a query into SQL that narrows the search to candidates; model/matching.ts then decides. So "matches" has one
+ * meaning, on both databases and in the worklist. Only names from the table of keys enter the SQL text.
+ */
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import {
@@ -15,9 +19,6 @@ import { matcherFor, parseCriterion, type Criterion } from '../../model/matching
 import { fold } from '../../model/names.js';
 import { indexValue } from '../../model/values.js';
 import { hasWildcard } from '../../model/wildcard.js';
-
-// SQL narrows a search to candidates, through an index where there is one; model/matching.ts then decides. So there is
-// one meaning of "matches", on both databases and in the worklist. Only names from the key table enter the SQL text.
 
 export interface Query {
   level: Level;

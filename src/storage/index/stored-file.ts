@@ -1,5 +1,6 @@
+/** What the index knows of a stored file, and the columns that hold it. */
 import type { CharsetPolicy } from '../../charset/index.js';
-import type { Row } from '../../db/database.js';
+import type { Values } from '../../model/keys.js';
 import type { FileAddress } from '../files/index.js';
 
 export type Via = 'dimse' | 'stow' | 'upload' | 'import';
@@ -22,7 +23,7 @@ export interface StoredFile extends FileAddress {
   dataLength: number;
   /** Some value has an odd length, and needs padding on the way out. */
   oddLengths: boolean;
-  /** How its sender's text was read, where the sender's row named a character set. */
+  /** How its sender's text was read, where the sender's node named a character set. */
   policy?: CharsetPolicy;
   sender: Sender;
   receivedAt: number;
@@ -37,13 +38,15 @@ export interface StoredInstance extends StoredFile {
 }
 
 /** The columns that `instances` and `shelf` share. */
+export type FileRow = ReturnType<typeof fileRow>;
+
 // prettier-ignore
-export const FILE_COLUMNS = [
+export const FILE_COLUMNS: readonly (keyof FileRow)[] = [
   'sop_instance_uid', 'sop_class_uid', 'area_id', 'file', 'sha256', 'syntax', 'data_offset', 'data_length',
   'odd_lengths', 'charset_policy', 'via', 'sender_title', 'sender_host', 'received_at',
-] as const;
+];
 
-export function fileColumns(stored: StoredFile): Record<(typeof FILE_COLUMNS)[number], Row[string]> {
+export function fileRow(stored: StoredFile) {
   return {
     sop_instance_uid: stored.sopInstanceUid,
     sop_class_uid: stored.sopClassUid,
@@ -62,24 +65,25 @@ export function fileColumns(stored: StoredFile): Record<(typeof FILE_COLUMNS)[nu
   };
 }
 
-export function storedFileOf(row: Row): StoredFile {
+export function storedFileOf(row: FileRow): StoredFile {
   return {
-    sopInstanceUid: String(row.sop_instance_uid),
-    sopClassUid: String(row.sop_class_uid),
-    areaId: Number(row.area_id),
-    file: String(row.file),
-    sha256: String(row.sha256),
-    syntax: String(row.syntax),
-    dataOffset: Number(row.data_offset),
-    dataLength: Number(row.data_length),
+    sopInstanceUid: row.sop_instance_uid,
+    sopClassUid: row.sop_class_uid,
+    areaId: row.area_id,
+    file: row.file,
+    sha256: row.sha256,
+    syntax: row.syntax,
+    dataOffset: row.data_offset,
+    dataLength: row.data_length,
     oddLengths: row.odd_lengths === 1,
-    policy: row.charset_policy ? (JSON.parse(String(row.charset_policy)) as CharsetPolicy) : undefined,
-    sender: { via: row.via as Via, title: String(row.sender_title), host: String(row.sender_host) },
-    receivedAt: Number(row.received_at),
+    policy: row.charset_policy ? (JSON.parse(row.charset_policy) as CharsetPolicy) : undefined,
+    sender: { via: row.via, title: row.sender_title, host: row.sender_host },
+    receivedAt: row.received_at,
   };
 }
 
-/** The same bytes, to be read in the same way. */
-export function isSameContent(a: StoredFile, b: StoredFile): boolean {
-  return a.sha256 === b.sha256 && a.syntax === b.syntax && a.sopClassUid === b.sopClassUid;
+/** A file with the values that the index has, or is to have, for it. */
+export interface IndexEntry {
+  stored: StoredFile;
+  values: Values;
 }

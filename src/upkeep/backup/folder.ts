@@ -1,7 +1,9 @@
+/** Tells a backup folder from any other, and whose it is. */
+
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Failure } from '../../base/errors.js';
-import { makeFolder, orMissing, syncFolder, writeWhole } from '../../base/folders.js';
+import { entriesOf, makeFolder, orMissing, syncFolder, writeWhole } from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
 import { connectDatabase, SQLITE_FILE } from '../../db/open.js';
 import { countRunningServers } from '../../jobs/presence.js';
@@ -10,6 +12,24 @@ import { countRunningServers } from '../../jobs/presence.js';
 const MARK = 'backup.id';
 /** What the root of a new disk has, and what an interrupted first run leaves. */
 const HARMLESS = ['lost+found', 'System Volume Information', '$RECYCLE.BIN', `${MARK}.partial`];
+
+/** The ID of the archive whose backup a folder is. Undefined for any other folder. */
+export async function backupIdOf(folder: string): Promise<string | undefined> {
+  return (await orMissing(readFile(join(folder, MARK), 'utf8')))?.trim();
+}
+
+export async function writeBackupId(folder: string, archiveId: string): Promise<void> {
+  await writeWhole(join(folder, MARK), join(folder, `${MARK}.partial`), `${archiveId}\n`);
+  await syncFolder(folder);
+}
+
+/** A backup directly inside a folder, as `cp -r` leaves it where the target exists. */
+export async function backupInside(folder: string): Promise<string | undefined> {
+  for (const { name } of await entriesOf(folder).catch(() => [])) {
+    if (await backupIdOf(join(folder, name)).catch(() => undefined)) return join(folder, name);
+  }
+  return undefined;
+}
 
 /** Makes sure that a folder is this archive's backup, or makes an empty one so if `mayBeNew`. */
 export async function claimFolder(folder: string, archiveId: string, mayBeNew: boolean, log: Log): Promise<void> {
@@ -20,10 +40,9 @@ export async function claimFolder(folder: string, archiveId: string, mayBeNew: b
       throw new Failure('resources', `The backup in ${folder} has gone. ${remedy}`);
     }
     await makeFolder(folder);
-    await writeWhole(join(folder, MARK), join(folder, `${MARK}.partial`), `${archiveId}\n`);
-    return syncFolder(folder);
+    return writeBackupId(folder, archiveId);
   }
-  const owner = (await orMissing(readFile(join(folder, MARK), 'utf8')))?.trim();
+  const owner = await backupIdOf(folder);
   if (owner !== archiveId) {
     const what = owner
       ? 'holds the backup of another archive, or of an index that was lost since'

@@ -1,10 +1,15 @@
+/** The copy of the database that becomes a backup's index. */
+
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { makeFolder } from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
-import { copyToSqlite } from '../../db/copy.js';
-import type { Database, Row } from '../../db/database.js';
+import { copyToSqlite, installSqlite } from '../../db/copy.js';
+import type { Database } from '../../db/database.js';
+import { connectDatabase, hasDatabase } from '../../db/open.js';
 import { dropClaims } from '../../jobs/presence.js';
-import { DEFAULT_AREA_ID } from '../../storage/archive/index.js';
+import { DROPPED } from '../../storage/archive/index.js';
+import { adaptCopy, MaintenanceState } from '../../storage/index/index.js';
 
 export interface SnapshotParts {
   db: Database;
@@ -30,18 +35,41 @@ export async function takeSnapshot(
   try {
     await snapshot.write(async (to) => {
       await dropClaims(to);
-      // The backup's files lie where their rows say, and findings are about the archive's own files.
-      for (const table of ['moves', 'survey', 'findings']) await to(table).delete();
-      await to('ledger').whereNot('name', 'archive').delete();
-      for (const { id, name } of await to('areas').select<Row[]>()) {
-        await to('areas')
-          .where({ id })
-          .update({ path: id === DEFAULT_AREA_ID ? 'files' : `areas/${name}` });
-      }
+      await adaptCopy(to);
     });
     return snapshot;
   } catch (error) {
     await snapshot.close();
     throw error;
+  }
+}
+
+async function databaseIdOf(db: Database): Promise<string | undefined> {
+  const archive = await new MaintenanceState(db).read('archive');
+  return archive?.databaseId ?? archive?.id;
+}
+
+/**
+ * After a lost index and a reindex, the backup's index is the only one with the old nodes, accounts and audit trail. So
+ * it is kept, and not just replaced. Returns where.
+ */
+export async function keepIndexOfLostDatabase(
+  snapshot: Database,
+  folder: string,
+  log: Log,
+): Promise<string | undefined> {
+  if (!(await hasDatabase({ dataDir: folder }, log))) return undefined;
+  const old = connectDatabase({ dataDir: folder }, log);
+  try {
+    // A damaged index has nothing to keep.
+    const id = await databaseIdOf(old).catch(() => undefined);
+    if (id === undefined || id === (await databaseIdOf(snapshot))) return undefined;
+    const kept = join(folder, DROPPED, `index-${new Date().toISOString().replace(/\D/g, '').slice(0, 14)}`);
+    await makeFolder(join(kept, NEXT), folder);
+    await installSqlite(await copyToSqlite(old, join(kept, NEXT), log), kept);
+    await discardSnapshot(kept);
+    return kept;
+  } finally {
+    await old.close();
   }
 }

@@ -1,4 +1,5 @@
-import { open, rm, writeFile } from 'node:fs/promises';
+/** Keeps backups and exports out of the archive's own folders. */
+
 import { resolve, sep } from 'node:path';
 import { Failure } from '../base/errors.js';
 import { truePath } from '../base/folders.js';
@@ -14,19 +15,5 @@ export async function requireOutside(
     if (inner.startsWith((await truePath(own)) + sep)) {
       throw new Failure('invalid', `${folder} is inside the archive (${own}). Choose a folder outside it.`);
     }
-  }
-}
-
-/** Writes and syncs a file, and leaves none if that fails. */
-export async function writeSynced(path: string, data: string | AsyncIterable<Buffer>): Promise<void> {
-  const handle = await open(path, 'w', 0o600);
-  try {
-    await writeFile(handle, data);
-    await handle.sync();
-  } catch (error) {
-    await rm(path, { force: true });
-    throw error;
-  } finally {
-    await handle.close();
   }
 }

@@ -1,35 +1,21 @@
-import { open } from 'node:fs/promises';
-import { Failure, isFailure, messageOf } from '../../base/errors.js';
-import type { CharsetPolicy } from '../../charset/index.js';
-import { examineFile, walkFile } from '../../dicom/file.js';
-import type { Values } from '../../model/keys.js';
-import { checkData, provenanceOf, Scan } from '../../storage/archive/index.js';
-import type { FileAddress } from '../../storage/files/index.js';
-import type { Sender, StoredFile } from '../../storage/index/index.js';
+/** Reads one file for a reindex, as far as it can be read. */
+import { Failure, isFailure, messageOf } from '../../../base/errors.js';
+import type { CharsetPolicy } from '../../../charset/character-set.js';
+import { examineFile, walkFile } from '../../../dicom/file.js';
+import type { FileAddress, FileStore } from '../../files/index.js';
+import type { Sender, Surveys } from '../../index/index.js';
+import { checkData } from '../integrity.js';
+import { provenanceOf } from '../provenance.js';
+import { Scan } from '../scan.js';
 
-/** What a reindex knows of one file. */
-export interface Reading {
-  stored: StoredFile;
-  values: Values;
-  damage?: string;
-  /** The values come from a damaged file, so they must not speak for a study. */
-  doubtful?: boolean;
-  /** The old index had it as the current version. */
-  wasCurrent?: boolean;
-  /** When it last changed places. Absent where the file is a copy, whose times say nothing. */
-  movedAt?: number;
-  /** Its size and time of change, to tell whether it must be read again. */
-  stamp?: string;
-}
-
-/** Like storage/reread.ts, but it takes what it can from a damaged file. Throws if that is not enough to index it. */
+/** Like reread.ts, but it takes what it can from a damaged file. Throws if that is not enough to index it. */
 export async function readStored(
-  path: string,
+  files: FileStore,
   address: FileAddress,
   policyFor: (sender: Sender) => Promise<CharsetPolicy | undefined>,
   signal?: AbortSignal,
-): Promise<Reading> {
-  const handle = await open(path);
+): Promise<Surveys.Reading> {
+  const handle = await files.open(address);
   try {
     const dicom = await examineFile(handle);
     const provenance = provenanceOf(dicom.meta);
@@ -51,13 +37,11 @@ export async function readStored(
     const sopClassUid = dicom.meta.text('MediaStorageSOPClassUID');
     const { syntax, offset: dataOffset, length: dataLength } = dicom;
     const layout = { syntax, dataOffset, dataLength, oddLengths: scan.oddLengths };
-    const { birthtimeMs, ctimeMs } = await handle.stat();
     return {
       stored: { ...address, sopClassUid, sopInstanceUid, ...layout, ...provenance, policy },
       values: { ...values, SOPClassUID: sopClassUid, SOPInstanceUID: sopInstanceUid },
       damage: problems[0],
       doubtful,
-      movedAt: birthtimeMs > 0 && birthtimeMs < provenance.receivedAt + 1000 ? Math.ceil(ctimeMs) : undefined,
     };
   } finally {
     await handle.close();

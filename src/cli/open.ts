@@ -1,0 +1,48 @@
+/** Decides whether a command may create an archive. One that is run from the wrong folder must not pass for a success. */
+
+import { Failure } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import type { Database } from '../db/database.js';
+import { describeDatabase, hasDatabase, openDatabase } from '../db/open.js';
+import type { Settings } from '../settings/definitions.js';
+import { Mirror } from '../storage/archive/index.js';
+import { backupInside } from '../upkeep/backup/folder.js';
+import { isRestoreUnfinished } from '../upkeep/backup/restore.js';
+import { complain } from './output.js';
+
+/** What must be there already. */
+export type Need = 'database' | 'files' | 'nothing';
+
+/** For a data folder into which a backup was copied one level too deep. */
+export async function remarkOnNestedBackup({ dataDir }: Settings): Promise<string | undefined> {
+  const inner = await backupInside(dataDir);
+  return inner && `There is a backup inside it, in ${inner}. Use "filmroom restore" to make an archive of a backup.`;
+}
+
+async function noArchive(settings: Settings): Promise<Failure> {
+  const remedy = (await Mirror.holdsFiles(settings.dataDir).catch(() => false))
+    ? 'The data folder holds images. Check FILMROOM_DATABASE_URL, or run "filmroom reindex" if the index is lost.'
+    : ((await remarkOnNestedBackup(settings)) ?? 'Name the right one with FILMROOM_DATA_DIR or --config.');
+  return new Failure('not-found', `There is no archive in ${placeOf(settings)}. ${remedy}`);
+}
+
+function placeOf(settings: Settings): string {
+  return settings.databaseUrl
+    ? `${describeDatabase(settings)}, with the data folder ${settings.dataDir}`
+    : settings.dataDir;
+}
+
+export async function openArchiveDatabase(settings: Settings, log: Log, need: Need): Promise<Database> {
+  if (await isRestoreUnfinished(settings)) {
+    const remedy = 'Run "filmroom restore" again to finish it.';
+    throw new Failure('conflict', `A restore into ${settings.dataDir} is not finished. ${remedy}`);
+  }
+  if (await hasDatabase(settings, log)) return openDatabase(settings, log);
+
+  const holdsFiles = await Mirror.holdsFiles(settings.dataDir).catch(() => false);
+  if (need === 'database' || (need === 'files' && !holdsFiles)) throw await noArchive(settings);
+  const db = await openDatabase(settings, log);
+  // Standard output may be JSON.
+  complain(`Created a new ${holdsFiles ? 'index' : 'archive'} in ${placeOf(settings)}.`);
+  return db;
+}

@@ -1,0 +1,141 @@
+/** The one way to read a stored instance: for DICOMweb, the pages, export and the Send AE. */
+
+import { createHash } from 'node:crypto';
+import { MiB } from '../../base/limits.js';
+import { readAt, readRange, type DicomFile, type ReadableFile } from '../../dicom/file.js';
+import { convert, padded, type Conversion } from '../../transcode/convert.js';
+import type { FileStore } from '../files/index.js';
+import type { StoredFile } from '../index/index.js';
+import { checkData, dataSetOf, findDamage, readChecked, wrongChecksum } from './integrity.js';
+
+/**
+ * What the instance is opened for, which decides how far it is checked against its checksum:
+ * - `whole`, the data set: always, a huge one while it streams;
+ * - `value`, all of a video or another bulk value: always, before the first byte;
+ * - `pixels`, single frames or a byte range: unless the file is too large to read through for each request;
+ * - `header`: only its size is checked.
+ */
+export type Purpose = 'whole' | 'value' | 'pixels' | 'header';
+
+/** Up to here a file is read in one piece, and what goes out is the very memory that was checked. */
+const IN_MEMORY_BYTES = 2 * MiB;
+const CHECK_FOR_PIXELS_BYTES = 16 * MiB;
+/** Up to here it is checked before it goes, so that damage fails it alone. Past it a receiver would tire of waiting. */
+const CHECK_FIRST_BYTES = 256 * MiB;
+
+export class OpenInstance {
+  private checked?: Promise<void>;
+
+  constructor(
+    /** For reading its header, frames and bulk data. */
+    readonly file: DicomFile,
+    private readonly stored: StoredFile,
+    /** The data set, where it is in memory and has been checked. */
+    private readonly memory?: Buffer,
+  ) {}
+
+  /** Throws 'damaged' if the checksum is wrong. */
+  async check(): Promise<void> {
+    if (!this.memory) await (this.checked ??= checkData(this.file, this.stored.sha256));
+  }
+
+  /**
+   * The data set in a transfer syntax, with even lengths. A damaged one never arrives whole: this throws 'damaged', or,
+   * for a huge one, the stream does in place of its end.
+   */
+  async dataSet(to: Conversion): Promise<Buffer | AsyncIterable<Buffer>> {
+    const { file, stored, memory } = this;
+    if (to.syntax === stored.syntax && !to.toUtf8 && !stored.oddLengths)
+      return memory && memory.length % 2 === 0 ? memory : padded(this.asReceived());
+    await this.check();
+    return convert(file, to);
+  }
+
+  /** The data set byte for byte. The stream throws 'damaged' in place of its end. */
+  async *asReceived(): AsyncGenerator<Buffer, void, undefined> {
+    if (this.memory) return yield this.memory;
+    await this.checked;
+    yield* this.checked ? readRange(this.file) : readChecked(this.file, this.stored.sha256);
+  }
+
+  close(): Promise<void> {
+    return this.file.handle.close();
+  }
+}
+
+function inMemory(bytes: Buffer): ReadableFile {
+  return {
+    read: (buffer, offset, length, position) =>
+      Promise.resolve({ bytesRead: bytes.subarray(position, position + length).copy(buffer, offset) }),
+    stat: () => Promise.resolve({ size: bytes.length }),
+    close: () => Promise.resolve(),
+  };
+}
+
+async function readSmall(handle: ReadableFile, stored: StoredFile): Promise<OpenInstance> {
+  const size = stored.dataOffset + stored.dataLength;
+  // One byte more, which shows a file that has grown.
+  const bytes = Buffer.allocUnsafeSlow(size + 1);
+  let { bytesRead } = await handle.read(bytes, 0, size + 1, 0);
+  if (bytesRead < size) bytesRead += (await readAt(handle, bytesRead, size + 1 - bytesRead)).copy(bytes, bytesRead);
+  const file = dataSetOf(
+    inMemory(bytes.subarray(0, size)),
+    bytesRead > size ? (await handle.stat()).size : bytesRead,
+    stored,
+  );
+  const data = bytes.subarray(stored.dataOffset, size);
+  if (createHash('sha256').update(data).digest('hex') !== stored.sha256) throw wrongChecksum();
+  return new OpenInstance(file, stored, data);
+}
+
+export class InstanceReader {
+  constructor(private readonly files: FileStore) {}
+
+  /** Throws 'damaged' if the file is missing or fails its check. The caller closes the instance. */
+  async open(stored: StoredFile, purpose: Purpose): Promise<OpenInstance> {
+    const handle = await this.files.open(stored);
+    if (purpose !== 'header' && stored.dataLength <= IN_MEMORY_BYTES)
+      return readSmall(handle, stored).finally(() => handle.close());
+    try {
+      const instance = new OpenInstance(dataSetOf(handle, (await handle.stat()).size, stored), stored);
+      const checkFirstBytes = { whole: CHECK_FIRST_BYTES, value: Infinity, pixels: CHECK_FOR_PIXELS_BYTES, header: 0 }[
+        purpose
+      ];
+      if (stored.dataLength <= checkFirstBytes) await instance.check();
+      return instance;
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
+  }
+
+  /** Opens the whole instance, with its data set in a transfer syntax. Throws as `open` does, or if it cannot be converted. */
+  async openAs(stored: StoredFile, to: Conversion) {
+    const opened = await this.open(stored, 'whole');
+    try {
+      return { opened, data: await opened.dataSet(to) };
+    } catch (error) {
+      await opened.close();
+      throw error;
+    }
+  }
+
+  /** Runs `work` with the instance open. */
+  async use<T>(
+    stored: StoredFile,
+    purpose: Purpose,
+    work: (file: DicomFile, instance: OpenInstance) => Promise<T>,
+  ): Promise<T> {
+    const instance = await this.open(stored, purpose);
+    try {
+      return await work(instance.file, instance);
+    } finally {
+      await instance.close();
+    }
+  }
+
+  /** What is wrong with the whole file, its meta group included, or undefined. `onRead` may throw to stop it. */
+  findDamage(stored: StoredFile, onRead?: (bytes: number) => unknown): Promise<string | undefined> {
+    return findDamage(this.files, stored, onRead);
+  }
+}

@@ -1,0 +1,102 @@
+/** The `instances` table: the current version of each instance. */
+import { insertRows, type Database, type Reader, type Row, type Transaction } from '../../db/database.js';
+import { columnsFor, requireKey } from '../../model/values.js';
+import { valuesOf } from './lineages.js';
+import { FILE_COLUMNS, fileRow, storedFileOf, type FileRow, type IndexEntry, type StoredFile } from './stored-file.js';
+
+export interface Current {
+  id: number;
+  seriesId: number;
+  stored: StoredFile;
+}
+
+type InstanceRow = FileRow & { id: number; series_fk: number };
+
+const COLUMNS = ['id', 'series_fk', ...FILE_COLUMNS];
+
+const currentOf = (row: InstanceRow): Current => ({ id: row.id, seriesId: row.series_fk, stored: storedFileOf(row) });
+
+/** The one builder of an instance's row. The series is added to it. */
+function instanceRow({ stored, values }: IndexEntry): Row {
+  return Object.assign(columnsFor('IMAGE', values), fileRow(stored));
+}
+
+export async function withUid(from: Reader, sopInstanceUid: string): Promise<Current | undefined> {
+  const row = await from('instances').where('sop_instance_uid', sopInstanceUid).first<InstanceRow | undefined>(COLUMNS);
+  return row && currentOf(row);
+}
+
+export async function withIds(from: Reader, ids: readonly number[]): Promise<Current[]> {
+  return (await from('instances').whereIn('id', ids).select<InstanceRow[]>(COLUMNS)).map(currentOf);
+}
+
+/** Those of an area's files that are current, with the values of all levels. */
+export async function entriesOf(from: Reader, areaId: number, files: readonly string[]): Promise<IndexEntry[]> {
+  const rows = await from('instances')
+    .join('series', 'series.id', 'series_fk')
+    .join('studies', 'studies.id', 'study_fk')
+    .whereIn('file', files)
+    .select<FileRow[]>('studies.*', 'series.*', 'instances.*');
+  return rows
+    .filter((row) => row.area_id === areaId)
+    .map((row) => ({ stored: storedFileOf(row), values: valuesOf(row, 'STUDY', 'SERIES', 'IMAGE') }));
+}
+
+export function insert(trx: Transaction, entries: readonly (IndexEntry & { seriesId: number })[]): Promise<void> {
+  return insertRows(
+    trx,
+    'instances',
+    entries.map((entry) => ({ ...instanceRow(entry), series_fk: entry.seriesId })),
+  );
+}
+
+/** Makes the row that of another version, in the same series. */
+export async function replace(trx: Transaction, id: number, entry: IndexEntry): Promise<void> {
+  await trx('instances').where({ id }).update(instanceRow(entry));
+}
+
+export async function remove(trx: Transaction, ids: readonly number[]): Promise<void> {
+  await trx('instances').whereIn('id', ids).delete();
+}
+
+/** What an instance must share, to the letter, with its series and study. */
+const SAME_UIDS = ['StudyInstanceUID', 'SeriesInstanceUID'];
+const SAME_PERSON = ['PatientID', 'IssuerOfPatientID', 'PatientName', 'PatientBirthDate'];
+const SAME = [...SAME_UIDS, ...SAME_PERSON];
+
+/** By the number of rows. */
+const statements: string[] = [];
+
+function insertStatement(sample: Row, count: number): string {
+  const columns = Object.keys(sample);
+  const marks = Object.values(sample).map((value) => (typeof value === 'number' ? 'cast(? as bigint)' : '?'));
+  const tuple = `(${[...marks, ...SAME.map(() => '?')].join()})`;
+  const given = (at: number) => `given.column${at + 1}`;
+  // An expression in place of a column makes the planner go by the UIDs: thousands of studies may have no Patient ID.
+  const same = SAME.map(
+    (keyword, at) =>
+      `${requireKey(keyword).column}${SAME_PERSON.includes(keyword) ? " || ''" : ''} = ${given(columns.length + at)}`,
+  );
+  return `insert into instances ("${columns.join('","')}", series_fk)
+    select ${columns.map((_, at) => given(at)).join()}, found.id
+    from (values ${Array<string>(count).fill(tuple).join()}) given
+    join series found on found.id = (
+      select series.id from series join studies on studies.id = study_fk
+      where ${same.join(' and ')} order by studies.id + 0 limit 1)
+    where true on conflict do nothing returning file`;
+}
+
+/**
+ * The usual store in one statement: new instances of a series that is there, for the very same person. The statement
+ * finds the series itself, so nothing that this process remembers can misfile an instance. Returns the files that went in.
+ */
+export async function insertIntoKnownSeries(db: Database, entries: readonly IndexEntry[]): Promise<string[]> {
+  const bindings: Row[string][] = [];
+  let sql = '';
+  for (const entry of entries) {
+    const row = instanceRow(entry);
+    sql = statements[entries.length] ??= insertStatement(row, entries.length);
+    bindings.push(...Object.values(row), ...SAME.map((keyword) => entry.values[keyword] ?? ''));
+  }
+  return (await db.execute<{ file: string }>(sql, bindings)).map(({ file }) => file);
+}
