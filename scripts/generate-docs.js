@@ -7,7 +7,7 @@ import { IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION } from '../dist/dicom/
 import { NUMBER_VRS } from '../dist/dicom/vr.js';
 import { KEYS } from '../dist/model/keys.js';
 import { MODELS } from '../dist/model/models.js';
-import { isMoment } from '../dist/model/moments.js';
+import { isDateOrTime } from '../dist/model/dates.js';
 import { environmentName, SECTIONS } from '../dist/settings/definitions.js';
 import { canConvert } from '../dist/transcode/index.js';
 
@@ -21,7 +21,7 @@ const table = (headings, rows) =>
 function matchingOf({ vr, counts, gathers }) {
   if (counts) return 'return only';
   if (vr === 'UI') return 'single, list';
-  if (isMoment(vr)) return 'single, range';
+  if (isDateOrTime(vr)) return 'single, range';
   if (NUMBER_VRS.has(vr)) return 'single, by value';
   return `single, wildcard${gathers ? ', list' : ''}${vr === 'PN' ? '; any case' : ''}`;
 }
@@ -54,7 +54,12 @@ const BLOCKS = {
   ),
   keys: table(
     ['Level', 'Key', 'Tag', 'Matching'],
-    KEYS.map((key) => [key.ofStudyToo ? 'STUDY, SERIES' : key.level, key.keyword, formatTag(key.tag), matchingOf(key)]),
+    KEYS.map((key) => [
+      key.alsoAtStudyLevel ? 'STUDY, SERIES' : key.level,
+      key.keyword,
+      formatTag(key.tag),
+      matchingOf(key),
+    ]),
   ),
   'character sets': table(
     ['Term', 'Script', 'Standard'],

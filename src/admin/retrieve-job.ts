@@ -48,14 +48,13 @@ export function retrieveHandler({
         let counted = false;
         const total = await new QrClient(dialer).retrieve(node, query, ({ completed, warning, failed, remaining }) => {
           counted = true;
-          jobs.report(
-            job.id,
-            `${completed + warning} of ${plural(completed + warning + failed + remaining, 'instance')}`,
-          );
+          const [done, total] = [completed + warning, completed + warning + failed + remaining];
+          jobs.report(job.id, { text: `${done} of ${plural(total, 'instance')}`, done, total });
         });
         if (signal.aborted) return;
         const nothing = counted && total.completed + total.warning === 0;
-        yield { job, error: nothing ? `${node.aeTitle} sent nothing. It may no longer have the study.` : undefined };
+        const message = `${node.aeTitle} sent nothing. It may no longer have the study.`;
+        yield { job, error: nothing ? { kind: 'not-found', message } : undefined };
       }
     },
   };

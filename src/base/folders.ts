@@ -1,6 +1,6 @@
 /** Folders and whole files, made so that they survive a power cut. */
 import fs from 'node:fs';
-import { mkdir, open, readdir, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { chmod, mkdir, open, readdir, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { codeOf } from './errors.js';
@@ -69,4 +69,11 @@ export async function writeWhole(path: string, temporary: string, data: string |
     await handle.close();
   }
   await rename(temporary, path);
+}
+
+/** Makes a folder that nobody has used yet private, such as `data/` of a new clone. One that is in use keeps its mode. */
+export async function makePrivateIfUnused(path: string): Promise<void> {
+  const entries = await entriesOf(path).catch(() => []);
+  // It may be missing, or belong to another user.
+  if (entries.every(({ name }) => name === 'README.md')) await chmod(path, 0o700).catch(() => {});
 }

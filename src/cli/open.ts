@@ -1,6 +1,7 @@
 /** Decides whether a command may create an archive. One that is run from the wrong folder must not pass for a success. */
 
 import { Failure } from '../base/errors.js';
+import { makePrivateIfUnused } from '../base/folders.js';
 import type { Log } from '../base/log.js';
 import type { Database } from '../db/database.js';
 import { describeDatabase, hasDatabase, openDatabase } from '../db/open.js';
@@ -37,7 +38,9 @@ export async function openArchiveDatabase(settings: Settings, log: Log, need: Ne
     const remedy = 'Run "filmroom restore" again to finish it.';
     throw new Failure('conflict', `A restore into ${settings.dataDir} is not finished. ${remedy}`);
   }
-  if (await hasDatabase(settings, log)) return openDatabase(settings, log);
+  const exists = await hasDatabase(settings, log);
+  if (exists || need === 'nothing') await makePrivateIfUnused(settings.dataDir);
+  if (exists) return openDatabase(settings, log);
 
   const holdsFiles = await Mirror.holdsFiles(settings.dataDir).catch(() => false);
   if (need === 'database' || (need === 'files' && !holdsFiles)) throw await noArchive(settings);

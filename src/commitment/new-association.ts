@@ -2,7 +2,7 @@ import { within } from '../base/async.js';
 import { Failure, isFailure } from '../base/errors.js';
 import { PLAIN_SYNTAXES } from '../dicom/syntaxes.js';
 import { SopClass } from '../dicom/uids.js';
-import type { Job } from '../jobs/queue.js';
+import { jobErrorOf, type Job } from '../jobs/queue.js';
 import type { JobHandler, Outcome } from '../jobs/runner.js';
 import { isRange } from '../nodes/hosts.js';
 import type { NodeTable } from '../nodes/table.js';
@@ -88,7 +88,7 @@ async function* reportAll(jobs: Job<Commitment>[], dial: () => Promise<Line>, pa
       } catch (error) {
         if (signal.aborted || !isFailure(error)) throw error;
         if (error.kind === 'aborted') association.abort(error.message);
-        yield { job, error: error.message };
+        yield { job, error: jobErrorOf(error) };
       }
     }
   } finally {
@@ -115,7 +115,7 @@ export function commitmentJobs(parts: Parts, attempts: number): JobHandler<Commi
           }
         } catch (error) {
           if (signal.aborted || !isFailure(error)) throw error;
-          for (const job of ours.slice(settled)) yield { job, error: error.message };
+          for (const job of ours.slice(settled)) yield { job, error: jobErrorOf(error) };
         }
       }
     },

@@ -69,7 +69,7 @@ export async function sendReport(
     throw new Failure('refused', `${requester.name} answered the report with ${describeStatus(response.command)}`);
 
   const outcome = `${plural(committed.length, 'instance')} committed, ${failed.length.toLocaleString('en')} failed`;
-  jobs.report(id, outcome);
+  jobs.report(id, { text: outcome });
   audit.record(requester, 'commit', `Took the report on transaction ${transactionUid}: ${outcome}`);
   const about = { node: requester.name, transactionUid, committed: committed.length, failed: failed.length };
   log[failed.length > 0 ? 'warn' : 'info'](about, 'Commitment reported');

@@ -3,6 +3,7 @@ import { isFailure } from '../base/errors.js';
 import { causeOf } from '../db/errors.js';
 import type { Association } from '../dimse/association.js';
 import type { Context } from '../dimse/negotiation.js';
+import { jobErrorOf } from '../jobs/queue.js';
 import { QUICK_RETRY_MS } from '../jobs/runner.js';
 import { Inspection, type InspectionParts } from './inspection.js';
 import { sendReport, type ReportParts } from './report.js';
@@ -56,7 +57,7 @@ export class SameAssociation {
     stopRenewing();
     const ids = this.waiting.splice(0).map(({ id }) => id);
     const handedBack = isFailure(problem, 'refused')
-      ? jobs.fail(ids, problem.message, Date.now() + QUICK_RETRY_MS)
+      ? jobs.fail(ids, jobErrorOf(problem), Date.now() + QUICK_RETRY_MS)
       : jobs.release(ids);
     // If this fails too, the claims lapse.
     await handedBack.catch(() => {});

@@ -8,7 +8,7 @@ import { orMissing, syncFolder } from '../base/folders.js';
 import type { Log } from '../base/log.js';
 import type { Watch } from '../base/watch.js';
 import { insertRows, type Database, type Row, type Transaction } from './database.js';
-import { isSqlite, sqlite } from './dialects.js';
+import { isSqlite, rowsOf, sqlite } from './dialects.js';
 import { causeOf } from './errors.js';
 import { connectDatabase, openDatabase, SQLITE_FILE } from './open.js';
 import { countRows, pagesOf } from './paging.js';
@@ -149,7 +149,7 @@ export async function copyToSqlite(db: Database, dataDir: string, log: Log, sign
   if (filename) {
     // On a connection of its own: the reader may not write a file, and the writer has other work.
     const { writer } = sqlite(filename);
-    await writer.raw('vacuum into ?', [join(dataDir, SQLITE_FILE)]).finally(() => writer.destroy());
+    await rowsOf(writer, 'vacuum into ?', [join(dataDir, SQLITE_FILE)]).finally(() => writer.destroy());
     return openDatabase({ dataDir }, log);
   }
   const copy = await openDatabase({ dataDir }, log);

@@ -9,7 +9,7 @@ import { PATIENTS } from './patients.js';
 import { LOOPBACK } from './settings.js';
 import { demoInstances } from './studies.js';
 
-export const STRANGER = 'NEW_VIEWER';
+export const UNKNOWN_CALLER = 'NEW_VIEWER';
 
 const MODALITY = ['store', 'worklist'];
 const DEVICES = [
@@ -50,12 +50,12 @@ interface Parts {
 }
 
 /** Adds devices, their studies, a worklist and a rejected caller to the archive that listens on `port`. */
-export async function furnish({ db, dialer, nodes }: Parts, port: number, signal: AbortSignal): Promise<void> {
+export async function populateDemo({ db, dialer, nodes }: Parts, port: number, signal: AbortSignal): Promise<void> {
   const archive = { aeTitle: dialer.ourTitle, host: LOOPBACK, port, tls: false };
   for (const device of DEVICES) await nodes.add({ ...device, host: LOOPBACK });
   // The demo's devices accept no connections, so add one node that does: the archive itself.
   await nodes.add({ ...archive, rights: RIGHTS, description: 'This archive itself, to try Echo and remote query on' });
   await scheduleToday(new Worklist(db));
-  await callAsUnknownDevice(dialer, archive, STRANGER);
+  await callAsUnknownDevice(dialer, archive, UNKNOWN_CALLER);
   await sendAsDevices(dialer, archive, demoInstances(), signal);
 }

@@ -1,4 +1,4 @@
 /** The demo: a temporary archive with generated studies. */
-export { furnish, STRANGER } from './clinic.js';
+export { populateDemo, UNKNOWN_CALLER } from './clinic.js';
 export { demoSettings } from './settings.js';
-export { throwaway } from './throwaway.js';
+export { temporaryFolder } from './temporary-folder.js';

@@ -21,7 +21,7 @@ async function firstControl(connection: Connection, timeoutMs: number, timeoutMe
 }
 
 /** An incoming association request, to be accepted or rejected. */
-export interface Call {
+export interface IncomingAssociation {
   request: AssociationRequest;
   /** The rejection to send if the caller's protocol version or application context is not supported. */
   unsupported?: RejectCode;
@@ -30,7 +30,7 @@ export interface Call {
 }
 
 /** Waits for an A-ASSOCIATE-RQ on a new connection. Anything else ends the connection and throws. */
-export async function awaitCall(socket: Socket): Promise<Call> {
+export async function awaitAssociation(socket: Socket): Promise<IncomingAssociation> {
   const connection = new Connection(socket, [PduType.AssociateRequest]);
   const control = await firstControl(connection, Limits.associationRequestMs, 'No association request came');
   if (control?.type !== 'request') throw new Failure('aborted', 'No association request came');
@@ -50,7 +50,11 @@ export async function awaitCall(socket: Socket): Promise<Call> {
 }
 
 /** Requests an association on a new connection. Throws 'rejected' or 'aborted' if none is established. */
-export async function makeCall(socket: Socket, request: AssociationRequest, timeoutMs: number): Promise<Association> {
+export async function requestAssociation(
+  socket: Socket,
+  request: AssociationRequest,
+  timeoutMs: number,
+): Promise<Association> {
   const connection = new Connection(socket, [PduType.AssociateAccept, PduType.AssociateReject]);
   await connection.write([connection.negotiator.request(request)]);
   const control = await firstControl(connection, Math.min(timeoutMs, Limits.associationRequestMs), 'No answer came');

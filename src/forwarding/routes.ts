@@ -5,7 +5,7 @@ import { aeTitle, validate } from '../base/validate.js';
 import { insertRow, type Database, type Row } from '../db/database.js';
 import type { Values } from '../model/keys.js';
 import { describeKeys, valuesMatcher } from '../model/values.js';
-import { isDestination, obstacleToCalling, type Node } from '../nodes/node.js';
+import { isDestination, whyNotCallable, type Node } from '../nodes/node.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { FollowUp } from '../storage/archive/index.js';
 import type { Sender } from '../storage/index/index.js';
@@ -134,5 +134,5 @@ function pickDestination(nodes: Node[], wanted: string | number): Node {
   const [node, another] = named.filter(isDestination);
   if (another) throw new InvalidFields({ node: `several nodes have the title ${wanted}; name one by its ID` });
   if (node) return node;
-  throw new InvalidFields({ node: `${wanted} ${named[0] ? obstacleToCalling(named[0]) : 'is not in the node table'}` });
+  throw new InvalidFields({ node: `${wanted} ${named[0] ? whyNotCallable(named[0]) : 'is not in the node table'}` });
 }

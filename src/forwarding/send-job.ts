@@ -1,11 +1,11 @@
 import type { Audit } from '../audit/audit.js';
-import { Failure, messageOf } from '../base/errors.js';
+import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';
 import { DAY_MS } from '../base/time.js';
 import type { Database } from '../db/database.js';
-import type { Job, JobQueue } from '../jobs/queue.js';
+import { jobErrorOf, type Job, type JobError, type JobQueue } from '../jobs/queue.js';
 import type { JobHandler, Outcome } from '../jobs/runner.js';
-import { isDestination, obstacleToCalling, type Destination } from '../nodes/node.js';
+import { isDestination, whyNotCallable, type Destination } from '../nodes/node.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { Dialer } from '../scu/dialer.js';
 import type { SendAe } from '../scu/send.js';
@@ -29,8 +29,6 @@ export interface SendJobParts {
 const REFUSALS = 3;
 /** A job that is past its days, because the server was off or an admin revived it, still gets this many. */
 const LEAST_ATTEMPTS = 25;
-/** Starts the error of a job whose own instance was on the wire when the association ended. */
-const BROKE_OFF = 'The transfer broke off';
 
 /** Works off the jobs that send instances to a node. */
 export class SendJobHandler implements JobHandler<SendPayload> {
@@ -58,7 +56,7 @@ export class SendJobHandler implements JobHandler<SendPayload> {
       }
     } catch (error) {
       if (signal.aborted) return;
-      for (const job of open) if (this.isExpired(job)) yield { job, error: messageOf(error), final: true };
+      for (const job of open) if (this.isExpired(job)) yield { job, error: jobErrorOf(error), final: true };
       throw error;
     }
   }
@@ -76,17 +74,18 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     const node =
       rows.find(({ id }) => id === payload.nodeId) ?? rows.find((row) => row.aeTitle === target && isDestination(row));
     if (!node) {
-      for (const job of jobs) yield { job, error: `Node ${target} is no longer in the node table`, final: true };
+      const error = { kind: 'not-found', message: `Node ${target} is no longer in the node table` } as const;
+      for (const job of jobs) yield { job, error, final: true };
       return;
     }
-    if (!isDestination(node)) throw new Failure('unreachable', `Node ${node.aeTitle} ${obstacleToCalling(node)}`);
+    if (!isDestination(node)) throw new Failure('unreachable', `Node ${node.aeTitle} ${whyNotCallable(node)}`);
     // An instance that a reindex has not come to yet must not pass for deleted.
     if (await new MaintenanceState(db).read('reindex'))
       throw new Failure('resources', 'A reindex has not been finished');
 
     const held = await index.current(jobs.flatMap((job) => job.payload.uids));
     // An instance that makes the receiver hang up goes last, so that it holds up no others.
-    const suspect = (job: Job) => Number(job.error?.startsWith(BROKE_OFF) ?? false);
+    const suspect = (job: Job) => Number(job.errorKind === 'broke-off');
     const sent = new Set<string>();
     const ordered = jobs.toSorted((a, b) => suspect(a) - suspect(b));
     const expected = [...held.values()];
@@ -96,7 +95,8 @@ export class SendJobHandler implements JobHandler<SendPayload> {
         if (!instance || sent.has(instance.sopInstanceUid)) continue;
         if (this.kind === SEND || !(await isSender(nodes, node, instance.sender))) instances.push(instance);
       }
-      if (job.payload.uids.every((uid) => !held.has(uid))) this.parts.jobs.report(job.id, 'Deleted before it was sent');
+      if (job.payload.uids.every((uid) => !held.has(uid)))
+        this.parts.jobs.report(job.id, { text: 'Deleted before it was sent' });
       const outcome = await this.carry(job, node, { instances, expected, sent }, signal);
       if (!outcome) return;
       yield outcome;
@@ -118,16 +118,13 @@ export class SendJobHandler implements JobHandler<SendPayload> {
         if (failure) failures.push(failure);
         else sent.add(instance.sopInstanceUid);
         if (!failure) arrived++;
-        if (this.kind === SEND) this.parts.jobs.report(job.id, `${before + arrived} of ${before + instances.length}`);
+        const [done, total] = [before + arrived, before + instances.length];
+        if (this.kind === SEND) this.parts.jobs.report(job.id, { text: `${done} of ${total}`, done, total });
       }
     } finally {
       if (arrived > 0 && arrived < instances.length) {
-        const payload = JSON.stringify({
-          ...job.payload,
-          uids: uids.filter((uid) => !sent.has(uid)),
-          arrived: before + arrived,
-        });
-        await this.parts.db.write((trx) => trx('jobs').where('id', job.id).update({ payload }));
+        const left = uids.filter((uid) => !sent.has(uid));
+        await this.parts.jobs.savePayload(job, { ...job.payload, uids: left, arrived: before + arrived });
       }
     }
     if (arrived + failures.length < instances.length) return undefined;
@@ -137,7 +134,11 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     const failure = failures.find(mayPass) ?? failures[0];
     if (!failure) return { job };
     const count = before + uids.length > 1 ? ` (${plural(failures.length, 'instance')} not sent)` : '';
-    const error = `${failure.kind === 'aborted' ? `${BROKE_OFF}: ` : ''}${failure.message}${count}`;
+    const message = failure.message + count;
+    const error: JobError =
+      failure.kind === 'aborted'
+        ? { kind: 'broke-off', message: `The transfer broke off: ${message}` }
+        : { kind: failure.kind, message };
     return { job, error, final: !mayPass(failure) || this.isExpired(job) };
   }
 }

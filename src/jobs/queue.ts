@@ -1,10 +1,29 @@
 import type { Knex } from 'knex';
 import { chunked } from '../base/async.js';
-import { Failure } from '../base/errors.js';
+import { Failure, isFailure, messageOf, type FailureKind } from '../base/errors.js';
 import { OWNER, ownerIsDead } from '../base/owner.js';
 import { insertRow, type Database, type Reader, type Transaction } from '../db/database.js';
 
 export type JobState = 'waiting' | 'running' | 'done' | 'failed';
+
+/** `broke-off`: the association ended while the job's own instance was being sent. `internal`: a bug, or an unknown cause. */
+export type JobErrorKind = FailureKind | 'broke-off' | 'internal';
+
+export interface JobError {
+  kind: JobErrorKind;
+  message: string;
+}
+
+export interface JobProgress {
+  /** For people only: "12 of 300 instances". */
+  text: string;
+  done?: number;
+  total?: number;
+}
+
+export function jobErrorOf(error: unknown): JobError {
+  return { kind: isFailure(error) ? error.kind : 'internal', message: messageOf(error) };
+}
 
 export interface NewJob<Payload = unknown> {
   kind: string;
@@ -26,8 +45,13 @@ export interface Job<Payload = unknown> extends Required<NewJob<Payload>> {
   attempts: number;
   createdAt: number;
   finishedAt: number | null;
+  /** Those of the last failed attempt. */
   error: string | null;
+  errorKind: JobErrorKind | null;
+  /** See JobProgress. */
   progress: string | null;
+  done: number | null;
+  total: number | null;
 }
 
 export type JobSummary = Omit<Job, 'payload'>;
@@ -38,6 +62,7 @@ const CLAIM_MS = 20_000;
 const SUMMARY = [
   ...['id', 'kind', 'lane', 'target', 'summary', 'state', 'attempts', 'error', 'progress'],
   ...['study_instance_uid as studyUid', 'due_at as dueAt', 'created_at as createdAt', 'finished_at as finishedAt'],
+  ...['error_kind as errorKind', 'progress_done as done', 'progress_total as total'],
 ];
 const UNCLAIMED = { claimed_by: null, claimed_until: null };
 const claimed = () => ({ state: 'running', claimed_by: OWNER, claimed_until: Date.now() + CLAIM_MS });
@@ -161,19 +186,31 @@ export class JobQueue {
   }
 
   /** Shown beside the job. */
-  report(id: number, progress: string): void {
-    this.db.writeBehind((trx) => trx('jobs').where({ id }).update({ progress }), `progress ${id}`);
+  report(id: number, { text, done, total }: JobProgress): void {
+    const row = { progress: text, progress_done: done ?? null, progress_total: total ?? null };
+    this.db.writeBehind((trx) => trx('jobs').where({ id }).update(row), `progress ${id}`);
+  }
+
+  /** Records what is left of a running job, so that its next attempt goes on from there. */
+  savePayload<Payload>({ id }: Job<Payload>, payload: Payload): Promise<void> {
+    return this.updateOwn([id], { payload: JSON.stringify(payload) });
   }
 
   complete(ids: readonly number[]): Promise<void> {
-    return this.updateOwn(ids, { state: 'done', finished_at: Date.now(), error: null, ...UNCLAIMED });
+    return this.updateOwn(ids, { state: 'done', finished_at: Date.now(), error: null, error_kind: null, ...UNCLAIMED });
   }
 
   /** Counts a failed attempt. With no time for the next one, the job has failed for good. */
-  fail(ids: readonly number[], error: string, retryAt?: number): Promise<void> {
+  fail(ids: readonly number[], { kind, message }: JobError, retryAt?: number): Promise<void> {
     const next = retryAt ? { state: 'waiting', due_at: retryAt } : { state: 'failed', finished_at: Date.now() };
     const attempts = this.db.read.raw('attempts + 1');
-    return this.updateOwn(ids, { ...next, error: error.replaceAll('\0', ''), attempts, ...UNCLAIMED });
+    return this.updateOwn(ids, {
+      ...next,
+      error: message.replaceAll('\0', ''),
+      error_kind: kind,
+      attempts,
+      ...UNCLAIMED,
+    });
   }
 
   /** Hands jobs back untried. */

@@ -1,13 +1,13 @@
 import { setTimeout as pause } from 'node:timers/promises';
-import { isFailure, messageOf } from '../base/errors.js';
+import { isFailure } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { causeOf } from '../db/errors.js';
-import type { Job, JobQueue } from './queue.js';
+import { jobErrorOf, type Job, type JobError, type JobQueue } from './queue.js';
 
 export interface Outcome {
   job: Job;
   /** Absent on success. */
-  error?: string;
+  error?: JobError;
   /** Another attempt cannot help. */
   final?: boolean;
   /** It did not get its turn, so no attempt is counted. */
@@ -93,7 +93,7 @@ export class JobRunner {
   private async runBatch(handler: JobHandler, jobs: Job[]): Promise<void> {
     const open = new Map(jobs.map((job) => [job.id, job]));
     const stopRenewing = this.queue.keepClaims(() => [...open.keys()]);
-    let problem = 'The job ended with no outcome';
+    let problem: JobError = { kind: 'internal', message: 'The job ended with no outcome' };
     try {
       for await (const { job, error, final, untried } of handler.run(jobs, this.stopping.signal)) {
         if (untried) await this.queue.release([job.id], Date.now() + retryDelay(job.attempts, this.longestRetryMs));
@@ -104,7 +104,7 @@ export class JobRunner {
     } catch (error) {
       if (!isFailure(error) && !this.stopping.signal.aborted)
         this.log.error({ err: error, kind: handler.kind }, 'A job broke down');
-      problem = messageOf(error);
+      problem = jobErrorOf(error);
     } finally {
       stopRenewing();
     }
@@ -112,14 +112,14 @@ export class JobRunner {
     else await this.fail(handler, [...open.values()], problem);
   }
 
-  private async fail(handler: JobHandler, jobs: Job[], error: string, final = false): Promise<void> {
+  private async fail(handler: JobHandler, jobs: Job[], error: JobError, final = false): Promise<void> {
     for (const before of new Set(jobs.map((job) => job.attempts))) {
       const alike = jobs.filter((job) => job.attempts === before);
       const given = final || before + 1 >= handler.attempts;
       const retryAt = given ? undefined : Date.now() + retryDelay(before + 1, this.longestRetryMs);
       const ids = alike.map((job) => job.id);
       await this.queue.fail(ids, error, retryAt);
-      const about = { kind: handler.kind, target: alike[0]?.target, jobs: ids.length, cause: error };
+      const about = { kind: handler.kind, target: alike[0]?.target, jobs: ids.length, cause: error.message };
       if (given) this.log.error(about, 'Job failed; retry it from the admin or with "filmroom jobs retry"');
       else if (before === 0) this.log.warn(about, 'Job will be tried again');
     }

@@ -1,7 +1,7 @@
 import { Dataset, isBulk, type Fields } from '../dicom/dataset.js';
 import { isPrivate, tagOf, vrOf } from '../dicom/dictionary.js';
 import type { Vr } from '../dicom/vr.js';
-import { isMoment, normaliseMoment } from '../model/moments.js';
+import { isDateOrTime, normaliseDateOrTime } from '../model/dates.js';
 import type { RecordType } from './record-types.js';
 
 // The archive keeps what is merely imperfect, but a strict reader gives up on a whole DICOMDIR for one bad key. So a
@@ -43,7 +43,7 @@ const STAND_INS: Fields = {
 };
 
 function validValue(value: string, vr: Vr): string {
-  let text = isMoment(vr) ? normaliseMoment(value, vr) : value.replace(/\p{Cc}/gu, ' ');
+  let text = isDateOrTime(vr) ? normaliseDateOrTime(value, vr) : value.replace(/\p{Cc}/gu, ' ');
   if (vr === 'CS') text = text.toUpperCase().replace(/[^A-Z0-9_ ]/g, '_');
   if (FORMS[vr]) return FORMS[vr].test(text) ? text : '';
   const cut = (part: string) => [...part].slice(0, LONGEST[vr]).join('').trimEnd();

@@ -18,20 +18,20 @@ interface KeyOptions {
   /** Has a database index, and holds one value. */
   indexed?: true;
   /** A series key that is also answered at study level, where a study matches if any of its series does. */
-  ofStudyToo?: true;
+  alsoAtStudyLevel?: true;
   /** Computed: the distinct values of this lower-level key. A query may give a list. */
-  gathers?: string;
+  distinctOf?: string;
   /** Computed, and a return key only: the number of rows at this lower level. */
-  counts?: Level;
+  countOf?: Level;
 }
 
 const plain: KeyOptions = {};
 const indexed: KeyOptions = { indexed: true };
-const ofStudyToo: KeyOptions = { ofStudyToo: true };
+const alsoAtStudyLevel: KeyOptions = { alsoAtStudyLevel: true };
 
 /**
  * The one table of keys, from which the index columns, the search SQL and the response elements are derived. A new
- * stored key needs a migration that adds its column to existing archives.
+ * stored key needs a migration too; CONTRIBUTING.md has the steps.
  */
 const TABLE: Record<Level, Record<string, KeyOptions>> = {
   PATIENT: {
@@ -42,9 +42,9 @@ const TABLE: Record<Level, Record<string, KeyOptions>> = {
     PatientBirthTime: plain,
     PatientSex: plain,
     MedicalRecordLocator: plain,
-    NumberOfPatientRelatedStudies: { counts: 'STUDY' },
-    NumberOfPatientRelatedSeries: { counts: 'SERIES' },
-    NumberOfPatientRelatedInstances: { counts: 'IMAGE' },
+    NumberOfPatientRelatedStudies: { countOf: 'STUDY' },
+    NumberOfPatientRelatedSeries: { countOf: 'SERIES' },
+    NumberOfPatientRelatedInstances: { countOf: 'IMAGE' },
   },
   STUDY: {
     StudyInstanceUID: indexed,
@@ -55,18 +55,18 @@ const TABLE: Record<Level, Record<string, KeyOptions>> = {
     ReferringPhysicianName: plain,
     StudyDescription: plain,
     AdmissionID: plain,
-    ModalitiesInStudy: { gathers: 'Modality' },
-    SOPClassesInStudy: { gathers: 'SOPClassUID' },
-    NumberOfStudyRelatedSeries: { counts: 'SERIES' },
-    NumberOfStudyRelatedInstances: { counts: 'IMAGE' },
+    ModalitiesInStudy: { distinctOf: 'Modality' },
+    SOPClassesInStudy: { distinctOf: 'SOPClassUID' },
+    NumberOfStudyRelatedSeries: { countOf: 'SERIES' },
+    NumberOfStudyRelatedInstances: { countOf: 'IMAGE' },
   },
   SERIES: {
     SeriesInstanceUID: indexed,
-    Modality: ofStudyToo,
-    Manufacturer: ofStudyToo,
-    ManufacturerModelName: ofStudyToo,
-    InstitutionName: ofStudyToo,
-    PerformingPhysicianName: ofStudyToo,
+    Modality: alsoAtStudyLevel,
+    Manufacturer: alsoAtStudyLevel,
+    ManufacturerModelName: alsoAtStudyLevel,
+    InstitutionName: alsoAtStudyLevel,
+    PerformingPhysicianName: alsoAtStudyLevel,
     SeriesNumber: plain,
     SeriesDate: plain,
     SeriesTime: plain,
@@ -78,7 +78,7 @@ const TABLE: Record<Level, Record<string, KeyOptions>> = {
     BodyPartExamined: plain,
     FrameOfReferenceUID: plain,
     ScanningSequence: plain,
-    NumberOfSeriesRelatedInstances: { counts: 'IMAGE' },
+    NumberOfSeriesRelatedInstances: { countOf: 'IMAGE' },
   },
   IMAGE: {
     SOPInstanceUID: indexed,
@@ -126,7 +126,7 @@ export const KEYS: readonly Key[] = LEVELS.flatMap((level) =>
   })),
 );
 
-export const STORED_KEYS = KEYS.filter((key) => !key.gathers && !key.counts);
+export const STORED_KEYS = KEYS.filter((key) => !key.distinctOf && !key.countOf);
 
 const byName = new Map(KEYS.flatMap((key) => [[key.keyword, key] as [string | Tag, Key], [key.tag, key]]));
 
@@ -139,7 +139,7 @@ export function depthOf(level: Level): number {
 }
 
 export function isAnsweredAt(key: Key, level: Level): boolean {
-  return depthOf(key.level) <= depthOf(level) || (level === 'STUDY' && key.ofStudyToo === true);
+  return depthOf(key.level) <= depthOf(level) || (level === 'STUDY' && key.alsoAtStudyLevel === true);
 }
 
 /** The keys with a column in a level's table. A study keeps its own copy of the patient's. */

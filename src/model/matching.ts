@@ -2,8 +2,8 @@
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { FREE_TEXT_VRS, NUMBER_VRS, type Vr } from '../dicom/vr.js';
-import { instant, isMoment, parseRange } from './moments.js';
-import { fold, groupsOf } from './names.js';
+import { instant, isDateOrTime, parseRange } from './dates.js';
+import { foldCase, groupsOf } from './names.js';
 import { hasWildcard, wildcardMatcher } from './wildcard.js';
 
 /** What one key of a query asks for, independent of how the values are stored. */
@@ -26,7 +26,7 @@ export function parseCriterion(name: string, vr: Vr, value: string, list = false
     const groups = groupsOf(value).filter((group) => !/^[*^]*$/.test(group));
     return groups.length > 0 ? { kind: 'name', groups } : undefined;
   }
-  if (isMoment(vr) && !hasWildcard(value)) {
+  if (isDateOrTime(vr) && !hasWildcard(value)) {
     if (value === '-') return undefined;
     const range = parseRange(value, vr);
     if (!range) throw new Failure('invalid', `${name} is not a valid ${vr === 'TM' ? 'time' : 'date'} or range`);
@@ -41,7 +41,7 @@ export function parseCriterion(name: string, vr: Vr, value: string, list = false
 /** Case folding that keeps the number of characters, so that `?` still matches an ß. */
 function foldPerCharacter(text: string): string {
   return [...text.normalize('NFC')]
-    .map((one) => ([...fold(one)].length === 1 ? fold(one) : one.toLowerCase()))
+    .map((one) => ([...foldCase(one)].length === 1 ? foldCase(one) : one.toLowerCase()))
     .join('');
 }
 
@@ -50,7 +50,7 @@ function groupMatcher(pattern: string): (group: string) => boolean {
   const patterns = [pattern];
   for (let rest = pattern; patterns.length < 5 && /\^\*?$/.test(rest); patterns.push(rest))
     rest = rest.replace(/\^\*?$/, '');
-  const matchers = (pattern.includes('?') ? [fold, foldPerCharacter] : [fold]).map((folded) => {
+  const matchers = (pattern.includes('?') ? [foldCase, foldPerCharacter] : [foldCase]).map((folded) => {
     const tests = patterns.map((each) => wildcardMatcher(folded(each)));
     return (group: string) => tests.some((test) => test(folded(group)));
   });

@@ -1,6 +1,6 @@
 /** Case folding and comparison of person names. */
 
-export function fold(text: string): string {
+export function foldCase(text: string): string {
   if (!/[\u0080-\uffff]/.test(text)) return text.toLowerCase();
   return text
     .toLowerCase()
@@ -22,7 +22,7 @@ export function groupsOf(name: string): string[] {
 
 /** True if a query for one of the names would find the other, or if both are empty. */
 export function namesAgree(a: string, b: string): boolean {
-  const [first = [], second = []] = [a, b].map((name) => groupsOf(fold(name)).filter(Boolean));
+  const [first = [], second = []] = [a, b].map((name) => groupsOf(foldCase(name)).filter(Boolean));
   if (first.length === 0 || second.length === 0) return first.length === second.length;
   return first.every((group) => second.includes(group)) || second.every((group) => first.includes(group));
 }

@@ -4,8 +4,8 @@ import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { groupColumns, keyFor, keysStoredAt, LEVELS, type Key, type Level, type Values } from './keys.js';
 import { matcherFor, parseCriterion } from './matching.js';
-import { isMoment, normaliseMoment } from './moments.js';
-import { fold, groupsOf } from './names.js';
+import { isDateOrTime, normaliseDateOrTime } from './dates.js';
+import { foldCase, groupsOf } from './names.js';
 
 /** Truncates a value that is too long for a database index, and appends a digest so that it stays distinct. */
 function shortened(text: string): string {
@@ -17,7 +17,7 @@ function shortened(text: string): string {
 /** A value as the index keeps it. PostgreSQL takes no NUL in text. */
 export function indexValue(key: Key, text: string): string {
   const value = text.includes('\0') ? text.replaceAll('\0', '') : text;
-  if (isMoment(key.vr)) return shortened(normaliseMoment(value, key.vr));
+  if (isDateOrTime(key.vr)) return shortened(normaliseDateOrTime(value, key.vr));
   return (key.indexed && key.vr !== 'PN') || key.vr === 'UI' ? shortened(value) : value;
 }
 
@@ -29,7 +29,7 @@ export function columnsFor(level: Level, values: Values): Record<string, string>
   for (const key of STORED_AT.get(level) ?? []) {
     const value = (row[key.column] = values[key.keyword] ?? '');
     if (key.vr !== 'PN') continue;
-    const groups = groupsOf(fold(value));
+    const groups = groupsOf(foldCase(value));
     groupColumns(key).forEach(
       (column, at) => (row[column] = groups[at]?.slice(0, Limits.orderedValueCharacters) ?? ''),
     );
@@ -40,7 +40,7 @@ export function columnsFor(level: Level, values: Values): Record<string, string>
 /** Looks up a keyword from user input. Throws if we cannot match on it, so that it is never silently ignored. */
 export function requireKey(keyword: string): Key {
   const key = keyFor(keyword);
-  if (!key || key.counts) throw new Failure('invalid', `${keyword} is not a key that the archive can match on`);
+  if (!key || key.countOf) throw new Failure('invalid', `${keyword} is not a key that the archive can match on`);
   return key;
 }
 
@@ -48,10 +48,10 @@ export function requireKey(keyword: string): Key {
 export function valuesMatcher(keys: Values): (values: Values) => boolean {
   const tests = Object.entries(keys).flatMap(([keyword, wanted]) => {
     const key = requireKey(keyword);
-    const criterion = parseCriterion(keyword, key.vr, wanted, key.gathers !== undefined);
+    const criterion = parseCriterion(keyword, key.vr, wanted, key.distinctOf !== undefined);
     if (!criterion) return [];
     const matches = matcherFor(criterion, key.vr);
-    return [(values: Values) => matches(values[key.gathers ?? keyword] ?? '')];
+    return [(values: Values) => matches(values[key.distinctOf ?? keyword] ?? '')];
   });
   return (values) => tests.every((test) => test(values));
 }

@@ -71,7 +71,7 @@ export function parseNode(input: unknown): NodeFields {
 }
 
 /** Why we cannot call this node, if we cannot. */
-export function obstacleToCalling(node: Node): string | undefined {
+export function whyNotCallable(node: Node): string | undefined {
   if (!node.enabled) return 'is disabled';
   if (node.aeTitle === '*') return 'stands for any title';
   if (isRange(node.host)) return 'has a range of addresses and not one host';
@@ -79,5 +79,5 @@ export function obstacleToCalling(node: Node): string | undefined {
 }
 
 export function isDestination(node: Node): node is Destination {
-  return obstacleToCalling(node) === undefined;
+  return whyNotCallable(node) === undefined;
 }

@@ -6,7 +6,7 @@ import { insertRow, type Database, type Row, type Transaction } from '../db/data
 import { hostSpecificity } from './hosts.js';
 import {
   isDestination,
-  obstacleToCalling,
+  whyNotCallable,
   parseNode,
   type Destination,
   type Node,
@@ -41,6 +41,7 @@ function fromRow(row: Row): Node {
 }
 
 async function toRow(trx: Transaction, node: NodeFields, id = 0): Promise<Row> {
+  // eslint-disable-next-line no-restricted-syntax -- nodes/ lies below storage/, and only reads the names of the areas.
   const area = await trx('areas').where({ name: node.area }).first<{ id: number } | undefined>('id');
   if (!area) throw new InvalidFields({ area: `there is no storage area named ${node.area}` });
   if (await trx('nodes').where({ ae_title: node.aeTitle, host: node.host }).whereNot({ id }).first('id')) {
@@ -80,6 +81,7 @@ export class NodeTable {
   async list(): Promise<Node[]> {
     const rows = await this.db
       .read('nodes')
+      // eslint-disable-next-line no-restricted-syntax -- nodes/ lies below storage/, and only reads the names of the areas.
       .join('areas', 'areas.id', 'nodes.area_id')
       .orderBy('nodes.id')
       .select<Row[]>('nodes.*', 'areas.name as area');
@@ -116,25 +118,24 @@ export class NodeTable {
   }
 
   /** The nodes with exactly this AE title. */
-  async titled(title: string): Promise<Node[]> {
+  async withTitle(title: string): Promise<Node[]> {
     return (await this.cached()).filter((node) => node.aeTitle === title);
   }
 
   /** The most specific node for a caller, enabled or not: an exact title before `*`, and then the narrowest host. */
   async match(title: string, address: string): Promise<Node | undefined> {
-    return (await mostSpecific(await this.titled(title), address)) ?? mostSpecific(await this.titled('*'), address);
+    return (
+      (await mostSpecific(await this.withTitle(title), address)) ?? mostSpecific(await this.withTitle('*'), address)
+    );
   }
 
   /** The node to call by this title. Among several, the one at `preferred` wins. Throws 'not-found' with the reason. */
   async destination(title: string, preferred?: string): Promise<Destination> {
-    const rows = await this.titled(title);
+    const rows = await this.withTitle(title);
     const usable = rows.filter(isDestination);
     const found = (usable.length > 1 && preferred && (await mostSpecific(usable, preferred))) || usable[0];
     if (found) return found;
-    throw new Failure(
-      'not-found',
-      `Node ${title} ${rows[0] ? obstacleToCalling(rows[0]) : 'is not in the node table'}`,
-    );
+    throw new Failure('not-found', `Node ${title} ${rows[0] ? whyNotCallable(rows[0]) : 'is not in the node table'}`);
   }
 
   markSeen({ id, lastSeenAt }: Node): void {

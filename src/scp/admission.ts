@@ -1,4 +1,4 @@
-import type { Call } from '../dimse/handshake.js';
+import type { IncomingAssociation } from '../dimse/handshake.js';
 import { ContextResult, Reject, type Acceptance, type RejectCode } from '../dimse/negotiation.js';
 import type { Node } from '../nodes/node.js';
 import type { RejectionCause } from '../nodes/rejections.js';
@@ -36,7 +36,7 @@ const quoted = (title: string) => (/^[\w.][\w.-]*$/.test(title) ? title : `'${ti
 
 /** Decides on a caller by the node table. The limit on associations is the supervisor's to keep. */
 export async function admit(
-  { request, unsupported }: Call,
+  { request, unsupported }: IncomingAssociation,
   host: string,
   { ourTitles, nodes, services }: Policy,
 ): Promise<Admitted | Refused> {
@@ -64,7 +64,7 @@ export async function admit(
   const add = (rights: readonly string[]) =>
     `filmroom node add ${quoted(callingTitle)} --host ${host} --rights ${rights.join(',') || 'store'}`;
   if (!node) {
-    const hosts = (await nodes.titled(callingTitle)).map((row) => row.host);
+    const hosts = (await nodes.withTitle(callingTitle)).map((row) => row.host);
     const reason =
       hosts.length > 0 ? `The title is known, but only from ${hosts.join(', ')}` : 'The calling title is unknown';
     const remedy = `Allow it in the admin, or run: ${add(rightsWanted(request, services))}`;

@@ -9,7 +9,7 @@ import type { Log } from '../base/log.js';
 import { causeOf } from '../db/errors.js';
 import type { Association } from '../dimse/association.js';
 import { ProtocolError } from '../dimse/framer.js';
-import { awaitCall, type Call } from '../dimse/handshake.js';
+import { awaitAssociation, type IncomingAssociation } from '../dimse/handshake.js';
 import { Reject } from '../dimse/negotiation.js';
 import { serverOptions } from '../dimse/tls-options.js';
 import { acceptTls } from '../dimse/tls.js';
@@ -130,14 +130,14 @@ export class Worker {
     else log.warn({ ...about, cause: (await association.closed).message }, 'Association aborted');
   }
 
-  private async hear(socket: Socket, kind: Handover['kind'], log: Log): Promise<Call | undefined> {
+  private async hear(socket: Socket, kind: Handover['kind'], log: Log): Promise<IncomingAssociation | undefined> {
     if (this.silent.size >= Limits.waitingConnections) this.silent.values().next().value?.destroy();
     this.silent.add(socket);
     try {
-      if (kind === 'plain') return await awaitCall(socket);
+      if (kind === 'plain') return await awaitAssociation(socket);
       socket.on('error', () => socket.destroy());
       this.tls ??= await serverOptions(this.parts.settings);
-      return socket.destroyed ? undefined : await awaitCall(await acceptTls(socket, this.tls));
+      return socket.destroyed ? undefined : await awaitAssociation(await acceptTls(socket, this.tls));
     } catch (error) {
       if (!isFailure(error)) throw error;
       // Load balancers and monitors connect and leave all day.
@@ -149,7 +149,7 @@ export class Worker {
     }
   }
 
-  private reject(call: Call, host: string, { code, ...why }: Refused, log: Log): void {
+  private reject(call: IncomingAssociation, host: string, { code, ...why }: Refused, log: Log): void {
     const { callingTitle, calledTitle } = call.request;
     call.reject(code);
     log.warn({ callingTitle, calledTitle, reason: why.reason, remedy: why.remedy }, 'Association rejected');

@@ -3,7 +3,7 @@ import { connect, type Socket } from 'node:net';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
 import type { Association } from '../dimse/association.js';
-import { makeCall } from '../dimse/handshake.js';
+import { requestAssociation } from '../dimse/handshake.js';
 import type { Context, Proposal } from '../dimse/negotiation.js';
 import { clientOptions, type TlsSettings } from '../dimse/tls-options.js';
 import { explainTlsError, startTls } from '../dimse/tls.js';
@@ -68,7 +68,7 @@ export class Dialer {
     const giveUp = () => socket.destroy();
     options.signal?.addEventListener('abort', giveUp);
     try {
-      return await makeCall(
+      return await requestAssociation(
         socket,
         request,
         1000 * Math.max(responseTimeoutSeconds, options.patient ? idleTimeoutSeconds : 0),

@@ -8,7 +8,7 @@ import type { Watch } from '../base/watch.js';
 import type { Database, Transaction } from '../db/database.js';
 import { causeOf } from '../db/errors.js';
 import { BackupCopies, findUnindexed, inspect, type Areas, type Repairer } from '../storage/archive/index.js';
-import { PLACES, type FileStore } from '../storage/files/index.js';
+import type { FileStore } from '../storage/files/index.js';
 import {
   dropFindings,
   Listing,
@@ -121,20 +121,13 @@ class Verification {
   }
 
   private async listUnindexed(): Promise<Finding[]> {
-    const { areas, files } = this.parts;
+    const { areas } = this.parts;
     const findings: Finding[] = [];
     for (const { id: areaId } of await areas.list()) {
-      for (const place of PLACES) {
-        try {
-          for await (const listed of files.list(areaId, place)) {
-            if (this.options.signal?.aborted) return [];
-            for (const finding of await findUnindexed(this.parts, areaId, place, listed)) findings.push(finding);
-            await this.options.pace?.(SEEK_BYTES);
-          }
-        } catch (error) {
-          const problem = `The folder cannot be listed (${messageOf(error)})`;
-          findings.push({ areaId, file: '', place, sopInstanceUid: '', kind: 'unindexed', problem });
-        }
+      for await (const ofFolder of findUnindexed(this.parts, areaId)) {
+        if (this.options.signal?.aborted) return [];
+        for (const finding of ofFolder) findings.push(finding);
+        await this.options.pace?.(SEEK_BYTES);
       }
     }
     return findings;

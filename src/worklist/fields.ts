@@ -5,7 +5,7 @@ import { Dataset } from '../dicom/dataset.js';
 import { findTag, keywordOf, vrOf } from '../dicom/dictionary.js';
 import { fitsVr } from '../dicom/values.js';
 import { BYTE_VRS, FREE_TEXT_VRS, type Vr } from '../dicom/vr.js';
-import { normaliseMoment } from '../model/moments.js';
+import { normaliseDateOrTime } from '../model/dates.js';
 import { isDate, isOfStep, START_DATE, stepOf, STEPS, TIME } from './item.js';
 
 /** PS3.5 table 6.2-1. A device may drop the whole worklist for one value that breaks these. */
@@ -62,7 +62,7 @@ export function applyValues(input: unknown, item = Dataset.of({ [STEPS]: [{}] })
     else if (typeof text !== 'string' && typeof text !== 'number') problems.set(name, 'must be text');
     else {
       const vr = vrOf(tag);
-      const value = normaliseMoment(vr === 'CS' ? String(text).trim().toUpperCase() : String(text).trim(), vr);
+      const value = normaliseDateOrTime(vr === 'CS' ? String(text).trim().toUpperCase() : String(text).trim(), vr);
       const problem = problemWith(keyword, vr, value);
       const holder = isOfStep(keyword) ? step : item;
       if (problem) problems.set(name, problem);

@@ -7,8 +7,8 @@ import { keywordOf } from '../dicom/dictionary.js';
 import { isStandardStorageClass } from '../dicom/storage-classes.js';
 import { newUid } from '../dicom/uids.js';
 import type { Values } from '../model/keys.js';
-import { instant, normaliseMoment } from '../model/moments.js';
-import { fold } from '../model/names.js';
+import { instant, normaliseDateOrTime } from '../model/dates.js';
+import { foldCase } from '../model/names.js';
 import { pack, searchable } from './packing.js';
 
 export const STEPS = 'ScheduledProcedureStepSequence';
@@ -64,7 +64,7 @@ function normaliseStart(step: Dataset): void {
     [START_DATE, 'DA', 'a date such as 20260131'],
     [START_TIME, 'TM', 'a time such as 0930'],
   ] as const) {
-    const value = normaliseMoment(step.text(keyword), vr);
+    const value = normaliseDateOrTime(step.text(keyword), vr);
     if (value === '') continue;
     if (!(vr === 'DA' ? isDate(value) : TIME.test(value)))
       throw new Failure('invalid', `${keyword} must be ${form}, not "${value}"`);
@@ -118,7 +118,7 @@ export function itemColumns(item: Dataset) {
     start_time: instant(step.text(START_TIME), 'TM', 'first') ?? '',
     modality: searchable(step.text('Modality')),
     stations: `\\${step.text('ScheduledStationAETitle').replaceAll('\0', '')}\\`,
-    words: fold(words.join(' ')),
+    words: foldCase(words.join(' ')),
     updated_at: Date.now(),
   } satisfies Row;
 }

@@ -3,7 +3,7 @@ import { contentOf, Dataset, type Element } from '../dicom/dataset.js';
 import { isPrivate, keywordOf, tagOf, type Tag } from '../dicom/dictionary.js';
 import { NUMBER_VRS } from '../dicom/vr.js';
 import { matcherFor, parseCriterion } from '../model/matching.js';
-import { instant } from '../model/moments.js';
+import { instant } from '../model/dates.js';
 import { isOfStep, START_DATE, START_TIME, stepOf, STEPS } from './item.js';
 
 type Range = { from: string; to: string };

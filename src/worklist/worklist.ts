@@ -4,8 +4,8 @@ import { Failure, InvalidFields } from '../base/errors.js';
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
 import type { Dataset } from '../dicom/dataset.js';
 import { newUid } from '../dicom/uids.js';
-import { instant } from '../model/moments.js';
-import { fold } from '../model/names.js';
+import { instant } from '../model/dates.js';
+import { foldCase } from '../model/names.js';
 import { applyValues, dateOf } from './fields.js';
 import { generateMissing, itemColumns, OFFERED, splitSteps, stepOf, valuesOf } from './item.js';
 import type { ItemState, WorklistItem } from './item.js';
@@ -205,7 +205,7 @@ export class Worklist {
     if (to) query.where('start_date', '<=', day('to', to, 'last'));
     if (modality) query.where('modality', searchable(modality).toUpperCase());
     if (station) query.whereRaw("lower(stations) like lower(?) escape '!'", [containing(`\\${station}\\`)]);
-    for (const word of fold(text)
+    for (const word of foldCase(text)
       .split(/[\s,^]+/, 20)
       .filter(Boolean)) {
       query.whereRaw("words like ? escape '!'", [containing(word)]);

@@ -99,7 +99,7 @@ describe('nodes, jobs and the worklist in the admin', () => {
   });
 
   it('echoes, with the time taken or the cause', async () => {
-    const [client] = await archive.parts.nodes.titled('CLIENT');
+    const [client] = await archive.parts.nodes.withTitle('CLIENT');
     expect((await admin.post(`/nodes/${client.id}/echo`)).text).to.match(/CLIENT answered the echo in \d+ ms/);
     const away = await archive.parts.nodes.add({ aeTitle: 'AWAY', host: '127.0.0.1', port: await freePort() });
     expect((await admin.post(`/nodes/${away.id}/echo`)).text).to.include('nothing listens on that port');
@@ -149,7 +149,7 @@ describe('nodes, jobs and the worklist in the admin', () => {
   });
 
   it('adds and deletes forwarding rules', async () => {
-    const [{ id: node }] = await archive.parts.nodes.titled('CLIENT');
+    const [{ id: node }] = await archive.parts.nodes.withTitle('CLIENT');
     expect((await admin.post('/forwarding', { node, keys: 'Colour=red' })).text).to.include('Colour is not a key');
     const page = await admin.post('/forwarding', {
       node,
@@ -180,7 +180,7 @@ describe('nodes, jobs and the worklist in the admin', () => {
       );
       expect((await admin.get('/')).text).to.include('1 job failed');
 
-      const [us] = await other.parts.nodes.titled('FILMROOM');
+      const [us] = await other.parts.nodes.withTitle('FILMROOM');
       await other.parts.nodes.update(us.id, { ...us, port: archive.port });
       await until(async () =>
         (await admin.post('/jobs/retry'), await admin.get('/jobs?state=done')).text.includes('3 of 3 instances'),

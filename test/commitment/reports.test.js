@@ -36,7 +36,7 @@ describe('commitment reports', () => {
 
   before(async () => {
     const prepare = async ({ nodes }) => {
-      for (const { id } of await nodes.titled('*')) await nodes.remove(id);
+      for (const { id } of await nodes.withTitle('*')) await nodes.remove(id);
     };
     archive = await startArchive({ extraAeTitles: 'SECOND', prepare });
     await archive.store(image);

@@ -83,7 +83,7 @@ describe('a disk that takes no more', () => {
   it('gives A700 while an area is read-only, serves meanwhile, and resumes', async () => {
     async function prepare({ areas, nodes }) {
       await areas.add({ name: 'disk', path: disk });
-      const [client] = await nodes.titled('CLIENT');
+      const [client] = await nodes.withTitle('CLIENT');
       await nodes.update(client.id, { ...client, area: 'disk' });
     }
     archive = await startArchive({ prepare });

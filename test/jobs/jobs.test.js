@@ -38,7 +38,7 @@ describe('the job queue', () => {
     const [first, other] = [await jobs.addClaimed(job()), await jobs.add(job({ lane: 'B' }))];
     const second = await jobs.add(job());
     expect([await claimIds('A'), await claimIds('B')]).to.eql([[], [other]]);
-    await jobs.fail([first], 'No answer', Date.now() + 60_000);
+    await jobs.fail([first], { kind: 'aborted', message: 'No answer' }, Date.now() + 60_000);
     expect((await Promise.all([claimIds('A'), claimIds('A')])).flat()).to.eql([second, first]);
   });
 
@@ -60,7 +60,7 @@ describe('the job queue', () => {
       yield { job: only };
     });
     await reaches(id, 'failed');
-    expect(await get(id)).to.include({ attempts: 3, error: 'Switched off' });
+    expect(await get(id)).to.include({ attempts: 3, error: 'Switched off', errorKind: 'unreachable' });
     reachable = true;
     await jobs.retry(id);
     await reaches(id, 'done');
@@ -92,7 +92,7 @@ describe('the job queue', () => {
     const { dataDir, databaseUrl } = parts.settings;
     const cli = (...args) => filmroom(['jobs', ...args], { dataDir, databaseUrl });
     const id = await jobs.addClaimed(job());
-    await jobs.fail([id], 'Switched off');
+    await jobs.fail([id], { kind: 'unreachable', message: 'Switched off' });
     expect((await cli()).stdout).to.match(/failed .* A test +Switched off/);
     expect((await cli('retry')).stdout).to.contain('1 job will be tried again when the server starts');
     expect((await cli('remove', id)).code).to.equal(0);

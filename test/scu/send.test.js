@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect } from 'chai';
 import { collect } from '../../dist/base/async.js';
-import { makeCall } from '../../dist/dimse/handshake.js';
+import { requestAssociation } from '../../dist/dimse/handshake.js';
 import { CT, EXPLICIT, makeInstance } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { Field, startReceiver, subItem } from '../support/peer.js';
@@ -25,7 +25,7 @@ describe('the Send AE', () => {
     await once(socket, 'connect');
     const proposals = [{ id: 1, sopClass: CT, syntaxes: [EXPLICIT] }];
     const request = { callingTitle: 'US', calledTitle: 'THEM', proposals, extended: new Map(), maxPdu: 0 };
-    return { socket, association: await makeCall(socket, request, timeoutMs) };
+    return { socket, association: await requestAssociation(socket, request, timeoutMs) };
   }
 
   async function expectAllToArrive(association) {

@@ -42,7 +42,7 @@ export async function startArchive({ nodes = [], prepare, launcher = [], ...sett
   );
   const viewer = await startReceiver();
   const client = { aeTitle: 'CLIENT', host: '127.0.0.1', port: viewer.port, rights: ALL_RIGHTS };
-  const [known] = await parts.nodes.titled('CLIENT');
+  const [known] = await parts.nodes.withTitle('CLIENT');
   await (known ? parts.nodes.update(known.id, client) : parts.nodes.add(client));
   for (const node of nodes) await parts.nodes.add({ host: '127.0.0.1', rights: ALL_RIGHTS, ...node });
   await prepare?.(parts);

@@ -1,5 +1,5 @@
 import { Failure } from '../../base/errors.js';
-import { isDestination, obstacleToCalling, type Destination } from '../../nodes/node.js';
+import { isDestination, whyNotCallable, type Destination } from '../../nodes/node.js';
 import type { NodeTable } from '../../nodes/table.js';
 import type { Choice } from '../view/forms.js';
 import { html } from '../view/html.js';
@@ -9,7 +9,7 @@ import { empty } from '../view/widgets.js';
 export async function callableNode(nodes: NodeTable, id: number | string): Promise<Destination> {
   if (!/^\d+$/.test(String(id))) throw new Failure('invalid', 'Choose a node');
   const node = await nodes.get(Number(id));
-  if (!isDestination(node)) throw new Failure('invalid', `Node ${node.aeTitle} ${obstacleToCalling(node)}`);
+  if (!isDestination(node)) throw new Failure('invalid', `Node ${node.aeTitle} ${whyNotCallable(node)}`);
   return node;
 }
 

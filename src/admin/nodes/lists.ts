@@ -1,5 +1,5 @@
 import { plural } from '../../base/text.js';
-import { isDestination, obstacleToCalling, type Node } from '../../nodes/node.js';
+import { isDestination, whyNotCallable, type Node } from '../../nodes/node.js';
 import { ago } from '../view/format.js';
 import { action } from '../view/forms.js';
 import { html, type Content } from '../view/html.js';
@@ -34,7 +34,7 @@ function nodeButtons(node: Node): Content {
   return [
     isDestination(node)
       ? action(`${path}/echo`, 'Echo')
-      : html`<button class="small" disabled title="This node ${obstacleToCalling(node)}">Echo</button>`,
+      : html`<button class="small" disabled title="This node ${whyNotCallable(node)}">Echo</button>`,
     action(`${path}/${node.enabled ? 'disable' : 'enable'}`, node.enabled ? 'Disable' : 'Enable', {
       style: 'small toggle',
     }),

@@ -69,7 +69,7 @@ export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas
     },
     stuck && {
       tone: 'warn',
-      text: `Jobs for ${stuck.target} are being tried again`,
+      text: stuck.target ? `Jobs for ${stuck.target} are being tried again` : 'A job is being tried again',
       detail: stuck.error ?? '',
       href: '/jobs?state=waiting',
     },

@@ -9,6 +9,7 @@ import { chart } from '../overview/chart.js';
 import { connectionFacts, firstSteps } from '../overview/connection.js';
 import type { DicomStatus } from '../overview/status.js';
 import { totalsOf, type Totals } from '../overview/totals.js';
+import { upgradeCard } from '../overview/upgrade.js';
 import { upkeepAlerts, upkeepSummary, type UpkeepParts } from '../overview/upkeep.js';
 import { show } from '../respond.js';
 import { gauge } from '../view/areas.js';
@@ -59,6 +60,7 @@ export function overviewPages(parts: Parts) {
     const admin = isAdmin(request);
     const alerts = admin ? [...(await upkeepAlerts(parts)), ...(await alertsOf(parts, status, areas))] : [];
     const upkeep = admin && (await upkeepSummary(parts));
+    const upgrade = await upgradeCard(parts.jobs);
     const disks = areas.map((area) => html`<div><strong>${area.name}</strong>${gauge(area)}</div>`);
     const counted =
       totals && Date.now() - totals.countedAt > 60_000 && html`<small>Counted ${ago(totals.countedAt)}</small>`;
@@ -68,6 +70,7 @@ export function overviewPages(parts: Parts) {
       lead: `Filmroom ${VERSION}, with ${plural(status.workers, 'worker')}.`,
       body: live('overview', [
         attentionCard(alerts),
+        upgrade,
         admin && totals?.instances === 0 && firstSteps(settings.aeTitle, status),
         figureTiles(totals),
         totals && totals.instances > 0 && card('Instances per day', chart(totals.days), counted),

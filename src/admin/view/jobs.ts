@@ -10,15 +10,14 @@ const TONES: Record<JobState, Tone> = { waiting: 'warn', running: 'info', done: 
 /** The link beside it leads to the study, and the API has the whole UID. */
 const shortened = (summary: string) => summary.replace(/[\d.]{16,}([\d.]{8})/g, '…$1');
 
-function progressOf({ state, progress, error, attempts, dueAt }: JobSummary): Content {
+export function progressOf({ state, progress, done, total, error, attempts, dueAt }: JobSummary): Content {
   if (error && state !== 'running') {
     const next = state === 'waiting' ? `; the next in ${span(dueAt - Date.now())}` : '';
     return twoLines(error, attempts > 0 && plural(attempts, 'attempt') + next);
   }
   if (state !== 'running') return progress;
-  const [, done, total] = /(\d+) of (\d+)/.exec(progress?.replaceAll(',', '') ?? '') ?? [];
   return twoLines(
-    html`<progress aria-label="Progress" ${total && html`value="${done}" max="${total}"`}></progress>`,
+    html`<progress aria-label="Progress" ${total !== null && html`value="${done}" max="${total}"`}></progress>`,
     progress,
   );
 }

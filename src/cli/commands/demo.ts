@@ -19,14 +19,14 @@ Ctrl-C stops the demo and deletes all its data, in ${settings.dataDir}`;
 }
 
 async function runDemo(): Promise<void> {
-  const { demoSettings, furnish, STRANGER, throwaway } = await import('../../demo/index.js');
-  const { folder, signal } = throwaway();
+  const { demoSettings, populateDemo, UNKNOWN_CALLER, temporaryFolder } = await import('../../demo/index.js');
+  const { folder, signal } = temporaryFolder();
   say('Starting a throwaway archive and sending it four studies of phantoms...');
   try {
     await runServer(await demoSettings(folder), signal, async (running) => {
       const port = running.listeners[0]?.port ?? 0;
-      await furnish(running.archive, port, signal);
-      welcome(running, port, STRANGER);
+      await populateDemo(running.archive, port, signal);
+      welcome(running, port, UNKNOWN_CALLER);
     });
   } catch (error) {
     // Ctrl-C also reaches the workers, so whatever was under way fails.

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { describeRoute } from '../../forwarding/routes.js';
 import { describeKeys } from '../../model/values.js';
-import { obstacleToCalling } from '../../nodes/node.js';
+import { whyNotCallable } from '../../nodes/node.js';
 import { operator, withArchive } from '../archive.js';
 import { parseId, parseSelection } from '../arguments.js';
 import { complain, say, sayJson, sayTable } from '../output.js';
@@ -20,7 +20,7 @@ export function addRoute(program: Command): void {
         const news = `Added route ${added.id}: ${describeRoute(added)}`;
         audit.record(operator(), 'change', news);
         say(`${news}.`);
-        if (added.source && (await nodes.titled(added.source)).length === 0) {
+        if (added.source && (await nodes.withTitle(added.source)).length === 0) {
           complain(`No node has the title ${added.source}. Check its spelling, unless a * row admits it.`);
         }
       });
@@ -34,7 +34,7 @@ export function addRoute(program: Command): void {
       withArchive(command, async ({ routes, nodes }) => {
         const listed = await routes.list();
         if (json) return sayJson(listed);
-        const obstacles = new Map((await nodes.list()).map((node) => [node.id, obstacleToCalling(node)]));
+        const obstacles = new Map((await nodes.list()).map((node) => [node.id, whyNotCallable(node)]));
         const rows = listed.map(({ id, source, node, nodeId, keys }) => ({
           ID: id,
           FROM: source ?? 'any',

@@ -19,7 +19,7 @@ await runChild(async (settings, log, supervisor) => {
   ];
   const worker = new Worker({ ...archive, services, supervisor });
   // Fill the caches, in case the database is away when the first caller comes. It may be away now too.
-  await Promise.allSettled([archive.nodes.titled('*'), archive.areas.prepare()]);
+  await Promise.allSettled([archive.nodes.withTitle('*'), archive.areas.prepare()]);
   return {
     take: (handover, socket) => worker.take(handover, socket),
     async stop() {

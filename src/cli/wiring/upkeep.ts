@@ -6,6 +6,7 @@ import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
 import { indexTrouble } from '../../storage/archive/index.js';
 import { backup } from '../../upkeep/backup/backup.js';
+import { fillKeysJobs } from '../../upkeep/fill-keys.js';
 import { Retention } from '../../upkeep/retention.js';
 import { checkIntegrity } from '../../upkeep/verify.js';
 import type { Archive } from '../archive.js';
@@ -14,7 +15,7 @@ const KEEP_DONE_JOBS_DAYS = 7;
 const DAILY = '43 0 * * *';
 
 export function upkeepJobs(archive: Archive): JobHandler[] {
-  return [new SendJobHandler(FORWARD, archive), new SendJobHandler(SEND, archive)];
+  return [new SendJobHandler(FORWARD, archive), new SendJobHandler(SEND, archive), fillKeysJobs(archive)];
 }
 
 /** Logs what an admin should know at the start of a server. The overview shows the same. */

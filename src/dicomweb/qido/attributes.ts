@@ -53,6 +53,6 @@ export function belongsAt(tag: Tag, level: SearchLevel): boolean {
 
 /** For `includefield=all`. An instance returns whatever its file holds as well. */
 export function everythingAt(level: SearchLevel): Tag[] {
-  const own = KEYS.filter((key) => isAnsweredAt(key, level) && !(level === 'STUDY' && key.ofStudyToo));
+  const own = KEYS.filter((key) => isAnsweredAt(key, level) && !(level === 'STUDY' && key.alsoAtStudyLevel));
   return [...own.map((key) => key.tag), ...BEYOND_INDEX[level]];
 }

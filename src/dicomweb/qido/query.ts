@@ -56,7 +56,7 @@ function addMatching(search: Search, keys: Values, name: string, given: string):
   const path = pathOf(name);
   const [tag] = path;
   const key = path.length === 1 ? keyFor(tag) : undefined;
-  const isList = vrOf(path.at(-1) ?? tag) === 'UI' || key?.gathers !== undefined;
+  const isList = vrOf(path.at(-1) ?? tag) === 'UI' || key?.distinctOf !== undefined;
   const value = isList ? given.replace(/[,\\]/g, '\\').replaceAll(' ', '') : given.trim();
   if (SUPPLIED.has(tag)) return;
   if (!belongsAt(tag, search.level)) {
@@ -68,7 +68,7 @@ function addMatching(search: Search, keys: Values, name: string, given: string):
   if (!key) {
     const test = testFor(name, path, value);
     if (test) search.tests.push(test);
-  } else if (key.counts) search.warnings.push(`${key.keyword} is returned and not matched on.`);
+  } else if (key.countOf) search.warnings.push(`${key.keyword} is returned and not matched on.`);
   else if (keys[key.keyword] === undefined) keys[key.keyword] = value;
   else if (isList) keys[key.keyword] += `\\${value}`;
   else throw new Failure('invalid', `${key.keyword} is given more than once`);

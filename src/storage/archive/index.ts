@@ -8,6 +8,7 @@ export type { FollowUp, Result } from './index-writer.js';
 export { Ingest, type Receipt, type Source } from './ingest.js';
 export { findUnindexed, indexTrouble, inspect } from './inspection.js';
 export { InstanceReader, OpenInstance, type Purpose } from './instance-reader.js';
+export { KeyFiller, type KeyFillerParts } from './key-filler.js';
 export { DROPPED, Mirror, type Filled } from './mirror.js';
 export { Mover } from './mover.js';
 export { rebuildIndex, type RebuildParts, type Reindexed, type ReindexOptions } from './reindex/rebuild-index.js';

@@ -1,5 +1,6 @@
 /** Compares the index with the disk. The server goes on meanwhile, so what looks wrong is looked at again before it counts. */
 
+import { messageOf } from '../../base/errors.js';
 import { ownerIsDead } from '../../base/owner.js';
 import type { Database } from '../../db/database.js';
 import { examineFile } from '../../dicom/file.js';
@@ -55,7 +56,7 @@ async function uidIn(files: FileStore, address: FileAddress): Promise<string> {
 }
 
 /** Those of a folder's files that the index lacks, but for any that a live process is just entering. */
-export async function findUnindexed(
+async function unindexedAmong(
   { db, files }: Parts,
   areaId: number,
   place: Place,
@@ -73,6 +74,19 @@ export async function findUnindexed(
     findings.push({ areaId, file, place, sopInstanceUid, kind: 'unindexed', problem: 'The index lacks this file' });
   }
   return findings;
+}
+
+/** The files of an area that the index lacks: a list, often empty, for each folder. */
+export async function* findUnindexed(parts: Parts, areaId: number): AsyncGenerator<Finding[]> {
+  for (const place of PLACES) {
+    try {
+      for await (const listed of parts.files.list(areaId, place))
+        yield await unindexedAmong(parts, areaId, place, listed);
+    } catch (error) {
+      const problem = `The folder cannot be listed (${messageOf(error)})`;
+      yield [{ areaId, file: '', place, sopInstanceUid: '', kind: 'unindexed', problem }];
+    }
+  }
 }
 
 /** Why the index cannot be trusted to list the files, with the remedy; or undefined. Cheap enough for any page. */

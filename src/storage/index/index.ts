@@ -1,6 +1,7 @@
 /** The public entry of storage/index: all SQL on the tables of the index, with typed rows. */
 
 export * as AreaRows from './areas.js';
+export * as Backfill from './backfill.js';
 export { adaptCopy, dropTrashRow } from './backup-copy.js';
 export {
   closeInstanceConflict,

@@ -16,7 +16,7 @@ import {
   type Values,
 } from '../../model/keys.js';
 import { matcherFor, parseCriterion, type Criterion } from '../../model/matching.js';
-import { fold } from '../../model/names.js';
+import { foldCase } from '../../model/names.js';
 import { indexValue } from '../../model/values.js';
 import { hasWildcard } from '../../model/wildcard.js';
 
@@ -120,7 +120,7 @@ function seek(key: Key, table: string, criterion: Criterion): Clause | undefined
         ? between(column, criterion.from.replace(/(00)+$/, ''), criterion.to + LAST)
         : undefined;
     case 'name': {
-      const pattern = fold(criterion.groups[0] ?? '').replace(/\^[*^]*$/, '*');
+      const pattern = foldCase(criterion.groups[0] ?? '').replace(/\^[*^]*$/, '*');
       return either(groupColumns(key).map((group) => startsLike(`${table}.${group}`, pattern)));
     }
     case 'numbers':
@@ -133,7 +133,7 @@ function sift(key: Key, sql: string, table: string | undefined, criterion: Crite
   if (criterion.kind === 'text' || criterion.kind === 'uids')
     return either(criterion.anyOf.map((each) => holdsPartOf(sql, each)));
   if (criterion.kind === 'name' && table) {
-    const pattern = fold(criterion.groups[0] ?? '').replaceAll('^', '*');
+    const pattern = foldCase(criterion.groups[0] ?? '').replaceAll('^', '*');
     return either(groupColumns(key).map((group) => holdsPartOf(`${table}.${group}`, pattern)));
   }
   return { sql: `${sql} <> ''`, bindings: [] };
@@ -141,11 +141,11 @@ function sift(key: Key, sql: string, table: string | undefined, criterion: Crite
 
 function planKey(plan: Plan, key: Key, wanted: string): void {
   const { keyword, vr } = key;
-  if (key.counts) {
-    const rows = descendants(key.level, key.counts, idOf(key.level, plan.level));
+  if (key.countOf) {
+    const rows = descendants(key.level, key.countOf, idOf(key.level, plan.level));
     return void plan.fields.push({ keyword, sql: `(select count(*) ${rows})` });
   }
-  const source = key.gathers ? keyFor(key.gathers) : depthOf(key.level) > depthOf(plan.level) ? key : undefined;
+  const source = key.distinctOf ? keyFor(key.distinctOf) : depthOf(key.level) > depthOf(plan.level) ? key : undefined;
   const table = source ? undefined : tableOf(key, plan.level);
   const field: Field = { keyword, sql: source ? gathered(source) : `${table}."${key.column}"` };
   plan.fields.push(field);
@@ -154,7 +154,7 @@ function planKey(plan: Plan, key: Key, wanted: string): void {
 
   const plain = wanted.replaceAll('\0', '');
   const value = key.indexed && (vr === 'LO' || vr === 'SH') && !hasWildcard(plain) ? indexValue(key, plain) : plain;
-  const criterion = parseCriterion(keyword, vr, value, key.gathers !== undefined);
+  const criterion = parseCriterion(keyword, vr, value, key.distinctOf !== undefined);
   if (!criterion) return;
   field.matches = matcherFor(criterion, vr);
   const sought = key.indexed && table ? seek(key, table, criterion) : undefined;

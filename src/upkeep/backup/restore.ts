@@ -4,7 +4,7 @@ import { rm, stat } from 'node:fs/promises';
 import { join, resolve, sep } from 'node:path';
 import { Audit, type Actor } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
-import { makeFolder, orMissing, syncFolder, truePath } from '../../base/folders.js';
+import { makeFolder, makePrivateIfUnused, orMissing, syncFolder, truePath } from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
 import { plural } from '../../base/text.js';
 import type { Watch } from '../../base/watch.js';
@@ -118,6 +118,7 @@ export async function restore(
   const [folder, work] = [resolve(path), join(settings.dataDir, WORK_FOLDER)];
   const archiveId = await requireBackup(folder, log);
   if (!(await isRestoreUnfinished(settings))) await requireNoArchive(settings, folder, log);
+  await makePrivateIfUnused(settings.dataDir);
   await makeFolder(work);
 
   const restored = await withLock(join(work, 'restore.lock'), 'Another restore is running.', async () => {

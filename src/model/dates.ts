@@ -7,12 +7,12 @@ const FORMS: Partial<Record<Vr, { valid: RegExp; digits: number }>> = {
   DT: { valid: /^\d{4}(\d\d){0,5}$|^\d{14}\.\d{1,9}$/, digits: 23 },
 };
 
-export function isMoment(vr: Vr): boolean {
+export function isDateOrTime(vr: Vr): boolean {
   return vr in FORMS;
 }
 
 /** Drops ACR-NEMA and other non-standard separators: 2024.01.31, 2024-01-31, 8:30:00. Other text is unchanged. */
-export function normaliseMoment(value: string, vr: Vr): string {
+export function normaliseDateOrTime(value: string, vr: Vr): string {
   const parts =
     (vr === 'DA' && /^(\d{4})[./-](\d\d?)[./-](\d\d?)$/.exec(value)) ||
     (vr === 'TM' && /^(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?$/.exec(value));
@@ -26,7 +26,7 @@ export function normaliseMoment(value: string, vr: Vr): string {
 /** The first or last instant that a value of any precision covers, as sortable digits. Undefined if it is invalid. */
 export function instant(value: string, vr: Vr, end: 'first' | 'last'): string | undefined {
   const form = FORMS[vr];
-  const plain = vr === 'DT' ? value.replace(/[+-]\d{4}$/, '') : normaliseMoment(value, vr);
+  const plain = vr === 'DT' ? value.replace(/[+-]\d{4}$/, '') : normaliseDateOrTime(value, vr);
   if (!form?.valid.test(plain)) return undefined;
   return plain.replace('.', '').padEnd(form.digits, end === 'first' ? '0' : '9');
 }

@@ -14,7 +14,7 @@ function makeFolder(): string {
 }
 
 /** Makes a folder that is removed on any exit but SIGKILL. `signal` aborts when the process is told to stop. */
-export function throwaway(): { folder: string; signal: AbortSignal } {
+export function temporaryFolder(): { folder: string; signal: AbortSignal } {
   const controller = new AbortController();
   // `on` and not `once`: under npm one Ctrl-C may arrive twice, and the second would kill us before the clean-up.
   for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => controller.abort());

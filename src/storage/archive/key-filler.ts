@@ -1,0 +1,101 @@
+/** Fills in, from the files, keys that the index did not have when a study was stored. */
+
+import { chunked, collect } from '../../base/async.js';
+import { isFailure } from '../../base/errors.js';
+import type { Database, Transaction } from '../../db/database.js';
+import { depthOf, keyFor, LEVELS, type Level, type Values } from '../../model/keys.js';
+import type { FileStore } from '../files/index.js';
+import { Backfill, Instances, Lineages, Noncurrent, type IndexReader, type StoredInstance } from '../index/index.js';
+import type { Areas } from './areas.js';
+import { reread } from './reread.js';
+
+export interface KeyFillerParts {
+  db: Database;
+  files: FileStore;
+  areas: Areas;
+  index: IndexReader;
+}
+
+/** Few enough that stores hardly wait for the write lock. */
+const AT_A_TIME = 50;
+
+export class KeyFiller {
+  constructor(
+    private readonly parts: KeyFillerParts,
+    private readonly keywords: readonly string[],
+  ) {}
+
+  /** The row IDs of the studies that are still to do, newest first. */
+  async *studiesBelow(id: number): AsyncGenerator<number> {
+    for (let below = id, ids; (ids = await Backfill.studyIdsBelow(this.parts.db.read, below, 200)).length > 0;) {
+      yield* ids;
+      below = Math.min(...ids);
+    }
+  }
+
+  countBelow(id: number): Promise<number> {
+    return Backfill.countStudiesBelow(this.parts.db.read, id);
+  }
+
+  /** Reads every file for an instance key, and otherwise one for each series. Throws if an area cannot be used. */
+  async fillStudy(studyId: number, signal: AbortSignal): Promise<void> {
+    const needsAll = this.keywords.some((keyword) => keyFor(keyword)?.level === 'IMAGE');
+    const seriesDone = new Set<string>();
+    for (const some of chunked(await this.inOrderOfPrecedence(studyId), AT_A_TIME)) {
+      const read: { stored: StoredInstance; values: Values; levels: Level[] }[] = [];
+      for (const stored of some) {
+        signal.throwIfAborted();
+        const isFirstOfSeries = !seriesDone.has(stored.seriesUid);
+        const values = (needsAll || isFirstOfSeries) && (await this.read(stored));
+        if (!values) continue;
+        const highest = seriesDone.size === 0 ? 'PATIENT' : isFirstOfSeries ? 'SERIES' : 'IMAGE';
+        read.push({ stored, values, levels: LEVELS.slice(depthOf(highest)) });
+        seriesDone.add(stored.seriesUid);
+      }
+      if (read.length === 0) continue;
+      await this.parts.db.write(async (trx) => {
+        for (const { stored, values, levels } of read) await this.fill(trx, stored, values, levels);
+      });
+    }
+  }
+
+  /** A study and a series take their values from the last correction, or else from their first instance. */
+  private async inOrderOfPrecedence(studyId: number): Promise<StoredInstance[]> {
+    const { db, index } = this.parts;
+    const instances = await collect(index.instances({}, { level: 'STUDY', id: studyId }));
+    const corrections: StoredInstance[] = [];
+    for (const some of chunked(instances, 500)) {
+      const byUid = new Map(some.map((instance) => [instance.sopInstanceUid, instance]));
+      for (const { stored } of await Noncurrent.versionsOf(db.read, [...byUid.keys()])) {
+        const current = byUid.get(stored.sopInstanceUid);
+        if (current && stored.receivedAt <= current.receivedAt) corrections.push(current);
+      }
+    }
+    return [...new Set([...corrections.sort((a, b) => b.receivedAt - a.receivedAt), ...instances])];
+  }
+
+  /** Undefined for a damaged or missing file, which the integrity check reports. */
+  private async read(stored: StoredInstance): Promise<Values | undefined> {
+    try {
+      return (await reread(this.parts.files, stored, { policyFor: () => stored.policy })).values;
+    } catch (error) {
+      if (!isFailure(error) || error.kind === 'resources') throw error;
+      // The files of an area that is not mounted only look missing.
+      await this.parts.areas.requireUsable(stored.areaId);
+      return undefined;
+    }
+  }
+
+  /** The rows are found again by the file, since the instance may have been corrected or deleted meanwhile. */
+  private async fill(trx: Transaction, stored: StoredInstance, values: Values, levels: Level[]): Promise<void> {
+    const current = await Instances.withUid(trx, stored.sopInstanceUid);
+    if (current?.stored.file !== stored.file) return;
+    await Backfill.fillEmpty(trx, 'IMAGE', current.id, this.keywords, values);
+    if (!levels.includes('SERIES')) return;
+    await Backfill.fillEmpty(trx, 'SERIES', current.seriesId, this.keywords, values);
+    if (!levels.includes('STUDY')) return;
+    const { study } = await Lineages.ofSeries(trx, current.seriesId);
+    await Backfill.fillEmpty(trx, 'STUDY', study.id, this.keywords, values);
+    await Backfill.fillEmpty(trx, 'PATIENT', study.patientRowId, this.keywords, values);
+  }
+}
