@@ -3,7 +3,7 @@
 import { rm, stat } from 'node:fs/promises';
 import { join, resolve, sep } from 'node:path';
 import { Audit, type Actor } from '../../audit/audit.js';
-import { Failure } from '../../base/errors.js';
+import { Failure, isFailure } from '../../base/errors.js';
 import { makeFolder, makePrivateIfUnused, orMissing, syncFolder, truePath } from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
 import { plural } from '../../base/text.js';
@@ -117,7 +117,8 @@ export async function restore(
 ): Promise<Restored | undefined> {
   const [folder, work] = [resolve(path), join(settings.dataDir, WORK_FOLDER)];
   const archiveId = await requireBackup(folder, log);
-  if (!(await isRestoreUnfinished(settings))) await requireNoArchive(settings, folder, log);
+  const isFirstRun = !(await isRestoreUnfinished(settings));
+  if (isFirstRun) await requireNoArchive(settings, folder, log);
   await makePrivateIfUnused(settings.dataDir);
   await makeFolder(work);
 
@@ -132,7 +133,11 @@ export async function restore(
     // On PostgreSQL, the copy itself refuses a database that has rows.
     if (present && !settings.databaseUrl)
       throw new Failure('conflict', `There is an archive in ${settings.dataDir} already. Nothing was changed.`);
-    return copyAll(settings, folder, actor, log, watch);
+    return copyAll(settings, folder, actor, log, watch).catch(async (error: unknown) => {
+      // With a damaged index no file was copied, and the data folder stays free for another backup.
+      if (isFirstRun && isFailure(error, 'damaged')) await rm(work, { recursive: true });
+      throw error;
+    });
   });
   await rm(work, { recursive: true });
   await syncFolder(settings.dataDir);

@@ -1,0 +1,40 @@
+import { randomBytes } from 'node:crypto';
+import { appendFileSync, statSync, utimesSync } from 'node:fs';
+import { expect } from 'chai';
+import { collect } from '../../dist/base/async.js';
+import { partsOpener, rot } from '../support/held.js';
+import { makeInstance } from '../support/instances.js';
+import { failureOf } from '../support/wait.js';
+
+describe('reading a stored instance', () => {
+  const open = partsOpener();
+
+  async function sent(parts, stored) {
+    const { opened, data } = await parts.reader.openAs(stored, { syntax: stored.syntax });
+    return (Buffer.isBuffer(data) ? Promise.resolve(data) : collect(data).then(Buffer.concat)).finally(() =>
+      opened.close(),
+    );
+  }
+
+  for (const [size, bytes] of [
+    ['small', 32],
+    ['large', 3 << 20],
+  ]) {
+    it(`gives a ${size} one byte for byte, and nothing once it has rotted or grown, however new it is`, async () => {
+      const parts = await open();
+      const image = makeInstance({ PixelData: randomBytes(bytes) });
+      const { stored } = await parts.store(image);
+      const path = await parts.pathOf(stored);
+      expect((await sent(parts, stored)).equals(image.data)).to.equal(true);
+
+      const { atime, mtime } = statSync(path);
+      rot(path);
+      utimesSync(path, atime, mtime);
+      for (const purpose of ['whole', 'value', 'pixels'])
+        expect((await failureOf(parts.reader.open(stored, purpose))).message).to.match(/checksum/);
+      rot(path);
+      appendFileSync(path, '\0\0');
+      expect(await failureOf(sent(parts, stored))).to.include({ kind: 'damaged' });
+    });
+  }
+});
