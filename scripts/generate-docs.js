@@ -18,12 +18,12 @@ const code = (text) => `\`${text}\``;
 const table = (headings, rows) =>
   [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 
-function matchingOf({ vr, counts, gathers }) {
-  if (counts) return 'return only';
+function matchingOf({ vr, countOf, distinctOf }) {
+  if (countOf) return 'return only';
   if (vr === 'UI') return 'single, list';
   if (isDateOrTime(vr)) return 'single, range';
   if (NUMBER_VRS.has(vr)) return 'single, by value';
-  return `single, wildcard${gathers ? ', list' : ''}${vr === 'PN' ? '; any case' : ''}`;
+  return `single, wildcard${distinctOf ? ', list' : ''}${vr === 'PN' ? '; any case' : ''}`;
 }
 
 const spelled = ({ fallback }) => (Array.isArray(fallback) ? `[${fallback.join(', ')}]` : String(fallback ?? ''));

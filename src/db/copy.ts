@@ -176,7 +176,7 @@ export async function openSqliteCopy(fromDir: string, dataDir: string, log: Log)
   await copy.close();
   const verdict = typeof rows === 'string' ? rows : (rows[0]?.quick_check ?? '');
   if (verdict === 'ok') return openDatabase({ dataDir }, log);
-  const remedy = 'Its files may still be whole; see "A lost index" in docs/operations.md.';
+  const remedy = 'Its files may still be whole; see "A lost database" in docs/operations.md.';
   throw new Failure('damaged', `${from} is damaged (${verdict.replaceAll('\n', ' ')}). ${remedy}`);
 }
 

@@ -35,8 +35,15 @@ describe('the manual', () => {
     ).to.eql([]);
   });
 
+  it('names only source files that are there, in the architecture page and the recipes', () => {
+    const named = [...(read('docs/architecture.md') + read('CONTRIBUTING.md')).matchAll(/`(\w+\/[\w/.-]+\.[tj]s)`/g)];
+    const exists = (path) => ['', 'src', 'src/storage'].some((folder) => existsSync(join(ROOT, folder, path)));
+    const missing = named.map(([, path]) => path).filter((path) => !exists(path));
+    expect(missing).to.eql(['src/db/migrations/020-device-serial-number.ts']);
+  });
+
   it('has no link to a file that is not there, and no page that the README leaves out', () => {
-    for (const page of ['README.md', ...PAGES]) {
+    for (const page of ['README.md', 'CONTRIBUTING.md', ...PAGES]) {
       const targets = [...read(page).matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, target]) => target);
       expect(
         targets.filter((target) => !existsSync(join(ROOT, dirname(page), target))),

@@ -23,7 +23,7 @@ export interface Restored extends Filled {
 }
 
 /** In the data folder: the index while the files are copied. As long as it is there, the restore is not finished. */
-const WORK_FOLDER = 'restoring';
+const WORK_FOLDER = 'unfinished-restore';
 
 export async function isRestoreUnfinished({ dataDir }: DatabaseSettings): Promise<boolean> {
   return (await orMissing(stat(join(dataDir, WORK_FOLDER))).catch(() => undefined)) !== undefined;
