@@ -1,3 +1,5 @@
+/** The audit trail: records, lists and expires its entries. */
+
 import { plural } from '../base/text.js';
 import type { Database } from '../db/database.js';
 

@@ -1,4 +1,5 @@
 /** Small tools for promises and async sequences. */
+
 import pMap from 'p-map';
 
 export interface Deferred<T> {

@@ -1,3 +1,5 @@
+/** The error catalogue: the kinds of expected failure, and helpers to inspect errors. */
+
 /**
  * The error catalogue. A kind becomes a DIMSE status, an HTTP status or an exit code in one place each.
  * Any other error is a bug, and is logged with its stack.

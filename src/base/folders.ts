@@ -1,4 +1,5 @@
 /** Folders and whole files, made so that they survive a power cut. */
+
 import fs from 'node:fs';
 import { chmod, mkdir, open, readdir, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';

@@ -1,4 +1,5 @@
 /** Every fixed limit, with its reason. A declared length is checked against these before anything is allocated. */
+
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 export const GiB = 1024 * MiB;

@@ -1,3 +1,5 @@
+/** Opens a listening port, and explains why that failed. */
+
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
 import { codeOf, Failure, messageOf } from './errors.js';

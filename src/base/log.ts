@@ -1,3 +1,5 @@
+/** Creates the logger, which writes JSON lines or readable text. */
+
 import { destination, pino, stdTimeFunctions, type Logger } from 'pino';
 import { printable } from './text.js';
 

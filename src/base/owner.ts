@@ -1,3 +1,5 @@
+/** Identifies this process in claims and locks, and tells whether another process has died. */
+
 import { createHash } from 'node:crypto';
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';

@@ -1,3 +1,5 @@
+/** Formats text for people, and decodes text files. */
+
 import { Failure } from './errors.js';
 
 /** Text from the network, made safe for a terminal or a log line. */

@@ -1,3 +1,5 @@
+/** Validates input with zod, and holds the schemas that several folders share. */
+
 import { z } from 'zod';
 import { InvalidFields } from './errors.js';
 

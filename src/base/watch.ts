@@ -1,4 +1,5 @@
-/** How a long task is watched and stopped. */
+/** The options by which a long task reports progress and is cancelled. */
+
 export interface Watch {
   signal?: AbortSignal;
   onProgress?: (done: number, total?: number) => void;

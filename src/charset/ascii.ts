@@ -1,4 +1,5 @@
 /** ASCII tests and the DICOM delimiters, which all character sets share. */
+
 import { isAscii } from 'node:buffer';
 
 export const ESC = '\x1b';

@@ -1,4 +1,5 @@
 /** The defined terms of Specific Character Set (PS3.3 C.12.1.1.2), and their aliases. */
+
 import type { DeclarableSet } from './character-set.js';
 import { GB18030, GBK, UTF8 } from './encodings.js';
 import { IR } from './graphic-sets.js';

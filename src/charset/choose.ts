@@ -1,4 +1,5 @@
 /** Chooses the character set for decoding and for responses, from what the peer declares and its node's options. */
+
 import { isDeclarable, type CharacterSet, type CharsetPolicy, type DeclarableSet } from './character-set.js';
 import { UTF8 } from './encodings.js';
 import { DEFAULT_REPERTOIRE, LATIN1, parseCharacterSet } from './parse.js';

@@ -1,4 +1,5 @@
 /** Sets without code extensions: UTF-8, GB18030, GBK (PS3.3 Table C.12-5), and encodings with no DICOM term. */
+
 import iconv from 'iconv-lite';
 import { ESC, isPlainBytes, isPlainText } from './ascii.js';
 import type { CharacterSet, DeclarableSet } from './character-set.js';

@@ -1,4 +1,5 @@
 /** The graphic sets that ISO 2022 escapes designate (PS3.3 Tables C.12-3 and C.12-4), built on iconv-lite's tables. */
+
 import iconv from 'iconv-lite';
 import { ESC } from './ascii.js';
 

@@ -1,4 +1,5 @@
 /** Decodes and encodes text in every character set of PS3.3 C.12.1.1.2. */
+
 export { isPlainText } from './ascii.js';
 export { CHARACTER_SETS } from './catalogue.js';
 export type { CharacterSet, CharsetPolicy } from './character-set.js';

@@ -1,4 +1,5 @@
 /** Decodes text that uses ISO 2022 code extensions. */
+
 import { ESC, isFreeText, resetsState } from './ascii.js';
 import { designatedAt, IR, REPLACEMENT, type GraphicSet, type Repertoire } from './graphic-sets.js';
 

@@ -1,4 +1,5 @@
 /** Encodes text with ISO 2022 code extensions. */
+
 import { resetsState } from './ascii.js';
 import { IR, type GraphicSet, type Repertoire } from './graphic-sets.js';
 

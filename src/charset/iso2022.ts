@@ -1,4 +1,5 @@
 /** Builds a CharacterSet from ISO 2022 graphic sets. */
+
 import { ESC, isFreeText, isPlainBytes, isPlainText } from './ascii.js';
 import type { DeclarableSet } from './character-set.js';
 import { transliterate } from './transliterate.js';

@@ -1,4 +1,5 @@
 /** Parses a value of Specific Character Set, or an encoding name, into a CharacterSet. */
+
 import { isMultiByte, definitionOf, spellingKey, type Registration } from './catalogue.js';
 import type { CharacterSet, DeclarableSet } from './character-set.js';
 import { namedEncoding } from './encodings.js';

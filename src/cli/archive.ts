@@ -1,3 +1,5 @@
+/** Assembles the archive's parts, and opens the archive for a command. */
+
 import { userInfo } from 'node:os';
 import type { Command } from 'commander';
 import { Audit, type Actor } from '../audit/audit.js';

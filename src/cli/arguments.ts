@@ -1,3 +1,5 @@
+/** Parses the arguments and options that several commands share, and handles Ctrl-C. */
+
 import { Option } from 'commander';
 import { Failure, isFailure } from '../base/errors.js';
 import { findTag, keywordOf } from '../dicom/dictionary.js';

@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+/** The entry point of the `filmroom` command. */
+
 import { Command, CommanderError } from 'commander';
 import { codeOf, InvalidFields, isFailure } from '../base/errors.js';
 import { VERSION } from '../base/version.js';

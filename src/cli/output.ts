@@ -1,3 +1,5 @@
+/** Terminal output: lines, tables, JSON and progress bars. */
+
 import { printable } from '../base/text.js';
 
 /** One line on standard output. What came from the network cannot steer the terminal. */

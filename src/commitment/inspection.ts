@@ -1,3 +1,5 @@
+/** Decides which instances can be committed, by checking their files against their checksums. */
+
 import { inParallel } from '../base/async.js';
 import type { Log } from '../base/log.js';
 import type { InstanceReader } from '../storage/archive/index.js';

@@ -1,3 +1,5 @@
+/** Sends commitment reports on a new association, from the job queue. */
+
 import { within } from '../base/async.js';
 import { Failure, isFailure } from '../base/errors.js';
 import { PLAIN_SYNTAXES } from '../dicom/syntaxes.js';

@@ -1,3 +1,5 @@
+/** Builds and sends a commitment report (N-EVENT-REPORT). */
+
 import type { Audit } from '../audit/audit.js';
 import { within } from '../base/async.js';
 import { Failure } from '../base/errors.js';

@@ -1,3 +1,5 @@
+/** Sends commitment reports on the association that the requests came on. */
+
 import { within } from '../base/async.js';
 import { isFailure } from '../base/errors.js';
 import { causeOf } from '../db/errors.js';

@@ -1,3 +1,5 @@
+/** Storage Commitment Push Model as SCP (PS3.4 J.3). */
+
 import { plural } from '../base/text.js';
 import { PLAIN_SYNTAXES } from '../dicom/syntaxes.js';
 import { SopClass } from '../dicom/uids.js';
@@ -10,7 +12,6 @@ import type { ReportParts } from './report.js';
 import { SameAssociation } from './same-association.js';
 import { checkAction, JOB_KIND, parseRequest, type Commitment } from './transaction.js';
 
-/** Storage Commitment Push Model as SCP (PS3.4 J.3). */
 export function commitmentService(parts: InspectionParts & ReportParts, alwaysNewAssociation: boolean): Service {
   const { holdings, jobs, audit } = parts;
   const reporters = new WeakMap<Association, SameAssociation>();

@@ -1,3 +1,5 @@
+/** A storage commitment request: its types, its failure reasons and its parsing. */
+
 import type { Actor } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import type { Dataset } from '../dicom/dataset.js';

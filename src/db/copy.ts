@@ -1,4 +1,5 @@
 /** Copies a whole database: to a SQLite file for a backup, and from SQLite to PostgreSQL. */
+
 import { chmod, copyFile, mkdtemp, open, rename, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

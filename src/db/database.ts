@@ -1,3 +1,5 @@
+/** The Database class: reads, write transactions and deferred writes. */
+
 import type { Knex } from 'knex';
 import { chunked } from '../base/async.js';
 import type { Log } from '../base/log.js';

@@ -1,4 +1,5 @@
 /** SQLite and PostgreSQL behind one interface. Nothing outside db/ asks which of them it has. */
+
 import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
 import knex, { type Knex } from 'knex';

@@ -1,4 +1,5 @@
 /** What the errors of both databases mean. */
+
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
 
 /** A unique or foreign key stopped the write. */

@@ -1,4 +1,5 @@
 /** Opens the database, and creates or migrates it. */
+
 import { access, constants, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';

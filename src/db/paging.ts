@@ -1,4 +1,5 @@
 /** Reads long tables page by page. */
+
 import type { Knex } from 'knex';
 import type { Row } from './database.js';
 

@@ -1,3 +1,5 @@
+/** Reserves disk space so that SQLite can still be opened on a full disk. */
+
 import { randomBytes } from 'node:crypto';
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';

@@ -1,3 +1,5 @@
+/** A knex client for SQLite that caches prepared statements and begins its transactions IMMEDIATE. */
+
 import { createRequire } from 'node:module';
 import type { Knex } from 'knex';
 import { LRUCache } from 'lru-cache';

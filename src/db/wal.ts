@@ -1,4 +1,5 @@
 /** Keeps SQLite's write-ahead log from growing without bound. */
+
 import { stat } from 'node:fs/promises';
 import { orMissing } from '../base/folders.js';
 import { Limits } from '../base/limits.js';

@@ -1,4 +1,5 @@
 /** Fills the demo archive with nodes, worklist items, studies and a rejected caller. */
+
 import type { Database } from '../db/database.js';
 import { RIGHTS } from '../nodes/node.js';
 import type { NodeTable } from '../nodes/table.js';

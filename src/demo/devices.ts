@@ -1,4 +1,5 @@
 /** Simulates the devices of a small clinic, over real associations. */
+
 import { Failure, isFailure } from '../base/errors.js';
 import { IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
 import type { Association } from '../dimse/association.js';

@@ -1,4 +1,5 @@
 /** Builds the demo's instances, with the modules that they all share (PS3.3 C.7). */
+
 import { endianness } from 'node:os';
 import { characterSetFor } from '../charset/index.js';
 import { Dataset, type Fields } from '../dicom/dataset.js';

@@ -1,4 +1,5 @@
 /** The demo's patients. */
+
 import type { Fields } from '../dicom/dataset.js';
 
 function patient(id: string, name: string, born: string, sex: string, charset: string) {

@@ -1,4 +1,5 @@
 /** The settings of the demo archive. */
+
 import { createServer } from 'node:net';
 import { generatePassword } from '../accounts/secrets.js';
 import type { Settings } from '../settings/definitions.js';

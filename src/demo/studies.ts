@@ -1,4 +1,5 @@
 /** All the instances of the demo. */
+
 import { ctStudy } from './exams/ct.js';
 import { endoscopyStudy } from './exams/endoscopy.js';
 import { mrStudy } from './exams/mr.js';

@@ -1,4 +1,5 @@
 /** The demo's temporary data folder, and its removal on exit. */
+
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

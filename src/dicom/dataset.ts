@@ -1,4 +1,5 @@
 /** Dataset: a decoded DICOM data set in memory. */
+
 import { SPECIFIC_CHARACTER_SET, tagOf, vrOf, type Tag } from './dictionary.js';
 import type { Vr } from './vr.js';
 

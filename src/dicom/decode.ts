@@ -1,4 +1,5 @@
 /** Decodes bytes into a Dataset. */
+
 import { characterSetFor, type CharacterSet, type CharsetPolicy } from '../charset/index.js';
 import { isFailure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';

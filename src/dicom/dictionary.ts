@@ -1,4 +1,5 @@
 /** The data dictionary (PS3.6): tags, keywords and VRs, taken from dcmjs. */
+
 import { createRequire } from 'node:module';
 import { isVr, type Vr } from './vr.js';
 

@@ -1,4 +1,5 @@
 /** Encodes a Dataset as bytes. */
+
 import { LATIN1, responseCharacterSet, type CharacterSet, type CharsetPolicy } from '../charset/index.js';
 import { Dataset, isBulk } from './dataset.js';
 import { formatTag, ITEM, SPECIFIC_CHARACTER_SET } from './dictionary.js';

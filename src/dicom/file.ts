@@ -1,4 +1,5 @@
 /** Reads a data set from an open file, in pieces. */
+
 import { Failure } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
 import type { CharsetPolicy } from '../charset/index.js';

@@ -1,4 +1,5 @@
 /** A fast encoder for command sets and meta groups. */
+
 import { tagOf, vrOf } from './dictionary.js';
 import { LONG_HEADER, SHORT_HEADER } from './header.js';
 import { LONG_VRS, paddingOf } from './vr.js';

@@ -1,4 +1,5 @@
 /** Reads and writes element headers: tag, VR and length (PS3.5 7.1). */
+
 import { vrOf, type Tag } from './dictionary.js';
 import type { Layout } from './syntaxes.js';
 import { LONG_VRS, vrFromBytes, type Vr } from './vr.js';

@@ -1,4 +1,5 @@
 /** Streaming decompression for the Deflated transfer syntax. */
+
 import { once } from 'node:events';
 import { createInflateRaw } from 'node:zlib';
 import { Failure, isFailure } from '../base/errors.js';

@@ -1,4 +1,5 @@
 /** Converts between a Dataset and the DICOM JSON model (PS3.18 F). */
+
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { UTF8 } from '../charset/index.js';

@@ -1,4 +1,5 @@
 /** Reads and writes the header of a Part 10 file: preamble, prefix and meta group. */
+
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import type { Dataset } from './dataset.js';

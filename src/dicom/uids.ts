@@ -1,4 +1,5 @@
 /** Filmroom's implementation UID, the UIDs of common SOP classes, and UID generation. */
+
 import { randomUUID } from 'node:crypto';
 import { VERSION } from '../base/version.js';
 

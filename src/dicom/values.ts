@@ -1,4 +1,5 @@
 /** Converts an element's value between bytes and text, by its VR. */
+
 import { isPlainText, type CharacterSet } from '../charset/index.js';
 import { Failure } from '../base/errors.js';
 import { hexTag } from './dictionary.js';

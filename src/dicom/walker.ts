@@ -1,4 +1,5 @@
 /** A streaming parser for data sets, which reports each element to a visitor. */
+
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { formatTag, ITEM, ITEM_DELIMITER, PIXEL_DATA, SEQUENCE_DELIMITER } from './dictionary.js';

@@ -1,4 +1,5 @@
 /** Assembles incoming PDV fragments into DIMSE messages. */
+
 import { Queue } from '../base/async.js';
 import { Failure } from '../base/errors.js';
 import { Limits, MiB } from '../base/limits.js';

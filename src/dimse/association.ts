@@ -1,4 +1,5 @@
 /** An established association: sends and receives DIMSE messages, and handles cancel, timeout and release. */
+
 import { deferred, Queue, within } from '../base/async.js';
 import { Failure, messageOf } from '../base/errors.js';
 import { MiB } from '../base/limits.js';

@@ -1,4 +1,5 @@
 /** Encodes and decodes DIMSE command sets (PS3.7 E). */
+
 import { isFailure } from '../base/errors.js';
 import { LATIN1 } from '../charset/index.js';
 import { tagOf, vrOf } from '../dicom/dictionary.js';

@@ -1,4 +1,5 @@
 /** The socket under an association: PDU framing, back-pressure, control PDUs and closing. */
+
 import type { Socket } from 'node:net';
 import { deferred, Queue, type Deferred } from '../base/async.js';
 import { Failure, isFailure, messageOf } from '../base/errors.js';

@@ -1,4 +1,5 @@
 /** Splits outgoing messages into P-DATA PDUs. */
+
 import { KiB } from '../base/limits.js';
 import { PDU_HEADER, PDV_HEADER, PduType } from './framer.js';
 

@@ -1,4 +1,5 @@
 /** Splits the incoming byte stream into PDUs and PDVs (PS3.8 9.3). */
+
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 

@@ -1,4 +1,5 @@
 /** Association establishment, as acceptor and as requestor. */
+
 import type { Socket } from 'node:net';
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';

@@ -1,4 +1,5 @@
 /** Reads and writes the items of A-ASSOCIATE PDUs (PS3.8 9.3.2) where dcmjs-dimse does not. */
+
 import { PDU_HEADER, ProtocolError } from './framer.js';
 
 /** The types of the variable items. */

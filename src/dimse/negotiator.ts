@@ -2,6 +2,7 @@
  * The adapter to dcmjs-dimse, which encodes and decodes every PDU but P-DATA. The library never gets the socket: used
  * the usual way, it holds whole instances in memory, drops private elements, and has no back-pressure.
  */
+
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import dcmjsDimse from 'dcmjs-dimse';

@@ -1,4 +1,5 @@
 /** DIMSE status codes: their values, their descriptions, and the status for each error. */
+
 import dcmjsDimse from 'dcmjs-dimse';
 import { Failure, isFailure } from '../base/errors.js';
 import { printable } from '../base/text.js';

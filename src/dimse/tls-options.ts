@@ -1,3 +1,5 @@
+/** Builds Node.js TLS options from the TLS settings and their PEM files. */
+
 import { constants, createPrivateKey, X509Certificate } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { isIP } from 'node:net';
@@ -12,7 +14,6 @@ import { codeOf, Failure, messageOf } from '../base/errors.js';
 import { decodeTextFile } from '../base/text.js';
 import { environmentName, type Settings } from '../settings/definitions.js';
 
-// From the TLS settings and their PEM files to what Node.js takes.
 
 export type TlsSettings = Pick<Settings, Extract<keyof Settings, `tls${string}`>>;
 type FileSetting = 'tlsCert' | 'tlsKey' | 'tlsCa';

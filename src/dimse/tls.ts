@@ -1,4 +1,5 @@
 /** The TLS handshake as server and as client, and the likely cause of each failure. */
+
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { connect, createServer, type ConnectionOptions, type TlsOptions, type TLSSocket } from 'node:tls';

@@ -1,3 +1,5 @@
+/** Keeps outgoing associations open briefly after a batch, so that a series which is still arriving needs only one. */
+
 import { Tally, type Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';

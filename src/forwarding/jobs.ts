@@ -1,3 +1,5 @@
+/** Queues the jobs that send instances to a node. */
+
 import { plural } from '../base/text.js';
 import type { Database, Transaction } from '../db/database.js';
 import { enqueue } from '../jobs/queue.js';

@@ -1,3 +1,5 @@
+/** Forwarding rules: stores them, and queues a job for each arriving instance that matches. */
+
 import { LRUCache } from 'lru-cache';
 import { z } from 'zod';
 import { Failure, InvalidFields, isFailure } from '../base/errors.js';

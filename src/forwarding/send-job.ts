@@ -1,3 +1,5 @@
+/** Runs the jobs that send instances to a node. */
+
 import type { Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';

@@ -1,3 +1,5 @@
+/** Records which servers are running, by a heartbeat in the database. */
+
 import { OWNER, ownerIsDead } from '../base/owner.js';
 import type { Database, Transaction } from '../db/database.js';
 

@@ -1,3 +1,5 @@
+/** The durable job queue, in the `jobs` table. */
+
 import type { Knex } from 'knex';
 import { chunked } from '../base/async.js';
 import { Failure, isFailure, messageOf, type FailureKind } from '../base/errors.js';

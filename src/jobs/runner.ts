@@ -1,3 +1,5 @@
+/** Runs queued jobs through their handlers, and retries those that fail. */
+
 import { setTimeout as pause } from 'node:timers/promises';
 import { isFailure } from '../base/errors.js';
 import type { Log } from '../base/log.js';

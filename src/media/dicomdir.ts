@@ -1,3 +1,5 @@
+/** Builds and encodes a DICOMDIR. */
+
 import { Dataset } from '../dicom/dataset.js';
 import { ITEM, tagOf } from '../dicom/dictionary.js';
 import { encodeDataset, encodeMessage } from '../dicom/encode.js';

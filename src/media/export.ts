@@ -1,3 +1,5 @@
+/** Exports instances to a folder, as a file set with a DICOMDIR. */
+
 import { readdir, rm } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
 import { codeOf, Failure, messageOf } from '../base/errors.js';

@@ -1,3 +1,5 @@
+/** Produces the files of a DICOM file set as streams, for a folder or a ZIP. */
+
 import { createHash } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { collect } from '../base/async.js';

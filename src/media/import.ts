@@ -1,3 +1,5 @@
+/** Imports instances from files, folders and DICOMDIR media. */
+
 import { createReadStream } from 'node:fs';
 import { inParallel } from '../base/async.js';
 import { Failure, isFailure } from '../base/errors.js';

@@ -1,3 +1,5 @@
+/** The DICOMDIR record types, their keys, and the record type of each SOP class. */
+
 /** A kind of directory record and its keys (PS3.3 F.5). */
 export interface RecordType {
   name: string;

@@ -1,3 +1,5 @@
+/** Takes the keys of a DICOMDIR record from an instance, and makes them valid. */
+
 import { Dataset, isBulk, type Fields } from '../dicom/dataset.js';
 import { isPrivate, tagOf, vrOf } from '../dicom/dictionary.js';
 import type { Vr } from '../dicom/vr.js';

@@ -1,3 +1,5 @@
+/** Finds the files to import, in folders and in DICOMDIRs. */
+
 import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { LRUCache } from 'lru-cache';

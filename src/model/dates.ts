@@ -1,4 +1,5 @@
 /** Dates and times (DA, TM, DT): normalisation, ordering and ranges. */
+
 import type { Vr } from '../dicom/vr.js';
 
 const FORMS: Partial<Record<Vr, { valid: RegExp; digits: number }>> = {

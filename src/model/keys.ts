@@ -1,4 +1,5 @@
 /** The query keys of each level, and the index columns that store them. */
+
 import { tagOf, vrOf, type Tag } from '../dicom/dictionary.js';
 import type { Vr } from '../dicom/vr.js';
 

@@ -1,4 +1,5 @@
 /** Attribute matching (PS3.4 C.2.2.2): parses a query key, and tests values against it. */
+
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { FREE_TEXT_VRS, NUMBER_VRS, type Vr } from '../dicom/vr.js';

@@ -1,4 +1,5 @@
 /** The Query/Retrieve information models and their SOP classes. */
+
 import { depthOf, UNIQUE_KEYS, type Level } from './keys.js';
 
 /** A Query/Retrieve information model (PS3.4 C.6). */

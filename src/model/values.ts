@@ -1,4 +1,5 @@
 /** Key values: their form in the index, matching them in memory, and describing them for the audit trail. */
+
 import { createHash } from 'node:crypto';
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';

@@ -1,4 +1,5 @@
 /** Validates a node's host (an address, a range or a name), and matches a caller's address against it. */
+
 import { lookup } from 'node:dns/promises';
 import ipaddr from 'ipaddr.js';
 import { LRUCache } from 'lru-cache';

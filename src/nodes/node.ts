@@ -1,4 +1,5 @@
 /** A node (a remote DICOM application): its fields, their defaults and their validation. */
+
 import { z } from 'zod';
 import { aeTitle, validate, wholeNumber } from '../base/validate.js';
 import { isKnownCharacterSet } from '../charset/index.js';

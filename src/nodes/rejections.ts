@@ -1,4 +1,5 @@
 /** The list of recently rejected callers. */
+
 import { Limits } from '../base/limits.js';
 import { printable } from '../base/text.js';
 import type { Database, Row } from '../db/database.js';

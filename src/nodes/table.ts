@@ -1,4 +1,5 @@
 /** The node table: adds, edits and looks up nodes, with a short-lived cache. */
+
 import { LRUCache } from 'lru-cache';
 import { within } from '../base/async.js';
 import { Failure, InvalidFields } from '../base/errors.js';

@@ -1,3 +1,5 @@
+/** C-FIND as SCP (PS3.4 C.4.1.3). */
+
 import { setImmediate } from 'node:timers/promises';
 import type { Audit } from '../audit/audit.js';
 import { plural } from '../base/text.js';
@@ -9,7 +11,6 @@ import { charsetOf, datasetOf, MATCHES_PER_TURN, type Reply, type Session } from
 import type { IndexReader } from '../storage/index/index.js';
 import { parseQuery, responder } from './identifier.js';
 
-/** C-FIND as SCP (PS3.4 C.4.1.3). */
 export async function* find(
   request: Request,
   session: Session,

@@ -1,3 +1,5 @@
+/** Converts between C-FIND and retrieve identifiers (PS3.4 C.4) and the index's queries. */
+
 import { Failure } from '../base/errors.js';
 import { LATIN1 } from '../charset/index.js';
 import { contentOf, Dataset, type Element } from '../dicom/dataset.js';
@@ -8,7 +10,6 @@ import { uniqueKeys, type Model } from '../model/models.js';
 import { hasWildcard } from '../model/wildcard.js';
 import type { Query } from '../storage/index/index.js';
 
-// Between the identifiers of PS3.4 C.4 and the index's queries.
 
 /** What a padded `*` reads as, from a client that writes every key as text. */
 const STAR_AS_US = String(Buffer.from('* ').readUInt16LE());

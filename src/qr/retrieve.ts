@@ -1,3 +1,5 @@
+/** C-MOVE and C-GET as SCP. */
+
 import { Tally, type Audit } from '../audit/audit.js';
 import { collect, within } from '../base/async.js';
 import { isFailure } from '../base/errors.js';

@@ -1,3 +1,5 @@
+/** The Query/Retrieve services, for each information model. */
+
 import { PLAIN_SYNTAXES } from '../dicom/syntaxes.js';
 import { Operation } from '../dimse/command.js';
 import { MODELS } from '../model/models.js';

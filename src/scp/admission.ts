@@ -1,3 +1,5 @@
+/** Accepts or rejects an association request, and gives the reason and the remedy for a rejection. */
+
 import type { IncomingAssociation } from '../dimse/handshake.js';
 import { ContextResult, Reject, type Acceptance, type RejectCode } from '../dimse/negotiation.js';
 import type { Node } from '../nodes/node.js';

@@ -1,3 +1,5 @@
+/** Counts associations across all workers, and slows a caller that opens too many. */
+
 import { setTimeout as pause } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { Limits } from '../base/limits.js';
@@ -5,7 +7,6 @@ import type { LiveAssociation } from './protocol.js';
 
 const MINUTE_MS = 60_000;
 
-/** Counts associations across all workers, and slows a caller that opens too many. */
 export class AssociationLimiter {
   private readonly live = new Map<number, LiveAssociation>();
   /** Each caller's latest calls. Callers that share a `*` row are not slowed for each other. */

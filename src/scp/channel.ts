@@ -1,3 +1,5 @@
+/** Remote procedure calls between the supervisor and a child process, over Node's IPC channel. */
+
 import type { SendHandle } from 'node:child_process';
 import { deferred, type Deferred } from '../base/async.js';
 import { messageOf } from '../base/errors.js';

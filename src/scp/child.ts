@@ -1,3 +1,5 @@
+/** The start-up and shutdown that all of the supervisor's child processes share. */
+
 import type { Socket } from 'node:net';
 import { deferred } from '../base/async.js';
 import { isFailure } from '../base/errors.js';

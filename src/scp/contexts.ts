@@ -1,3 +1,5 @@
+/** Negotiates presentation contexts, by the services on offer and the caller's rights. */
+
 import { EXPLICIT_LITTLE } from '../dicom/syntaxes.js';
 import { Operation } from '../dimse/command.js';
 import { ContextResult, type Acceptance, type AssociationRequest, type Context } from '../dimse/negotiation.js';

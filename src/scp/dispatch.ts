@@ -1,3 +1,5 @@
+/** Passes each DIMSE request to its service's handler, and sends the responses. */
+
 import type { Audit } from '../audit/audit.js';
 import { isFailure } from '../base/errors.js';
 import { plural } from '../base/text.js';

@@ -1,7 +1,8 @@
+/** The messages between the supervisor and its child processes. */
+
 import type { Socket } from 'node:net';
 import type { Settings } from '../settings/definitions.js';
 
-// What the supervisor and its children say to each other.
 
 export interface LiveAssociation {
   /** The connection's number, which the log also shows. */

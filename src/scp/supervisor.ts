@@ -1,3 +1,5 @@
+/** The main process: listens, hands each connection to a pre-forked worker, and replaces children that die. */
+
 import { fork, type ChildProcess } from 'node:child_process';
 import { createServer, type Server, type Socket } from 'node:net';
 import { deferred, started, within, type Deferred } from '../base/async.js';

@@ -1,4 +1,4 @@
-// How children are started. `npm run bench` shows what a change here does.
+/** The environment and V8 flags of the child processes. `npm run bench` shows the effect of a change here. */
 
 /** What the administrator's environment sets wins over these. */
 export const CHILD_ENVIRONMENT = {

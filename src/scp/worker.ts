@@ -1,3 +1,5 @@
+/** Serves the connections that the supervisor hands to one worker process. */
+
 import type { Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import type { TlsOptions } from 'node:tls';

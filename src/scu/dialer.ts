@@ -1,3 +1,5 @@
+/** Opens associations to other nodes. */
+
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';

@@ -1,3 +1,5 @@
+/** C-ECHO as SCU (PS3.4 A). */
+
 import { Failure } from '../base/errors.js';
 import { EXPLICIT_LITTLE, IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
 import { SopClass } from '../dicom/uids.js';

@@ -1,3 +1,5 @@
+/** Chooses the presentation contexts to propose, and the one to send each instance on. */
+
 import { Limits } from '../base/limits.js';
 import { DEFLATED, EXPLICIT_BIG, EXPLICIT_LITTLE, IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
 import type { Context, Proposal } from '../dimse/negotiation.js';

@@ -1,3 +1,5 @@
+/** The Query/Retrieve service as SCU (PS3.4 C.4.1.2, C.4.2.2). */
+
 import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';
 import type { CharsetPolicy } from '../charset/index.js';

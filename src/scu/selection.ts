@@ -1,3 +1,5 @@
+/** Plans the queries that find what a user's keys select on another node. */
+
 import type { Dataset } from '../dicom/dataset.js';
 import { findTag } from '../dicom/dictionary.js';
 import { depthOf, keyFor, type Level, type Values } from '../model/keys.js';

@@ -1,3 +1,5 @@
+/** C-STORE as SCU (PS3.4 B), for C-MOVE, C-GET, forwarding and `filmroom send`. */
+
 import { setImmediate } from 'node:timers/promises';
 import { started } from '../base/async.js';
 import { Failure, isFailure, messageOf } from '../base/errors.js';

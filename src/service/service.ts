@@ -1,3 +1,5 @@
+/** The interface that each DICOM service implements, and helpers to read a request. */
+
 import type { Actor, Tally } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import type { Log } from '../base/log.js';

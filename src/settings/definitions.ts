@@ -1,4 +1,5 @@
 /** All the settings, collected from their sections, and the Settings type. */
+
 import { dicom } from './sections/dicom.js';
 import { dicomweb } from './sections/dicomweb.js';
 import { jobs } from './sections/jobs.js';

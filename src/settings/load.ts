@@ -1,4 +1,5 @@
 /** Loads and validates the settings from the defaults, the YAML file and the environment. */
+
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';

@@ -1,4 +1,5 @@
 /** How a setting is defined, and the schemas that several settings share. */
+
 import { validate as isCron } from 'node-cron';
 import { z } from 'zod';
 import { wholeNumber } from '../base/validate.js';

@@ -1,4 +1,5 @@
 /** Streams a binary value from a file, whole or in part, in little-endian order. */
+
 import { Failure } from '../base/errors.js';
 import { isBulk, type Dataset, type Element } from '../dicom/dataset.js';
 import { formatTag, tagOf, type Tag } from '../dicom/dictionary.js';

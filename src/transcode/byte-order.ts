@@ -1,4 +1,5 @@
 /** Chooses the VR of pixel data, and the word size for swapping its bytes. */
+
 import { PIXEL_DATA, type Tag } from '../dicom/dictionary.js';
 import type { Vr } from '../dicom/vr.js';
 

@@ -1,4 +1,5 @@
 /** Converts a stored data set to another transfer syntax or to UTF-8, as a stream. */
+
 import { pipeline, Readable } from 'node:stream';
 import { createDeflateRaw } from 'node:zlib';
 import { Failure } from '../base/errors.js';

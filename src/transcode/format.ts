@@ -1,4 +1,5 @@
 /** The pixel format of a frame, as the data set describes it, and a frame's size. */
+
 import { Failure } from '../base/errors.js';
 import { Limits, MiB } from '../base/limits.js';
 import type { Dataset } from '../dicom/dataset.js';

@@ -1,4 +1,5 @@
 /** Finds the frames in encapsulated pixel data (PS3.5 A.4). */
+
 import { Failure, isFailure } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
 import { isBulk, type Bulk, type Dataset } from '../dicom/dataset.js';

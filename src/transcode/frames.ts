@@ -1,4 +1,5 @@
 /** Reads and decodes frames, counted from 0. The data set must come from readDataset or readImageDataset. */
+
 import { Failure } from '../base/errors.js';
 import { isBulk, type Dataset, type Element } from '../dicom/dataset.js';
 import type { DicomFile } from '../dicom/file.js';

@@ -1,4 +1,5 @@
 /** Reads a data set only as far as its Pixel Data. */
+
 import { KiB } from '../base/limits.js';
 import type { Dataset } from '../dicom/dataset.js';
 import { DatasetBuilder } from '../dicom/decode.js';

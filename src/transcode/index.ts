@@ -1,4 +1,5 @@
 /** Conversion between transfer syntaxes, access to frames, and rendering. Codecs load on first use, in threads. */
+
 export { canConvert, convert, padded, type Conversion } from './convert.js';
 export { readBulk, type Bytes } from './bulk.js';
 export { PIXEL_TAGS, type PixelFormat } from './format.js';

@@ -1,4 +1,5 @@
 /** Runs frame decoding and rendering in the thread pool, off the event loop. */
+
 import { availableParallelism } from 'node:os';
 import { Limits } from '../base/limits.js';
 import type { DecodedFrame, PixelFormat } from './format.js';

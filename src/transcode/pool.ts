@@ -1,4 +1,5 @@
 /** A piscina thread pool with a deadline for each job, whose errors are Failures. */
+
 import type { Piscina } from 'piscina';
 import { Failure, messageOf, type FailureKind } from '../base/errors.js';
 

@@ -1,4 +1,5 @@
 /** Reads byte ranges (spans) of a stored data set, deflated or not. */
+
 import { Failure } from '../base/errors.js';
 import { MiB } from '../base/limits.js';
 import { readInflated, readRange, type DicomFile } from '../dicom/file.js';

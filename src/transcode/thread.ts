@@ -1,4 +1,5 @@
 /** The entry point of a thread in the pool: decodes a frame, and renders it if asked. */
+
 import { isFailure, messageOf } from '../base/errors.js';
 import { decode } from './codecs/decode.js';
 import type { Job } from './offload.js';

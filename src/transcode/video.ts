@@ -1,4 +1,5 @@
 /** Reads the bitstream of a video instance by byte range. */
+
 import { Failure } from '../base/errors.js';
 import { isBulk, type Dataset } from '../dicom/dataset.js';
 import { PIXEL_DATA } from '../dicom/dictionary.js';

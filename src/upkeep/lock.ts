@@ -1,3 +1,5 @@
+/** A lock file with a heartbeat, which keeps two backups, restores or reindexes from running at once. */
+
 import { readFile, rm, stat, utimes, writeFile } from 'node:fs/promises';
 import { codeOf, Failure } from '../base/errors.js';
 import { orMissing } from '../base/folders.js';

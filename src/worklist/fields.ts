@@ -1,4 +1,5 @@
 /** Validates keyword values from a form, a RIS or the command line, and sets them on a worklist item. */
+
 import { InvalidFields } from '../base/errors.js';
 import { LATIN1 } from '../charset/index.js';
 import { Dataset } from '../dicom/dataset.js';

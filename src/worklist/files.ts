@@ -1,4 +1,5 @@
 /** Reads worklist requests from DICOM and JSON files. */
+
 import { open, type FileHandle } from 'node:fs/promises';
 import { parseTree, printParseErrorCode, type ParseError } from 'jsonc-parser';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';

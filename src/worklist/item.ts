@@ -1,4 +1,5 @@
 /** A worklist item: its states, its scheduled procedure step and its database columns. */
+
 import { randomBytes } from 'node:crypto';
 import { Failure } from '../base/errors.js';
 import type { Row } from '../db/database.js';

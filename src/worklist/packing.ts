@@ -1,4 +1,5 @@
 /** Converts data sets and values to text for the worklist's database columns. */
+
 import type { Dataset } from '../dicom/dataset.js';
 import { decodeDataset } from '../dicom/decode.js';
 import { SPECIFIC_CHARACTER_SET } from '../dicom/dictionary.js';

@@ -1,4 +1,5 @@
 /** Stores Modality Performed Procedure Steps (MPPS), and updates the worklist items that they refer to. */
+
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
 import type { Actor } from '../audit/audit.js';
 import { contentOf, type Dataset } from '../dicom/dataset.js';

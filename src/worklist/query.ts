@@ -1,4 +1,5 @@
 /** Matches worklist items against a C-FIND identifier, and builds the responses (PS3.4 K.2.2, K.6.1.2.2). */
+
 import { contentOf, Dataset, type Element } from '../dicom/dataset.js';
 import { isPrivate, keywordOf, tagOf, type Tag } from '../dicom/dictionary.js';
 import { NUMBER_VRS } from '../dicom/vr.js';

@@ -1,4 +1,5 @@
 /** The Modality Worklist and MPPS services, as SCP. */
+
 import { setImmediate } from 'node:timers/promises';
 import type { Audit } from '../audit/audit.js';
 import { plural } from '../base/text.js';

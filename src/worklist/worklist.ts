@@ -1,4 +1,5 @@
 /** The worklist table: adds, edits, lists and removes scheduled procedure steps. */
+
 import { createHash } from 'node:crypto';
 import { Failure, InvalidFields } from '../base/errors.js';
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';

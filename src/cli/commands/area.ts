@@ -1,3 +1,5 @@
+/** `filmroom area`: manages the storage areas. */
+
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { formatBytes } from '../../base/text.js';

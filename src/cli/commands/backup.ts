@@ -1,3 +1,5 @@
+/** `filmroom backup`: updates a backup folder. */
+
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { formatBytes, plural } from '../../base/text.js';

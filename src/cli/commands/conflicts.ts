@@ -1,3 +1,5 @@
+/** `filmroom conflicts`: lists instance, patient and study conflicts. */
+
 import type { Command } from 'commander';
 import { withExistingArchive } from '../archive.js';
 import { formatTime, sayJson, sayTable } from '../output.js';

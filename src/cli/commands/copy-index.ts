@@ -1,3 +1,5 @@
+/** `filmroom copy-index`: copies the SQLite index to PostgreSQL. */
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';

@@ -1,3 +1,5 @@
+/** `filmroom demo`: runs a temporary archive with generated studies. */
+
 import type { Command } from 'commander';
 import { FIRST_ADMIN } from '../../accounts/accounts.js';
 import { say } from '../output.js';

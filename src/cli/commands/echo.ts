@@ -1,3 +1,5 @@
+/** `filmroom echo`: sends a C-ECHO to a node. */
+
 import type { Command } from 'commander';
 import { echo } from '../../scu/echo.js';
 import { withArchive } from '../archive.js';

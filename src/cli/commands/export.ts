@@ -1,3 +1,5 @@
+/** `filmroom export`: writes instances as a file set with a DICOMDIR. */
+
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { Tally } from '../../audit/audit.js';

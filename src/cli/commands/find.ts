@@ -1,3 +1,5 @@
+/** `filmroom find`: queries another node by C-FIND. */
+
 import type { Command } from 'commander';
 import { plural } from '../../base/text.js';
 import type { Dataset } from '../../dicom/dataset.js';

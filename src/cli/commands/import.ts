@@ -1,3 +1,5 @@
+/** `filmroom import`: stores instances from files, folders and DICOMDIR media. */
+
 import type { Command } from 'commander';
 import { Tally } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';

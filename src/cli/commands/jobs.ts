@@ -1,3 +1,5 @@
+/** `filmroom jobs`: lists, retries and removes queued jobs. */
+
 import { Option, type Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';

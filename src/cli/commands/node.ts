@@ -1,3 +1,5 @@
+/** `filmroom node`: manages the node table, and lists rejected callers. */
+
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { canonicalHost } from '../../nodes/hosts.js';

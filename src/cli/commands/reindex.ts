@@ -1,3 +1,5 @@
+/** `filmroom reindex`: rebuilds the index from the files. */
+
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';

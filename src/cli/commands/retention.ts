@@ -1,3 +1,5 @@
+/** `filmroom retention`: sets, previews and runs retention. */
+
 import type { Command } from 'commander';
 import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';

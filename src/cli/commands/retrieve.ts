@@ -1,3 +1,5 @@
+/** `filmroom retrieve`: fetches instances from another node by C-MOVE. */
+
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';

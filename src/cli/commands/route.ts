@@ -1,3 +1,5 @@
+/** `filmroom route`: manages the forwarding rules. */
+
 import type { Command } from 'commander';
 import { describeRoute } from '../../forwarding/routes.js';
 import { describeKeys } from '../../model/values.js';

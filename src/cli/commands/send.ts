@@ -1,3 +1,5 @@
+/** `filmroom send`: sends instances to another node by C-STORE. */
+
 import type { Command } from 'commander';
 import { Tally } from '../../audit/audit.js';
 import { collect } from '../../base/async.js';

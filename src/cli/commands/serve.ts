@@ -1,3 +1,5 @@
+/** `filmroom serve`: runs the server. */
+
 import { once } from 'node:events';
 import type { Command } from 'commander';
 import { Accounts, FIRST_ADMIN } from '../../accounts/accounts.js';

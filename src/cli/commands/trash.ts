@@ -1,3 +1,5 @@
+/** `filmroom trash`: deletes instances, and lists, restores and empties the trash. */
+
 import type { Command } from 'commander';
 import { Tally } from '../../audit/audit.js';
 import { chunked, collect } from '../../base/async.js';

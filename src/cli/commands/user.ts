@@ -1,3 +1,5 @@
+/** `filmroom user`: manages accounts and API tokens. */
+
 import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { Accounts } from '../../accounts/accounts.js';

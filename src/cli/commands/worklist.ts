@@ -1,3 +1,5 @@
+/** `filmroom worklist`: manages worklist items, and lists performed procedure steps. */
+
 import { existsSync } from 'node:fs';
 import { Option, type Command } from 'commander';
 import { Failure } from '../../base/errors.js';

@@ -1,3 +1,5 @@
+/** The background process, for work that must not stall an association: the web server, jobs and schedules. */
+
 import { within } from '../../base/async.js';
 import { causeOf } from '../../db/errors.js';
 import { connectDatabase } from '../../db/open.js';
@@ -11,7 +13,6 @@ import { deviceJobs, deviceTasks } from '../wiring/devices.js';
 import { logTrouble, upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
 import { startWeb, webJobs } from '../wiring/web.js';
 
-// The forked process for all that must not stall an association: the web server, jobs and schedules.
 
 /** A long first sweep goes on beside the running server. */
 const FIRST_SWEEP_MS = 3000;

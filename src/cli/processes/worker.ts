@@ -1,3 +1,5 @@
+/** The entry point of a worker process, which serves associations. */
+
 import { connectDatabase } from '../../db/open.js';
 import { queryRetrieveServices } from '../../qr/services.js';
 import { runChild } from '../../scp/child.js';
@@ -7,7 +9,6 @@ import { storageService } from '../../storage/archive/index.js';
 import { assemble } from '../archive.js';
 import { deviceServices } from '../wiring/devices.js';
 
-// A forked process that serves associations.
 
 await runChild(async (settings, log, supervisor) => {
   const archive = assemble(settings, connectDatabase(settings, log), log);

@@ -1,3 +1,5 @@
+/** Wires up storage commitment, the worklist and MPPS: their services, jobs and scheduled tasks. */
+
 import { DAY_MS } from '../../base/time.js';
 import { Holdings } from '../../commitment/holdings.js';
 import { commitmentJobs } from '../../commitment/new-association.js';

@@ -1,3 +1,5 @@
+/** Wires up the HTTP routes of DICOMweb, the metrics and the OHIF viewer. */
+
 import { Router } from 'express';
 import type { Auth } from '../../accounts/auth.js';
 import { ohif, OHIF_PATH } from '../../dicomweb/ohif/routes.js';

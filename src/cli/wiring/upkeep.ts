@@ -1,3 +1,5 @@
+/** Wires up the forwarding and maintenance jobs, and the scheduled maintenance tasks. */
+
 import { plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
 import { FORWARD, SEND } from '../../forwarding/jobs.js';

@@ -1,3 +1,5 @@
+/** Wires up the web interface and the JSON API, and starts the HTTP server. */
+
 import { Auth } from '../../accounts/auth.js';
 import { jobsApi } from '../../admin/api/jobs.js';
 import { nodesApi } from '../../admin/api/nodes.js';

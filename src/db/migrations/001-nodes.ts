@@ -1,3 +1,5 @@
+/** The tables of storage areas, nodes and rejected callers. */
+
 import type { Knex } from 'knex';
 
 export async function createNodes(db: Knex): Promise<void> {

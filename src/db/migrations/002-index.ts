@@ -1,4 +1,5 @@
 /** The tables of the index, as format 1 has them. */
+
 import type { Knex } from 'knex';
 import { textType } from '../dialects.js';
 

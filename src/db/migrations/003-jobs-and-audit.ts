@@ -1,3 +1,5 @@
+/** The tables of jobs, schedules, running servers and the audit trail. */
+
 import type { Knex } from 'knex';
 
 export async function createJobsAndAudit(db: Knex): Promise<void> {

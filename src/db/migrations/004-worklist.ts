@@ -1,3 +1,5 @@
+/** The tables of worklist items and performed procedure steps. */
+
 import type { Knex } from 'knex';
 import { textType } from '../dialects.js';
 

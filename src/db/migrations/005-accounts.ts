@@ -1,3 +1,5 @@
+/** The tables of accounts, login sessions and API tokens. */
+
 import type { Knex } from 'knex';
 
 export async function createAccounts(db: Knex): Promise<void> {

@@ -1,3 +1,5 @@
+/** The tables of forwarding rules, maintenance state, findings, restores from the trash and reindexing. */
+
 import { randomUUID } from 'node:crypto';
 import type { Knex } from 'knex';
 import { textType } from '../dialects.js';

@@ -1,4 +1,5 @@
 /** Area markers, moves that fail one by one, trash that remembers its study, and schedules that catch up. */
+
 import type { Knex } from 'knex';
 
 export async function addSafeguards(db: Knex): Promise<void> {

@@ -1,3 +1,5 @@
+/** The list of schema migrations. */
+
 import type { Knex } from 'knex';
 import { createNodes } from './001-nodes.js';
 import { createIndex } from './002-index.js';

@@ -1,4 +1,5 @@
 /** The geometry attributes that the demo's CT and MR series share. */
+
 import type { Fields } from '../../dicom/dataset.js';
 import { newUid } from '../../dicom/uids.js';
 import { pixelFormat } from '../instance.js';

@@ -1,4 +1,5 @@
 /** The demo's CT study: a chest series and a PDF report. */
+
 import type { Fields } from '../../dicom/dataset.js';
 import { encodePdf } from '../formats/pdf.js';
 import { code, dateBefore, newSeries, newStudy, type DemoInstance } from '../instance.js';

@@ -1,4 +1,5 @@
 /** The demo's endoscopy study: a still image and an H.264 video. */
+
 import { encodeHeader, UNDEFINED_LENGTH } from '../../dicom/header.js';
 import { ITEM, PIXEL_DATA, SEQUENCE_DELIMITER } from '../../dicom/dictionary.js';
 import { layoutOf } from '../../dicom/syntaxes.js';

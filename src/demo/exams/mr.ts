@@ -1,4 +1,5 @@
 /** The demo's MR study: an axial series of the brain. */
+
 import { newSeries, newStudy, type DemoInstance } from '../instance.js';
 import { PATIENTS } from '../patients.js';
 import { HEAD, headSlices } from '../phantoms/head.js';

@@ -1,4 +1,5 @@
 /** The demo's ultrasound study: one multi-frame echocardiogram. */
+
 import { cine, newSeries, newStudy, pixelFormat, type DemoInstance } from '../instance.js';
 import { PATIENTS } from '../patients.js';
 import { HEART, heartbeat } from '../phantoms/heart.js';

@@ -1,4 +1,5 @@
 /** Writes an MP4 file with one H.264 track of key frames (ISO/IEC 14496-12 and -15). */
+
 import { pictureParameters, sequenceParameters, type Format } from './h264.js';
 
 function numbers(size: number, values: number[]): Buffer {

@@ -1,4 +1,5 @@
 /** A square image on which the phantoms are drawn as ellipses. */
+
 import { clamp } from './noise.js';
 
 export interface Brush {

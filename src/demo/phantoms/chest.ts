@@ -1,4 +1,5 @@
 /** A CT chest phantom in Hounsfield units. In mm: x to the patient's left, y to the back, z down from slice 1. */
+
 import { Canvas, crossSection } from './canvas.js';
 import { clamp, grainFor, mix, ramp, randomFrom } from './noise.js';
 

@@ -1,4 +1,5 @@
 /** A colonoscopy phantom: a texture of the colon's lining, which each frame samples by angle and depth. */
+
 import { clamp, mix, noise, ramp } from './noise.js';
 
 export const COLON = { width: 384, height: 288, frames: 100, rate: 25 };

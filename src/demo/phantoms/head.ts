@@ -1,4 +1,5 @@
 /** A T2-weighted MR head phantom. In millimetres: x to the patient's left, y to the back, z up. */
+
 import { Canvas, crossSection } from './canvas.js';
 import { grainFor, mix, noise, ramp } from './noise.js';
 

@@ -1,4 +1,5 @@
 /** An ultrasound phantom: one heartbeat in the apical four-chamber view. */
+
 import { Canvas } from './canvas.js';
 import { clamp, mix, noise, ramp } from './noise.js';
 

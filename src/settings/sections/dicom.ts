@@ -1,4 +1,5 @@
 /** The settings of the DICOM listener and its associations. */
+
 import { availableParallelism } from 'node:os';
 import { aeTitle, wholeNumber } from '../../base/validate.js';
 import { listOf, port, setting, text } from '../setting.js';

@@ -1,4 +1,5 @@
 /** The settings of DICOMweb and the OHIF viewer. */
+
 import { listOf, setting, text } from '../setting.js';
 
 const origin = text

@@ -1,4 +1,5 @@
 /** The settings of job retries, storage commitment and worklist clean-up. */
+
 import { wholeNumber } from '../../base/validate.js';
 import { flag, setting } from '../setting.js';
 

@@ -1,4 +1,5 @@
 /** The settings of the log. */
+
 import { oneOf, setting } from '../setting.js';
 
 export const log = {

@@ -1,3 +1,5 @@
+/** The settings of the data folder, the database, storage limits and clean-up. */
+
 import { wholeNumber } from '../../base/validate.js';
 import { listOf, schedule, setting, text, uid } from '../setting.js';
 

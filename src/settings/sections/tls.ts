@@ -1,4 +1,5 @@
 /** The settings of DICOM over TLS. */
+
 import { flag, oneOf, port, setting, text } from '../setting.js';
 
 const file = (about: string) => setting(text.optional(), undefined, about, { path: true });

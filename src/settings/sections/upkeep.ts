@@ -1,3 +1,5 @@
+/** The settings of forwarding retries, the integrity check, retention and backups. */
+
 import { wholeNumber } from '../../base/validate.js';
 import { schedule, setting, text } from '../setting.js';
 

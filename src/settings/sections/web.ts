@@ -1,4 +1,5 @@
 /** The settings of the HTTP server and of logins. */
+
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
 import { wholeNumber } from '../../base/validate.js';

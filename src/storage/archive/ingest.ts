@@ -1,4 +1,5 @@
 /** The one way in, for C-STORE, STOW-RS, upload and import. */
+
 import { createHash } from 'node:crypto';
 import { codeOf, Failure, isFailure } from '../../base/errors.js';
 import { Limits, MiB } from '../../base/limits.js';

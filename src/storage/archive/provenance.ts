@@ -1,4 +1,5 @@
 /** The meta group of a stored file, which records its sender, its time of arrival and its checksum. */
+
 import { z } from 'zod';
 import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';

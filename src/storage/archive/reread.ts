@@ -1,4 +1,5 @@
 /** Reads from a stored file what the index says of it. */
+
 import { Failure } from '../../base/errors.js';
 import type { CharsetPolicy } from '../../charset/index.js';
 import { examineFile, walkFile } from '../../dicom/file.js';

@@ -1,4 +1,5 @@
 /** Takes an instance's index values from its data set. */
+
 import { Failure } from '../../base/errors.js';
 import { Limits, MiB } from '../../base/limits.js';
 import { characterSetFor, type CharsetPolicy } from '../../charset/index.js';

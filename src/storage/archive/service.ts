@@ -1,4 +1,5 @@
 /** The Storage service class as SCP. */
+
 import { Failure } from '../../base/errors.js';
 import { isStandardStorageClass } from '../../dicom/storage-classes.js';
 import { TRANSFER_SYNTAXES } from '../../dicom/syntaxes.js';

@@ -1,4 +1,5 @@
 /** Deleting, restoring, and emptying the trash. */
+
 import { setTimeout as pause } from 'node:timers/promises';
 import { chunked } from '../../base/async.js';
 import { codeOf, Failure, isFailure } from '../../base/errors.js';

@@ -1,4 +1,5 @@
 /** One directory that is laid out as a storage area. It does not know which area it is; FileStore checks that. */
+
 import { access, constants, open, rm, rmdir, stat, statfs } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { Failure } from '../../base/errors.js';

@@ -1,4 +1,5 @@
 /** The folders inside one area's directory: making, syncing, listing and removing them. */
+
 import { lstat, rmdir, stat } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
 import { LRUCache } from 'lru-cache';

@@ -1,4 +1,5 @@
 /** The file in an area's directory that says which area of which archive it is. */
+
 import { readFile, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { z } from 'zod';

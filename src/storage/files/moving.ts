@@ -1,4 +1,5 @@
 /** Moves one file, also to another disk, and never at the cost of its only copy. */
+
 import { createHash, randomUUID } from 'node:crypto';
 import { open, readdir, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';

@@ -1,4 +1,5 @@
 /** A file that is being written in an area's incoming folder, and gets its place once it is whole and synced. */
+
 import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';

@@ -1,4 +1,5 @@
 /** Makes a copy of the database fit to be the index of a backup folder, or of a data folder that is restored from one. */
+
 import type { Transaction } from '../../db/database.js';
 import type { FileAddress } from '../files/index.js';
 import { pathInBackup } from './areas.js';

@@ -1,4 +1,5 @@
 /** The `conflicts` table: clashes that an admin should look at. */
+
 import { Failure } from '../../base/errors.js';
 import type { Database, Transaction } from '../../db/database.js';
 

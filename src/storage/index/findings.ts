@@ -1,4 +1,5 @@
 /** The `findings` table: what verify, the integrity check and reindex have found wrong. */
+
 import type { Knex } from 'knex';
 import type { Database, Transaction } from '../../db/database.js';
 import { countRows } from '../../db/paging.js';

@@ -1,4 +1,5 @@
 /** The `instances` table: the current version of each instance. */
+
 import { insertRows, type Database, type Reader, type Row, type Transaction } from '../../db/database.js';
 import { columnsFor, requireKey } from '../../model/values.js';
 import { valuesOf } from './lineages.js';

@@ -1,4 +1,5 @@
 /** The `ledger` table: what the archive remembers of itself between runs, as one JSON value for each name. */
+
 import { Failure } from '../../base/errors.js';
 import type { Database, Reader, Transaction } from '../../db/database.js';
 import type { Cursor } from './listing.js';

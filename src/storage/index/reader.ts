@@ -1,4 +1,5 @@
 /** The one search of the index. */
+
 import { chunked, started } from '../../base/async.js';
 import type { Database, Row } from '../../db/database.js';
 import { TABLES, type Values } from '../../model/keys.js';

@@ -2,6 +2,7 @@
  * Turns a query into SQL that narrows the search to candidates; model/matching.ts then decides. So "matches" has one
  * meaning, on both databases and in the worklist. Only names from the table of keys enter the SQL text.
  */
+
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import {

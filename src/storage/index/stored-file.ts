@@ -1,4 +1,5 @@
 /** What the index knows of a stored file, and the columns that hold it. */
+
 import type { CharsetPolicy } from '../../charset/index.js';
 import type { Values } from '../../model/keys.js';
 import type { FileAddress } from '../files/index.js';

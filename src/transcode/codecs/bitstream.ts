@@ -1,4 +1,5 @@
 /** Parses JPEG, JPEG-LS and JPEG 2000 headers, since decoders allocate by those and not by the data set. */
+
 import { Failure } from '../../base/errors.js';
 
 export interface Bitstream {

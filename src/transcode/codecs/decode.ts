@@ -1,4 +1,5 @@
 /** Decodes one frame to native pixels, with the codec for its transfer syntax. */
+
 import { inflateRawSync } from 'node:zlib';
 import { Failure } from '../../base/errors.js';
 import { isNative, syntaxName } from '../../dicom/syntaxes.js';

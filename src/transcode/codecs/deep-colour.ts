@@ -1,4 +1,5 @@
 /** Decodes colour JPEG 2000 of more than 8 bits, of which dcmjs-codecs keeps only the low byte. */
+
 import { createRequire } from 'node:module';
 
 interface J2KDecoder {

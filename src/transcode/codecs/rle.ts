@@ -1,4 +1,5 @@
 /** The RLE Lossless decoder (PS3.5 G). */
+
 import { Failure } from '../../base/errors.js';
 import type { PixelFormat } from '../format.js';
 

@@ -1,4 +1,5 @@
 /** Rearranges decoded samples. Typed arrays have the machine's byte order, which is taken to be little endian. */
+
 import { Failure } from '../../base/errors.js';
 
 type Samples = Uint8Array | Int8Array | Uint16Array | Int16Array | Uint32Array | Int32Array;

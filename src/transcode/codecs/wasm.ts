@@ -1,4 +1,5 @@
 /** The only module that calls the WebAssembly codecs of dcmjs-codecs. */
+
 import { createRequire } from 'node:module';
 import type * as Codecs from 'dcmjs-codecs';
 

@@ -1,4 +1,5 @@
 /** Reads a frame's display parameters from its data set: modality LUT, VOI, inversion, padding and palette. */
+
 import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';

@@ -1,4 +1,5 @@
 /** Reads and applies modality, VOI and palette colour lookup tables. */
+
 import { Failure } from '../../base/errors.js';
 import { KiB } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';

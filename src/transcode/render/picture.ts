@@ -1,4 +1,5 @@
 /** The greyscale and colour pipelines: from stored values to 8-bit grey or RGB (PS3.4 N.2). */
+
 import { Failure } from '../../base/errors.js';
 import { ybrToRgb } from '../codecs/samples.js';
 import type { DecodedFrame, PixelFormat } from '../format.js';

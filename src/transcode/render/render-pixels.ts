@@ -1,4 +1,5 @@
 /** The part of rendering that runs in the thread pool: from decoded pixels to PNG or JPEG. */
+
 import { encode as encodePng } from 'fast-png';
 import { encodeBaselineJpeg } from '../codecs/wasm.js';
 import type { DecodedFrame } from '../format.js';

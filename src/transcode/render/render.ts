@@ -1,4 +1,5 @@
 /** Renders a frame as PNG or JPEG: checks the options, and passes the work to the thread pool. */
+
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';

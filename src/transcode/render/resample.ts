@@ -1,4 +1,5 @@
 /** Crops, scales and flips an 8-bit picture. */
+
 import type { Picture } from './picture.js';
 
 export interface Size {

@@ -1,4 +1,5 @@
 /** Extracts the stored values from a frame's native pixels. */
+
 import { Failure } from '../../base/errors.js';
 import { interleave, samplesOf } from '../codecs/samples.js';
 import { isSubsampled, type DecodedFrame } from '../format.js';

@@ -1,4 +1,5 @@
 /** Plans the replacement of encapsulated pixel data with native pixel data. */
+
 import { Failure } from '../../base/errors.js';
 import { LATIN1 } from '../../charset/index.js';
 import { PIXEL_DATA, tagOf, vrOf } from '../../dicom/dictionary.js';

@@ -1,4 +1,5 @@
 /** The state of one nesting level (the data set, or an item) during a rewrite. */
+
 import type { CharacterSet } from '../../charset/index.js';
 import type { Tag } from '../../dicom/dictionary.js';
 import { encodeHeader, UNDEFINED_LENGTH, type Header } from '../../dicom/header.js';

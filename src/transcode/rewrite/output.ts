@@ -1,4 +1,5 @@
 /** Collects the output of a rewrite, and calculates the lengths of sequences, items and groups. */
+
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import { UNDEFINED_LENGTH } from '../../dicom/header.js';

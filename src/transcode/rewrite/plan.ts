@@ -1,4 +1,5 @@
 /** The types that describe what a rewrite changes in a data set. */
+
 import type { CharsetPolicy } from '../../charset/index.js';
 import type { Tag } from '../../dicom/dictionary.js';
 import type { Layout } from '../../dicom/syntaxes.js';

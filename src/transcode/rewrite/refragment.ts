@@ -1,4 +1,5 @@
 /** Repairs encapsulated pixel data whose fragments have odd lengths. */
+
 import { isFailure } from '../../base/errors.js';
 import { ITEM, PIXEL_DATA, SEQUENCE_DELIMITER } from '../../dicom/dictionary.js';
 import type { DicomFile } from '../../dicom/file.js';

@@ -1,4 +1,5 @@
 /** Rewrites a data set element by element, following a Plan. */
+
 import { Failure, isFailure } from '../../base/errors.js';
 import { KiB, Limits } from '../../base/limits.js';
 import { characterSetFor, type CharacterSet } from '../../charset/index.js';

@@ -1,4 +1,5 @@
 /** The first pass of a conversion, which finds odd lengths, encapsulated values and malformed sequences. */
+
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import { LATIN1 } from '../../charset/index.js';

@@ -1,4 +1,5 @@
 /** Writes one element's value during a rewrite: byte order, padding and conversion to UTF-8. */
+
 import type { CharacterSet } from '../../charset/index.js';
 import { formatTag, type Tag } from '../../dicom/dictionary.js';
 import { encodeHeader } from '../../dicom/header.js';

@@ -1,4 +1,5 @@
 /** Moves an archive's index from SQLite to PostgreSQL. */
+
 import { Failure } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Watch } from '../../base/watch.js';

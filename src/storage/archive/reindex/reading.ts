@@ -1,4 +1,5 @@
 /** Reads one file for a reindex, as far as it can be read. */
+
 import { Failure, isFailure, messageOf } from '../../../base/errors.js';
 import type { CharsetPolicy } from '../../../charset/character-set.js';
 import { examineFile, walkFile } from '../../../dicom/file.js';

@@ -1,4 +1,5 @@
 /** The second half of a reindex: it replaces the index with what the survey holds. */
+
 import { isDeepStrictEqual } from 'node:util';
 import type { Database, Transaction } from '../../../db/database.js';
 import {

@@ -1,4 +1,5 @@
 /** The first half of a reindex: it reads every file into the `survey` table, and leaves the index alone. */
+
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { chunked, inParallel } from '../../../base/async.js';
