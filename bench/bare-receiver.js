@@ -7,8 +7,8 @@ import { Fragmenter } from '../dist/dimse/fragmenter.js';
 import { Framer, PduType } from '../dist/dimse/framer.js';
 import { FIXED_PART, ItemType, readItems, withItems } from '../dist/dimse/items.js';
 
-// What this machine allows: a receiver that syncs a file, its folder and one row, and does nothing else. It admits
-// anyone, reads no element and computes no checksum. Run as a child process, with a folder as its argument.
+// The fastest that this machine can store: a receiver that syncs a file, its folder and one row, and does nothing else.
+// It admits anyone, reads no element and computes no checksum. Run as a child process, with a folder as its argument.
 
 const folder = process.argv[2];
 const folderFd = openSync(folder, 'r');

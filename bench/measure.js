@@ -9,7 +9,7 @@ export const ROUNDS = 5;
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-/** Seconds. What was written to prepare is flushed first, so that nobody's sync pays for it. */
+/** Seconds. Data written during set-up is flushed first, so that it does not slow the measured syncs. */
 export async function timed(work) {
   execFileSync('sync');
   const start = performance.now();
@@ -17,7 +17,9 @@ export async function timed(work) {
   return (performance.now() - start) / 1000;
 }
 
-/** Runs each contender's round in turn, `count` times: each one's median, and the median of second over each. */
+/**
+ * Runs the rounds in turn, `count` times. Returns each one's median time, and its median speed relative to the second.
+ */
 export async function race(rounds, count = ROUNDS) {
   const times = Array.from({ length: count }, () => []);
   for (const turn of times) for (const round of rounds) turn.push(await round());
@@ -26,7 +28,7 @@ export async function race(rounds, count = ROUNDS) {
 }
 
 export function check(condition, what) {
-  if (!condition) throw new Error(`The benchmark is void: ${what}`);
+  if (!condition) throw new Error(`The benchmark is invalid: ${what}`);
 }
 
 /** As many private elements as a real scanner writes. */

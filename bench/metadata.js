@@ -54,7 +54,7 @@ async function timed(url) {
 }
 
 async function measure(root, path) {
-  // The login is checked, and the connection made, outside the clock.
+  // The login is checked, and the connection made, before timing starts.
   await timed(`${root}/studies`);
   const runs = [];
   for (let run = 0; run <= LATER_REQUESTS; run++) {

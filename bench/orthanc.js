@@ -27,7 +27,7 @@ const storing =
 const moving = (older) => async (server) => {
   const series = seriesOnDisk(500, 512);
   await push(server, series);
-  // A file whose time has changed is checked as an older one is.
+  // Changing a file's time makes the server treat it as an older file.
   if (older) for (const path of server.parts?.filesIn('current') ?? []) utimesSync(path, 0, 0);
   const keys = keyFlags({ QueryRetrieveLevel: 'STUDY', StudyInstanceUID: series.study });
   const move = () => dcmtk('movescu', server, ['-v', '--study', '-aem', 'SINK', ...keys]);

@@ -5,7 +5,7 @@ import { startArchive } from '../test/support/archive.js';
 import { startOrthanc } from '../test/support/orthanc.js';
 import { scratchFolder } from '../test/support/scratch.js';
 
-/** With the defaults that it has in service. `sinkPort` is where the move destination SINK listens. */
+/** With its production defaults. `sinkPort` is where the move destination SINK listens. */
 export function startFilmroom({ sinkPort = 104, ...more } = {}) {
   const nodes = [{ aeTitle: 'SINK', port: sinkPort }];
   return startArchive({ workers: Math.min(availableParallelism(), 8), minFreeMegabytes: 500, nodes, ...more });

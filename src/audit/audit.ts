@@ -30,7 +30,7 @@ export interface AuditEntry {
 type AuditRow = Omit<AuditEntry, 'patientIds' | 'studyUids'> & { patient_ids: string; study_uids: string };
 
 const MOST_DETAIL_CHARACTERS = 2000;
-/** A tally with this many studies is written out and begun again, so that its memory is bounded. */
+/** A Tally writes its entry and starts a new one at this many studies, which bounds its memory. */
 const MOST_SUBJECTS = 200;
 
 const clean = (text: string) => text.replaceAll('\0', '');
@@ -44,7 +44,7 @@ export class Audit {
     private readonly now: () => number = Date.now,
   ) {}
 
-  /** Written a moment later, so that it costs a transfer no commit. */
+  /** Written a moment later, so that a transfer does not wait for an extra commit. */
   record(actor: Actor, action: Action, detail: string, subjects: readonly Subject[] = []): void {
     const row = {
       at: this.now(),
@@ -58,7 +58,7 @@ export class Audit {
     this.db.insertBehind('audit', row);
   }
 
-  /** Removes the entries from before that time, a few at once so that stores hardly wait. Returns how many. */
+  /** Removes the entries from before that time, in small batches so that stores hardly wait. Returns how many. */
   async removeBefore(time: number, signal?: AbortSignal): Promise<number> {
     for (let total = 0; ;) {
       const count = await this.db.write((trx) =>
@@ -95,7 +95,7 @@ export class Audit {
   }
 }
 
-/** Counts instances, and makes one entry of them. */
+/** Counts instances, and records them as one audit entry. */
 export class Tally {
   private count = 0;
   private readonly subjects = new Map<string, Subject>();

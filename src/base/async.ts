@@ -49,7 +49,7 @@ export function chunked<T>(items: readonly T[], size: number): T[][] {
 
 /**
  * Runs `work` on one batch at a time. What arrives meanwhile forms the next batch, so callers share a sync or a commit
- * without any of them waiting for company. `work` settles each entry; if it throws, the unsettled ones fail.
+ * without waiting for a batch to fill. `work` settles each entry; if it throws, the unsettled ones fail.
  */
 export function batching<In, Out>(
   work: (batch: ({ item: In } & Deferred<Out>)[]) => Promise<void>,

@@ -1,7 +1,7 @@
 /** The error catalogue: the kinds of expected failure, and helpers to inspect errors. */
 
 /**
- * The error catalogue. A kind becomes a DIMSE status, an HTTP status or an exit code in one place each.
+ * A kind becomes a DIMSE status, an HTTP status or an exit code in one place each.
  * Any other error is a bug, and is logged with its stack.
  */
 export type FailureKind =
@@ -13,13 +13,13 @@ export type FailureKind =
   | 'conflict' // clashes with what is already there
   | 'unsupported' // a conversion or an operation that we cannot do
   | 'damaged' // a stored file is missing or fails its checksum
-  | 'resources' // no room, a failed write, a taken port, an absent database
+  | 'resources' // no disk space, a failed write, a port in use, an unavailable database
   | 'unreachable' // no connection to the peer
   | 'rejected' // the peer rejected the association
   | 'refused' // the peer refused the request
   | 'aborted'; // the association ended early
 
-/** An expected failure, whose message names the cause in words fit for an admin. */
+/** An expected failure, whose message names the cause in words that an administrator understands. */
 export class Failure extends Error {
   override readonly name = 'Failure';
 

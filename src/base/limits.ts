@@ -5,7 +5,7 @@ export const MiB = 1024 * KiB;
 export const GiB = 1024 * MiB;
 
 export const Limits = {
-  /** Some peers ignore the maximum that we advertise; past this, a length is a lie and not a habit. */
+  /** Some peers ignore the maximum that we advertise; a length past this is taken to be invalid. */
   pduBytes: 16 * MiB,
   /** 128 contexts, each with every transfer syntax, take about 200 KiB. */
   associationRequestBytes: 1 * MiB,
@@ -23,13 +23,13 @@ export const Limits = {
   sequenceNesting: 128,
   /** A frame is decoded or rendered whole. This fits a colour image of 13,000 pixels a side. */
   frameBytes: 512 * MiB,
-  /** The places of an instance's fragments are held in memory. A whole slide has some hundred thousand. */
+  /** The offsets of an instance's fragments are held in memory. A whole slide has some hundred thousand. */
   fragments: 4_000_000,
   /** A conversion holds the new length of each sequence and item. A large enhanced image has a few hundred thousand. */
   rewrittenLengths: 16_000_000,
   /** A conversion keeps a note of each icon and each garbled sequence. An instance has one or two. */
   irregularElements: 10_000,
-  /** Frames decoded before a conversion gives out its first byte, so that a bad one fails no more than its instance. */
+  /** Frames decoded before a conversion sends its first byte, so that a bad frame fails only its own instance. */
   decodeAheadBytes: 32 * MiB,
   /** The largest frame takes about a minute; a codec that takes longer than this is stuck. */
   codecMs: 180_000,
@@ -39,7 +39,7 @@ export const Limits = {
   indexedValueBytes: 16 * KiB,
   /** A value that the database orders by: PostgreSQL refuses B-tree entries past about 2,700 bytes. */
   orderedValueCharacters: 256,
-  /** A store is refused before its sender gives up, which most do after 30 s, if PostgreSQL hangs. */
+  /** If PostgreSQL hangs, a store is refused before its sender gives up, which most do after 30 s. */
   databaseSilenceMs: 20_000,
   /** A disk that has answered nothing for this long counts as stuck. Most senders give up after 30 s. */
   diskSilenceMs: 20_000,
@@ -49,7 +49,7 @@ export const Limits = {
   presentationContexts: 128,
   /** An HTTP transfer may take any time, but not stand still for longer than this. */
   httpIdleMs: 600_000,
-  /** A form of the admin holds a few dozen short fields. */
+  /** A form of the web interface holds a few dozen short fields. */
   formBodyBytes: 64 * KiB,
   /** A body of the JSON API is held in memory. A worklist item takes a few KiB. */
   jsonBodyBytes: 1 * MiB,

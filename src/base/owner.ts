@@ -14,7 +14,7 @@ function fromProc(read: () => string): string {
   }
 }
 
-/** Process IDs mean the same to all who share this. */
+/** Identifies the host and PID namespace. Process IDs can be compared only where this is equal. */
 const MACHINE = createHash('sha256')
   .update(hostname() + fromProc(() => readlinkSync('/proc/self/ns/pid')))
   .digest('hex')
@@ -23,7 +23,7 @@ const MACHINE = createHash('sha256')
 /** Names this process in claims and file names, so that others can tell when it has died. */
 export const OWNER = `${MACHINE}_${process.pid}`;
 
-/** True only if certain. What a process on another machine held has to be given up by age. */
+/** True only if certain. The claims of a process on another machine can only expire by age. */
 export function ownerIsDead(owner: string): boolean {
   const [machine, pid] = owner.split('_');
   if (machine !== MACHINE || !(Number(pid) > 0)) return false;

@@ -44,7 +44,7 @@ export function settingsOf(command: Command): Settings {
   return loadSettings(command.optsWithGlobals<{ config?: string }>().config);
 }
 
-/** A command speaks for itself, and logs only what goes wrong behind it. */
+/** A command prints its own output, so by default it logs only warnings and errors. */
 export function commandLog({ logLevel, logFormat }: Settings): Log {
   return createLog(logLevel === 'info' ? 'warn' : logLevel, logFormat === 'json' ? 'json' : 'text');
 }
@@ -65,7 +65,7 @@ export function withArchive<T>(command: Command, work: (archive: Archive) => Pro
   return runWith(command, 'nothing', work);
 }
 
-/** For a command that works on held images. Where there is no archive it fails, and creates nothing. */
+/** For a command that works on stored images. Where there is no archive it fails, and creates nothing. */
 export function withExistingArchive<T>(command: Command, work: (archive: Archive) => Promise<T>): Promise<T> {
   return runWith(command, 'database', work);
 }

@@ -20,7 +20,7 @@ export function parsePairs(words: readonly string[]): Values {
   return keys;
 }
 
-/** Pairs that pick instances of this archive. A slip must not pick everything, so each needs a value. */
+/** Pairs that select instances of this archive. A typing mistake must not select everything, so each needs a value. */
 export function parseSelection(words: readonly string[]): Values {
   const keys = requireValues(parsePairs(words));
   try {
@@ -66,7 +66,7 @@ export function modelOption(): Option {
   return choice<Model>('--model <model>', about, Object.fromEntries(MODELS.map((model) => [model.option, model])));
 }
 
-/** Aborts on the first Ctrl-C or SIGTERM, so that a command can end in good order. The second one kills it. */
+/** Aborts on the first Ctrl-C or SIGTERM, so that a command can stop cleanly. The second one kills it. */
 export function interruption(): AbortSignal {
   const controller = new AbortController();
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => controller.abort());

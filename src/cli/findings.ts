@@ -18,7 +18,7 @@ export async function findingPrinter(
   };
 }
 
-/** An empty archive in the wrong data folder must not pass for a sound one. */
+/** An empty archive in the wrong data folder must not be reported as a healthy one. */
 export async function remarkIfEmpty({ settings }: Archive, files: number): Promise<void> {
   if (files > 0) return;
   const nested = await remarkOnNestedBackup(settings);

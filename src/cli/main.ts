@@ -70,7 +70,7 @@ addJobs(program);
 addUser(program);
 addConflicts(program);
 
-program.commandsGroup('Look after the images:');
+program.commandsGroup('Maintain the stored images:');
 addImport(program);
 addExport(program);
 addVerify(program);
@@ -81,7 +81,7 @@ addRetention(program);
 addTrash(program);
 addCopyIndex(program);
 
-program.commandsGroup('Talk to other nodes:');
+program.commandsGroup('Connect to other nodes:');
 addEcho(program);
 addFind(program);
 addRetrieve(program);
@@ -93,7 +93,7 @@ for (const stream of [process.stdout, process.stderr]) {
     if (codeOf(error) !== 'EPIPE') process.exitCode = 1;
   });
 }
-// Patients' data is for the archive's user alone.
+// Only the archive's system user may read patient data.
 process.umask(0o077);
 
 try {

@@ -1,4 +1,6 @@
-/** Decides whether a command may create an archive. One that is run from the wrong folder must not pass for a success. */
+/**
+ * Opens the database for a command. A command run in the wrong folder must not create an archive and seem to succeed.
+ */
 
 import { Failure } from '../base/errors.js';
 import { makePrivateIfUnused } from '../base/folders.js';

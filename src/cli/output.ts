@@ -2,7 +2,7 @@
 
 import { printable } from '../base/text.js';
 
-/** One line on standard output. What came from the network cannot steer the terminal. */
+/** One line on standard output. Control characters are replaced, since the text may come from the network. */
 export function say(line = ''): void {
   process.stdout.write(`${printable(line)}\n`);
 }

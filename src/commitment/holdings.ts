@@ -1,10 +1,10 @@
-/** What the index says about the instances that a commitment request lists. It reads no file. */
+/** Looks up in the index the instances that a commitment request lists. It reads no file. */
 
 import type { Actor } from '../audit/audit.js';
 import type { Deliveries, IndexReader, StoredInstance } from '../storage/index/index.js';
 import { Reason, type Finding, type Reference } from './transaction.js';
 
-/** Whether the requester's own copy, as far as we have seen it, is other than the current version. */
+/** Whether the requester's own copy, as far as we have seen it, differs from the current version. */
 function hasOtherVersion(
   { name, address }: Actor,
   current: StoredInstance,

@@ -27,7 +27,7 @@ export class Inspection {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** What can be committed now. The index has the last word, since it may change while files are read. */
+  /** What can be committed now. The index is checked again last, since it may change while files are read. */
   async judge({ findings: then, requester }: Commitment): Promise<Finding[]> {
     for (;;) {
       const { findings: now, held } = await this.parts.holdings.look(then, requester);
@@ -48,7 +48,7 @@ export class Inspection {
 
   private async read(stored: StoredFile): Promise<void> {
     const damage = await this.parts.reader.findDamage(stored, () => this.signal.throwIfAborted());
-    // A read that we broke off says nothing about the file.
+    // A read that we aborted says nothing about the file.
     this.signal.throwIfAborted();
     this.whole.set(keyOf(stored), damage === undefined);
     if (damage === undefined) return;

@@ -20,18 +20,18 @@ interface Parts extends InspectionParts, ReportParts {
 
 type Line = Omit<Way, 'answerMs'>;
 
-/** How long a device is kept on the line while we read files. */
+/** How long an association stays open, unused, while we read files. */
 const HOLD_MS = 10_000;
 /** The first wait for an answer. It grows with each failure, for a device that is merely slow. */
 const ANSWER_MS = 10_000;
 
-/** The address that the request came from, and the port that its row has now. */
+/** The address that the request came from, and the port that its node has now. */
 async function addressOf({ requester: { name, address } }: Commitment, nodes: NodeTable): Promise<Address> {
   const node = await nodes.match(name, address);
   const cannot = (why: string) => new Failure('unreachable', `Node ${name} at ${address} ${why}`);
   if (!node) throw cannot('is no longer in the node table');
   if (!node.enabled) throw cannot('is disabled');
-  if (node.port === null) throw cannot('has no port to send its report to. Give its row one.');
+  if (node.port === null) throw cannot('has no port to send its report to. Set the port of the node.');
   const certifiedName = isRange(node.host) ? undefined : node.host;
   return { aeTitle: name, host: address, port: node.port, tls: node.tls, certifiedName };
 }
@@ -53,8 +53,8 @@ async function call(commitment: Commitment, { nodes, dialer }: Parts, signal: Ab
 }
 
 /**
- * Returns an open line once the files have been read. A first attempt reads first, so that the device need not wait.
- * A later one calls first, so that gigabytes are not read every 2 s for a device that is switched off.
+ * Returns an open association once the files have been read. A first attempt reads first, so that the device need not
+ * wait. A later one calls first, so that gigabytes are not read every 2 s for a device that is switched off.
  */
 async function prepare(jobs: Job<Commitment>[], inspection: Inspection, dial: () => Promise<Line>): Promise<Line> {
   const early = jobs.every((job) => job.attempts > 0) ? await dial() : undefined;
@@ -78,7 +78,7 @@ async function* reportAll(jobs: Job<Commitment>[], dial: () => Promise<Line>, pa
   try {
     for (const job of jobs) {
       if (signal.aborted) return;
-      // One report that a device chokes on must not use up the attempts of those behind it.
+      // One report that makes a device abort must not use up the attempts of those after it.
       if (!association.isOpen && job !== jobs[0]) {
         yield { job, untried: true };
         continue;
@@ -99,7 +99,10 @@ async function* reportAll(jobs: Job<Commitment>[], dial: () => Promise<Line>, pa
   }
 }
 
-/** Sends the reports that wait for one node. A lane is a node, so it never has two associations from us at once. */
+/**
+ * Sends the reports that wait for one node. Each node has its own lane in the queue, so it never has two associations
+ * from us at once.
+ */
 export function commitmentJobs(parts: Parts, attempts: number): JobHandler<Commitment> {
   return {
     kind: JOB_KIND,

@@ -72,7 +72,7 @@ export async function sendReport(
 
   const outcome = `${plural(committed.length, 'instance')} committed, ${failed.length.toLocaleString('en')} failed`;
   jobs.report(id, { text: outcome });
-  audit.record(requester, 'commit', `Took the report on transaction ${transactionUid}: ${outcome}`);
+  audit.record(requester, 'commit', `Accepted the report on transaction ${transactionUid}: ${outcome}`);
   const about = { node: requester.name, transactionUid, committed: committed.length, failed: failed.length };
   log[failed.length > 0 ? 'warn' : 'info'](about, 'Commitment reported');
 }

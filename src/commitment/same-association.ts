@@ -11,7 +11,7 @@ import { Inspection, type InspectionParts } from './inspection.js';
 import { sendReport, type ReportParts } from './report.js';
 import type { Commitment } from './transaction.js';
 
-/** A device that means to take the report on a new association has released this one by then. */
+/** A device that expects the report on a new association has released this one by then. */
 const GRACE_MS = 500;
 /** Short, since a device that listens only for a new association may give up after 30 s. */
 const ANSWER_MS = 5000;
@@ -24,13 +24,13 @@ interface Waiting {
 }
 
 /**
- * Reports on the association that the requests came on, one at a time. It holds their jobs' claims meanwhile, and
+ * Sends one report at a time. It holds their jobs' claims meanwhile, and
  * what it cannot deliver goes back to the queue together, as it does if this process dies.
  */
 export class SameAssociation {
   private readonly waiting: Waiting[] = [];
   private readonly ended = new AbortController();
-  /** A report has come to nothing here, so no more are tried. */
+  /** A report has failed on this association, so no more are tried. */
   private hopeless = false;
 
   constructor(
@@ -61,7 +61,7 @@ export class SameAssociation {
     const handedBack = isFailure(problem, 'refused')
       ? jobs.fail(ids, jobErrorOf(problem), Date.now() + QUICK_RETRY_MS)
       : jobs.release(ids);
-    // If this fails too, the claims lapse.
+    // If this fails too, the claims expire.
     await handedBack.catch(() => {});
   }
 

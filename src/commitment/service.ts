@@ -39,7 +39,7 @@ export function commitmentService(parts: InspectionParts & ReportParts, alwaysNe
       studyUid: subjects[0]?.studyUid,
       payload,
     };
-    // Claimed, it cannot be reported before the request has been answered.
+    // The job starts out claimed, so that no report is sent before the request has been answered.
     const id = await jobs.addClaimed(job);
     audit.record(caller, 'commit', `Asked for commitment of ${count}, transaction ${transactionUid}`, subjects);
     if (node.port === null) {

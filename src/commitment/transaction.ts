@@ -26,12 +26,12 @@ export interface Reference {
 /** A reference, with the checksum of the version that we hold for it or the reason why it cannot be committed. */
 export type Finding = Reference & ({ sha256: string; reason?: undefined } | { reason: number; sha256?: undefined });
 
-/** A request as its job keeps it. */
+/** A request as stored in its job's payload. */
 export interface Commitment {
   transactionUid: string;
   requester: Actor;
   calledTitle: string;
-  /** What was held when the request came. Nothing that fails here can be committed later. */
+  /** What was stored when the request came. Nothing that fails here can be committed later. */
   findings: Finding[];
 }
 

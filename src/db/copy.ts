@@ -19,7 +19,7 @@ interface Table {
   /** The primary key's columns, or without one, all columns. */
   order: string[];
   keyed: boolean;
-  /** Its first key column counts up by itself. */
+  /** Its first key column is auto-incremented. */
   counted: boolean;
 }
 
@@ -71,7 +71,7 @@ async function copyCounter(from: Knex, to: Transaction, { name, order: [column =
   await to('sqlite_sequence').insert({ name, seq });
 }
 
-/** Replaces the rows of `to` with those of `from`, a transaction that sees one moment. Returns how many. */
+/** Replaces the rows of `to` with those of `from`, a transaction with a consistent snapshot. Returns how many. */
 async function copyTables(
   from: Knex,
   to: Transaction,
@@ -189,7 +189,7 @@ export async function installSqlite(db: Database, dataDir: string): Promise<void
   const [from, to] = [db.dialect.filename ?? '', join(dataDir, SQLITE_FILE)];
   const handle = await open(from, 'r+');
   await handle.sync().finally(() => handle.close());
-  // SQLite would play the old database's log into the new one.
+  // SQLite would replay the old database's log into the new one.
   for (const suffix of ['-wal', '-shm']) await rm(to + suffix, { force: true });
   await syncFolder(dataDir);
   await rename(from, to);

@@ -32,7 +32,7 @@ export class Database {
 
   /**
    * One durable transaction; they run one at a time across all processes. `work` must not wait on the network or call
-   * `write` again, and is run again if it collides with `execute`, which takes no turn.
+   * `write` again, and is run again if it collides with `execute`, which does not take the write lock.
    */
   async write<T>(work: (trx: Transaction) => PromiseLike<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {

@@ -61,7 +61,7 @@ export function sqlite(filename: string): Dialect {
   };
 }
 
-/** `silenceMs`: a connection this silent is cut, so that a database which hangs fails like one that is down. */
+/** `silenceMs`: a connection this silent is closed, so that a database which hangs fails like one that is down. */
 export function postgres(url: string, silenceMs = 0): Dialect {
   const { types } = createRequire(import.meta.url)('pg') as typeof Pg;
   for (const type of [types.builtins.INT8, types.builtins.NUMERIC]) types.setTypeParser(type, Number);

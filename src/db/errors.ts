@@ -11,7 +11,7 @@ export function isDeadlock(error: unknown): boolean {
   return codeOf(error) === '40P01';
 }
 
-/** The driver's words, without the statement that knex puts in front of them. */
+/** The driver's message, without the statement that knex puts in front of them. */
 export function causeOf(error: unknown): string {
   return messageOf(error).split(' - ').at(-1) || (codeOf(error) ?? 'unknown error');
 }
@@ -20,12 +20,14 @@ export function isDatabaseFull(error: unknown): boolean {
   return ['SQLITE_FULL', '53100'].includes(codeOf(error) ?? '');
 }
 
-/** The database is full, locked, read-only or away, which is no bug of ours. */
+/** The database is full, locked, read-only or unreachable, which is no bug of ours. */
 export function isDatabaseUnavailable(error: unknown): boolean {
   return isDatabaseFull(error) || /^(SQLITE_(BUSY|IOERR|READONLY)|ECONNREFUSED|57P0\d)$/.test(codeOf(error) ?? '');
 }
 
-/** Turns an error of the disk or the database into a Failure that says what was being done. A bug stays a bug. */
+/**
+ * Turns an error of the disk or the database into a Failure that says what was being done. Other errors pass through.
+ */
 export async function explained<T>(doing: string, work: Promise<T>): Promise<T> {
   try {
     return await work;

@@ -6,13 +6,13 @@ import { join } from 'node:path';
 import { codeOf } from '../base/errors.js';
 import { KiB } from '../base/limits.js';
 
-// Even to read, SQLite has to make its -shm file of 32 KiB. Without room kept for that, a stopped archive whose disk
-// has filled up could neither serve nor empty its trash.
+// Even to read, SQLite has to make its -shm file of 32 KiB. Without space reserved for that, a stopped archive whose
+// disk has filled up could neither serve nor empty its trash.
 
 const SPARE_FILE = 'index.spare';
 const SPARE_BYTES = 128 * KiB;
 
-/** Runs `open`, and on a full disk once more in the room that an earlier run has kept. */
+/** Runs `open`, and if the disk is full, frees the reserved space and runs it again. */
 export async function withSpareRoom<T>(dataDir: string, open: () => Promise<T>): Promise<T> {
   const path = join(dataDir, SPARE_FILE);
   const giveUp = () => rm(path, { force: true }).catch(() => {});

@@ -38,7 +38,6 @@ function prepare(connection: Database, sql: string): Promise<Statement> {
   });
 }
 
-/** knex's SQLite client, but it keeps prepared statements, and its transactions begin IMMEDIATE. */
 class Client extends Stock {
   override async _query(connection: Database, query: Query): Promise<Query> {
     // A deferred transaction that reads and then writes fails at once if another process wrote in between.

@@ -18,7 +18,7 @@ export async function trimWal({ dialect: { filename } }: Database, mostBytes: nu
   const { writer } = sqlite(filename);
   try {
     await writer.raw(`pragma busy_timeout = ${READER_WAIT_MS}`);
-    // The first copies most of the log without holding anybody up.
+    // The first copies most of the log without blocking anyone.
     for (const mode of ['passive', 'truncate']) await writer.raw(`pragma wal_checkpoint(${mode})`);
   } finally {
     await writer.destroy();

@@ -14,7 +14,6 @@ import { codeOf, Failure, messageOf } from '../base/errors.js';
 import { decodeTextFile } from '../base/text.js';
 import { environmentName, type Settings } from '../settings/definitions.js';
 
-
 export type TlsSettings = Pick<Settings, Extract<keyof Settings, `tls${string}`>>;
 type FileSetting = 'tlsCert' | 'tlsKey' | 'tlsCa';
 

@@ -25,14 +25,13 @@ interface Line {
 
 /** Longer than the gap between two images of a series, and short for a receiver that serves one caller at a time. */
 const LINGER_MS = 3000;
-/** A receiver that hangs up this often in a row is in trouble, and not upset by one instance. */
+/** If a receiver ends this many associations in a row, the fault is its own and not that of one instance. */
 const MOST_BREAKS = 3;
-/** With this accepted, a receiver that takes none of our classes says so, where it might reject the whole call. */
+/** Also proposed, so that a receiver that accepts none of our classes refuses the contexts and not the association. */
 const ECHO = { sopClass: SopClass.Verification, syntaxes: [IMPLICIT_LITTLE] };
 
 const nameOf = ({ sopClassUid, syntax }: Kind) => `${sopClassUid} ${syntax}`;
 
-/** Associations that stay open a little after a batch, so that a series which is still arriving leaves on one. */
 export class AssociationPool {
   private readonly idle = new Map<number, Line>();
   private readonly breaks = new Map<number, number>();
@@ -104,7 +103,7 @@ export class AssociationPool {
     if (fits && old.association.isOpen) return old;
     if (old) await hangUp(old);
 
-    // What the last line carried is proposed again, so that two classes that alternate do not cost a call each time.
+    // The last association's classes are proposed again, so that two classes that alternate can share an association.
     const both = [...wanted, ...expected, ...(old?.kinds.values() ?? [])];
     const kinds = planAssociations(both).length === 1 ? both : wanted;
     const proposals = planAssociations(kinds).flatMap((plan) => plan.proposals);

@@ -11,10 +11,10 @@ export const FORWARD = 'forward';
 /** Queued by a person, for one study. */
 export const SEND = 'send';
 
-/** Only names, so that what goes out is the version that is current then, to where the node is then. */
+/** Only IDs, so that the job uses the instance's version and the node's address that are current when it runs. */
 export interface SendPayload {
   nodeId: number;
-  /** SOP Instance UIDs. Those that have arrived are struck off, and counted. */
+  /** SOP Instance UIDs. Those that have arrived are removed from the list, and counted in `arrived`. */
   uids: string[];
   arrived?: number;
 }

@@ -13,7 +13,7 @@ import type { FollowUp } from '../storage/archive/index.js';
 import type { Sender } from '../storage/index/index.js';
 import { enqueueForward } from './jobs.js';
 
-/** A forwarding rule. It goes when its destination leaves the node table. */
+/** A forwarding rule. It is deleted with its destination node. */
 export interface Route {
   id: number;
   nodeId: number;
@@ -37,7 +37,7 @@ export function describeRoute({ node, source, keys }: Route): string {
   return `${describeKeys(keys)} from ${source ?? 'any source'} to ${node}`;
 }
 
-/** Whether a sender is this node. The same title is, unless it called from another node that we could call too. */
+/** Whether a sender is this node. An equal title is enough, unless the sender matches another node that we can call. */
 export async function isSender(nodes: NodeTable, node: Pick<Node, 'id' | 'aeTitle'>, sender: Sender): Promise<boolean> {
   if (sender.via !== 'dimse' || sender.title !== node.aeTitle) return false;
   const caller = await nodes.match(sender.title, sender.host);

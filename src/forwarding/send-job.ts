@@ -27,14 +27,15 @@ export interface SendJobParts {
   settings: { forwardRetryDays: number };
 }
 
-/** Some receivers report passing trouble with a status that means a lasting one. */
+/** Some receivers report a temporary failure with a status that means a permanent one. */
 const REFUSALS = 3;
-/** A job that is past its days, because the server was off or an admin revived it, still gets this many. */
+/**
+ * A job older than forwardRetryDays, because the server was off or someone retried it, still gets this many attempts.
+ */
 const LEAST_ATTEMPTS = 25;
 
-/** Works off the jobs that send instances to a node. */
 export class SendJobHandler implements JobHandler<SendPayload> {
-  /** Every new job takes its lane's waiting ones along, so only the clock can say when to give up. */
+  /** Each new job also retries the waiting jobs of its lane, so a job is given up by age and not by attempts. */
   readonly attempts = Infinity;
   readonly batchSize: number;
   private readonly lines: AssociationPool;
@@ -72,7 +73,7 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     if (!jobs[0]) return;
     const { target, payload } = jobs[0];
     const rows = await nodes.list();
-    // A node that was removed and added again has a new row.
+    // A node that was removed and added again has a new ID.
     const node =
       rows.find(({ id }) => id === payload.nodeId) ?? rows.find((row) => row.aeTitle === target && isDestination(row));
     if (!node) {
@@ -81,12 +82,12 @@ export class SendJobHandler implements JobHandler<SendPayload> {
       return;
     }
     if (!isDestination(node)) throw new Failure('unreachable', `Node ${node.aeTitle} ${whyNotCallable(node)}`);
-    // An instance that a reindex has not come to yet must not pass for deleted.
+    // An instance that a reindex has not reached yet must not be mistaken for a deleted one.
     if (await new MaintenanceState(db).read('reindex'))
       throw new Failure('resources', 'A reindex has not been finished');
 
     const held = await index.current(jobs.flatMap((job) => job.payload.uids));
-    // An instance that makes the receiver hang up goes last, so that it holds up no others.
+    // An instance that makes the receiver end the association goes last, so that it holds up no others.
     const suspect = (job: Job) => Number(job.errorKind === 'broke-off');
     const sent = new Set<string>();
     const ordered = jobs.toSorted((a, b) => suspect(a) - suspect(b));

@@ -8,7 +8,7 @@ const SILENCE_MS = 3 * BEAT_MS;
 
 /** Tells commands and other servers that this server runs, until the returned function is called. */
 export async function announceServer(db: Database): Promise<() => Promise<void>> {
-  // A full disk or an absent database must not keep the server from answering.
+  // A full disk or an unavailable database must not keep the server from answering.
   const beat = () =>
     db
       .write(async (trx) => {
@@ -26,7 +26,7 @@ export async function announceServer(db: Database): Promise<() => Promise<void>>
   };
 }
 
-/** What the processes of the old database held means nothing in a copy. */
+/** For a copy of the database: drops the server entries and job claims of the original. */
 export async function dropClaims(trx: Transaction): Promise<void> {
   await trx('servers').delete();
   await trx('jobs').where('state', 'running').update({ state: 'waiting', claimed_by: null, claimed_until: null });

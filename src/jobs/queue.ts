@@ -58,7 +58,7 @@ export interface Job<Payload = unknown> extends Required<NewJob<Payload>> {
 
 export type JobSummary = Omit<Job, 'payload'>;
 
-/** A claim lapses this long after its holder last renewed it. */
+/** A claim expires this long after its holder last renewed it. */
 const CLAIM_MS = 20_000;
 
 const SUMMARY = [
@@ -88,7 +88,7 @@ export async function hasOpenJob(from: Reader, studyUid: string): Promise<boolea
   return (await from('jobs').where('study_instance_uid', studyUid).whereNot('state', 'done').first('id')) !== undefined;
 }
 
-/** The durable queue. Any process may add, claim and settle jobs; a JobRunner works them off. */
+/** Any process may add and claim jobs, and record their outcomes. A JobRunner runs them. */
 export class JobQueue {
   constructor(private readonly db: Database) {}
 
@@ -96,7 +96,7 @@ export class JobQueue {
     return this.db.write((trx) => enqueue(trx, job));
   }
 
-  /** Adds a job that this process has claimed from the start. The caller keeps the claim, and settles it. */
+  /** Adds a job that this process has claimed from the start. The caller renews the claim, and records the outcome. */
   addClaimed(job: NewJob): Promise<number> {
     return this.db.write(async (trx) => {
       const id = await enqueue(trx, job);
@@ -133,7 +133,7 @@ export class JobQueue {
     return count;
   }
 
-  /** Gives up one failed or waiting job, or all the failed ones. */
+  /** Removes one failed or waiting job, or all the failed ones. */
   async remove(id: number | 'failed'): Promise<number> {
     const count = await this.db.write((trx) => this.resting(trx, id).delete());
     if (count === 0 && id !== 'failed') throw new Failure('not-found', `No failed or waiting job has the ID ${id}`);
@@ -144,7 +144,7 @@ export class JobQueue {
     await this.db.write((trx) => trx('jobs').where('state', 'done').where('finished_at', '<', before).delete());
   }
 
-  /** After a restart nothing waits out its back-off. */
+  /** Makes every waiting job due now, so that none waits for its back-off after a restart. */
   async hurry(): Promise<void> {
     await this.db.write((trx) => trx('jobs').where('state', 'waiting').update({ due_at: Date.now() }));
   }
@@ -155,7 +155,7 @@ export class JobQueue {
 
   /**
    * Claims a lane's due jobs, and with them those that wait for another attempt, unless a batch of the lane is running.
-   * Those that have failed least go first, so that hopeless jobs hold up no others.
+   * Those that have failed least go first, so that jobs which keep failing delay no others.
    */
   async claimLane(kind: string, lane: string, most: number): Promise<Job[]> {
     const busy = (db: Knex) => db('jobs').where({ state: 'running', kind, lane }).first<object | undefined>('id');
@@ -172,7 +172,7 @@ export class JobQueue {
     });
   }
 
-  /** Claims one waiting job, due or not. The caller renews the claim, and settles it. */
+  /** Claims one waiting job, due or not. The caller renews the claim, and records the outcome. */
   async claim(id: number): Promise<Job | undefined> {
     return (await this.db.write((trx) => this.take(trx, trx('jobs').where({ id, state: 'waiting' }))))[0];
   }
@@ -215,12 +215,12 @@ export class JobQueue {
     });
   }
 
-  /** Hands jobs back untried. */
+  /** Returns jobs to the queue without counting an attempt. */
   release(ids: readonly number[], dueAt = Date.now()): Promise<void> {
     return this.updateOwn(ids, { state: 'waiting', due_at: dueAt, ...UNCLAIMED });
   }
 
-  /** Frees the claims of processes that have died or fallen silent. */
+  /** Frees the claims of processes that have died or stopped renewing them. */
   async releaseAbandoned(): Promise<void> {
     const claims = await this.db
       .read('jobs')

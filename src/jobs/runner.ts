@@ -12,7 +12,7 @@ export interface Outcome {
   error?: JobError;
   /** Another attempt cannot help. */
   final?: boolean;
-  /** It did not get its turn, so no attempt is counted. */
+  /** It was not tried, so no attempt is counted. */
   untried?: boolean;
 }
 
@@ -37,7 +37,7 @@ export function retryDelay(failures: number, longestMs: number): number {
   return Math.min(QUICK_RETRY_MS * 2 ** Math.max(0, failures - QUICK_RETRIES), longestMs);
 }
 
-/** Works off the queue, each lane beside the others. Any number of runners may share one queue. */
+/** Runs the lanes in parallel. Any number of runners may share one queue. */
 export class JobRunner {
   private readonly stopping = new AbortController();
   private readonly batches = new Map<string, Promise<void>>();
@@ -105,7 +105,7 @@ export class JobRunner {
       }
     } catch (error) {
       if (!isFailure(error) && !this.stopping.signal.aborted)
-        this.log.error({ err: error, kind: handler.kind }, 'A job broke down');
+        this.log.error({ err: error, kind: handler.kind }, 'A job failed with an unexpected error');
       problem = jobErrorOf(error);
     } finally {
       stopRenewing();
@@ -122,7 +122,7 @@ export class JobRunner {
       const ids = alike.map((job) => job.id);
       await this.queue.fail(ids, error, retryAt);
       const about = { kind: handler.kind, target: alike[0]?.target, jobs: ids.length, cause: error.message };
-      if (given) this.log.error(about, 'Job failed; retry it from the admin or with "filmroom jobs retry"');
+      if (given) this.log.error(about, 'Job failed; retry it from the web interface or with "filmroom jobs retry"');
       else if (before === 0) this.log.warn(about, 'Job will be tried again');
     }
   }

@@ -59,7 +59,7 @@ function link(entries: Map<string, Entry>): void {
   });
 }
 
-/** Gathers the Basic Directory of a file set (PS3.3 F.3, PS3.10 8.6). */
+/** Collects the Basic Directory of a file set (PS3.3 F.3, PS3.10 8.6). */
 export class Dicomdir {
   private readonly patients = new Map<string, Entry>();
   private readonly people = new Map<string, { name: string; traits: string[] }[]>();

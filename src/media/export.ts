@@ -32,7 +32,9 @@ async function requireRoom(folder: string, planned: Map<string, unknown>): Promi
   }
 }
 
-/** Writes a file set into a folder, synced, so that the medium can be pulled. Returns the instances that it holds. */
+/**
+ * Writes a file set into a folder, synced, so that the medium can be unplugged. Returns the instances that it holds.
+ */
 export async function exportTo(
   parts: { reader: InstanceReader; index: IndexReader; areas: Areas; settings: { dataDir: string } },
   folder: string,

@@ -24,9 +24,9 @@ export interface FileSetEntry {
 export interface FileSetOptions {
   /** Unchanged, and not as Explicit VR Little Endian. Video is always unchanged. */
   asStored?: boolean;
-  /** Told of an instance that cannot be read and is left out. Without it, the sequence throws. */
+  /** Called for an instance that cannot be read and is left out. Without it, the sequence throws. */
   onLeftOut?: (instance: StoredInstance, cause: string) => void;
-  /** Told of an instance that cannot be converted and goes as stored. */
+  /** Called for an instance that cannot be converted and is written as stored. */
   onUnconverted?: (instance: StoredInstance, cause: string) => void;
 }
 
@@ -62,7 +62,7 @@ async function outgoing(opened: OpenInstance, instance: StoredInstance, { asStor
 
 const STUDY_KEYS: Values = Object.fromEntries(keysStoredAt('STUDY').map(({ keyword }) => [keyword, '']));
 
-/** The directory says of a study what the archive does, corrections included, whichever file comes first. */
+/** Takes the study's values from the index, so that the DICOMDIR shows corrections whichever file comes first. */
 async function withStudyValues(dataset: Dataset, index: IndexReader, { id }: StoredInstance): Promise<Dataset> {
   const [match] = await collect(index.search({ level: 'IMAGE', keys: STUDY_KEYS, under: { level: 'IMAGE', id } }));
   for (const [keyword, value] of Object.entries(match?.values ?? {})) dataset.set(keyword, value);
@@ -85,7 +85,7 @@ export async function* fileSet(
     let opened: OpenInstance | undefined;
     try {
       opened = await reader.open(instance, 'whole');
-      // Also a huge one is checked first, so that damage leaves it out and does not break off a ZIP.
+      // Even a huge file is checked first, so that a damaged one is left out and does not abort a ZIP.
       await opened.check();
       const dataset = await withStudyValues(await readDataset(opened.file), index, instance);
       const { syntax, data } = await outgoing(opened, instance, options);

@@ -26,7 +26,7 @@ export interface Imported extends Record<Result, number> {
 /** Enough that they share syncs and commits. */
 const AT_A_TIME = 8;
 
-/** Ingest would take an error of the source for a failed write. */
+/** Turns a read error into 'unreadable', since Ingest would report it as a failed write. */
 async function* contentOf(path: Buffer, signal?: AbortSignal): AsyncGenerator<Buffer> {
   try {
     yield* createReadStream(path, { highWaterMark: MiB / 4, signal }) as AsyncIterable<Buffer>;

@@ -6,8 +6,8 @@ import type { Vr } from '../dicom/vr.js';
 import { isDateOrTime, normaliseDateOrTime } from '../model/dates.js';
 import type { RecordType } from './record-types.js';
 
-// The archive keeps what is merely imperfect, but a strict reader gives up on a whole DICOMDIR for one bad key. So a
-// record's keys are made valid; the files stay as they are.
+// The archive accepts instances with invalid values, but a strict reader gives up on a whole DICOMDIR for one bad key.
+// So a record's keys are made valid; the files stay as they are.
 
 const FORMS: Partial<Record<Vr, RegExp>> = {
   DA: /^[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$/,
@@ -30,7 +30,7 @@ const ENUMERATED: Record<string, string[]> = {
   VerificationFlag: ['UNVERIFIED', 'VERIFIED'],
 };
 
-/** For a required key that the instance lacks. None of them can pass for a real value. */
+/** For a required key that the instance lacks. None of them can be mistaken for a real value. */
 const STAND_INS: Fields = {
   DA: '19000101',
   TM: '000000',

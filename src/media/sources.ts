@@ -105,7 +105,7 @@ export class Sources {
     for (const name of names) yield* this.visit(`${folder.replace(/\/$/, '')}/${name}`, false);
   }
 
-  /** By the names in each folder, so that `..` leads nowhere. */
+  /** Looks each component up in its folder's listing, so that `..` cannot leave the medium. */
   private async locate(root: string, components: string[]): Promise<string | undefined> {
     let path = root;
     for (const component of components) {

@@ -10,7 +10,6 @@ import { uniqueKeys, type Model } from '../model/models.js';
 import { hasWildcard } from '../model/wildcard.js';
 import type { Query } from '../storage/index/index.js';
 
-
 /** What a padded `*` reads as, from a client that writes every key as text. */
 const STAR_AS_US = String(Buffer.from('* ').readUInt16LE());
 
@@ -45,7 +44,9 @@ export function parseRetrieval(identifier: Dataset, model: Model): Values {
   return keys;
 }
 
-/** Returns what makes the response's identifier for each match. Keys that we do not answer come back empty. */
+/**
+ * Returns a function that builds the response's identifier for each match. Keys that we do not answer come back empty.
+ */
 export function responder(
   identifier: Dataset,
   { level, keys }: Query,

@@ -22,10 +22,10 @@ export interface RetrieveParts {
   settings: { pendingIntervalSeconds: number };
 }
 
-/** The counts are US. */
+/** The counts have the VR US: 16 bits. */
 const capped = (count: number) => Math.min(count, 0xffff);
 
-/** The tally of sub-operations, and the responses that tell it (PS3.4 C.4.2.1.4 to C.4.2.1.9). */
+/** The counts of sub-operations, and the responses that report them (PS3.4 C.4.2.1.4 to C.4.2.1.9). */
 class Counts {
   private completed = 0;
   private warning = 0;
@@ -70,7 +70,7 @@ class Counts {
   }
 }
 
-/** An issuer picks among the patients that share an ID. It is not asked of each study, since some lack theirs. */
+/** An issuer picks among the patients that share an ID. It is not matched per study, since some studies have none. */
 async function instancesFor({ IssuerOfPatientID, ...keys }: Values, index: IndexReader): Promise<StoredInstance[]> {
   if (!IssuerOfPatientID) return collect(index.instances(keys));
   const found: StoredInstance[][] = [];
@@ -144,7 +144,10 @@ export async function* move(
   yield* retrieve(request, session, parts, { keys, how: `by C-MOVE to ${destination.aeTitle}`, send, eager: true });
 }
 
-/** C-GET as SCP (PS3.4 C.4.3.3). Many viewers never propose the SCP role, so only one that declines it is spared. */
+/**
+ * C-GET as SCP (PS3.4 C.4.3.3). Many viewers never propose the SCP role, so a context is left out only if the role was
+ * declined.
+ */
 export async function* get(
   request: Request,
   session: Session,

@@ -36,7 +36,7 @@ export const TOO_MANY: Refused = {
 /** A title from the network, safe to paste into a shell. */
 const quoted = (title: string) => (/^[\w.][\w.-]*$/.test(title) ? title : `'${title.replaceAll("'", "'\\''")}'`);
 
-/** Decides on a caller by the node table. The limit on associations is the supervisor's to keep. */
+/** Decides on a caller by the node table. The limit on associations is enforced by the supervisor. */
 export async function admit(
   { request, unsupported }: IncomingAssociation,
   host: string,
@@ -69,11 +69,11 @@ export async function admit(
     const hosts = (await nodes.withTitle(callingTitle)).map((row) => row.host);
     const reason =
       hosts.length > 0 ? `The title is known, but only from ${hosts.join(', ')}` : 'The calling title is unknown';
-    const remedy = `Allow it in the admin, or run: ${add(rightsWanted(request, services))}`;
+    const remedy = `Allow it in the web interface, or run: ${add(rightsWanted(request, services))}`;
     return { code: Reject.CallingTitle, cause: hosts.length > 0 ? 'wrong-host' : 'unknown-title', reason, remedy };
   }
   if (!node.enabled) {
-    const remedy = `Enable it in the admin, or run: filmroom node edit ${quoted(node.aeTitle)} --host ${quoted(node.host)} --enabled`;
+    const remedy = `Enable it in the web interface, or run: filmroom node edit ${quoted(node.aeTitle)} --host ${quoted(node.host)} --enabled`;
     return {
       code: Reject.CallingTitle,
       cause: 'disabled',
@@ -89,12 +89,16 @@ export async function admit(
   const lacking = rightsWanted(request, services).filter((right) => !node.rights.includes(right));
   if (lacking.length > 0) {
     const reason = `It lacks the right to ${lacking.join(' and ').replace('worklist', 'use the worklist')}`;
-    return { ...refused, reason, remedy: `Allow it in the admin, or run: ${add([...node.rights, ...lacking])}` };
+    return {
+      ...refused,
+      reason,
+      remedy: `Allow it in the web interface, or run: ${add([...node.rights, ...lacking])}`,
+    };
   }
   if (results.includes(ContextResult.UnknownSyntaxes)) {
     return {
       ...refused,
-      reason: 'It proposed no transfer syntax that we take',
+      reason: 'It proposed no transfer syntax that we accept',
       remedy: 'Set the device to a standard transfer syntax',
     };
   }

@@ -9,12 +9,12 @@ const MINUTE_MS = 60_000;
 
 export class AssociationLimiter {
   private readonly live = new Map<number, LiveAssociation>();
-  /** Each caller's latest calls. Callers that share a `*` row are not slowed for each other. */
+  /** Each caller's latest calls. Callers that share a `*` node are not slowed for each other. */
   private readonly recent = new LRUCache<string, number[]>({ max: 10_000, ttl: MINUTE_MS });
 
   constructor(private readonly settings: { maxAssociations: number; slowDownAfter: number }) {}
 
-  /** `stillThere` is asked after the wait. A caller holds no place while it waits. */
+  /** `stillThere` is checked after the delay. A delayed caller does not count towards the limit. */
   async enter(association: Omit<LiveAssociation, 'since'>, stillThere: () => boolean): Promise<boolean> {
     if (this.isHasty(`${association.callingTitle}@${association.host}`)) await pause(Limits.slowdownMs);
     const { maxAssociations } = this.settings;

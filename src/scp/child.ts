@@ -18,7 +18,7 @@ export interface Duty {
   stop(): Promise<void>;
 }
 
-/** The life of a forked process: it starts on the supervisor's settings, stops when told, and never outlives it. */
+/** Runs a forked process: it starts with the supervisor's settings, stops when told, and never outlives it. */
 export async function runChild(
   start: (settings: Settings, log: Log, supervisor: SupervisorChannel) => Promise<Duty>,
 ): Promise<never> {

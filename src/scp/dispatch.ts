@@ -78,7 +78,7 @@ export async function dispatch(session: Session, services: readonly Service[], a
     if (refusal) refused++;
     firstRefusal ??= refusal;
   }
-  // Many devices show no Error Comment, and their admin does not read our log.
+  // Many devices show no Error Comment, and their administrator does not read our log.
   if (firstRefusal) {
     const which = refused > 1 ? ', the first' : '';
     audit.record(session.caller, 'refuse', `${refused} of ${plural(count, 'request')}${which} with ${firstRefusal}`);

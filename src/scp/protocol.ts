@@ -3,7 +3,6 @@
 import type { Socket } from 'node:net';
 import type { Settings } from '../settings/definitions.js';
 
-
 export interface LiveAssociation {
   /** The connection's number, which the log also shows. */
   id: number;

@@ -26,13 +26,12 @@ interface Child {
   exited: Deferred<void>;
 }
 
-/** A child that cannot start is tried again at this pace, and one that had been running at once. */
+/** The delay before restarting a child that failed to start. One that had been running is restarted at once. */
 const RESTART_PAUSE_MS = 1000;
 const PING_MS = 3000;
 /** Time past the deadline for children to record what they did. */
 const EXIT_MS = 3000;
 
-/** Listens, hands each connection to a worker that was forked ahead of time, and replaces children that die. */
 export class Supervisor {
   private readonly children = new Set<Child>();
   private readonly limiter: AssociationLimiter;

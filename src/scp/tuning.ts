@@ -12,5 +12,5 @@ export const CHILD_ENVIRONMENT = {
 /** Node.js does not promise V8's own flags, and one that it lacks would stop the start. */
 const V8_FLAGS = parseInt(process.versions.node) <= 22 ? ['--single-threaded-gc', '--always-sparkplug'] : [];
 
-/** A small young generation frees the socket's buffers early, before their weight sets off a full collection. */
+/** A small young generation frees the socket's buffers early, before their size triggers a full collection. */
 export const WORKER_FLAGS = ['--max-semi-space-size=2', ...V8_FLAGS];

@@ -40,13 +40,12 @@ export interface WorkerParts {
 const IDLE_MS = 2000;
 const STALLED_MS = 10_000;
 
-/** Serves the connections that one worker process is handed. */
 export class Worker {
   /** Connections that have not asked for an association yet, oldest first. */
   private readonly silent = new Set<Socket>();
   private readonly associations = new Set<Association>();
   private readonly running = new Set<Promise<void>>();
-  /** Read on first use, so that a certificate gone bad cannot keep a new worker from serving the plain port. */
+  /** Read on first use, so that a broken certificate cannot keep a new worker from serving the plain port. */
   private tls?: TlsOptions;
 
   constructor(private readonly parts: WorkerParts) {}
@@ -66,7 +65,7 @@ export class Worker {
     const served = this.serve(handover, socket, host, log, end)
       .catch((err: unknown) => {
         socket.destroy();
-        log.error({ err }, 'A connection broke down');
+        log.error({ err }, 'A connection failed with an unexpected error');
       })
       .finally(() => {
         end();
@@ -124,7 +123,7 @@ export class Worker {
       this.associations.delete(association);
       stored.record();
     });
-    // The place is free before the peer hears that it is.
+    // Stop counting the association towards the limit before the peer gets the release response.
     end();
     const released = await association.release();
     const about = { callingTitle, calledTitle, requests, milliseconds: Date.now() - began };

@@ -45,7 +45,7 @@ const UNREACHABLE: Record<string, string> = {
   ETIMEDOUT: 'the host does not answer',
 };
 
-/** Opens associations to other nodes. One attempt, and an error that says how far it got. */
+/** Makes one attempt for each call. Its error says how far the attempt got. */
 export class Dialer {
   constructor(private readonly settings: DialerSettings) {}
 

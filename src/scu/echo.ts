@@ -13,7 +13,7 @@ const VERIFICATION = {
   syntaxes: [IMPLICIT_LITTLE, EXPLICIT_LITTLE],
 };
 
-/** C-ECHO as SCU (PS3.4 A). Returns the milliseconds from connecting to the answer. */
+/** Returns the milliseconds from connecting to the answer. */
 export function echo(dialer: Dialer, node: Address): Promise<number> {
   const start = performance.now();
   return dialer.withService(node, VERIFICATION, async (association, context) => {

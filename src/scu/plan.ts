@@ -15,7 +15,7 @@ const FALLBACK = [EXPLICIT_LITTLE, IMPLICIT_LITTLE];
 const CONVERSION_ORDER = [...FALLBACK, DEFLATED, EXPLICIT_BIG];
 
 /**
- * Shares instances out among as few associations as their contexts need. Each pair of class and stored syntax gets a
+ * Divides instances among as few associations as their contexts need. Each pair of class and stored syntax gets a
  * context of its own, so that the receiver cannot pick another syntax for it, and each class gets a fallback.
  */
 export function planAssociations<T extends Kind>(instances: readonly T[]): { proposals: Proposal[]; instances: T[] }[] {

@@ -62,7 +62,6 @@ function identifier(model: Model, level: Level, keys: Values): Dataset {
   return dataset;
 }
 
-/** The Query/Retrieve service as SCU (PS3.4 C.4.1.2, C.4.2.2). */
 export class QrClient {
   constructor(private readonly dialer: Dialer) {}
 

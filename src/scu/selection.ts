@@ -6,8 +6,8 @@ import { depthOf, keyFor, type Level, type Values } from '../model/keys.js';
 import { uniqueKeys, type Model } from '../model/models.js';
 import { hasWildcard } from '../model/wildcard.js';
 
-// What a person's keys select on another node. A node ignores a key that it lacks, or that is below the level asked,
-// and then everything matches: a retrieve must not take that at its word.
+// A node ignores a key that it lacks, or that is below the level asked,
+// and then everything matches: a retrieve must not trust such matches.
 
 /** These say how to read a query, and select nothing. */
 const NOT_MATCHED = ['SpecificCharacterSet', 'QueryRetrieveLevel', 'TimezoneOffsetFromUTC'];
@@ -23,7 +23,7 @@ export function lowestLevel(model: Model, keys: Values): Level {
   return model.levels.findLast((level) => levels.includes(level)) ?? 'STUDY';
 }
 
-/** Whether the keys are those of a C-MOVE as they stand. */
+/** Whether the keys can be used for a C-MOVE without a query first. */
 export function isDefinite(model: Model, level: Level, keys: Values): boolean {
   const unique = uniqueKeys(model, level);
   return (

@@ -18,7 +18,10 @@ import { contextFor, planAssociations } from './plan.js';
 export interface SubOperation<T> {
   instance: T;
   outcome: 'completed' | 'warning' | 'failed';
-  /** Why it failed. The kinds 'unreachable', 'rejected', 'aborted' and 'resources' may pass; the others will not. */
+  /**
+   * Why it failed. The kinds 'unreachable', 'rejected', 'aborted' and 'resources' may be temporary; the others are
+   * permanent.
+   */
   failure?: Failure;
 }
 
@@ -44,7 +47,7 @@ function judge<T>(instance: T, response: Command): SubOperation<T> {
   return failed(instance, new Failure(kind, `The receiver refused it with ${describeStatus(response)}`));
 }
 
-/** C-STORE as SCU (PS3.4 B), for C-MOVE, C-GET, forwarding and `send`. It tries each instance once. */
+/** The Send application entity. It tries each instance once. */
 export class SendAe {
   constructor(
     private readonly reader: InstanceReader,
@@ -74,7 +77,7 @@ export class SendAe {
             yield last;
           }
           left = left.slice(tried);
-          // A file that broke in mid-stream cost the association, which is no reason to fail the rest.
+          // A file that fails in mid-stream aborts the association, but the rest can go on a new one.
           const ourDoing = last?.failure && last.failure.kind !== 'aborted';
           if (!association.isOpen && !ourDoing)
             fatal = last?.failure ?? new Failure('aborted', 'The receiver ended the association');
@@ -91,14 +94,14 @@ export class SendAe {
     }
   }
 
-  /** Sends on an association that is there, for as long as it stays open. */
+  /** Sends on an existing association, for as long as it stays open. */
   async *sendOver<T extends StoredFile>(
     association: Association,
     contexts: readonly Context[],
     instances: readonly T[],
     { originator, signal, toUtf8 }: SendOptions & { toUtf8?: boolean },
   ): AsyncGenerator<SubOperation<T>> {
-    // A turn later, so that the instance before it goes to the socket first.
+    // On the next turn of the event loop, so that the instance before it goes to the socket first.
     const prepare = (instance?: T) =>
       instance && started(setImmediate().then(() => this.prepare(instance, contexts, toUtf8)));
     let next = prepare(instances[0]);

@@ -12,7 +12,7 @@ import type { Node, Right } from '../nodes/node.js';
 /** What a service knows of the association that a request came on. */
 export interface Session {
   association: Association;
-  /** The row that admitted the caller. */
+  /** The node that the caller matched. */
   node: Node;
   /** The calling AE title, and the address it came from. */
   caller: Actor;
@@ -49,13 +49,13 @@ export interface Service {
   negotiate?(sopClass: string, asked: Buffer): Buffer;
 }
 
-/** The data set of a request other than C-STORE, with its text read as the node's row says. */
+/** The data set of a request other than C-STORE, with its text read in the node's character set. */
 export async function datasetOf({ body, context }: Request, { node }: Session): Promise<Dataset> {
   if (!body) throw new Failure('invalid', 'The request has no data set');
   return decodeDataset(await body.bytes(), context.syntax, { policy: node });
 }
 
-/** Matches come from memory, so a C-FIND pauses after this many: they leave, and a C-CANCEL can be heard. */
+/** Matches come from memory, so a C-FIND pauses after this many: the responses are sent, and a C-CANCEL can be read. */
 export const MATCHES_PER_TURN = 32;
 
 /** The Specific Character Set of a request, for Reply.requestedCharset. */

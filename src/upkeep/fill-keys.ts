@@ -52,7 +52,7 @@ export function fillKeysJobs(parts: KeyFillerParts & { jobs: JobQueue }): JobHan
 
   return {
     kind: FILL_KEYS,
-    // It waits for as long as an area's disk is away.
+    // It waits for as long as an area's disk is unavailable.
     attempts: Infinity,
     batchSize: 1,
     async *run(batch, signal) {

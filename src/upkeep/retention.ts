@@ -1,4 +1,4 @@
-/** Moves studies to the trash once their storage area's time has passed since their last arrival. */
+/** Moves studies to the trash once their storage area's retention period has passed since their last arrival. */
 
 import type { Actor, Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
@@ -11,7 +11,7 @@ import { indexTrouble, type ArchiveClock, type Areas, type Trash } from '../stor
 import type { FileStore } from '../storage/files/index.js';
 import { Expiry } from '../storage/index/index.js';
 
-/** A study that is past its time. */
+/** A study that is past its retention period. */
 export interface ExpiredStudy {
   /** The study's row ID. */
   id: number;
@@ -24,7 +24,7 @@ export interface ExpiredStudy {
   bytes: number;
   /** Or when it came back from the trash, if that is later. */
   lastArrival: number;
-  /** Why it stays all the same. */
+  /** Why it is kept nevertheless. */
   spared?: 'open job' | 'open conflict';
 }
 
@@ -80,7 +80,7 @@ export class Retention {
     }
   }
 
-  /** Returns the studies that were past their time: moved to the trash, or spared. */
+  /** Returns the studies that were past their retention period: moved to the trash, or spared. */
   async run(actor: Actor, { signal, onProgress }: Watch = {}): Promise<ExpiredStudy[]> {
     const { db, trash, clock, audit } = this.parts;
     const handled: ExpiredStudy[] = [];

@@ -31,7 +31,7 @@ export interface VerifyParts {
 export interface VerifyOptions extends Watch {
   /** The maintenance entry that records how far it has come. */
   as: 'verify' | 'scrub';
-  /** Go on with an unfinished pass. */
+  /** Resume an unfinished pass. */
   resume?: boolean;
   /** Replace damaged and missing files from the known backups, in the name of this actor. Otherwise no file is changed. */
   repairAs?: Actor;
@@ -103,7 +103,7 @@ class Verification {
     return checked.length === files.length;
   }
 
-  /** Returns the finding if it still stands. */
+  /** Returns the finding unless the file was repaired. */
   private async repair(finding: Finding, stored: StoredFile): Promise<Finding | undefined> {
     const { repairAs, onRepaired } = this.options;
     if (!repairAs || (finding.kind !== 'damaged' && finding.kind !== 'missing')) return finding;
@@ -137,7 +137,7 @@ class Verification {
     const { db, log } = this.parts;
     this.pass.problems += findings.length;
     for (const finding of findings) this.options.onFinding?.(finding);
-    // A full or read-only disk is just when an admin wants to verify.
+    // A full or read-only disk is exactly when an administrator wants to verify.
     await db
       .write(async (trx) => {
         await first(trx);
@@ -159,7 +159,7 @@ export async function verify(parts: VerifyParts, options: VerifyOptions): Promis
   return pass;
 }
 
-/** The scheduled verify. It repairs what it can, reads slowly for a set time, and goes on from there the next time. */
+/** The scheduled verify. It repairs what it can, reads slowly for a set time, and resumes from there the next time. */
 export function checkIntegrity(
   parts: VerifyParts & { settings: { scrubMinutes: number; scrubMegabytesPerSecond: number } },
   actor: Actor,

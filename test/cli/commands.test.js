@@ -54,7 +54,7 @@ describe('commands with no server @slow', () => {
     expect((await cli('node remove CT1')).stdout).to.include('Removed node CT1 at 127.0.0.9');
   });
 
-  it('lists conflicts, with nothing in them that can steer a terminal', async () => {
+  it('lists conflicts, with terminal control characters replaced', async () => {
     const parts = await openParts(settings);
     const image = makeInstance({ PatientID: 'TWICE' });
     for (const each of [

@@ -80,7 +80,7 @@ describe('what may be committed', () => {
     expect([await attempt(), await verdict(image)]).to.eql([UNSOUND, COMMITTED]);
   });
 
-  it("is not another sender's instance of the same UID, until the admin picks ours", async () => {
+  it("is not another sender's instance of the same UID, until an administrator makes ours current", async () => {
     const image = await stored({ title: 'FIRST' });
     await parts.store(changed(image, { PatientID: 'OTHER' }));
     expect([await verdict(image), await verdict(image, 'FIRST')]).to.eql([UNSOUND, COMMITTED]);
@@ -109,7 +109,7 @@ describe('what may be committed', () => {
     expect(await verdict(image)).to.equal(UNSOUND);
   });
 
-  it('gives no verdict on a file whose reading was broken off', async () => {
+  it('gives no verdict on a file whose reading was aborted', async () => {
     const attempt = await request(await stored());
     expect((await failureOf(attempt(AbortSignal.abort()))).name).to.equal('AbortError');
   });

@@ -117,7 +117,7 @@ describe('commitment reports', () => {
         expect([at.messages.length, (await at.jobs())[0].attempts]).to.eql([2, 2]);
       },
 
-      async 'is the rule where the row says so'() {
+      async 'is always used for a node with commitmentNewAssociation'() {
         const at = await device({ commitmentNewAssociation: true });
         const peer = await at.open();
         expect(await reportAt(at, await askCommitment(peer, [image]))).to.eql(committed);
@@ -125,7 +125,7 @@ describe('commitment reports', () => {
         await peer.release();
       },
 
-      async 'waits for a port, with a warning, and then carries all reports'() {
+      async 'waits for a port, with a warning, and then sends all reports on one association'() {
         const at = await device({ port: null });
         const transactions = [await at.ask(), await at.ask(), await at.ask()];
         await archive.logged(/has no port/, { callingTitle: at.node.aeTitle });
@@ -141,7 +141,7 @@ describe('commitment reports', () => {
         expect(await reportAt(at, await at.ask())).to.eql(committed);
       },
 
-      async 'is not held up by a report that the device chokes on'() {
+      async 'is not held up by a report that makes the device abort'() {
         const at = await device({}, { rejectWith: [2, 1, 1] });
         const [bad, good] = [await at.ask(), await at.ask()];
         at.onMessage = ({ data }, peer) => (data.includes(bad) ? (peer.socket.end(pdu(7, Buffer.alloc(4))), null) : 0);
@@ -165,7 +165,7 @@ describe('commitment reports', () => {
       expect(await reportAt(archive.viewer, transaction)).to.eql(committed);
     });
 
-    it('gives up after its attempts, and judges afresh when it is retried', async () => {
+    it('gives up after its attempts, and checks the instances again when it is retried', async () => {
       const { viewer, parts } = archive;
       viewer.rejectWith = [1, 1, 1];
       const transaction = await askAndRelease(archive, [image]);

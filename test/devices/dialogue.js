@@ -2,7 +2,7 @@ import { IMPLICIT, uid } from '../support/instances.js';
 import { Field } from '../support/peer.js';
 import { until } from '../support/wait.js';
 
-// What a modality says to the archive, apart from storing.
+// The worklist, MPPS and commitment requests of a modality.
 
 export const WORKLIST = '1.2.840.10008.5.1.4.31';
 export const MPPS = '1.2.840.10008.3.1.2.3.3';

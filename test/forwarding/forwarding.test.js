@@ -71,7 +71,7 @@ describe('forwarding', () => {
     expect(receiver.peers).to.have.length(1);
   });
 
-  it('outlasts an outage, follows an edit of the node, and skips what was deleted', async () => {
+  it('retries through an outage, follows an edit of the node, and skips what was deleted', async () => {
     await forwardAll();
     await parts.nodes.update(node.id, { ...node, port: await freePort() });
     const [kept, deleted] = await storeAll(parts, makeSeries(2));
@@ -84,7 +84,7 @@ describe('forwarding', () => {
     expect([arrived(), receiver.peers[0].called]).to.eql([[kept.sop], 'RENAMED']);
   });
 
-  it('gives up after its days, and at once when the node is removed', async () => {
+  it('gives up after forwardRetryDays, and at once when the node is removed', async () => {
     await forwardAll();
     receiver.rejectWith = [2, 3, 2];
     await storeAll(parts, makeSeries(2));

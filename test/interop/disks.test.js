@@ -21,7 +21,7 @@ function fill(disk, spare = 0) {
   rmSync(join(disk, 'spare'));
 }
 
-describe('a disk that takes no more', () => {
+describe('a full or read-only disk', () => {
   const held = makeInstance();
   let [disk, archive] = [];
   beforeEach(() => must('mount', '-t', 'tmpfs', '-o', 'size=24m', 'tmpfs', (disk = scratchFolder())));
@@ -43,7 +43,7 @@ describe('a disk that takes no more', () => {
 
   for (const [name, spare, pixels] of [
     ['no room for the file', 1 << 20, 4 << 20],
-    ['room for the file and none for its row', 8192, 32],
+    ['room for the file and none for its index entry', 8192, 32],
   ]) {
     it(`gives A700 with ${name}, serves meanwhile, and resumes`, async () => {
       archive = await startArchive({ dataDir: join(disk, 'data') });
@@ -72,7 +72,7 @@ describe('a disk that takes no more', () => {
     archive = await startArchive({ dataDir: join(disk, 'data') });
     await archive.store(held);
     await archive.stop();
-    // The last connection takes SQLite's -shm file with it, and the next must make it anew.
+    // Closing the last connection removes SQLite's -shm file, and the next must create it again.
     await archive.parts.close();
     expect(existsSync(join(disk, 'data/index.sqlite-shm'))).to.equal(false);
     fill(disk);

@@ -70,7 +70,7 @@ describe('media', () => {
     expect(await read(parts, folder)).to.include({ new: 0, duplicate: 3 });
   });
 
-  it('imports by a DICOMDIR whose medium shows lower-case names, and misses what it lacks', async () => {
+  it('imports by a DICOMDIR whose medium shows lower-case names, and reports the files that are missing', async () => {
     await storeAll(parts, makeSeries(3));
     await write({});
     const disc = scratchFolder();
@@ -110,7 +110,7 @@ describe('media', () => {
       expect(relative(folder, path)).to.match(/^([A-Z0-9_]{1,8}\/){0,7}[A-Z0-9_]{1,8}$/);
   });
 
-  it('lists each person apart, under the corrected name, with the record type of each class', async () => {
+  it('lists each person separately, under the corrected name, with the record type of each class', async () => {
     const series = await storeAll(parts, makeSeries(2));
     await parts.store(changed(series[1], { SpecificCharacterSet: 'ISO_IR 192', PatientName: 'ТЕСТ^ОДИН' }));
     await storeAll(

@@ -25,7 +25,7 @@ describe('two servers on one PostgreSQL', () => {
   });
   after(() => Promise.all([one.close(), two.close()]));
 
-  it('file racing first images once', async () => {
+  it('index a new study once when both receive it at the same time', async () => {
     for (let round = 0; round < 5; round++) {
       const images = makeSeries(4);
       await Promise.all([one, two].flatMap((server) => images.map((image) => server.store(image))));
@@ -77,7 +77,7 @@ describe('two servers on one PostgreSQL', () => {
   });
 });
 
-describe('a server whose PostgreSQL is away', () => {
+describe('a server whose PostgreSQL is down', () => {
   it('refuses stores with A700, keeps running, and resumes', async () => {
     const { dataDir, databaseUrl } = await sharedPlace();
     const url = new URL(databaseUrl);

@@ -134,7 +134,7 @@ describe('C-FIND', () => {
     expect(match).to.deep.include({ '00090010:LO': 'MAKER', '00091001:LO': '', '00110010:OB': Buffer.alloc(0) });
   });
 
-  it('answers A900 for a level that the model lacks, and for a date that is none', async () => {
+  it('answers A900 for a level that the model lacks, and for an invalid date', async () => {
     const cases = [
       [STUDY_ROOT, 'PATIENT'],
       [PATIENT_STUDY, 'SERIES'],
@@ -205,7 +205,7 @@ describe('C-FIND', () => {
     expect(pending.length).to.be.below(FILLED);
   });
 
-  it('hears a C-CANCEL also among matches that are in memory already', async () => {
+  it('obeys a C-CANCEL even among matches that are in memory already', async () => {
     const cancel = new AbortController();
     const body = { bytes: async () => encode({ QueryRetrieveLevel: 'IMAGE' }) };
     const request = { body, context: { syntax: EXPLICIT }, cancelled: cancel.signal };

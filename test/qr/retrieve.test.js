@@ -126,7 +126,7 @@ describe('C-MOVE and C-GET', () => {
     expect(await moved('STUDY')).to.eql([images[1].sop]);
   });
 
-  it('fails a missing, a rotten and a refused instance alone, and counts a warning', async () => {
+  it('fails a missing, a damaged and a refused instance alone, and counts a warning', async () => {
     const images = await stored(5);
     rmSync(await pathOf(images[0]));
     const rotten = await pathOf(images[1]);
@@ -144,7 +144,7 @@ describe('C-MOVE and C-GET', () => {
     expect(moved.arrived).to.have.length(3);
   });
 
-  it('answers A702 with the cause when the destination is away or rejects', async () => {
+  it('answers A702 with the cause when the destination is unreachable or rejects', async () => {
     const images = await stored(2);
     const allFailed = [0xa702, [0, 2, 0], `${images[0].sop}\\${images[1].sop}`];
     const away = await moveStudy(images, { destination: 'AWAY' });
@@ -280,7 +280,7 @@ describe('C-MOVE and C-GET', () => {
       expect([final.status, counts(final)]).to.eql([0xfe00, [2, 1, 0, 0]]);
     });
 
-    it("converts to UTF-8 where the node's row asks for it, and leaves the file as it was", async () => {
+    it('converts to UTF-8 where the node asks for it, and leaves the file as it was', async () => {
       await archive.parts.nodes.add({ aeTitle: 'UNICODE', host: '127.0.0.1', rights: ['retrieve'], sendUtf8: true });
       const images = await stored(1, {
         SpecificCharacterSet: 'ISO_IR 100',

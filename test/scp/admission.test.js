@@ -127,7 +127,7 @@ describe('admission', () => {
     expect(await archive.parts.search('IMAGE', {})).to.eql([]);
   });
 
-  it('refuses a command that does not fit its context, and carries on', async () => {
+  it('refuses a command that does not fit its context, and keeps the association', async () => {
     await archive.session([[CT, EXPLICIT], ...ECHO], async (peer) => {
       for (const [AffectedSOPClassUID, status] of [
         [STUDY_ROOT.find, 0x122],

@@ -84,7 +84,7 @@ describe('bad peers', () => {
     expect(endings.map(({ how }) => how)).to.eql(['aborted', 'aborted', 'aborted']);
   });
 
-  it('refuses deep nesting and a vast query, naming the limit', async () => {
+  it('refuses deep nesting and an oversized query, naming the limit', async () => {
     const opening = Buffer.concat([header(0x0040a730, 'SQ', 0xffffffff), header(0xfffee000, '', 0xffffffff)]);
     const nested = { ContentSequence: { raw: Buffer.concat(Array(5000).fill(opening)) } };
     await archive.session(CONTEXTS, async (peer) => {

@@ -39,7 +39,7 @@ describe('the supervisor and its workers @slow', () => {
     expect(archive.stdout).to.include(`FILMROOM on port ${archive.port} (127.0.0.1)`);
   });
 
-  it('holds the limit on associations across workers', async () => {
+  it('enforces the limit on associations across workers', async () => {
     const held = await Promise.all([1, 2, 3, 4].map(() => archive.associate([[CT, EXPLICIT]])));
     expect(new Set(await Promise.all(held.map(workerOf))).size).to.equal(2);
     expect((await failureOf(archive.associate(ECHO))).how).to.eql([2, 3, 2]);
@@ -71,7 +71,7 @@ describe('the supervisor and its workers @slow', () => {
     await until(() => archive.parts.filesIn('incoming').length === 0);
   });
 
-  it('explains a taken port and an unwritable folder in one line each', async () => {
+  it('explains a port in use and an unwritable folder in one line each', async () => {
     const file = join(scratchFolder(), 'file');
     writeFileSync(file, '');
     const taken = await filmroom(['serve'], { ...archive.settings, workers: 1, dicomPort: archive.port });
@@ -134,7 +134,7 @@ describe('the supervisor and its workers @slow', () => {
 });
 
 describe('AssociationLimiter', () => {
-  it('slows a caller that opens too many, and nobody else, and gives it no place while it waits', async () => {
+  it('slows a caller that opens too many, and nobody else, and does not count it while it waits', async () => {
     const limiter = new AssociationLimiter({ maxAssociations: 3, slowDownAfter: 2 });
     const order = [];
     const enter = async (callingTitle, id) =>

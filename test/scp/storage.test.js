@@ -79,7 +79,7 @@ describe('C-STORE', () => {
     });
   }
 
-  it("uses the area and the character set of the sender's row", async () => {
+  it("uses the area and the character set of the sender's node", async () => {
     const image = makeInstance({ PatientName: Buffer.from([0xcf, 0xf0, 0xee, 0xe1, 0xe0]) });
     await archive.store(image, { calling: 'SCOPE' });
     expect(imagesBelow(area)).to.have.length(1);
@@ -89,7 +89,7 @@ describe('C-STORE', () => {
     );
   });
 
-  it('never takes a correction from a caller admitted by a * row', async () => {
+  it('never takes a correction from a caller admitted by a * node', async () => {
     const image = makeInstance();
     await archive.store([image, changed(image, { PatientName: 'OTHER' })], { calling: 'ANYONE' });
     expect(await archive.fetch(image)).to.eql(image.data);

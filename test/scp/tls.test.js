@@ -90,7 +90,7 @@ describe('DICOM over TLS', () => {
     }
     const open = { tlsCa: undefined };
 
-    it('is held to BCP 195 by default', async () => {
+    it('follows BCP 195 by default', async () => {
       expect(await handshake(open, {})).to.match(/^TLSv1.3/);
       expect(await handshake(open, { maxVersion: 'TLSv1.2' })).to.match(/^TLSv1.2 ECDHE.*GCM/);
       expect(await handshake(open, { maxVersion: 'TLSv1.2', ciphers: 'DHE+AESGCM' })).to.match(/^TLSv1.2 DHE/);

@@ -51,7 +51,7 @@ describe('a retrieve from a node that knows only hierarchical queries', () => {
     expect(await retrieve({ PatientID: 'P', Modality: 'SR' })).to.eql(['SERIES 1 1.1', 'SERIES 2 2.1']);
   });
 
-  it('asks for any value in the way that every key allows', async () => {
+  it('sends * as an empty value, which every key allows', async () => {
     expect(await retrieve({ StudyInstanceUID: '*', StudyDate: '*' })).to.eql(['STUDY 1', 'STUDY 2']);
   });
 

@@ -13,7 +13,7 @@ export function addBackup(program: Command): void {
   program
     .command('backup <folder>')
     .description('bring a copy of the whole archive up to date, also while the server runs')
-    .option('--check', 'also read the copies of earlier runs, and replace those that have rotted')
+    .option('--check', 'also read the copies of earlier runs, and replace those that are damaged')
     .action((folder: string, { check }: { check?: boolean }, command: Command) =>
       withExistingArchive(command, async (archive) => {
         const bar = new ProgressBar('Backing up');

@@ -7,8 +7,8 @@ import { formatTime, sayJson, sayTable } from '../output.js';
 export function addConflicts(program: Command): void {
   program
     .command('conflicts')
-    .description('list instances with several versions, and clashing identities')
-    .option('--all', 'also those marked as seen in the admin')
+    .description('list instances with several versions, and conflicting patient identities')
+    .option('--all', 'also those marked as seen in the web interface')
     .option('--json', 'print JSON')
     .action(({ all, json }: { all?: boolean; json?: boolean }, command: Command) =>
       withExistingArchive(command, async ({ conflicts }) => {

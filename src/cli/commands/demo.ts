@@ -13,7 +13,7 @@ The Filmroom demo is ready.
   User      ${FIRST_ADMIN}
   Password  ${settings.adminPassword}
 
-Under Studies, scroll through the CT and play the endoscopy. Under Nodes, allow ${stranger}, which was turned away.
+Under Studies, scroll through the CT and play the endoscopy. Under Nodes, allow ${stranger}, which was rejected.
 To send images of your own, call ${settings.aeTitle} at ${settings.dicomHost} port ${port}.
 
 Ctrl-C stops the demo and deletes all its data, in ${settings.dataDir}`;
@@ -23,7 +23,7 @@ Ctrl-C stops the demo and deletes all its data, in ${settings.dataDir}`;
 async function runDemo(): Promise<void> {
   const { demoSettings, populateDemo, UNKNOWN_CALLER, temporaryFolder } = await import('../../demo/index.js');
   const { folder, signal } = temporaryFolder();
-  say('Starting a throwaway archive and sending it four studies of phantoms...');
+  say('Starting a temporary archive and sending it four studies of phantoms...');
   try {
     await runServer(await demoSettings(folder), signal, async (running) => {
       const port = running.listeners[0]?.port ?? 0;
@@ -39,7 +39,7 @@ async function runDemo(): Promise<void> {
 export function addDemo(program: Command): void {
   program
     .command('demo')
-    .description('try a throwaway archive with generated studies')
+    .description('try a temporary archive with generated studies')
     .addHelpText('after', '\nIt ignores --config, and every variable but FILMROOM_HTTP_PORT and FILMROOM_DICOM_PORT.')
     .action(runDemo);
 }

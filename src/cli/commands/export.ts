@@ -34,7 +34,7 @@ export function addExport(program: Command): void {
           signal,
           onProgress: (done, total) => bar.show(done, total),
           onLeftOut: remark('is left out'),
-          onUnconverted: remark('goes as stored'),
+          onUnconverted: remark('is exported as stored'),
         });
         const written = await explained(`export to ${folder}`, exporting).finally(() => bar.clear());
         const tally = new Tally(archive.audit, operator(), 'retrieve', `exported to ${resolve(folder)}`);

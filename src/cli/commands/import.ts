@@ -12,10 +12,10 @@ import { complain, ProgressBar, say } from '../output.js';
 
 function summaryOf(counts: Imported): string {
   const details = [
-    counts.duplicate && `${counts.duplicate} held already`,
+    counts.duplicate && `${counts.duplicate} already stored`,
     counts.repaired && `${counts.repaired} repaired`,
     counts.version && `${counts.version} kept beside another version`,
-    counts.foreign && `${plural(counts.foreign, 'other file')} passed over`,
+    counts.foreign && `${plural(counts.foreign, 'other file')} skipped`,
     counts.failed && `${counts.failed} failed`,
   ];
   return [`Imported ${plural(counts.new, 'instance')}`, ...details.filter(Boolean)].join('; ');
@@ -51,7 +51,10 @@ export function addImport(program: Command): void {
           onStored({ values, result }, path) {
             tally.add({ patientId: values.PatientID, studyUid: values.StudyInstanceUID });
             if (result === 'version')
-              remark(path, 'Its UID is held with other content, which stays current; see "filmroom conflicts"');
+              remark(
+                path,
+                'Its UID is already stored with other content, which stays current; see "filmroom conflicts"',
+              );
           },
         });
         bar.clear();

@@ -70,7 +70,7 @@ export function addJobs(program: Command): void {
 
   jobs
     .command('remove <id>')
-    .description('give up a failed or waiting job; with the word "failed", every failed job')
+    .description('remove a failed or waiting job; with the word "failed", every failed job')
     .action((word: string, _options, command: Command) =>
       withArchive(command, async ({ jobs, audit }) => {
         const count = await jobs.remove(parseWhich(word));

@@ -26,7 +26,7 @@ function withFieldFlags(command: Command): Command {
     .option('--description <text>', 'what and where it is');
   for (const [name, about] of Object.entries(SWITCHES))
     command.option(`--${name}`, about).option(`--no-${name}`, 'do not');
-  return command.option('--enabled', 'admit it').option('--disabled', 'reject it, but keep its row');
+  return command.option('--enabled', 'admit it').option('--disabled', 'reject it, but keep it in the node table');
 }
 
 function fieldsOf({ rights, disabled, newHost, ...flags }: Flags): Record<string, unknown> {
@@ -91,12 +91,12 @@ function tableRow(node: Node) {
 }
 
 export function addNode(program: Command): void {
-  const node = program.command('node').description('say which devices may do what');
+  const node = program.command('node').description('manage the devices that may connect, and their rights');
 
   withFieldFlags(
     node
       .command('add <title>')
-      .description("allow a device, or '*' for any title; changes its row if it has one")
+      .description("allow a device, or '*' for any title; changes the node if it exists")
       .requiredOption('--host <host>', "its address, a range such as 10.0.0.0/24, a name, or '*'"),
   ).action((aeTitle: string, flags: Flags, command: Command) =>
     withArchive(command, async (archive) => {
@@ -111,7 +111,7 @@ export function addNode(program: Command): void {
     node
       .command('edit <title>')
       .description('change the given fields of a node, named by title or ID')
-      .option('--host <host>', 'which row, where several have the title')
+      .option('--host <host>', 'which node, where several have the title')
       .option('--new-host <host>', 'its new address, range or name'),
   ).action((name: string, flags: Flags, command: Command) =>
     withArchive(command, async (archive) => {
@@ -135,7 +135,7 @@ export function addNode(program: Command): void {
   node
     .command('remove <title>')
     .description('remove a node, named by title or ID; its images stay')
-    .option('--host <host>', 'which row, where several have the title')
+    .option('--host <host>', 'which node, where several have the title')
     .action((name: string, { host }: Flags, command: Command) =>
       withArchive(command, async (archive) => {
         announce(archive, 'Removed', await archive.nodes.remove((await pick(archive, name, host)).id));
@@ -144,7 +144,7 @@ export function addNode(program: Command): void {
 
   node
     .command('rejected')
-    .description('show recent rejected callers, and what would let each one in')
+    .description('show recent rejected callers, and how to allow each one')
     .option('--json', 'print JSON')
     .action(({ json }: { json?: boolean }, command: Command) =>
       withArchive(command, async ({ rejections }) => {

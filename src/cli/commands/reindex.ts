@@ -15,7 +15,7 @@ export function addReindex(program: Command): void {
   program
     .command('reindex')
     .description('rebuild the instance index from the files, with the server stopped')
-    .option('--forget-area <name...>', 'drop the rows of a storage area that is lost for good')
+    .option('--forget-area <name...>', 'drop the index entries of a storage area that is permanently lost')
     .action(({ forgetArea }: { forgetArea?: string[] }, command: Command) =>
       withArchiveFiles(command, async (archive) => {
         const signal = interruption();
@@ -32,7 +32,7 @@ export function addReindex(program: Command): void {
           .catch(async (cause: unknown) => {
             if (!signal.aborted) throw cause;
             const state = (await new MaintenanceState(archive.db).read('reindex')) ? 'incomplete' : 'as it was';
-            throw new Failure('aborted', `Interrupted. The index is ${state}. Run it again to go on from here.`, {
+            throw new Failure('aborted', `Interrupted. The index is ${state}. Run it again to continue.`, {
               cause,
             });
           });

@@ -1,4 +1,4 @@
-/** `filmroom restore`. */
+/** `filmroom restore`: makes a new archive from a backup. */
 
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
@@ -17,7 +17,7 @@ async function run(folder: string, settings: Settings): Promise<void> {
   const restored = await explained(`restore from ${folder}`, restore(settings, folder, options))
     .finally(() => bar.clear())
     .catch((cause: unknown) => {
-      throw signal.aborted ? new Failure('aborted', 'Interrupted. Run it again to go on from here.', { cause }) : cause;
+      throw signal.aborted ? new Failure('aborted', 'Interrupted. Run it again to continue.', { cause }) : cause;
     });
   if (!restored) return say(`The restore into ${settings.dataDir} is finished.`);
 

@@ -23,7 +23,7 @@ function tell(studies: ExpiredStudy[], { dryRun, json }: Flags): void {
     INSTANCES: study.instances,
     SPARED: study.spared,
   }));
-  sayTable(rows, 'No study is past its time.');
+  sayTable(rows, 'No study is past its retention period.');
   if (studies.length === 0) return;
   const going = studies.filter((study) => !study.spared);
   const size = formatBytes(going.reduce((sum, { bytes }) => sum + bytes, 0));
@@ -51,8 +51,8 @@ export function addRetention(program: Command): void {
 
   retention
     .command('show', { isDefault: true })
-    .description('the dry run: list the studies that are past their time')
-    .option('--dry-run', 'it always is one')
+    .description('list the studies that are past their retention period, and move none')
+    .option('--dry-run', 'has no effect: show never moves anything')
     .option('--json', 'print JSON')
     .action((flags: Flags, command: Command) =>
       withExistingArchive(command, (archive) => apply(archive, { ...flags, dryRun: true })),
@@ -73,7 +73,7 @@ export function addRetention(program: Command): void {
 
   retention
     .command('run')
-    .description('do now what the server does on its schedule')
+    .description('run retention now, as the server does on its schedule')
     .option('--dry-run', 'only list what it would do')
     .option('--json', 'print JSON')
     .action((flags: Flags, command: Command) => withExistingArchive(command, (archive) => apply(archive, flags)));

@@ -23,7 +23,7 @@ export function addRoute(program: Command): void {
         audit.record(operator(), 'change', news);
         say(`${news}.`);
         if (added.source && (await nodes.withTitle(added.source)).length === 0) {
-          complain(`No node has the title ${added.source}. Check its spelling, unless a * row admits it.`);
+          complain(`No node has the title ${added.source}. Check its spelling, unless a * node admits it.`);
         }
       });
     });

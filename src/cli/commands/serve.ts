@@ -24,7 +24,7 @@ export interface Running {
   archive: Archive;
   listeners: Listener[];
   url?: string;
-  /** Of the first admin, if it was generated just now. */
+  /** The first administrator's password, if it was generated just now. */
   password?: string;
 }
 
@@ -72,7 +72,7 @@ async function greet({ archive: { settings, nodes }, listeners, url, password }:
     say();
   }
   if ((await nodes.list()).some((node) => node.aeTitle !== '*')) return;
-  say('Only programs on this machine may echo and store so far. Allow a device in the admin, or with:');
+  say('Only programs on this machine may echo and store so far. Allow a device in the web interface, or with:');
   say('  filmroom node add CT1 --host 192.168.1.20 --port 104 --rights store,query,retrieve,worklist');
   say();
 }

@@ -90,7 +90,7 @@ async function empty({ trash, settings, clock, audit }: Archive, all?: boolean):
   say(`${news}.`);
   if (signal.aborted) throw interrupted();
   if (left > 0) {
-    const why = cause ?? 'another process is at work on them';
+    const why = cause ?? 'another process is working on them';
     throw new Failure('resources', `${plural(left, 'file')} could not be removed, and will be tried again: ${why}`);
   }
   if ((await trash.studies(1)).length === 0) return;
@@ -125,15 +125,15 @@ export function addTrash(program: Command): void {
 
   trash
     .command('restore <study-uid>')
-    .description('take a study back from the trash')
-    .option('--patient <id>', 'whose, where one UID came for several patients')
+    .description('restore a study from the trash')
+    .option('--patient <id>', 'the Patient ID, if several patients have that study UID')
     .action((word: string, { patient }: { patient?: string }, command: Command) =>
       withExistingArchive(command, (archive) => restore(archive, word.replace(/^StudyInstanceUID=/, ''), patient)),
     );
 
   trash
     .command('empty')
-    .description('remove for good what has been in the trash for its time')
+    .description('permanently remove what has been in the trash for longer than trashDays')
     .option('--all', 'also what was deleted more recently')
     .action(({ all }: { all?: boolean }, command: Command) =>
       withExistingArchive(command, (archive) => empty(archive, all)),

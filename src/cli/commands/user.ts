@@ -23,7 +23,7 @@ async function passwordFor({ passwordStdin }: Flags): Promise<{ password: string
   return { password, shown: `The password is ${password}` };
 }
 
-/** Runs a change that says what it did, for the audit trail and the terminal alike. */
+/** Runs a change, and writes the summary that it returns to the audit trail and the terminal. */
 function change(command: Command, work: (accounts: Accounts) => Promise<string>, shown?: string): Promise<void> {
   return withArchive(command, async ({ db, audit }) => {
     const news = await work(new Accounts(db));
@@ -34,7 +34,9 @@ function change(command: Command, work: (accounts: Accounts) => Promise<string>,
 }
 
 export function addUser(program: Command): void {
-  const user = program.command('user').description('manage the accounts of the admin, and recover a lost password');
+  const user = program
+    .command('user')
+    .description('manage the accounts of the web interface, and recover a lost password');
 
   user
     .command('list')

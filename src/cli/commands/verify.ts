@@ -1,4 +1,4 @@
-/** `filmroom verify`. */
+/** `filmroom verify`: checks the stored files, and can repair them from backups. */
 
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
@@ -60,7 +60,7 @@ async function run(archive: Archive, flags: Flags): Promise<void> {
     if (problems && areaProblems.length === 0) say(await remedyFor(archive, flags));
     for (const problem of areaProblems) complain(problem);
   }
-  if (!finishedAt) throw new Failure('aborted', 'Interrupted. "filmroom verify --resume" goes on from here.');
+  if (!finishedAt) throw new Failure('aborted', 'Interrupted. "filmroom verify --resume" continues from here.');
   await remarkIfEmpty(archive, files);
   if (problems || areaProblems.length > 0) process.exitCode = 1;
 }
@@ -70,7 +70,7 @@ export function addVerify(program: Command): void {
     .command('verify')
     .description('check every file against its checksum, and find missing files and files that the index lacks')
     .option('--repair', 'replace damaged and missing files from the known backups')
-    .option('--resume', 'go on from where an interrupted run stopped')
+    .option('--resume', 'continue from where an interrupted run stopped')
     .option('--json', 'print JSON')
     .action((flags: Flags, command: Command) => withExistingArchive(command, (archive) => run(archive, flags)));
 }

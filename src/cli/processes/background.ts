@@ -13,8 +13,7 @@ import { deviceJobs, deviceTasks } from '../wiring/devices.js';
 import { logTrouble, upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
 import { startWeb, webJobs } from '../wiring/web.js';
 
-
-/** A long first sweep goes on beside the running server. */
+/** Start-up waits this long for the first sweep, which then continues while the server runs. */
 const FIRST_SWEEP_MS = 3000;
 const TRIM_WAL_EVERY_MS = 5000;
 const SWEEP_EVERY_MS = 20 * 60_000;
@@ -24,7 +23,7 @@ await runChild(async (settings, log, supervisor) => {
 
   const every = (milliseconds: number, work: () => Promise<unknown>) =>
     setInterval(() => void work().catch(() => {}), milliseconds).unref();
-  // Every server sweeps for itself, since only it can tell that its own processes are dead.
+  // Each server runs its own sweep, since only it can tell that its own processes are dead.
   const sweep = () =>
     archive.sweeper
       .run()

@@ -9,7 +9,6 @@ import { storageService } from '../../storage/archive/index.js';
 import { assemble } from '../archive.js';
 import { deviceServices } from '../wiring/devices.js';
 
-
 await runChild(async (settings, log, supervisor) => {
   const archive = assemble(settings, connectDatabase(settings, log), log);
   const services = [
@@ -19,7 +18,7 @@ await runChild(async (settings, log, supervisor) => {
     ...deviceServices(archive),
   ];
   const worker = new Worker({ ...archive, services, supervisor });
-  // Fill the caches, in case the database is away when the first caller comes. It may be away now too.
+  // Fill the caches, in case the database is down when the first caller connects. It may be down now too.
   await Promise.allSettled([archive.nodes.withTitle('*'), archive.areas.prepare()]);
   return {
     take: (handover, socket) => worker.take(handover, socket),

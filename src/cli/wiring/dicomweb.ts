@@ -8,7 +8,7 @@ import type { SupervisorChannel } from '../../scp/child.js';
 import { metrics } from '../../web/metrics.js';
 import type { Archive } from '../archive.js';
 
-/** Mounted at the root, before the admin's body parsers and content security policy. */
+/** Mounted at the root, before the web interface's body parsers and content security policy. */
 export function dicomwebRoutes(archive: Archive, supervisor: SupervisorChannel, auth: Auth): Router {
   const { settings } = archive;
   const status = () => supervisor.call('status', undefined);

@@ -20,7 +20,7 @@ export function upkeepJobs(archive: Archive): JobHandler[] {
   return [new SendJobHandler(FORWARD, archive), new SendJobHandler(SEND, archive), fillKeysJobs(archive)];
 }
 
-/** Logs what an admin should know at the start of a server. The overview shows the same. */
+/** At start-up, logs any problem with the index or the clock. The overview shows the same. */
 export async function logTrouble(archive: Archive): Promise<void> {
   const troubles = [indexTrouble(archive), archive.clock.trouble()];
   for (const trouble of await Promise.all(troubles.map((each) => each.catch(() => undefined)))) {

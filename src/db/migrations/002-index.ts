@@ -87,7 +87,7 @@ export async function createIndex(db: Knex): Promise<void> {
     text(table, 'file', 'destination');
   });
 
-  // For an instance that came more than once: what each sender sent last. Commitment rests on it.
+  // For an instance that came more than once: what each sender sent last. Storage commitment depends on it.
   await db.schema.createTable('deliveries', (table) => {
     text(table, 'sop_instance_uid', 'sender_title', 'sender_host', 'sha256');
     table.primary(['sop_instance_uid', 'sender_title', 'sender_host']);

@@ -12,7 +12,7 @@ export async function createUpkeep(db: Knex): Promise<void> {
   await db.schema.createTable('routes', (table) => {
     table.increments('id');
     table.integer('node_id').notNullable().references('nodes.id').onDelete('cascade');
-    // A source with a row of its own is followed through a change of title.
+    // If the source is a node, the rule still applies after its title is changed.
     table.integer('source_node_id').references('nodes.id').onDelete('set null');
     table.text('source_title');
     table.text('match_keys').notNullable();

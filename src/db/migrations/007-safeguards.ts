@@ -4,7 +4,7 @@ import type { Knex } from 'knex';
 
 export async function addSafeguards(db: Knex): Promise<void> {
   await db.schema.alterTable('areas', (table) => {
-    // Its directory has been given a marker, so one without is not this area.
+    // Set once its directory has a marker file. From then on, a directory without one is not this area.
     table.integer('marked').notNullable().defaultTo(0);
   });
 

@@ -1,4 +1,4 @@
-/** Proves that a directory is the storage area that the index takes it for, before anything in it is changed. */
+/** Verifies that a directory is the storage area that the index expects, before anything in it is changed. */
 
 import { LRUCache } from 'lru-cache';
 import { coalesced } from '../../base/async.js';
@@ -64,7 +64,7 @@ function problemWith(marker: Marker, area: Area, archiveId: string): AreaProblem
 }
 
 export class AreaGuard implements AreaLocator {
-  /** While the database is away the last rows serve, so that a store is refused with its true cause. */
+  /** While the database is down the cached rows are used, so that a store is refused with its true cause. */
   private readonly cache = new LRUCache<'all', Known>({
     max: 1,
     ttl: FRESH_MS,
@@ -187,7 +187,7 @@ export class AreaGuard implements AreaLocator {
       };
     } else if (id === AreaRows.DEFAULT_ID) await directory.make();
     else if (!(await directory.position()).own) return absent('is not there');
-    // On a full or read-only disk it has proved itself all the same, and the trash can be emptied.
+    // On a full or read-only disk the area counts as verified without a marker, so that the trash can be emptied.
     await directory.mark(markerFor(area, archiveId)).catch((error: unknown) => {
       if (!['ENOSPC', 'EDQUOT', 'EROFS'].includes(codeOf(error) ?? '')) throw error;
     });

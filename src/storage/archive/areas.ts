@@ -66,7 +66,9 @@ export class Areas {
     await this.parts.guard.verifiedDirectoryOf(id);
   }
 
-  /** Reads what a store needs of the database, so that it is at hand if the database is away when the first one comes. */
+  /**
+   * Reads what a store needs of the database, so that it is cached if the database is down when the first one comes.
+   */
   async prepare(): Promise<void> {
     await Promise.all([this.parts.guard.directoryOf(AreaRows.DEFAULT_ID), this.parts.clock.now()]);
   }
@@ -147,7 +149,7 @@ export class Areas {
         await AreaRows.remove(trx, area.id);
       });
     const directory = await this.ownDirectory(area);
-    // The directory of a second name, or of a slip, is not touched.
+    // If the area is a second name for another, or was added with a wrong path, its directory is not touched.
     if (!directory) return removeRow().then(() => area);
     await this.whileClosed(area, async () => {
       if (await directory.holdsFiles()) throw refuse(`${area.path} holds files that the index lacks`);

@@ -1,20 +1,23 @@
-/**
- * The archive's own time, which a wrong system clock does not change at once. A flat clock battery would otherwise make
- * today's images look years old, and a clock that jumps ahead would make all of them look so.
- */
+/** The archive's own time, which does not follow a wrong system clock at once. */
 
 import { coalesced } from '../../base/async.js';
 import { DAY_MS } from '../../base/time.js';
 import type { Database } from '../../db/database.js';
 import { MaintenanceState } from '../index/index.js';
 
+// A flat clock battery would otherwise make today's images look years old, and a clock that jumps ahead would make all
+// of them look so.
+
 const MINUTE_MS = 60_000;
 export const CLOCK_TICK_MS = MINUTE_MS;
 
-/** The system's clock is believed while it is no further than this from the recorded time. A server may be off for a week. */
+/**
+ * The system's clock is trusted while it is no further than this from the recorded time. A server may be off for a
+ * week.
+ */
 const BEHIND_MS = 60 * MINUTE_MS;
 const AHEAD_MS = 7 * DAY_MS;
-/** A clock that is further off is believed once the server has run with it for this long. */
+/** A clock that is further off is trusted once the server has run with it for this long. */
 const BELIEVE_BEHIND_AFTER_MS = 30 * DAY_MS;
 const BELIEVE_AHEAD_AFTER_MS = 3 * DAY_MS;
 
@@ -52,13 +55,13 @@ export class ArchiveClock {
     return errorOf(system, recorded) === 'behind' ? recorded : system;
   }
 
-  /** For deleting on a schedule what has had its days. It does not jump ahead with the system's clock. */
+  /** For deleting on a schedule what has expired. It does not jump ahead with the system's clock. */
   async nowForExpiry(): Promise<number> {
     const [recorded, system] = [await this.recorded(), Date.now()];
     return errorOf(system, recorded) === 'ahead' ? recorded : system;
   }
 
-  /** What an admin should know, if the system's clock is not believed. */
+  /** A warning for the administrator, if the system's clock is not trusted. */
   async trouble(): Promise<string | undefined> {
     const recorded = await this.recorded();
     const error = errorOf(Date.now(), recorded);

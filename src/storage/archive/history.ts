@@ -9,7 +9,7 @@ type Reading = Surveys.Reading;
 
 /**
  * Which of several files in one place is, or was, the current version: the one that the old index names, else the
- * one that the resend rules give. A whole copy stands in for a damaged one.
+ * one that the resend rules give. An intact copy is preferred to a damaged one.
  */
 export function pickCurrent<File extends Reading>(files: readonly File[], mayCorrect: boolean): File | undefined {
   const named = files.filter((file) => file.wasCurrent);

@@ -1,12 +1,11 @@
-/**
- * Which patient, study and series an instance belongs to. When in doubt it gets its own: two records of one person are
- * a nuisance, and one record of two people is a danger.
- */
+/** Decides which patient, study and series an instance belongs to. */
 
 import type { Transaction } from '../../db/database.js';
 import type { Values } from '../../model/keys.js';
 import { namesAgree } from '../../model/names.js';
 import { Lineages, type NoteConflict } from '../index/index.js';
+
+// When in doubt it gets new ones: two records of one person are a nuisance, but one record of two people is a danger.
 
 const PERSON = ['PatientID', 'IssuerOfPatientID', 'PatientName', 'PatientBirthDate'];
 

@@ -1,4 +1,4 @@
-/** Enters durable files in the index. Those that arrive during one commit share the next. */
+/** Adds durable files to the index. Those that arrive during one commit share the next. */
 
 import { batching, within, type Deferred } from '../../base/async.js';
 import type { Database, Transaction } from '../../db/database.js';
@@ -13,8 +13,8 @@ import { fileArrival, type Arrival, type Filing } from './resends.js';
 export type Result = Filing['result'] | 'repaired';
 
 /**
- * Asked about each arrival before it is filed. What it returns runs in the transaction that makes the instance current,
- * so that a forwarding job, say, is exactly as durable as the instance.
+ * Called for each arrival before it is indexed. What it returns runs in the transaction that makes the instance
+ * current, so that a forwarding job, say, is exactly as durable as the instance.
  */
 export type FollowUp = (arrival: Arrival) => Promise<((trx: Transaction) => Promise<unknown>) | undefined>;
 
@@ -44,25 +44,25 @@ export class IndexWriter {
     private readonly followUp?: FollowUp,
   ) {}
 
-  /** For a file whose sender still waits for the answer. If it cannot be entered, it is removed. */
+  /** For a file whose sender still waits for the answer. If it cannot be indexed, it is removed. */
   async add(arrival: Arrival): Promise<Result> {
     const { db, files } = this.parts;
     try {
       return await this.enter(arrival);
     } catch (error) {
-      // Where the commit may have happened the file stays, and the sweep enters it if it did not.
+      // Where the commit may have happened the file stays, and the sweep indexes it if it did not.
       if (!db.dialect.inDoubt(error)) await files.remove(arrival.stored, 'current').catch(() => {});
       throw error;
     }
   }
 
-  /** If the file cannot be entered, it stays. */
+  /** If the file cannot be indexed, it stays. */
   async enter(arrival: Arrival): Promise<Result> {
     const { mover, repairer } = this.parts;
     const { stored } = arrival;
     const filing = await this.commit({ arrival, followUp: await this.followUp?.(arrival) });
     if (filing.result === 'duplicate') {
-      // A sweep has entered this very file.
+      // A sweep has already indexed this same file.
       if (filing.identicalCopy.file === stored.file && filing.identicalCopy.areaId === stored.areaId) return 'new';
       return repairer.dropDuplicate(stored, filing.identicalCopy, stored.sender);
     }

@@ -1,4 +1,4 @@
-/** The one way in, for C-STORE, STOW-RS, upload and import. */
+/** Stores an incoming instance: the only path for C-STORE, STOW-RS, upload and import. */
 
 import { createHash } from 'node:crypto';
 import { codeOf, Failure, isFailure } from '../../base/errors.js';
@@ -56,7 +56,7 @@ function diskTrouble(error: unknown): string | undefined {
   return isDatabaseFull(error) ? 'The disk of the index is full' : DISK_TROUBLE[codeOf(error) ?? ''];
 }
 
-/** Only what bears on reading, and nothing where the node names no set. */
+/** Only the options that affect decoding. Undefined if the node names no character set. */
 export function policyOf({ charset, forceCharset }: CharsetPolicy = {}): CharsetPolicy | undefined {
   return charset ? { charset, forceCharset } : undefined;
 }
@@ -158,7 +158,7 @@ export class Ingest {
   }
 }
 
-/** Settles the class and instance UIDs between what the sender said and what the data set says. */
+/** Determines the class and instance UIDs from the sender's command and from the data set. */
 function identify(values: Values, delivery: Delivery): { sopClassUid: string; sopInstanceUid: string } {
   const { SOPInstanceUID: sopInstanceUid = '' } = values;
   if ((delivery.sopInstanceUid ?? sopInstanceUid) !== sopInstanceUid) {

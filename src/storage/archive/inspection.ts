@@ -1,4 +1,4 @@
-/** Compares the index with the disk. The server goes on meanwhile, so what looks wrong is looked at again before it counts. */
+/** Compares the index with the disk. The server may be running, so a problem is checked twice before it is reported. */
 
 import { messageOf } from '../../base/errors.js';
 import { ownerIsDead } from '../../base/owner.js';
@@ -55,7 +55,7 @@ async function uidIn(files: FileStore, address: FileAddress): Promise<string> {
   }
 }
 
-/** Those of a folder's files that the index lacks, but for any that a live process is just entering. */
+/** Those of a folder's files that the index lacks, except any that a live process is about to index. */
 async function unindexedAmong(
   { db, files }: Parts,
   areaId: number,
@@ -68,7 +68,7 @@ async function unindexedAmong(
     const name = parseName(file);
     const mayArrive = file.endsWith(PARTIAL) || (place === 'current' && name && !ownerIsDead(name.owner));
     if (!info || (mayArrive && Date.now() - info.modifiedAt < ARRIVAL_MS)) continue;
-    // Its writer may have entered it and ended meanwhile.
+    // Its writer may have indexed it and ended meanwhile.
     if ((await Listing.unknown(db.read, areaId, [file])).length === 0) continue;
     const sopInstanceUid = await uidIn(files, { areaId, file }).catch(() => '');
     findings.push({ areaId, file, place, sopInstanceUid, kind: 'unindexed', problem: 'The index lacks this file' });

@@ -20,7 +20,7 @@ export type Purpose = 'whole' | 'value' | 'pixels' | 'header';
 /** Up to here a file is read in one piece, and what goes out is the very memory that was checked. */
 const IN_MEMORY_BYTES = 2 * MiB;
 const CHECK_FOR_PIXELS_BYTES = 16 * MiB;
-/** Up to here it is checked before it goes, so that damage fails it alone. Past it a receiver would tire of waiting. */
+/** Up to here it is checked before it goes, so that damage fails it alone. Past it a receiver would time out. */
 const CHECK_FIRST_BYTES = 256 * MiB;
 
 export class OpenInstance {

@@ -33,7 +33,10 @@ export async function* readChecked(file: DicomFile, sha256: string): AsyncGenera
   }
 }
 
-/** Reads the whole data set, and throws 'damaged' if the checksum is wrong. `onRead` can show progress, or pace it. */
+/**
+ * Reads the whole data set, and throws 'damaged' if the checksum is wrong. `onRead` can show progress, or throttle the
+ * reading.
+ */
 export async function checkData(file: DicomFile, sha256: string, onRead?: (bytes: number) => unknown): Promise<void> {
   for await (const chunk of readChecked(file, sha256)) await onRead?.(chunk.length);
 }

@@ -55,7 +55,7 @@ export class Mirror {
     private readonly folder: string,
     private readonly areas: readonly Area[],
   ) {
-    // No marker is asked for: the caller has made sure whose folder this is.
+    // No marker is asked for: the caller has checked which archive the folder belongs to.
     const directoryOf = (areaId: number) => Promise.resolve(directoryAt(this.area(areaId).path));
     const settings = { dataDir: folder, minFreeMegabytes: 0 };
     this.files = new FileStore({ directoryOf, verifiedDirectoryOf: directoryOf }, settings);

@@ -1,7 +1,4 @@
-/**
- * Does the moves that transactions have recorded. A rename cannot be part of a transaction, so it is done afterwards, by
- * this process or, after a crash, by the next. Readers find a file in either place meanwhile.
- */
+/** Carries out the file moves that transactions have recorded. */
 
 import { batching } from '../../base/async.js';
 import { messageOf } from '../../base/errors.js';
@@ -12,6 +9,9 @@ import { PLACES, type FileAddress, type FileStore } from '../files/index.js';
 import { Listing, Moves } from '../index/index.js';
 import type { Repairer } from './repair.js';
 
+// A rename cannot be part of a transaction, so it is done afterwards, by this process or, after a crash, by the next.
+// Readers find a file in either place meanwhile.
+
 interface Parts {
   db: Database;
   files: FileStore;
@@ -21,7 +21,10 @@ interface Parts {
 
 const AT_A_TIME = 100;
 
-/** No file call is made inside a transaction, and each area has its own turn, so a stuck disk holds up nothing else. */
+/**
+ * No file call is made inside a transaction, and each area is worked on separately, so a stuck disk holds up nothing
+ * else.
+ */
 export class Mover {
   private readonly runs = new Map<number, (retry: boolean) => Promise<void>>();
 
@@ -104,7 +107,7 @@ export class Mover {
     const move = moves.at(-1);
     if (!move) return;
     if (move.destination !== 'gone' && move.destination !== 'duplicate') return files.move(move, move.destination);
-    // A reindex has entered it again.
+    // A reindex has indexed it again.
     if (await Listing.at(db.read, move)) return;
     if (move.destination === 'gone') {
       // Only from the trash, unless it never got there. A restored database may take a current file for deleted.

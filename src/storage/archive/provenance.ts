@@ -8,7 +8,9 @@ import { encodeFileHeader, type Identity } from '../../dicom/part10.js';
 import { IMPLEMENTATION_CLASS_UID } from '../../dicom/uids.js';
 import type { Sender } from '../index/index.js';
 
-/** What a file says of its own arrival, so that the index can be rebuilt, and rot detected, without the index. */
+/**
+ * What a file says of its own arrival, so that the index can be rebuilt, and corruption detected, without the index.
+ */
 export interface Provenance {
   sha256: string;
   receivedAt: number;

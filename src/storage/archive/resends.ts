@@ -17,7 +17,7 @@ import {
 } from '../index/index.js';
 import { followCorrection, inSameSeries, seriesFor } from './identity.js';
 
-/** A durable file among the current ones, which is to be entered in the index. */
+/** A durable file among the current ones, which is about to be indexed. */
 export interface Arrival extends IndexEntry {
   mayCorrect: boolean;
   /** For a file that comes back from the trash: the values that its study and series had. They may have been corrected. */
@@ -106,7 +106,7 @@ async function fileResend(trx: Transaction, current: Instances.Current, arrival:
   return { result: 'version' } satisfies Filing;
 }
 
-/** Enters an arrival in the index. The moves that it records are done after the transaction. */
+/** Adds an arrival to the index. The moves that it records are done after the transaction. */
 export async function fileArrival(trx: Transaction, arrival: Arrival, note: NoteConflict): Promise<Filing> {
   const current = await Instances.withUid(trx, arrival.stored.sopInstanceUid);
   if (current) return fileResend(trx, current, arrival, note);

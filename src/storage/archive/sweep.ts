@@ -1,7 +1,4 @@
-/**
- * Finishes what dead processes left: does their moves, removes their partial files, and enters the whole files that
- * they had not indexed yet.
- */
+/** Cleans up after dead processes: does their moves, removes their partial files, and indexes their complete ones. */
 
 import { coalesced } from '../../base/async.js';
 import { isFailure } from '../../base/errors.js';
@@ -73,7 +70,7 @@ export class Sweeper {
     }
   }
 
-  /** Whether no process can still be at work on a file. Another server's transfer is never taken for abandoned. */
+  /** Whether no process can still be working on a file. Another server's transfer is never taken for abandoned. */
   private async isAbandoned(address: FileAddress, folder: AreaFolder): Promise<boolean> {
     const info = await this.parts.files.stat(address, folder);
     const silenceMs = this.parts.settings.idleTimeoutSeconds * 1000 + MARGIN_MS;

@@ -51,7 +51,7 @@ export class Trash {
 
   /**
    * Moves instances, by row ID, to the trash with their other versions. Returns how many.
-   * `stillWanted` is asked in each transaction, and ends the deletion by saying no.
+   * `stillWanted` is called in each transaction, and stops the deletion by returning false.
    */
   async add(instanceIds: readonly number[], stillWanted?: (trx: Transaction) => Promise<boolean>): Promise<number> {
     const { db, mover, clock } = this.parts;
@@ -87,7 +87,7 @@ export class Trash {
     await db.write((trx) => Expiry.noteRestoration(trx, studyUid, patientId, now));
     const { readable, unreadable } = await this.readAll(trashed, signal);
     const corrected = correctedValues(readable);
-    // A row without the values of its study goes by the order of arrival, as the first filing did.
+    // A row without the values of its study is restored in order of arrival, as it was first indexed.
     const turn = ({ wasCurrent, filedUnder, stored }: Noncurrent.File) =>
       !wasCurrent ? Number.MAX_SAFE_INTEGER : filedUnder ? 0 : stored.receivedAt;
     let restored = 0;

@@ -57,7 +57,7 @@ export class AreaDirectory {
   /** Opens a file wherever it is, since the index may have decided on a move that has not happened yet. */
   async open(file: string, folders: readonly AreaFolder[] = PLACES): Promise<ReadableFile> {
     const { disk } = this;
-    // Twice round, in case it moves to a place that was just looked at.
+    // Each place is tried twice, in case it moves to a place that was just looked at.
     for (const folder of [...folders, ...folders]) {
       const opening = () => orMissing(open(this.pathOf(file, folder), 'r'));
       const handle = await disk.read(opening, (late) => late && disk.close(() => late.close()));

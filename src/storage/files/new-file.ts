@@ -17,11 +17,13 @@ const [writev, datasync] = [promisify(fs.writev), promisify(fs.fdatasync)];
 
 const WRITE_BYTES = 1 * MiB;
 const MOST_PIECES = 1000;
-/** A long file is synced as it grows, so that the last sync ends before the sender's patience does. */
+/** A long file is synced as it grows, so that the last sync ends before the sender times out. */
 const SYNC_BYTES = 128 * MiB;
 
 export interface NewFileOptions {
-  /** The bytes to leave for the header, which is written last since it holds the checksum. Asked only of a long file. */
+  /**
+   * The bytes to leave for the header, which is written last since it holds the checksum. Called only for a long file.
+   */
   roomForHeader?: () => number;
   /** Each of these throws to stop the file: before each write, and once the file has its place. */
   beforeWrite?: (directory: AreaDirectory) => Promise<void>;

@@ -1,4 +1,6 @@
-/** The files of all storage areas, by address. Nothing is changed in a directory before it has proved to be the area. */
+/**
+ * The files of all storage areas, by address. Nothing is changed in a directory until it is verified to be the area.
+ */
 
 import { Failure } from '../../base/errors.js';
 import type { ReadableFile } from '../../dicom/file.js';
@@ -8,7 +10,7 @@ import { FreeSpaceCheck, type SpaceSettings } from './free-space.js';
 import { NewFile } from './new-file.js';
 
 export interface AreaLocator {
-  /** For reading, which needs no proof: a file's name is unique, and its checksum is in the index. */
+  /** For reading, which needs no verification: a file's name is unique, and its checksum is in the index. */
   directoryOf(areaId: number): Promise<AreaDirectory>;
   /** Throws 'resources' unless the directory is that area at this moment. */
   verifiedDirectoryOf(areaId: number): Promise<AreaDirectory>;

@@ -1,4 +1,6 @@
-/** The `deliveries` table: for an instance that came more than once, what each sender sent last. Commitment rests on it. */
+/**
+ * The `deliveries` table: for an instance that came more than once, what each sender sent last. Commitment needs it.
+ */
 
 import { chunked } from '../../base/async.js';
 import type { Reader, Transaction } from '../../db/database.js';

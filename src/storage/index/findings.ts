@@ -15,7 +15,7 @@ export interface Finding extends FileAddress {
   problem: string;
 }
 
-/** A finding goes once its file is repaired, deleted or entered, or passes a later check. */
+/** A finding is dropped once its file is repaired, deleted or indexed, or passes a later check. */
 export class Findings {
   constructor(private readonly db: Database) {}
 

@@ -60,7 +60,7 @@ export async function remove(trx: Transaction, ids: readonly number[]): Promise<
   await trx('instances').whereIn('id', ids).delete();
 }
 
-/** What an instance must share, to the letter, with its series and study. */
+/** What an instance must share, exactly, with its series and study. */
 const SAME_UIDS = ['StudyInstanceUID', 'SeriesInstanceUID'];
 const SAME_PERSON = ['PatientID', 'IssuerOfPatientID', 'PatientName', 'PatientBirthDate'];
 const SAME = [...SAME_UIDS, ...SAME_PERSON];

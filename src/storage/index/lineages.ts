@@ -1,4 +1,4 @@
-/** The `patients`, `studies` and `series` tables: whose an instance is. */
+/** The `patients`, `studies` and `series` tables: which patient, study and series an instance belongs to. */
 
 import { insertRow, type Reader, type Row, type Transaction } from '../../db/database.js';
 import { groupColumns, keysStoredAt, LEVELS, TABLES, type Level, type Values } from '../../model/keys.js';

@@ -6,7 +6,7 @@ import { countRows, pagesOf } from '../../db/paging.js';
 import type { FileAddress, Place } from '../files/index.js';
 import { FILE_COLUMNS, fileRow, storedFileOf, type FileRow, type StoredFile } from './stored-file.js';
 
-/** A place in the listing. A check that was interrupted goes on after it. */
+/** A position in the listing. A check that was interrupted resumes after it. */
 export interface Cursor {
   table: 'instances' | 'shelf';
   id: number;
@@ -62,7 +62,7 @@ export async function sample(from: Reader, areaId: number | undefined, end: 'old
   return files;
 }
 
-/** One statement sees one moment, so a file that changes tables meanwhile is still found. */
+/** One statement reads one snapshot, so a file that changes tables meanwhile is still found. */
 async function matching(from: Reader, where: Partial<FileRow>): Promise<File[]> {
   const rows = (table: string, place: string) =>
     from(table)

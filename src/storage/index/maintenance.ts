@@ -1,4 +1,4 @@
-/** The `ledger` table: what the archive remembers of itself between runs, as one JSON value for each name. */
+/** The `ledger` table: maintenance state that is kept between runs, as one JSON value for each name. */
 
 import { Failure } from '../../base/errors.js';
 import type { Database, Reader, Transaction } from '../../db/database.js';
@@ -41,7 +41,7 @@ interface Entries {
     /** The ID that this database was made with, where a reindex has since taken another from the markers. */
     databaseId?: string;
   };
-  /** The time that the archive believes in, and for how long the system's clock has disagreed with it. */
+  /** The archive's own time (see ArchiveClock), and for how long the system's clock has disagreed with it. */
   clock: { time: number; disagreedMs: number };
   /** The last `filmroom verify`. */
   verify: Pass;

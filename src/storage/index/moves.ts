@@ -25,7 +25,7 @@ const COLUMNS = [
   ...['claimed_by as claimedBy', 'claimed_at as claimedAt'],
 ];
 
-/** Whether a process on another machine has died cannot be known, so its claim lapses. */
+/** Whether a process on another machine has died cannot be known, so its claim expires. */
 const CLAIM_MS = 10 * 60_000;
 
 function isTaken({ claimedBy, claimedAt }: Claimed): boolean {
@@ -69,7 +69,10 @@ export async function lastOf(from: Reader, areaId: number, files: readonly strin
   return new Map((await rowsOfFiles(from, areaId, files)).flat().map((move) => [move.file, move]));
 }
 
-/** Claims, and returns in order, all the moves of each file that no other process is at. So a file's moves keep their order. */
+/**
+ * Claims, and returns in order, all the moves of each file that no other process has claimed. So a file's moves keep
+ * their order.
+ */
 export async function claim(trx: Transaction, areaId: number, files: readonly string[]): Promise<Move[][]> {
   const free = (await rowsOfFiles(trx, areaId, files)).filter((moves) => !moves.some(isTaken));
   const ids = free.flat().map(({ id }) => id);

@@ -1,4 +1,4 @@
-/** The one search of the index. */
+/** Searches the index. */
 
 import { chunked, started } from '../../base/async.js';
 import type { Database, Row } from '../../db/database.js';
@@ -75,7 +75,7 @@ export function candidateSql(
 export class IndexReader {
   constructor(private readonly db: Database) {}
 
-  /** Throws 'invalid' for a value that cannot be matched, such as a date that is none. */
+  /** Throws 'invalid' for a value that cannot be matched, such as an invalid date. */
   async *search(query: Query, paging: Paging = {}): AsyncGenerator<Match> {
     const plan = planSearch(query);
     for await (const rows of this.pages(plan, paging, '')) {

@@ -1,7 +1,4 @@
-/**
- * Turns a query into SQL that narrows the search to candidates; model/matching.ts then decides. So "matches" has one
- * meaning, on both databases and in the worklist. Only names from the table of keys enter the SQL text.
- */
+/** Turns a query into SQL that narrows the search to candidates. */
 
 import { Failure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
@@ -20,6 +17,9 @@ import { matcherFor, parseCriterion, type Criterion } from '../../model/matching
 import { foldCase } from '../../model/names.js';
 import { indexValue } from '../../model/values.js';
 import { hasWildcard } from '../../model/wildcard.js';
+
+// model/matching.ts then decides, so "matches" has one meaning on both databases and in the worklist. Only names from
+// the table of keys enter the SQL text.
 
 export interface Query {
   level: Level;

@@ -9,7 +9,7 @@ import type { FileRow, IndexEntry } from './stored-file.js';
 /** What a reindex knows of one file. */
 export interface Reading extends IndexEntry {
   damage?: string;
-  /** The values come from a damaged file, so they must not speak for a study. */
+  /** The values come from a damaged file, so they must not become a study's values. */
   doubtful?: boolean;
   /** The old index had it as the current version. */
   wasCurrent?: boolean;
@@ -22,7 +22,7 @@ export interface Reading extends IndexEntry {
 export interface File extends Reading {
   id: number;
   place: Place;
-  /** Files are entered in this order. */
+  /** Files are indexed in this order. */
   turn: number;
   /** The reindex that last saw the file. */
   run: string;

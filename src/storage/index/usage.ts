@@ -11,7 +11,7 @@ export interface Usage {
 /**
  * Instances and bytes per area, without reading the whole table for each scrape. It keeps the totals of each block of
  * row IDs, and counts again only the newest blocks and a few older ones in turn. So arrivals show at once, and in a
- * large archive a deletion shows when the turn of its block comes.
+ * large archive a deletion shows when its block is next counted.
  */
 export class UsageCounter {
   /** In the order in which they were counted. */

@@ -25,9 +25,12 @@ export interface BackupParts extends SnapshotParts {
 }
 
 export interface BackupOptions extends Watch {
-  /** Also read the copies of earlier runs, and replace those that have rotted. */
+  /** Also read the copies of earlier runs, and replace those that are damaged. */
   check?: boolean;
-  /** Nobody watches, so a backup that has vanished, as on a disk that is not mounted, is not begun anew. */
+  /**
+   * An unattended run: if the earlier backup is missing, as when its disk is not mounted, it fails and starts no new
+   * one.
+   */
   scheduled?: boolean;
 }
 
@@ -110,7 +113,7 @@ export async function backup(parts: BackupParts, path: string, options: BackupOp
   };
 
   async function run(): Promise<BackedUp> {
-    // A backup holds what the index lists, and must not pass for complete when that is not.
+    // A backup holds what the index lists, and must not seem complete when the index is incomplete.
     const trouble = await indexTrouble(parts);
     if (trouble) throw new Failure('conflict', trouble);
     await requireOutside(folder, parts);
@@ -127,9 +130,9 @@ export async function backup(parts: BackupParts, path: string, options: BackupOp
     await record({ files, bytes, copied, error, goodAsOf: startedAt });
     return result;
   } catch (cause) {
-    const interrupted = 'Interrupted. Any earlier backup there is still good; run it again to go on from here.';
+    const interrupted = 'Interrupted. Any earlier backup there is still good; run it again to continue.';
     const error = options.signal?.aborted ? new Failure('aborted', interrupted, { cause }) : cause;
-    // A mistyped folder at the command line says nothing about the backup that the admin relies on.
+    // A mistyped folder at the command line says nothing about the backup that the administrator relies on.
     if (before || backups.length === 0 || options.scheduled) await record({ error: messageOf(error) });
     throw error;
   }

@@ -1,4 +1,4 @@
-/** Tells a backup folder from any other, and whose it is. */
+/** Recognises a backup folder, and the archive that it belongs to. */
 
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';

@@ -55,7 +55,7 @@ async function requireNoArchive(settings: DatabaseSettings, folder: string, log:
   }
 }
 
-/** The archive that a database is, or undefined while a restore has put nothing in it. */
+/** The ID of the archive in a database, or undefined while a restore has put nothing in it. */
 async function archiveIn(settings: DatabaseSettings, log: Log): Promise<string | undefined> {
   if (!(await hasDatabase(settings, log))) return undefined;
   const db = await openDatabase(settings, log);

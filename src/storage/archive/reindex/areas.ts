@@ -1,4 +1,4 @@
-/** Settles which areas a reindex reads, and gives them their markers after the index was lost. */
+/** Decides which areas a reindex reads, and gives them their markers after the index was lost. */
 
 import { Failure } from '../../../base/errors.js';
 import { plural } from '../../../base/text.js';

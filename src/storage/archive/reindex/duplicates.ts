@@ -11,9 +11,9 @@ type File = Surveys.File;
 
 /** What the instances with several files mean for the rebuild. Files are named by their IDs in the survey. */
 export interface Verdicts {
-  /** For a current file that is entered when its first version arrived: that version's ID, and its own. */
+  /** For a current file that is indexed when its first version arrived: that version's ID, and its own. */
   firstVersions: Map<number, number>;
-  /** When a study followed a file, in order. */
+  /** Each time that a study took its values from a file (a correction, or a chosen version), in order. */
   follows: { at: number; id: number; firstId: number }[];
   /** Files in the trash that were not current when they went there. */
   trashedVersions: Set<number>;
@@ -67,7 +67,8 @@ async function judge(trx: Transaction, { files, mayCorrect }: Instance, verdicts
   for (const file of files) {
     if (file.place === 'versions') versions.push(file);
     if (!current || file === current || file.place !== 'current') continue;
-    // A mere copy of a different file, which the survey has just found whole, goes to the trash and raises no conflict.
+    // An identical copy of another file, which the survey has just found intact, goes to the trash and raises no
+    // conflict.
     const place = !current.damage && isSameContent(file.stored, current.stored) ? 'trash' : 'versions';
     await Surveys.setPlace(trx, file.id, place);
     await Moves.plan(trx, [file.stored], place);

@@ -29,7 +29,7 @@ export interface Reindexed {
   problems: number;
 }
 
-/** `requireAlone` is asked now and then, and throws if another process has begun to store. */
+/** `requireAlone` is called periodically, and throws if another process has begun to store. */
 export async function rebuildIndex(
   parts: RebuildParts,
   { signal, onProgress, onFinding, forget = [] }: ReindexOptions,

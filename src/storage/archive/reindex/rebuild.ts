@@ -48,7 +48,7 @@ async function follow(trx: Transaction, { id, firstId }: Verdicts['follows'][num
 }
 
 /**
- * Enters files in order of arrival, and repeats each correction at its time, so that studies, patients and conflicts
+ * Indexes files in order of arrival, and repeats each correction at its time, so that studies, patients and conflicts
  * come out as they did live. `follows` are those that fall within this batch.
  */
 async function replay(
@@ -59,7 +59,7 @@ async function replay(
 ) {
   const note = conflictNoter(trx, 'found again');
   const entries: (IndexEntry & { seriesId: number })[] = [];
-  // Good within this transaction, and only until a correction changes whose a study is.
+  // Valid within this transaction, and only until a correction moves a study to another patient.
   const knownSeries = new Map<string, number>();
   let followed = 0;
   const followUntil = async (turn: number) => {

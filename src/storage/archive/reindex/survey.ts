@@ -32,7 +32,7 @@ type Reading = Surveys.Reading;
 
 const PER_COMMIT = 400;
 const READERS = 4;
-/** Later than any time: a doubtful file joins a study that whole files have described. */
+/** Later than any time, so that a damaged file is indexed after the intact files have given its study its values. */
 const LAST_TURN = 2 ** 48;
 
 const byFile = <T extends IndexEntry>(entries: T[]) => new Map(entries.map((entry) => [entry.stored.file, entry]));
@@ -125,7 +125,7 @@ export class Survey {
       problem = messageOf(error);
     }
     if (this.watch.signal?.aborted) return undefined;
-    // What was indexed while the file was whole is worth more than what it says now.
+    // The values indexed while the file was intact are more reliable than those it has now.
     const enough = !(known?.doubtful && place === 'current' && reading);
     if (problem && known && enough) reading = { ...known, damage: problem, stamp: undefined };
     if (problem) {
