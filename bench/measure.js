@@ -20,7 +20,7 @@ export async function timed(work) {
 /**
  * Runs the rounds in turn, `count` times. Returns each one's median time, and its median speed relative to the second.
  */
-export async function race(rounds, count = ROUNDS) {
+export async function compareRounds(rounds, count = ROUNDS) {
   const times = Array.from({ length: count }, () => []);
   for (const turn of times) for (const round of rounds) turn.push(await round());
   const ratios = rounds.map((_, at) => median(times.map((turn) => turn[1] / turn[at])));

@@ -2,8 +2,8 @@ import { utimesSync } from 'node:fs';
 import { dcmtk, keyFlags, startDcmtk, writeInstances } from '../test/support/dcmtk.js';
 import { CT, EXPLICIT, makeInstance } from '../test/support/instances.js';
 import { associate, freePort } from '../test/support/peer.js';
-import { check, ctSeries, milliseconds, race, seriesOnDisk, timed } from './measure.js';
-import { startBare, startFilmroom, startRival } from './servers.js';
+import { check, ctSeries, milliseconds, compareRounds, seriesOnDisk, timed } from './measure.js';
+import { startBare, startFilmroom, startComparisonOrthanc } from './servers.js';
 
 export const push = (server, { folder }) => dcmtk('storescu', server, ['--required', '--scan-directories'], [folder]);
 
@@ -82,12 +82,12 @@ async function compare(name, [label, goal, prepare]) {
     title: 'SINK',
     port: sinkPort,
   });
-  const servers = [await startFilmroom({ sinkPort }), await startRival({ sinkPort })];
+  const servers = [await startFilmroom({ sinkPort }), await startComparisonOrthanc({ sinkPort })];
   if (name.startsWith('store')) servers.push(await startBare());
   try {
     const rounds = [];
     for (const server of servers) rounds.push(await prepare(server));
-    const { medians, ratio, ratios } = await race(rounds);
+    const { medians, ratio, ratios } = await compareRounds(rounds);
     const bare = ratios[2] ? ` (bare receiver ${ratios[2].toFixed(2)} ×)` : '';
     const figure = `${milliseconds(medians[0])}; Orthanc ${milliseconds(medians[1])}: ${ratio.toFixed(2)} ×${bare}`;
     return [{ label, figure, goal: `${goal} ×`, met: ratio >= goal }];

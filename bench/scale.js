@@ -1,6 +1,6 @@
 import { PASSWORD } from '../test/support/archive.js';
 import { fillIndex, STUDIES_PER_DAY } from '../test/support/fill.js';
-import { check, milliseconds, race } from './measure.js';
+import { check, milliseconds, compareRounds } from './measure.js';
 import { storeRound } from './orthanc.js';
 import { startFilmroom } from './servers.js';
 
@@ -38,7 +38,7 @@ export async function scale() {
         await ask(server, ++n);
         return (performance.now() - start) / 1000;
       };
-    const { medians, ratio } = await race([roundsOf(tenth), roundsOf(full)], 41);
+    const { medians, ratio } = await compareRounds([roundsOf(tenth), roundsOf(full)], 41);
     const figure = `${milliseconds(medians[1])}; at a tenth ${milliseconds(medians[0])}: ${ratio.toFixed(2)} ×`;
     results.push({ label: `${label}, a million instances`, figure, goal: 'at most 2 ×', met: ratio <= 2 });
   }
@@ -53,7 +53,7 @@ export async function scale() {
       });
     }
     await versusTenth('First page of studies', firstPage);
-    const { ratio } = await race(
+    const { ratio } = await compareRounds(
       [full, empty].map((server) => () => storeRound(server, 1, 600, 64)),
       9,
     );

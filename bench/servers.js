@@ -12,7 +12,7 @@ export function startFilmroom({ sinkPort = 104, ...more } = {}) {
 }
 
 /** With its defaults for durability (it syncs each file and its index), and our PDU size. */
-export async function startRival({ sinkPort = 104 } = {}) {
+export async function startComparisonOrthanc({ sinkPort = 104 } = {}) {
   const DicomModalities = { client: ['CLIENT', '127.0.0.1', 104], sink: ['SINK', '127.0.0.1', sinkPort] };
   return { title: 'ORTHANC', ...(await startOrthanc({ DicomModalities, MaximumPduLength: 131072 })) };
 }

@@ -3,8 +3,8 @@
 import { Failure } from '../base/errors.js';
 import type { Finding } from '../storage/index/index.js';
 import type { Archive } from './archive.js';
-import { remarkOnNestedBackup } from './open.js';
-import { complain, say, type ProgressBar } from './output.js';
+import { nestedBackupHint } from './open.js';
+import { sayError, say, type ProgressBar } from './output.js';
 
 /** A function that prints one finding, with its instance's UID and its file's path. */
 export async function findingPrinter(
@@ -19,9 +19,9 @@ export async function findingPrinter(
 }
 
 /** An empty archive in the wrong data folder must not be reported as a healthy one. */
-export async function remarkIfEmpty({ settings }: Archive, files: number): Promise<void> {
+export async function warnIfEmpty({ settings }: Archive, files: number): Promise<void> {
   if (files > 0) return;
-  const nested = await remarkOnNestedBackup(settings);
+  const nested = await nestedBackupHint(settings);
   if (nested) throw new Failure('not-found', `The archive in ${settings.dataDir} is empty. ${nested}`);
-  complain(`The index lists no files. Is ${settings.dataDir} the right data folder?`);
+  sayError(`The index lists no files. Is ${settings.dataDir} the right data folder?`);
 }

@@ -26,7 +26,7 @@ import { addTrash } from './commands/trash.js';
 import { addUser } from './commands/user.js';
 import { addVerify } from './commands/verify.js';
 import { addWorklist } from './commands/worklist.js';
-import { complain } from './output.js';
+import { sayError } from './output.js';
 
 const EPILOGUE = `
 First steps:
@@ -44,7 +44,7 @@ function exitCodeFor(error: unknown): number {
     console.error('filmroom: unexpected error:', error);
     return 1;
   }
-  complain(`filmroom: ${error.message}`);
+  sayError(`filmroom: ${error.message}`);
   return error.kind === 'usage' || error instanceof InvalidFields ? 2 : 1;
 }
 

@@ -11,13 +11,13 @@ import type { Settings } from '../settings/definitions.js';
 import { Mirror } from '../storage/archive/index.js';
 import { backupInside } from '../upkeep/backup/folder.js';
 import { isRestoreUnfinished } from '../upkeep/backup/restore.js';
-import { complain } from './output.js';
+import { sayError } from './output.js';
 
 /** What must be there already. */
 export type Need = 'database' | 'files' | 'nothing';
 
 /** For a data folder into which a backup was copied one level too deep. */
-export async function remarkOnNestedBackup({ dataDir }: Settings): Promise<string | undefined> {
+export async function nestedBackupHint({ dataDir }: Settings): Promise<string | undefined> {
   const inner = await backupInside(dataDir);
   return inner && `There is a backup inside it, in ${inner}. Use "filmroom restore" to make an archive of a backup.`;
 }
@@ -25,7 +25,7 @@ export async function remarkOnNestedBackup({ dataDir }: Settings): Promise<strin
 async function noArchive(settings: Settings): Promise<Failure> {
   const remedy = (await Mirror.holdsFiles(settings.dataDir).catch(() => false))
     ? 'The data folder holds images. Check FILMROOM_DATABASE_URL, or run "filmroom reindex" if the index is lost.'
-    : ((await remarkOnNestedBackup(settings)) ?? 'Name the right one with FILMROOM_DATA_DIR or --config.');
+    : ((await nestedBackupHint(settings)) ?? 'Name the right one with FILMROOM_DATA_DIR or --config.');
   return new Failure('not-found', `There is no archive in ${placeOf(settings)}. ${remedy}`);
 }
 
@@ -48,6 +48,6 @@ export async function openArchiveDatabase(settings: Settings, log: Log, need: Ne
   if (need === 'database' || (need === 'files' && !holdsFiles)) throw await noArchive(settings);
   const db = await openDatabase(settings, log);
   // Standard output may be JSON.
-  complain(`Created a new ${holdsFiles ? 'index' : 'archive'} in ${placeOf(settings)}.`);
+  sayError(`Created a new ${holdsFiles ? 'index' : 'archive'} in ${placeOf(settings)}.`);
   return db;
 }

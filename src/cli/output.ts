@@ -8,7 +8,7 @@ export function say(line = ''): void {
 }
 
 /** One line on standard error. */
-export function complain(line: string): void {
+export function sayError(line: string): void {
   process.stderr.write(`${printable(line)}\n`);
 }
 

@@ -4,11 +4,11 @@ import { inParallel } from '../base/async.js';
 import type { Log } from '../base/log.js';
 import type { InstanceReader } from '../storage/archive/index.js';
 import type { StoredFile } from '../storage/index/index.js';
-import type { Holdings } from './holdings.js';
+import type { ReferenceLookup } from './reference-lookup.js';
 import { Reason, type Commitment, type Finding } from './transaction.js';
 
 export interface InspectionParts {
-  holdings: Holdings;
+  lookup: ReferenceLookup;
   reader: InstanceReader;
   log: Log;
 }
@@ -20,7 +20,7 @@ const keyOf = ({ areaId, file }: StoredFile) => `${areaId} ${file}`;
 
 /** The checks of one attempt to report. It reads each file once, and is never used for a later attempt. */
 export class Inspection {
-  private readonly whole = new Map<string, boolean>();
+  private readonly intact = new Map<string, boolean>();
 
   constructor(
     private readonly parts: InspectionParts,
@@ -28,18 +28,18 @@ export class Inspection {
   ) {}
 
   /** What can be committed now. The index is checked again last, since it may change while files are read. */
-  async judge({ findings: then, requester }: Commitment): Promise<Finding[]> {
+  async check({ findings: then, requester }: Commitment): Promise<Finding[]> {
     for (;;) {
-      const { findings: now, held } = await this.parts.holdings.look(then, requester);
+      const { findings: now, held } = await this.parts.lookup.find(then, requester);
       const unread: StoredFile[] = [];
       const verdicts = then.map((before, at): Finding => {
         const [after, stored] = [now[at], held.get(before.uid)];
         if (before.reason !== undefined) return before;
         if (after?.reason !== undefined) return after;
-        const unsound = { sopClass: before.sopClass, uid: before.uid, reason: Reason.Unsound };
-        if (!stored || stored.sha256 !== before.sha256) return unsound;
-        if (!this.whole.has(keyOf(stored))) unread.push(stored);
-        return this.whole.get(keyOf(stored)) ? before : unsound;
+        const failed = { sopClass: before.sopClass, uid: before.uid, reason: Reason.ProcessingFailure };
+        if (!stored || stored.sha256 !== before.sha256) return failed;
+        if (!this.intact.has(keyOf(stored))) unread.push(stored);
+        return this.intact.get(keyOf(stored)) ? before : failed;
       });
       if (unread.length === 0) return verdicts;
       await inParallel(unread, FILES_AT_A_TIME, (stored) => this.read(stored));
@@ -50,7 +50,7 @@ export class Inspection {
     const damage = await this.parts.reader.findDamage(stored, () => this.signal.throwIfAborted());
     // A read that we aborted says nothing about the file.
     this.signal.throwIfAborted();
-    this.whole.set(keyOf(stored), damage === undefined);
+    this.intact.set(keyOf(stored), damage === undefined);
     if (damage === undefined) return;
     const about = { sopInstanceUid: stored.sopInstanceUid, file: stored.file, damage };
     this.parts.log.error(about, 'A stored file is damaged and is not committed; have the device send it again');

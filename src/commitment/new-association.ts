@@ -10,7 +10,7 @@ import { isRange } from '../nodes/hosts.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { Address, Dialer } from '../scu/dialer.js';
 import { Inspection, type InspectionParts } from './inspection.js';
-import { sendReport, type ReportParts, type Way } from './report.js';
+import { sendReport, type ReportParts, type ReportTarget } from './report.js';
 import { JOB_KIND, type Commitment } from './transaction.js';
 
 interface Parts extends InspectionParts, ReportParts {
@@ -18,7 +18,7 @@ interface Parts extends InspectionParts, ReportParts {
   dialer: Dialer;
 }
 
-type Line = Omit<Way, 'answerMs'>;
+type ReportAssociation = Omit<ReportTarget, 'answerMs'>;
 
 /** How long an association stays open, unused, while we read files. */
 const HOLD_MS = 10_000;
@@ -40,7 +40,7 @@ async function addressOf({ requester: { name, address } }: Commitment, nodes: No
  * We call, but stay the SCP (PS3.4 J.3.3.1.3). Whatever a device answers to that role, it gets its report if it
  * accepts the context. One that refuses the context is asked once more, without role selection.
  */
-async function call(commitment: Commitment, { nodes, dialer }: Parts, signal: AbortSignal): Promise<Line> {
+async function call(commitment: Commitment, { nodes, dialer }: Parts, signal: AbortSignal): Promise<ReportAssociation> {
   const address = await addressOf(commitment, nodes);
   for (const roles of [{ scu: false, scp: true }, undefined]) {
     const proposal = { sopClass: SopClass.StorageCommitment, syntaxes: PLAIN_SYNTAXES, roles };
@@ -56,10 +56,14 @@ async function call(commitment: Commitment, { nodes, dialer }: Parts, signal: Ab
  * Returns an open association once the files have been read. A first attempt reads first, so that the device need not
  * wait. A later one calls first, so that gigabytes are not read every 2 s for a device that is switched off.
  */
-async function prepare(jobs: Job<Commitment>[], inspection: Inspection, dial: () => Promise<Line>): Promise<Line> {
+async function prepare(
+  jobs: Job<Commitment>[],
+  inspection: Inspection,
+  dial: () => Promise<ReportAssociation>,
+): Promise<ReportAssociation> {
   const early = jobs.every((job) => job.attempts > 0) ? await dial() : undefined;
   const reading = (async () => {
-    for (const { payload } of jobs) await inspection.judge(payload);
+    for (const { payload } of jobs) await inspection.check(payload);
     return true;
   })();
   if (early && (await within(HOLD_MS, reading).catch(() => false)) && early.association.isOpen) return early;
@@ -69,10 +73,15 @@ async function prepare(jobs: Job<Commitment>[], inspection: Inspection, dial: ()
 }
 
 /** Yields an outcome for each job, in order. */
-async function* reportAll(jobs: Job<Commitment>[], dial: () => Promise<Line>, parts: Parts, signal: AbortSignal) {
+async function* reportAll(
+  jobs: Job<Commitment>[],
+  dial: () => Promise<ReportAssociation>,
+  parts: Parts,
+  signal: AbortSignal,
+) {
   const inspection = new Inspection(parts, signal);
-  const line = await prepare(jobs, inspection, dial);
-  const { association } = line;
+  const opened = await prepare(jobs, inspection, dial);
+  const { association } = opened;
   const stop = () => association.abort('The archive is stopping');
   signal.addEventListener('abort', stop);
   try {
@@ -84,8 +93,8 @@ async function* reportAll(jobs: Job<Commitment>[], dial: () => Promise<Line>, pa
         continue;
       }
       try {
-        const way = { ...line, answerMs: ANSWER_MS * (job.attempts + 1) };
-        await sendReport(job, await inspection.judge(job.payload), way, parts);
+        const target = { ...opened, answerMs: ANSWER_MS * (job.attempts + 1) };
+        await sendReport(job, await inspection.check(job.payload), target, parts);
         yield { job };
       } catch (error) {
         if (signal.aborted || !isFailure(error)) throw error;

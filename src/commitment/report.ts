@@ -22,7 +22,7 @@ export interface ReportParts {
 }
 
 /** Where a report goes, and how long its answer may take. */
-export interface Way {
+export interface ReportTarget {
   association: Association;
   context: Context;
   answerMs: number;
@@ -43,7 +43,7 @@ function sequenceOf(findings: Finding[]) {
 export async function sendReport(
   { id, payload }: Pick<Job<Commitment>, 'id' | 'payload'>,
   verdicts: Finding[],
-  { association, context, answerMs }: Way,
+  { association, context, answerMs }: ReportTarget,
   { jobs, audit, log }: ReportParts,
 ): Promise<void> {
   const { transactionUid, requester, calledTitle } = payload;

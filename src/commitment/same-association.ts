@@ -31,7 +31,7 @@ export class SameAssociation {
   private readonly waiting: Waiting[] = [];
   private readonly ended = new AbortController();
   /** A report has failed on this association, so no more are tried. */
-  private hopeless = false;
+  private hasFailed = false;
 
   constructor(
     private readonly association: Association,
@@ -52,7 +52,7 @@ export class SameAssociation {
     try {
       while (this.waiting[0] && (await this.deliver(this.waiting[0]))) this.waiting.shift();
     } catch (error) {
-      [problem, this.hopeless] = [error, true];
+      [problem, this.hasFailed] = [error, true];
       if (!this.ended.signal.aborted)
         log.warn({ cause: causeOf(error) }, 'A commitment report will be tried on a new association');
     }
@@ -67,10 +67,10 @@ export class SameAssociation {
 
   private async deliver(job: Waiting): Promise<boolean> {
     const { association, parts } = this;
-    if (this.hopeless) return false;
+    if (this.hasFailed) return false;
     await within(Math.max(0, job.dueAt - Date.now()), association.closed);
     if (!association.isOpen) return false;
-    const verdicts = await new Inspection(parts, this.ended.signal).judge(job.payload);
+    const verdicts = await new Inspection(parts, this.ended.signal).check(job.payload);
     await sendReport(job, verdicts, { association, context: job.context, answerMs: ANSWER_MS }, parts);
     await parts.jobs.complete([job.id]);
     return true;

@@ -13,7 +13,7 @@ import { SameAssociation } from './same-association.js';
 import { checkAction, JOB_KIND, parseRequest, type Commitment } from './transaction.js';
 
 export function commitmentService(parts: InspectionParts & ReportParts, alwaysNewAssociation: boolean): Service {
-  const { holdings, jobs, audit } = parts;
+  const { lookup, jobs, audit } = parts;
   const reporters = new WeakMap<Association, SameAssociation>();
 
   function reporterFor({ association, log }: Session): SameAssociation {
@@ -27,7 +27,7 @@ export function commitmentService(parts: InspectionParts & ReportParts, alwaysNe
     const { node, caller, calledTitle, log } = session;
     checkAction(request);
     const { transactionUid, references } = parseRequest(await datasetOf(request, session));
-    const { findings, held } = await holdings.look(references, caller);
+    const { findings, held } = await lookup.find(references, caller);
     const subjects = [...held.values()];
     const payload: Commitment = { transactionUid, requester: caller, calledTitle, findings };
     const count = plural(references.length, 'instance');

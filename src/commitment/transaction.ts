@@ -13,8 +13,8 @@ const REQUEST_COMMITMENT = 1;
 
 /** Failure Reasons (PS3.3 C.14.1.1). */
 export const Reason = {
-  Unsound: Status.ProcessingFailure,
-  NotHeld: Status.NoSuchObjectInstance,
+  ProcessingFailure: Status.ProcessingFailure,
+  NoSuchInstance: Status.NoSuchObjectInstance,
   OtherClass: Status.ClassInstanceConflict,
 } as const;
 

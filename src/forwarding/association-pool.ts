@@ -14,7 +14,7 @@ import type { StoredInstance } from '../storage/index/index.js';
 
 type Kind = Pick<StoredInstance, 'sopClassUid' | 'syntax'>;
 
-interface Line {
+interface PooledAssociation {
   association: Association;
   address: string;
   /** The classes and stored syntaxes that were proposed. */
@@ -24,17 +24,17 @@ interface Line {
 }
 
 /** Longer than the gap between two images of a series, and short for a receiver that serves one caller at a time. */
-const LINGER_MS = 3000;
+const KEEP_IDLE_MS = 3000;
 /** If a receiver ends this many associations in a row, the fault is its own and not that of one instance. */
-const MOST_BREAKS = 3;
+const MAX_DISCONNECTS = 3;
 /** Also proposed, so that a receiver that accepts none of our classes refuses the contexts and not the association. */
 const ECHO = { sopClass: SopClass.Verification, syntaxes: [IMPLICIT_LITTLE] };
 
 const nameOf = ({ sopClassUid, syntax }: Kind) => `${sopClassUid} ${syntax}`;
 
 export class AssociationPool {
-  private readonly idle = new Map<number, Line>();
-  private readonly breaks = new Map<number, number>();
+  private readonly idle = new Map<number, PooledAssociation>();
+  private readonly disconnects = new Map<number, number>();
 
   constructor(private readonly parts: { dialer: Dialer; sendAe: SendAe; audit: Audit }) {}
 
@@ -50,58 +50,58 @@ export class AssociationPool {
   ): AsyncGenerator<SubOperation<StoredInstance>> {
     for (let { instances: left } of planAssociations(instances)) {
       while (left.length > 0 && !signal.aborted) {
-        if (this.breaks.get(node.id) === MOST_BREAKS) {
-          this.breaks.delete(node.id);
+        if (this.disconnects.get(node.id) === MAX_DISCONNECTS) {
+          this.disconnects.delete(node.id);
           throw new Failure('aborted', `${node.aeTitle} keeps ending the association`);
         }
-        const line = await this.take(node, left, expected, signal);
-        const { association } = line;
+        const pooled = await this.acquire(node, left, expected, signal);
+        const { association } = pooled;
         let tried = 0;
         try {
           const options = { signal, toUtf8: node.sendUtf8 };
           for await (const result of this.parts.sendAe.sendOver(association, association.contexts, left, options)) {
             tried++;
-            if (!result.failure) line.tally.add(result.instance);
-            if (result.failure?.kind !== 'aborted') this.breaks.delete(node.id);
+            if (!result.failure) pooled.tally.add(result.instance);
+            if (result.failure?.kind !== 'aborted') this.disconnects.delete(node.id);
             yield result;
           }
         } finally {
-          if (signal.aborted || !association.isOpen) await hangUp(line);
-          else this.park(node.id, line);
+          if (signal.aborted || !association.isOpen) await closePooled(pooled);
+          else this.keepIdle(node.id, pooled);
         }
-        if (!association.isOpen) this.breaks.set(node.id, (this.breaks.get(node.id) ?? 0) + 1);
+        if (!association.isOpen) this.disconnects.set(node.id, (this.disconnects.get(node.id) ?? 0) + 1);
         left = left.slice(tried);
       }
     }
   }
 
   async close(): Promise<void> {
-    const lines = [...this.idle.values()];
+    const idle = [...this.idle.values()];
     this.idle.clear();
-    await Promise.all(lines.map(hangUp));
+    await Promise.all(idle.map(closePooled));
   }
 
-  private park(nodeId: number, line: Line): void {
-    this.idle.set(nodeId, line);
-    line.timer = setTimeout(() => {
+  private keepIdle(nodeId: number, pooled: PooledAssociation): void {
+    this.idle.set(nodeId, pooled);
+    pooled.timer = setTimeout(() => {
       this.idle.delete(nodeId);
-      void hangUp(line);
-    }, LINGER_MS).unref();
+      void closePooled(pooled);
+    }, KEEP_IDLE_MS).unref();
   }
 
-  private async take(
+  private async acquire(
     node: Destination,
     wanted: readonly Kind[],
     expected: readonly Kind[],
     signal: AbortSignal,
-  ): Promise<Line> {
+  ): Promise<PooledAssociation> {
     const address = JSON.stringify([node.aeTitle, node.host, node.port, node.tls]);
     const old = this.idle.get(node.id);
     this.idle.delete(node.id);
     clearTimeout(old?.timer);
     const fits = old?.address === address && wanted.every((kind) => old.kinds.has(nameOf(kind)));
     if (fits && old.association.isOpen) return old;
-    if (old) await hangUp(old);
+    if (old) await closePooled(old);
 
     // The last association's classes are proposed again, so that two classes that alternate can share an association.
     const both = [...wanted, ...expected, ...(old?.kinds.values() ?? [])];
@@ -117,7 +117,7 @@ export class AssociationPool {
   }
 }
 
-async function hangUp({ association, tally, timer }: Line): Promise<void> {
+async function closePooled({ association, tally, timer }: PooledAssociation): Promise<void> {
   clearTimeout(timer);
   tally.record();
   await association.release();

@@ -88,11 +88,11 @@ export class Routes {
     if (source === node.aeTitle && sources.length === 1) {
       throw new InvalidFields({ source: 'nothing is ever sent back to where it came from' });
     }
-    const spelled = (values: Values) => JSON.stringify(values, Object.keys(values).sort());
-    const twin = (await this.list()).find(
-      (route) => route.nodeId === node.id && route.source === source && spelled(route.keys) === spelled(keys),
+    const canonical = (values: Values) => JSON.stringify(values, Object.keys(values).sort());
+    const duplicate = (await this.list()).find(
+      (route) => route.nodeId === node.id && route.source === source && canonical(route.keys) === canonical(keys),
     );
-    if (twin) throw new InvalidFields({ keys: `route ${twin.id} does that already` });
+    if (duplicate) throw new InvalidFields({ keys: `route ${duplicate.id} does that already` });
     const row = {
       node_id: node.id,
       source_node_id: (sources.length === 1 && sources[0]?.id) || null,

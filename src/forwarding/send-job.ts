@@ -28,29 +28,29 @@ export interface SendJobParts {
 }
 
 /** Some receivers report a temporary failure with a status that means a permanent one. */
-const REFUSALS = 3;
+const MAX_REFUSALS = 3;
 /**
  * A job older than forwardRetryDays, because the server was off or someone retried it, still gets this many attempts.
  */
-const LEAST_ATTEMPTS = 25;
+const MIN_ATTEMPTS = 25;
 
 export class SendJobHandler implements JobHandler<SendPayload> {
   /** Each new job also retries the waiting jobs of its lane, so a job is given up by age and not by attempts. */
   readonly attempts = Infinity;
   readonly batchSize: number;
-  private readonly lines: AssociationPool;
-  private readonly hangUp = () => void this.lines.close();
+  private readonly pool: AssociationPool;
+  private readonly closePool = () => void this.pool.close();
 
   constructor(
     readonly kind: typeof FORWARD | typeof SEND,
     private readonly parts: SendJobParts,
   ) {
     this.batchSize = kind === FORWARD ? 500 : 20;
-    this.lines = new AssociationPool(parts);
+    this.pool = new AssociationPool(parts);
   }
 
   async *run(jobs: Job<SendPayload>[], signal: AbortSignal): AsyncGenerator<Outcome> {
-    signal.addEventListener('abort', this.hangUp);
+    signal.addEventListener('abort', this.closePool);
     const open = new Set(jobs);
     try {
       for await (const outcome of this.deliver(jobs, signal)) {
@@ -65,17 +65,18 @@ export class SendJobHandler implements JobHandler<SendPayload> {
   }
 
   private isExpired({ attempts, createdAt }: Job): boolean {
-    return attempts >= LEAST_ATTEMPTS && Date.now() - createdAt > this.parts.settings.forwardRetryDays * DAY_MS;
+    return attempts >= MIN_ATTEMPTS && Date.now() - createdAt > this.parts.settings.forwardRetryDays * DAY_MS;
   }
 
   private async *deliver(jobs: Job<SendPayload>[], signal: AbortSignal): AsyncGenerator<Outcome> {
     const { db, index, nodes } = this.parts;
     if (!jobs[0]) return;
     const { target, payload } = jobs[0];
-    const rows = await nodes.list();
+    const allNodes = await nodes.list();
     // A node that was removed and added again has a new ID.
     const node =
-      rows.find(({ id }) => id === payload.nodeId) ?? rows.find((row) => row.aeTitle === target && isDestination(row));
+      allNodes.find(({ id }) => id === payload.nodeId) ??
+      allNodes.find((each) => each.aeTitle === target && isDestination(each));
     if (!node) {
       const error = { kind: 'not-found', message: `Node ${target} is no longer in the node table` } as const;
       for (const job of jobs) yield { job, error, final: true };
@@ -100,14 +101,14 @@ export class SendJobHandler implements JobHandler<SendPayload> {
       }
       if (job.payload.uids.every((uid) => !held.has(uid)))
         this.parts.jobs.report(job.id, { text: 'Deleted before it was sent' });
-      const outcome = await this.carry(job, node, { instances, expected, sent }, signal);
+      const outcome = await this.sendInstances(job, node, { instances, expected, sent }, signal);
       if (!outcome) return;
       yield outcome;
     }
   }
 
   /** Undefined if the server stops first. */
-  private async carry(
+  private async sendInstances(
     job: Job<SendPayload>,
     node: Destination,
     { instances, expected, sent }: { instances: StoredInstance[]; expected: StoredInstance[]; sent: Set<string> },
@@ -117,7 +118,7 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     const { uids, arrived: before = 0 } = job.payload;
     let arrived = 0;
     try {
-      for await (const { instance, failure } of this.lines.send(node, instances, expected, signal)) {
+      for await (const { instance, failure } of this.pool.send(node, instances, expected, signal)) {
         if (failure) failures.push(failure);
         else sent.add(instance.sopInstanceUid);
         if (!failure) arrived++;
@@ -132,9 +133,9 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     }
     if (arrived + failures.length < instances.length) return undefined;
 
-    const mayPass = ({ kind }: Failure) =>
-      kind === 'aborted' || kind === 'resources' || (kind === 'refused' && job.attempts + 1 < REFUSALS);
-    const failure = failures.find(mayPass) ?? failures[0];
+    const isTemporary = ({ kind }: Failure) =>
+      kind === 'aborted' || kind === 'resources' || (kind === 'refused' && job.attempts + 1 < MAX_REFUSALS);
+    const failure = failures.find(isTemporary) ?? failures[0];
     if (!failure) return { job };
     const count = before + uids.length > 1 ? ` (${plural(failures.length, 'instance')} not sent)` : '';
     const message = failure.message + count;
@@ -142,6 +143,6 @@ export class SendJobHandler implements JobHandler<SendPayload> {
       failure.kind === 'aborted'
         ? { kind: 'broke-off', message: `The transfer broke off: ${message}` }
         : { kind: failure.kind, message };
-    return { job, error, final: !mayPass(failure) || this.isExpired(job) };
+    return { job, error, final: !isTemporary(failure) || this.isExpired(job) };
   }
 }

@@ -128,14 +128,14 @@ export class JobQueue {
   /** Starts one failed or waiting job afresh, or all the failed ones. Returns how many. */
   async retry(id: number | 'failed'): Promise<number> {
     const fresh = { state: 'waiting', attempts: 0, due_at: Date.now(), finished_at: null };
-    const count = await this.db.write((trx) => this.resting(trx, id).update(fresh));
+    const count = await this.db.write((trx) => this.failedOrWaiting(trx, id).update(fresh));
     if (count === 0 && id !== 'failed') throw new Failure('not-found', `No failed or waiting job has the ID ${id}`);
     return count;
   }
 
   /** Removes one failed or waiting job, or all the failed ones. */
   async remove(id: number | 'failed'): Promise<number> {
-    const count = await this.db.write((trx) => this.resting(trx, id).delete());
+    const count = await this.db.write((trx) => this.failedOrWaiting(trx, id).delete());
     if (count === 0 && id !== 'failed') throw new Failure('not-found', `No failed or waiting job has the ID ${id}`);
     return count;
   }
@@ -236,7 +236,7 @@ export class JobQueue {
     }
   }
 
-  private resting(trx: Transaction, id: number | 'failed') {
+  private failedOrWaiting(trx: Transaction, id: number | 'failed') {
     return id === 'failed'
       ? trx('jobs').where('state', id)
       : trx('jobs').where({ id }).whereIn('state', ['failed', 'waiting']);

@@ -62,16 +62,16 @@ export class JobRunner {
 
   private async poll(): Promise<void> {
     const { signal } = this.stopping;
-    let [hurried, troubled] = [false, false];
+    let [hurried, failing] = [false, false];
     while (!signal.aborted) {
       try {
         if (!hurried) await this.queue.hurry();
         hurried = true;
         await this.startDueBatches();
-        troubled = false;
+        failing = false;
       } catch (error) {
-        if (!troubled) this.log.error({ cause: causeOf(error) }, 'The job queue cannot use the database');
-        troubled = true;
+        if (!failing) this.log.error({ cause: causeOf(error) }, 'The job queue cannot use the database');
+        failing = true;
       }
       await pause(POLL_MS, undefined, { signal }).catch(() => {});
     }
@@ -117,12 +117,12 @@ export class JobRunner {
   private async fail(handler: JobHandler, jobs: Job[], error: JobError, final = false): Promise<void> {
     for (const before of new Set(jobs.map((job) => job.attempts))) {
       const alike = jobs.filter((job) => job.attempts === before);
-      const given = final || before + 1 >= handler.attempts;
-      const retryAt = given ? undefined : Date.now() + retryDelay(before + 1, this.longestRetryMs);
+      const givenUp = final || before + 1 >= handler.attempts;
+      const retryAt = givenUp ? undefined : Date.now() + retryDelay(before + 1, this.longestRetryMs);
       const ids = alike.map((job) => job.id);
       await this.queue.fail(ids, error, retryAt);
       const about = { kind: handler.kind, target: alike[0]?.target, jobs: ids.length, cause: error.message };
-      if (given) this.log.error(about, 'Job failed; retry it from the web interface or with "filmroom jobs retry"');
+      if (givenUp) this.log.error(about, 'Job failed; retry it from the web interface or with "filmroom jobs retry"');
       else if (before === 0) this.log.warn(about, 'Job will be tried again');
     }
   }

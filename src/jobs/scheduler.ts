@@ -75,14 +75,14 @@ export class Scheduler {
 
   private async poll(tasks: Map<Task, (now: number) => number>): Promise<void> {
     const { signal } = this.stopping;
-    for (let troubled = false; !signal.aborted; await pause(POLL_MS, undefined, { signal }).catch(() => {})) {
+    for (let failing = false; !signal.aborted; await pause(POLL_MS, undefined, { signal }).catch(() => {})) {
       try {
         const rows = await this.db.read('schedules').select<ScheduleRow[]>();
         for (const [task, nextTime] of tasks) if (!this.running.has(task)) await this.startIfDue(task, nextTime, rows);
-        troubled = false;
+        failing = false;
       } catch (error) {
-        if (!troubled) this.log.error({ cause: causeOf(error) }, 'The schedules cannot use the database');
-        troubled = true;
+        if (!failing) this.log.error({ cause: causeOf(error) }, 'The schedules cannot use the database');
+        failing = true;
       }
     }
   }

@@ -71,9 +71,9 @@ export class Dicomdir {
       return entry.below;
     };
     // A reader that groups by ID must not see two people without one as the same, in this file set or in another.
-    const standIn = `UNKNOWN_${path.split('/')[1]}_${this.patients.size + 1}`;
+    const placeholderId = `UNKNOWN_${path.split('/')[1]}_${this.patients.size + 1}`;
     const studies = under(this.patients, this.personOf(instance), () =>
-      entryOf(PATIENT, instance, instance.text('PatientID') ? undefined : Dataset.of({ PatientID: standIn })),
+      entryOf(PATIENT, instance, instance.text('PatientID') ? undefined : Dataset.of({ PatientID: placeholderId })),
     );
     const series = under(studies, instance.text('StudyInstanceUID'), () => entryOf(STUDY, instance));
     const leaves = under(series, instance.text('SeriesInstanceUID'), () => entryOf(SERIES, instance));

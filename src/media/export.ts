@@ -13,7 +13,7 @@ import { DICOMDIR, FILES_FOLDER, fileSet, pathsFor, type FileSetOptions } from '
 const TEMPORARY = 'FILMROOM.TMP';
 
 /** Other files may share the medium, but not another file set: it would be overwritten, or handed out with this one. */
-async function requireRoom(folder: string, planned: Map<string, unknown>): Promise<void> {
+async function requireNoOtherFileSet(folder: string, planned: Map<string, unknown>): Promise<void> {
   const names = (await entriesOf(folder)).map(({ name }) => name);
   const named = (wanted: string) => names.filter((name) => name.toUpperCase() === wanted);
   const present: string[] = [];
@@ -42,7 +42,7 @@ export async function exportTo(
   options: FileSetOptions & Watch = {},
 ): Promise<StoredInstance[]> {
   await requireOutside(folder, parts);
-  await requireRoom(folder, pathsFor(instances));
+  await requireNoOtherFileSet(folder, pathsFor(instances));
   await makeFolder(folder);
   const written: StoredInstance[] = [];
   const folders = new Set<string>();

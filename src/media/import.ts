@@ -11,7 +11,7 @@ import { Sources, whyUnreadable, type Candidate } from './sources.js';
 
 export interface ImportOptions extends Watch {
   onStored?: (receipt: Receipt, path: string) => void;
-  onPassedOver?: (path: string, cause: string) => void;
+  onSkipped?: (path: string, cause: string) => void;
 }
 
 export interface Imported extends Record<Result, number> {
@@ -42,15 +42,15 @@ export async function importPaths(
   source: Source,
   options: ImportOptions = {},
 ): Promise<Imported> {
-  const { signal, onProgress, onStored, onPassedOver } = options;
+  const { signal, onProgress, onStored, onSkipped } = options;
   const tally: Imported = { new: 0, duplicate: 0, repaired: 0, version: 0, correction: 0, foreign: 0, failed: 0 };
   let done = 0;
-  function passOver(path: Buffer, cause: string, foreign: boolean): void {
+  function skip(path: Buffer, cause: string, foreign: boolean): void {
     tally[foreign ? 'foreign' : 'failed']++;
-    onPassedOver?.(path.toString(), cause);
+    onSkipped?.(path.toString(), cause);
   }
   async function take({ path, named, problem }: Candidate): Promise<void> {
-    if (problem) return passOver(path, problem, !named);
+    if (problem) return skip(path, problem, !named);
     const content = contentOf(path, signal);
     try {
       const receipt = await ingest.storeFile(content, source);
@@ -61,7 +61,7 @@ export async function importPaths(
       if (signal?.aborted) return;
       // With no room for this file there is none for the rest.
       if (error.kind === 'resources') tally.stopped = error.message;
-      passOver(path, error.message, !named && error instanceof NotAnInstance);
+      skip(path, error.message, !named && error instanceof NotAnInstance);
     } finally {
       await content.return(undefined);
       onProgress?.(++done);

@@ -31,7 +31,7 @@ const ENUMERATED: Record<string, string[]> = {
 };
 
 /** For a required key that the instance lacks. None of them can be mistaken for a real value. */
-const STAND_INS: Fields = {
+const PLACEHOLDERS: Fields = {
   DA: '19000101',
   TM: '000000',
   IS: '0',
@@ -110,7 +110,7 @@ export function recordKeys({ required, present, optional }: RecordType, instance
     const value = valueFor(keyword, instance);
     if (value.length > 0 || present.includes(keyword)) keys.set(keyword, value);
     else if (required.includes(keyword))
-      keys.set(keyword, STAND_INS[keyword] ?? STAND_INS[vrOf(tagOf(keyword))] ?? 'UNKNOWN');
+      keys.set(keyword, PLACEHOLDERS[keyword] ?? PLACEHOLDERS[vrOf(tagOf(keyword))] ?? 'UNKNOWN');
   }
   return keys;
 }

@@ -66,7 +66,7 @@ export async function admit(
   const add = (rights: readonly string[]) =>
     `filmroom node add ${quoted(callingTitle)} --host ${host} --rights ${rights.join(',') || 'store'}`;
   if (!node) {
-    const hosts = (await nodes.withTitle(callingTitle)).map((row) => row.host);
+    const hosts = (await nodes.withTitle(callingTitle)).map((each) => each.host);
     const reason =
       hosts.length > 0 ? `The title is known, but only from ${hosts.join(', ')}` : 'The calling title is unknown';
     const remedy = `Allow it in the web interface, or run: ${add(rightsWanted(request, services))}`;

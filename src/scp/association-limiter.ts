@@ -16,7 +16,7 @@ export class AssociationLimiter {
 
   /** `stillThere` is checked after the delay. A delayed caller does not count towards the limit. */
   async enter(association: Omit<LiveAssociation, 'since'>, stillThere: () => boolean): Promise<boolean> {
-    if (this.isHasty(`${association.callingTitle}@${association.host}`)) await pause(Limits.slowdownMs);
+    if (this.exceedsRate(`${association.callingTitle}@${association.host}`)) await pause(Limits.slowdownMs);
     const { maxAssociations } = this.settings;
     if (!stillThere() || (maxAssociations > 0 && this.live.size >= maxAssociations)) return false;
     this.live.set(association.id, { ...association, since: Date.now() });
@@ -31,7 +31,7 @@ export class AssociationLimiter {
     return [...this.live.values()];
   }
 
-  private isHasty(caller: string): boolean {
+  private exceedsRate(caller: string): boolean {
     const { slowDownAfter } = this.settings;
     if (slowDownAfter === 0) return false;
     const now = Date.now();

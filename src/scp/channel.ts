@@ -49,7 +49,7 @@ export class Channel<Theirs extends Api<Theirs>, Ours extends Api<Ours>> {
   }
 
   /** A call with no answer. */
-  tell<Name extends keyof Theirs & string>(method: Name, argument: Parameters<Theirs[Name]>[0]): void {
+  notify<Name extends keyof Theirs & string>(method: Name, argument: Parameters<Theirs[Name]>[0]): void {
     this.post({ method, argument });
   }
 

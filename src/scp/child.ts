@@ -11,7 +11,7 @@ import type { ChildApi, Handover, SupervisorApi } from './protocol.js';
 export type SupervisorChannel = Channel<SupervisorApi, ChildApi>;
 
 /** What a child does, once started. */
-export interface Duty {
+export interface ChildHandlers {
   url?: string;
   take?(handover: Handover, socket: Socket): void;
   sweep?(): void;
@@ -20,14 +20,14 @@ export interface Duty {
 
 /** Runs a forked process: it starts with the supervisor's settings, stops when told, and never outlives it. */
 export async function runChild(
-  start: (settings: Settings, log: Log, supervisor: SupervisorChannel) => Promise<Duty>,
+  start: (settings: Settings, log: Log, supervisor: SupervisorChannel) => Promise<ChildHandlers>,
 ): Promise<never> {
   const stopping = deferred();
-  let duty: Duty | undefined;
+  let handlers: ChildHandlers | undefined;
   const supervisor: SupervisorChannel = new Channel<SupervisorApi, ChildApi>(process, {
-    take: (handover, socket) => duty?.take?.(handover, socket),
+    take: (handover, socket) => handlers?.take?.(handover, socket),
     ping: () => {},
-    sweep: () => duty?.sweep?.(),
+    sweep: () => handlers?.sweep?.(),
     stop: () => stopping.resolve(),
   });
   // exit() would wait for a thread that is stuck on a disk or a lock. All that was acknowledged is durable already.
@@ -38,15 +38,15 @@ export async function runChild(
   const log = createLog(settings.logLevel, settings.logFormat);
   process.on('unhandledRejection', (err) => log.error({ err }, 'Unhandled failure'));
   try {
-    duty = await start(settings, log, supervisor);
+    handlers = await start(settings, log, supervisor);
   } catch (error) {
     if (!isFailure(error)) throw error;
     await supervisor.call('failed', error.message);
     process.exit(1);
   }
-  supervisor.tell('ready', { url: duty.url });
+  supervisor.notify('ready', { url: handlers.url });
   await stopping.promise;
-  supervisor.tell('leaving', undefined);
-  await duty.stop();
+  supervisor.notify('leaving', undefined);
+  await handlers.stop();
   process.exit(0);
 }

@@ -37,7 +37,7 @@ export interface SupervisorApi {
   /** A child's first call. Settings come this way so that all processes have the same, and `ps` shows no secret. */
   settings(): Settings;
   /** `url`: where the child serves HTTP, if it does. */
-  ready(news: { url?: string }): void;
+  ready(info: { url?: string }): void;
   /** It cannot start, for this reason. */
   failed(message: string): void;
   /** It is stopping, and wants no more connections. */

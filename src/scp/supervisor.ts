@@ -74,7 +74,7 @@ export class Supervisor {
     this.phase = 'stopping';
     for (const server of this.servers.splice(0)) server.close();
     for (const [, socket] of this.waiting.splice(0)) socket.destroy();
-    for (const child of this.children) child.channel.tell('stop', undefined);
+    for (const child of this.children) child.channel.notify('stop', undefined);
     const exited = Promise.all([...this.children].map((child) => child.exited.promise));
     await within(deadlineMs, exited);
     for (const child of this.children) child.process.kill('SIGKILL');
@@ -133,17 +133,17 @@ export class Supervisor {
     };
     void started(child.ready.promise);
     this.children.add(child);
-    process.on('exit', (code, signal) => this.bury(child, signal ?? `exit code ${code}`));
-    process.on('error', (error) => process.pid === undefined && this.bury(child, error.message));
+    process.on('exit', (code, signal) => this.onChildExit(child, signal ?? `exit code ${code}`));
+    process.on('error', (error) => process.pid === undefined && this.onChildExit(child, error.message));
     return child;
   }
 
   private apiFor(child: () => Child): SupervisorApi {
     return {
       settings: () => this.settings,
-      ready: (news) => {
+      ready: (info) => {
         child().state = 'ready';
-        child().ready.resolve(news);
+        child().ready.resolve(info);
         for (const [handover, socket] of this.waiting.splice(0)) this.handOver(handover, socket);
       },
       failed: (message) => {
@@ -160,7 +160,7 @@ export class Supervisor {
     };
   }
 
-  private bury(child: Child, how: string): void {
+  private onChildExit(child: Child, how: string): void {
     if (!this.children.delete(child)) return;
     const { role, process, connections, state } = child;
     const lost = connections.size;
@@ -172,7 +172,7 @@ export class Supervisor {
     // While starting, the rejection above ends the start.
     if (this.phase === 'stopping' || (this.phase === 'starting' && state === 'starting')) return;
     this.log.error({ child: process.pid, how, connections: lost }, `The ${role} process ended, and is replaced`);
-    for (const other of this.children) other.channel.tell('sweep', undefined);
+    for (const other of this.children) other.channel.notify('sweep', undefined);
     setTimeout(
       () => this.phase !== 'stopping' && this.spawn(role),
       state === 'starting' ? RESTART_PAUSE_MS : 0,

@@ -42,7 +42,7 @@ const STALLED_MS = 10_000;
 
 export class Worker {
   /** Connections that have not asked for an association yet, oldest first. */
-  private readonly silent = new Set<Socket>();
+  private readonly awaitingRequest = new Set<Socket>();
   private readonly associations = new Set<Association>();
   private readonly running = new Set<Promise<void>>();
   /** Read on first use, so that a broken certificate cannot keep a new worker from serving the plain port. */
@@ -57,7 +57,7 @@ export class Worker {
     const log = this.parts.log.child({ connection: id, host });
     let over = false;
     const end = () => {
-      if (!over) supervisor.tell('ended', id);
+      if (!over) supervisor.notify('ended', id);
       over = true;
     };
     // No socket comes if this process has run out of file descriptors.
@@ -77,7 +77,7 @@ export class Worker {
   /** Lets transfers finish, until the deadline. */
   async stop(): Promise<void> {
     const deadline = Date.now() + this.parts.settings.stopDeadlineSeconds * 1000;
-    for (const socket of this.silent) socket.destroy();
+    for (const socket of this.awaitingRequest) socket.destroy();
     while (this.running.size > 0 && Date.now() < deadline) {
       for (const association of this.associations) {
         if (association.silentMs > (association.isBusy ? STALLED_MS : IDLE_MS))
@@ -90,7 +90,7 @@ export class Worker {
   }
 
   private async serve({ id, kind }: Handover, socket: Socket, host: string, log: Log, end: () => void): Promise<void> {
-    const call = await this.hear(socket, kind, log);
+    const call = await this.readAssociationRequest(socket, kind, log);
     if (!call) return;
     const { settings, nodes, services, supervisor, audit } = this.parts;
     const { callingTitle, calledTitle } = call.request;
@@ -131,9 +131,13 @@ export class Worker {
     else log.warn({ ...about, cause: (await association.closed).message }, 'Association aborted');
   }
 
-  private async hear(socket: Socket, kind: Handover['kind'], log: Log): Promise<IncomingAssociation | undefined> {
-    if (this.silent.size >= Limits.waitingConnections) this.silent.values().next().value?.destroy();
-    this.silent.add(socket);
+  private async readAssociationRequest(
+    socket: Socket,
+    kind: Handover['kind'],
+    log: Log,
+  ): Promise<IncomingAssociation | undefined> {
+    if (this.awaitingRequest.size >= Limits.waitingConnections) this.awaitingRequest.values().next().value?.destroy();
+    this.awaitingRequest.add(socket);
     try {
       if (kind === 'plain') return await awaitAssociation(socket);
       socket.on('error', () => socket.destroy());
@@ -142,11 +146,11 @@ export class Worker {
     } catch (error) {
       if (!isFailure(error)) throw error;
       // Load balancers and monitors connect and leave all day.
-      const merelyLeft = error.kind === 'aborted' && !(error instanceof ProtocolError);
-      log[merelyLeft ? 'debug' : 'warn']({ cause: error.message }, 'Connection dropped');
+      const justDisconnected = error.kind === 'aborted' && !(error instanceof ProtocolError);
+      log[justDisconnected ? 'debug' : 'warn']({ cause: error.message }, 'Connection dropped');
       return undefined;
     } finally {
-      this.silent.delete(socket);
+      this.awaitingRequest.delete(socket);
     }
   }
 

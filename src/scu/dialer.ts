@@ -24,7 +24,7 @@ export interface CallOptions {
   callingTitle?: string;
   extended?: ReadonlyMap<string, Buffer>;
   /** The peer may be silent for long, as during a C-MOVE with no pending responses. */
-  patient?: boolean;
+  longTimeout?: boolean;
   /** Gives up the attempt to connect. */
   signal?: AbortSignal;
 }
@@ -73,7 +73,7 @@ export class Dialer {
       return await requestAssociation(
         socket,
         request,
-        1000 * Math.max(responseTimeoutSeconds, options.patient ? idleTimeoutSeconds : 0),
+        1000 * Math.max(responseTimeoutSeconds, options.longTimeout ? idleTimeoutSeconds : 0),
       );
     } catch (cause) {
       if (!isFailure(cause, 'aborted')) throw cause;

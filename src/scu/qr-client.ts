@@ -93,7 +93,7 @@ export class QrClient {
     const targets = isDefinite(model, level, keys) ? [keys] : await this.lookUp(node, { keys, model, level, signal });
 
     let total: Progress = { completed: 0, failed: 0, warning: 0, remaining: 0 };
-    let trouble: Command | undefined;
+    let failedResponse: Command | undefined;
     const fields = { CommandField: Operation.CMove, MoveDestination: this.dialer.ourTitle };
     for (const target of targets) {
       if (signal?.aborted) break;
@@ -111,9 +111,9 @@ export class QrClient {
       if (total === before) total = { ...total, uncounted: true };
       // A warning is harmless only where counts show that nothing failed.
       const harmless = isWarning(final.Status) && final.NumberOfCompletedSuboperations !== undefined;
-      if (final.Status !== Status.Success && final.Status !== Status.Cancel && !harmless) trouble = final;
+      if (final.Status !== Status.Success && final.Status !== Status.Cancel && !harmless) failedResponse = final;
     }
-    if (trouble || total.failed > 0) throw this.retrieveFailure(node, total, trouble);
+    if (failedResponse || total.failed > 0) throw this.retrieveFailure(node, total, failedResponse);
     return total;
   }
 
@@ -170,7 +170,7 @@ export class QrClient {
     // Relational queries and retrieval, for a node that can do them (PS3.4 C.5).
     const options = {
       extended: new Map([[sopClass, Buffer.from([1])]]),
-      patient: fields.CommandField === Operation.CMove,
+      longTimeout: fields.CommandField === Operation.CMove,
       signal,
     };
     return this.dialer.withService(

@@ -36,11 +36,11 @@ export function isDefinite(model: Model, level: Level, keys: Values): boolean {
 export function keysByLevel(model: Model, last: Level, keys: Values): { level: Level; keys: Values }[] {
   const steps: { level: Level; keys: Values }[] = [];
   const left = new Map(Object.entries(keys));
-  const manner = Object.fromEntries([...left].filter(([keyword]) => NOT_MATCHED.includes(keyword)));
+  const modifiers = Object.fromEntries([...left].filter(([keyword]) => NOT_MATCHED.includes(keyword)));
   for (const level of model.levels.filter((each) => depthOf(each) < depthOf(last))) {
     const own = [...left].filter(([keyword]) => keyFor(keyword) && levelOf(model, keyword) === level);
     for (const [keyword] of own) left.delete(keyword);
-    if (own.length > 0) steps.push({ level, keys: { ...manner, ...Object.fromEntries(own) } });
+    if (own.length > 0) steps.push({ level, keys: { ...modifiers, ...Object.fromEntries(own) } });
   }
   return [...steps, { level: last, keys: Object.fromEntries(left) }];
 }

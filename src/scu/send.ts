@@ -39,7 +39,7 @@ function failed<T>(instance: T, error: unknown): SubOperation<T> {
   return { instance, outcome: 'failed', failure };
 }
 
-function judge<T>(instance: T, response: Command): SubOperation<T> {
+function outcomeOf<T>(instance: T, response: Command): SubOperation<T> {
   const { Status: status = Status.ProcessingFailure } = response;
   if (status === Status.Success) return { instance, outcome: 'completed' };
   if (isWarning(status)) return { instance, outcome: 'warning' };
@@ -78,8 +78,8 @@ export class SendAe {
           }
           left = left.slice(tried);
           // A file that fails in mid-stream aborts the association, but the rest can go on a new one.
-          const ourDoing = last?.failure && last.failure.kind !== 'aborted';
-          if (!association.isOpen && !ourDoing)
+          const failedLocally = last?.failure && last.failure.kind !== 'aborted';
+          if (!association.isOpen && !failedLocally)
             fatal = last?.failure ?? new Failure('aborted', 'The receiver ended the association');
         } catch (error) {
           // Another association's contexts may be acceptable where these were not.
@@ -125,7 +125,7 @@ export class SendAe {
             MoveOriginatorApplicationEntityTitle: originator?.title,
             MoveOriginatorMessageID: originator?.messageId,
           };
-          result = judge(instance, (await association.ask(context, command, data)).command);
+          result = outcomeOf(instance, (await association.ask(context, command, data)).command);
         } catch (error) {
           result = failed(instance, error);
         }

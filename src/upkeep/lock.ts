@@ -5,12 +5,12 @@ import { codeOf, Failure } from '../base/errors.js';
 import { orMissing } from '../base/folders.js';
 import { OWNER, ownerIsDead } from '../base/owner.js';
 
-const BEAT_MS = 5000;
-const SILENCE_MS = 60_000;
+const HEARTBEAT_MS = 5000;
+const STALE_AFTER_MS = 60_000;
 
 async function isHeld(path: string): Promise<boolean> {
   const [owner, stats] = await Promise.all([orMissing(readFile(path, 'utf8')), orMissing(stat(path))]);
-  return !!stats && Date.now() - stats.mtimeMs < SILENCE_MS && !ownerIsDead(owner ?? '');
+  return !!stats && Date.now() - stats.mtimeMs < STALE_AFTER_MS && !ownerIsDead(owner ?? '');
 }
 
 /** Runs `work` unless another process holds the lock file. The lock of a dead or silent process is taken over. */
@@ -25,11 +25,11 @@ export async function withLock<T>(path: string, busy: string, work: () => Promis
       await rm(path, { force: true });
     }
   }
-  const beat = setInterval(() => void utimes(path, new Date(), new Date()).catch(() => {}), BEAT_MS).unref();
+  const heartbeat = setInterval(() => void utimes(path, new Date(), new Date()).catch(() => {}), HEARTBEAT_MS).unref();
   try {
     return await work();
   } finally {
-    clearInterval(beat);
+    clearInterval(heartbeat);
     await rm(path, { force: true });
   }
 }

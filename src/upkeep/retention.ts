@@ -44,7 +44,7 @@ function startOf(studyDate: string, now: number): number {
 }
 
 /** A study stays whole, so one that spans areas is kept for as long as any of them would keep it. */
-async function judge(from: Reader, shares: Expiry.Share[], now: number): Promise<ExpiredStudy | undefined> {
+async function expiryOf(from: Reader, shares: Expiry.Share[], now: number): Promise<ExpiredStudy | undefined> {
   if (!shares[0]) return undefined;
   const { days, restoredAt, ...labels } = shares[0];
   const keptSince = now - DAY_MS * Math.max(...shares.map((share) => share.days ?? Infinity));
@@ -74,7 +74,7 @@ export class Retention {
       for (const id of ids) {
         if (signal?.aborted) return;
         const own = shares.filter((share) => share.id === id);
-        const study = await judge(db.read, own, now);
+        const study = await expiryOf(db.read, own, now);
         if (study) yield study;
       }
     }
@@ -92,7 +92,7 @@ export class Retention {
         const now = await clock.nowForExpiry();
         // An instance, a job or a conflict may have come since.
         study.instances = await trash.add(await Expiry.instanceIds(db.read, study.id), async (trx) => {
-          const still = await judge(trx, await Expiry.sharesOf(trx, [study.id]), now);
+          const still = await expiryOf(trx, await Expiry.sharesOf(trx, [study.id]), now);
           return still !== undefined && !still.spared;
         });
         if (study.instances === 0) continue;

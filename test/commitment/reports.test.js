@@ -13,10 +13,10 @@ describe('commitment reports', () => {
   let archive;
 
   /** Each test has a node of its own, so that none waits for another's reports. */
-  async function device(row = {}, behaviour = {}) {
+  async function device(fields = {}, behaviour = {}) {
     const receiver = await startReceiver(behaviour);
     const calling = `DEVICE${devices.push(receiver)}`;
-    const node = await archive.parts.nodes.add({ aeTitle: calling, host: '127.0.0.1', port: receiver.port, ...row });
+    const node = await archive.parts.nodes.add({ aeTitle: calling, host: '127.0.0.1', port: receiver.port, ...fields });
     const from = behaviour.host;
     const open = (syntax = IMPLICIT) => archive.associate([[COMMITMENT, syntax]], { calling, from });
     // The worker's copy of the node table is a moment behind.

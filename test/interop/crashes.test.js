@@ -38,14 +38,14 @@ describe('a kill at any step of ingest, replacement and deletion', function () {
 
     const parts = await openParts({ dataDir });
     await parts.sweeper.run();
-    const [current, shelved] = await Promise.all(['instances', 'shelf'].map((table) => parts.db.read(table)));
+    const [current, noncurrent] = await Promise.all(['instances', 'shelf'].map((table) => parts.db.read(table)));
     const where = `${call} ${nth}, after ${steps} steps`;
-    for (const row of [...current, ...shelved]) {
+    for (const row of [...current, ...noncurrent]) {
       expect(existsSync(await parts.pathOf(storedFileOf(row), row.place ?? 'current')), where).to.equal(true);
       expect(await findDamage(parts.files, storedFileOf(row)), where).to.equal(undefined);
     }
     const bodies = (place) => parts.filesIn(place).map((path) => bodyOf(readFileSync(path)));
-    expect(bodies(), where).to.have.length(current.length + shelved.length);
+    expect(bodies(), where).to.have.length(current.length + noncurrent.length);
     expect(bodies(), where).to.include.deep.members(EXPECTED[steps].kept.map(({ data }) => data));
     expect(
       EXPECTED[steps].served.map((version) => version?.data),

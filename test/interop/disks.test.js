@@ -30,13 +30,13 @@ describe('a full or read-only disk', () => {
     await must('umount', '--lazy', disk);
   });
 
-  async function refusesThenResumes(image, cause, mend) {
+  async function refusesThenResumes(image, cause, repair) {
     const [{ command }] = await archive.offer([image]);
     expect(command.Status).to.equal(0xa700);
     expect(command.ErrorComment).to.match(cause);
     expect(await archive.find('IMAGE', {})).to.have.length(1);
     expect(await archive.fetch(held)).to.eql(held.data);
-    await mend();
+    await repair();
     await archive.store(image);
     expect((await archive.fetch(image)).equals(image.data)).to.equal(true);
   }

@@ -46,9 +46,9 @@ describe('media', () => {
   const dataOf = ({ ReferencedFileID }) => bodyOf(readFileSync(join(folder, ...ReferencedFileID.split('\\'))));
   async function read(into, ...paths) {
     const causes = {};
-    const onPassedOver = (path, cause) => (causes[basename(path)] = cause);
+    const onSkipped = (path, cause) => (causes[basename(path)] = cause);
     const sender = { via: 'import', title: 'test', host: '' };
-    return { ...(await importPaths(into.ingest, paths, { sender }, { onPassedOver })), causes };
+    return { ...(await importPaths(into.ingest, paths, { sender }, { onSkipped })), causes };
   }
 
   it('imports whatever holds an instance, and names the cause for the rest', async () => {
@@ -132,14 +132,14 @@ describe('media', () => {
   });
 
   it('leaves out a damaged instance, and leaves other files and file sets alone', async () => {
-    const [whole, rotten] = await storeAll(parts, makeSeries(2));
-    rot(fileOf(parts.settings.dataDir, rotten));
+    const [whole, damaged] = await storeAll(parts, makeSeries(2));
+    rot(fileOf(parts.settings.dataDir, damaged));
     writeFileSync(join(folder, 'notes.txt'), '');
     const leftOut = [];
     await write({}, { onLeftOut: ({ sopInstanceUid }) => leftOut.push(sopInstanceUid) });
     const [other] = await storeAll(parts, [makeInstance()]);
     expect((await failureOf(write({ SOPInstanceUID: other.sop }))).message).to.match(/another file set/);
-    expect([leftOut, leavesOf(recordsOf(folder)).map(dataOf)]).to.eql([[rotten.sop], [whole.data]]);
+    expect([leftOut, leavesOf(recordsOf(folder)).map(dataOf)]).to.eql([[damaged.sop], [whole.data]]);
     expect(existsSync(join(folder, 'notes.txt'))).to.equal(true);
   });
 });

@@ -129,8 +129,8 @@ describe('C-MOVE and C-GET', () => {
   it('fails a missing, a damaged and a refused instance alone, and counts a warning', async () => {
     const images = await stored(5);
     rmSync(await pathOf(images[0]));
-    const rotten = await pathOf(images[1]);
-    writeFileSync(rotten, Buffer.concat([readFileSync(rotten).subarray(0, -1), Buffer.from('!')]));
+    const damaged = await pathOf(images[1]);
+    writeFileSync(damaged, Buffer.concat([readFileSync(damaged).subarray(0, -1), Buffer.from('!')]));
     viewer.onMessage = ({ sop }) => ({ [images[2].sop]: 0xa700, [images[3].sop]: 0xb007 })[sop] ?? 0;
     const moved = await moveStudy(images);
     expect(outcome(moved)).to.eql([
@@ -175,14 +175,14 @@ describe('C-MOVE and C-GET', () => {
   }
 
   it('responds on a timer during a long sub-operation, and stops after it on C-CANCEL', async () => {
-    const heard = deferred();
-    viewer.onMessage = () => heard.promise;
+    const cancelRead = deferred();
+    viewer.onMessage = () => cancelRead.promise;
     const images = await stored(3);
     function onMessage(response, peer) {
       if (counts(response)[1] > 0) return;
       peer.cancel(STUDY_ROOT.move);
       // A whole association later, the worker has read the cancel.
-      heard.resolve(archive.find('STUDY', { PatientID: 'NOBODY' }).then(() => 0));
+      cancelRead.resolve(archive.find('STUDY', { PatientID: 'NOBODY' }).then(() => 0));
     }
     const { pending, final, arrived } = await moveStudy(images, { onMessage });
     expect([counts(pending[0]), final.status, counts(final), arrived.length]).to.eql([

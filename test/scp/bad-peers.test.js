@@ -32,7 +32,7 @@ describe('bad peers', () => {
       .resume();
   const closed = (socket) => new Promise((resolve) => socket.on('close', resolve));
 
-  const STRANGERS = {
+  const BEFORE_ASSOCIATION = {
     HTTP: Buffer.from('GET / HTTP/1.1\r\n\r\n'),
     'a request of 4 GB': Buffer.from('0100fffffff0', 'hex'),
     'data before an association': pdu(4, pdv(1, 3, STORE)).subarray(0, 8),
@@ -40,7 +40,7 @@ describe('bad peers', () => {
     'an item longer than its request': pdu(1, Buffer.alloc(68), [0x20, 0, 0xff, 0xff]),
     'two contexts with one ID': associateRequest(CONTEXTS, { ids: [1, 1, 3] }),
   };
-  for (const [name, bytes] of Object.entries(STRANGERS)) {
+  for (const [name, bytes] of Object.entries(BEFORE_ASSOCIATION)) {
     it(`drops a connection that sends ${name}, and logs why`, async () => {
       const logged = archive.log.length;
       const socket = open();
@@ -51,7 +51,7 @@ describe('bad peers', () => {
     });
   }
 
-  const MEMBERS = {
+  const DURING_ASSOCIATION = {
     'a PDU of 4 GB': Buffer.from('0400fffffff0', 'hex'),
     'a PDV longer than its PDU': pdu(4, [0, 0, 16, 0, 1, 3, 0, 0]),
     'a context that was never accepted': pdu(4, pdv(9, 3, STORE)),
@@ -62,7 +62,7 @@ describe('bad peers', () => {
     'a command without end': pdu(4, pdv(1, 1, Buffer.alloc(70_000))),
     'a second association request': associateRequest(CONTEXTS),
   };
-  for (const [name, bytes] of Object.entries(MEMBERS)) {
+  for (const [name, bytes] of Object.entries(DURING_ASSOCIATION)) {
     it(`aborts an association that sends ${name}`, async () => {
       const peer = await archive.associate(CONTEXTS);
       peer.socket.write(bytes);

@@ -18,12 +18,12 @@ import { scratchFolder } from '../support/scratch.js';
 import { failureOf, until } from '../support/wait.js';
 
 describe('DICOM over TLS', () => {
-  let authority, ours, theirs, stranger, expired, files;
+  let authority, ours, theirs, untrusted, expired, files;
   const opened = [];
   before(() => {
     authority = makeCertificate('authority.test');
     [ours, theirs] = ['127.0.0.1', 'localhost'].map((name) => makeCertificate(name, { issuer: authority }));
-    stranger = makeCertificate('127.0.0.1');
+    untrusted = makeCertificate('127.0.0.1');
     expired = makeCertificate('127.0.0.1', { issuer: authority, days: -1 });
     files = { tlsCert: ours.certFile, tlsKey: ours.keyFile, tlsCa: authority.certFile };
   });
@@ -106,7 +106,7 @@ describe('DICOM over TLS', () => {
 
     it('refuses a bad certificate, required or not', async () => {
       for (const tlsClientCertificates of ['required', 'optional']) {
-        expect(await handshake({ tlsClientCertificates }, stranger)).to.match(/not trusted/);
+        expect(await handshake({ tlsClientCertificates }, untrusted)).to.match(/not trusted/);
         expect(await handshake({ tlsClientCertificates }, expired)).to.match(/has expired/);
       }
       expect(await handshake({ tlsClientCertificates: 'optional' }, {})).to.match(/^TLSv1.3/);
@@ -132,8 +132,8 @@ describe('DICOM over TLS', () => {
       );
 
     it("checks the peer's certificate", async () => {
-      expect(await call(await tlsReceiver(stranger))).to.match(/not trusted.*FILMROOM_TLS_CA/);
-      expect(await call(await tlsReceiver(stranger), { tlsCa: stranger.certFile })).to.equal('answered');
+      expect(await call(await tlsReceiver(untrusted))).to.match(/not trusted.*FILMROOM_TLS_CA/);
+      expect(await call(await tlsReceiver(untrusted), { tlsCa: untrusted.certFile })).to.equal('answered');
       expect(await call(await tlsReceiver(expired))).to.match(/has expired/);
       const named = await tlsReceiver(theirs);
       expect(await call(named)).to.match(/names another host/);

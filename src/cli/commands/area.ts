@@ -18,9 +18,9 @@ export function addArea(program: Command): void {
         if (!path) throw new Failure('usage', 'Name the directory: filmroom area add NAME DIRECTORY');
         return withArchive(command, async ({ areas, audit }) => {
           const added = await areas.add({ name, path });
-          const news = `Added storage area ${added.name} at ${added.path}`;
-          audit.record(operator(), 'change', news);
-          say(`${news}.`);
+          const message = `Added storage area ${added.name} at ${added.path}`;
+          audit.record(operator(), 'change', message);
+          say(`${message}.`);
         });
       },
     );
@@ -56,9 +56,9 @@ export function addArea(program: Command): void {
     .action((name: string, directory: string, { allowMissing }: { allowMissing?: boolean }, command: Command) =>
       withExistingArchive(command, async ({ areas, audit }) => {
         const { path } = await areas.setDirectory(name, directory, allowMissing);
-        const news = `Storage area ${name} is now at ${path}`;
-        audit.record(operator(), 'change', news);
-        say(`${news}.`);
+        const message = `Storage area ${name} is now at ${path}`;
+        audit.record(operator(), 'change', message);
+        say(`${message}.`);
         if (allowMissing) say('"filmroom verify --repair" takes the missing files from the backups.');
       }),
     );
@@ -68,9 +68,9 @@ export function addArea(program: Command): void {
     .description('remove an area that holds no files and that no node uses; its directory stays')
     .action((name: string, _options, command: Command) =>
       withExistingArchive(command, async ({ areas, audit }) => {
-        const news = `Removed storage area ${name} at ${(await areas.remove(name)).path}`;
-        audit.record(operator(), 'delete', news);
-        say(`${news}.`);
+        const message = `Removed storage area ${name} at ${(await areas.remove(name)).path}`;
+        audit.record(operator(), 'delete', message);
+        say(`${message}.`);
       }),
     );
 }

@@ -6,7 +6,7 @@ import { formatBytes, plural } from '../../base/text.js';
 import { backup } from '../../upkeep/backup/backup.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { interruption } from '../arguments.js';
-import { findingPrinter, remarkIfEmpty } from '../findings.js';
+import { findingPrinter, warnIfEmpty } from '../findings.js';
 import { ProgressBar, say } from '../output.js';
 
 export function addBackup(program: Command): void {
@@ -30,7 +30,7 @@ export function addBackup(program: Command): void {
         if (setAside)
           say(`Set aside in ${join(folder, 'dropped')}: ${plural(setAside, 'file')} that the archive no longer has.`);
         if (oldIndex) say(`The backup's earlier index came from a database that was lost. It is kept in ${oldIndex}.`);
-        if (problems.length === 0) return remarkIfEmpty(archive, files);
+        if (problems.length === 0) return warnIfEmpty(archive, files);
         say(`It lacks ${plural(problems.length, 'file')} that the archive has no good copy of.`);
         process.exitCode = 1;
       }),

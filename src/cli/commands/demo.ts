@@ -5,7 +5,7 @@ import { FIRST_ADMIN } from '../../accounts/accounts.js';
 import { say } from '../output.js';
 import { runServer, type Running } from './serve.js';
 
-function welcome({ archive: { settings }, url }: Running, port: number, stranger: string): void {
+function welcome({ archive: { settings }, url }: Running, port: number, unknownCaller: string): void {
   const message = `
 The Filmroom demo is ready.
 
@@ -13,7 +13,7 @@ The Filmroom demo is ready.
   User      ${FIRST_ADMIN}
   Password  ${settings.adminPassword}
 
-Under Studies, scroll through the CT and play the endoscopy. Under Nodes, allow ${stranger}, which was rejected.
+Under Studies, scroll through the CT and play the endoscopy. Under Nodes, allow ${unknownCaller}, which was rejected.
 To send images of your own, call ${settings.aeTitle} at ${settings.dicomHost} port ${port}.
 
 Ctrl-C stops the demo and deletes all its data, in ${settings.dataDir}`;

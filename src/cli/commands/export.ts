@@ -11,7 +11,7 @@ import { exportTo } from '../../media/export.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { interruption, parseSelection } from '../arguments.js';
-import { complain, ProgressBar, say } from '../output.js';
+import { sayError, ProgressBar, say } from '../output.js';
 
 export function addExport(program: Command): void {
   program
@@ -25,16 +25,16 @@ export function addExport(program: Command): void {
         if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
         const signal = interruption();
         const bar = new ProgressBar('Exporting');
-        const remark = (what: string) => (instance: StoredInstance, cause: string) => {
+        const notice = (what: string) => (instance: StoredInstance, cause: string) => {
           bar.clear();
-          complain(`${instance.sopInstanceUid} ${what}: ${cause}`);
+          sayError(`${instance.sopInstanceUid} ${what}: ${cause}`);
         };
         const exporting = exportTo(archive, resolve(folder), instances, {
           asStored,
           signal,
           onProgress: (done, total) => bar.show(done, total),
-          onLeftOut: remark('is left out'),
-          onUnconverted: remark('is exported as stored'),
+          onLeftOut: notice('is left out'),
+          onUnconverted: notice('is exported as stored'),
         });
         const written = await explained(`export to ${folder}`, exporting).finally(() => bar.clear());
         const tally = new Tally(archive.audit, operator(), 'retrieve', `exported to ${resolve(folder)}`);

@@ -8,7 +8,7 @@ import { isKnownCharacterSet } from '../../charset/index.js';
 import { importPaths, type Imported } from '../../media/import.js';
 import { operator, withArchive } from '../archive.js';
 import { interruption } from '../arguments.js';
-import { complain, ProgressBar, say } from '../output.js';
+import { sayError, ProgressBar, say } from '../output.js';
 
 function summaryOf(counts: Imported): string {
   const details = [
@@ -40,18 +40,18 @@ export function addImport(program: Command): void {
         const source = { sender, areaId: (await areas.named(area)).id, policy: { charset, forceCharset: false } };
         const tally = new Tally(audit, actor, 'store', 'imported');
         const bar = new ProgressBar('Importing');
-        const remark = (path: string, what: string) => {
+        const notice = (path: string, what: string) => {
           bar.clear();
-          complain(`${path}: ${what}`);
+          sayError(`${path}: ${what}`);
         };
         const counts = await importPaths(ingest, paths, source, {
           signal: interruption(),
           onProgress: (done) => bar.show(done),
-          onPassedOver: remark,
+          onSkipped: notice,
           onStored({ values, result }, path) {
             tally.add({ patientId: values.PatientID, studyUid: values.StudyInstanceUID });
             if (result === 'version')
-              remark(
+              notice(
                 path,
                 'Its UID is already stored with other content, which stays current; see "filmroom conflicts"',
               );

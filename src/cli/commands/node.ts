@@ -60,9 +60,9 @@ async function pick(archive: Archive, name: string, host?: string): Promise<Node
 
 function announce({ audit }: Archive, verb: string, node: Node): void {
   const where = `${node.host}${node.port ? ` port ${node.port}` : ''}`;
-  const news = `${verb} node ${node.aeTitle} at ${where}, with the rights: ${['echo', ...node.rights].join(', ')}`;
-  audit.record(operator(), verb === 'Removed' ? 'delete' : 'change', news);
-  say(`${news}${node.enabled ? '' : ' (disabled)'}.`);
+  const message = `${verb} node ${node.aeTitle} at ${where}, with the rights: ${['echo', ...node.rights].join(', ')}`;
+  audit.record(operator(), verb === 'Removed' ? 'delete' : 'change', message);
+  say(`${message}${node.enabled ? '' : ' (disabled)'}.`);
 }
 
 function tableRow(node: Node) {
@@ -115,8 +115,8 @@ export function addNode(program: Command): void {
       .option('--new-host <host>', 'its new address, range or name'),
   ).action((name: string, flags: Flags, command: Command) =>
     withArchive(command, async (archive) => {
-      const row = await pick(archive, name, flags.host);
-      announce(archive, 'Changed', await archive.nodes.update(row.id, { ...row, ...fieldsOf(flags) }));
+      const existing = await pick(archive, name, flags.host);
+      announce(archive, 'Changed', await archive.nodes.update(existing.id, { ...existing, ...fieldsOf(flags) }));
     }),
   );
 

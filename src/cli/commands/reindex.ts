@@ -37,9 +37,9 @@ export function addReindex(program: Command): void {
             });
           });
         const others = `${plural(versions, 'other version')} and ${plural(trash, 'file')} in the trash`;
-        const news = `Indexed ${plural(instances, 'instance')}, ${others}: ${problems ? plural(problems, 'problem') : 'no problems'}`;
-        archive.audit.record(operator(), 'change', `Reindex: ${news}`);
-        say(`${news}.`);
+        const message = `Indexed ${plural(instances, 'instance')}, ${others}: ${problems ? plural(problems, 'problem') : 'no problems'}`;
+        archive.audit.record(operator(), 'change', `Reindex: ${message}`);
+        say(`${message}.`);
         if (problems) process.exitCode = 1;
       }),
     );

@@ -14,7 +14,7 @@ interface Flags {
   json?: boolean;
 }
 
-function tell(studies: ExpiredStudy[], { dryRun, json }: Flags): void {
+function printStudies(studies: ExpiredStudy[], { dryRun, json }: Flags): void {
   if (json) return sayJson(studies);
   const rows = studies.map((study) => ({
     STUDY: study.studyUid,
@@ -25,10 +25,10 @@ function tell(studies: ExpiredStudy[], { dryRun, json }: Flags): void {
   }));
   sayTable(rows, 'No study is past its retention period.');
   if (studies.length === 0) return;
-  const going = studies.filter((study) => !study.spared);
-  const size = formatBytes(going.reduce((sum, { bytes }) => sum + bytes, 0));
-  const what = `${plural(going.length, 'study', 'studies')} (${size}) to the trash`;
-  say(`${dryRun ? 'A run would move' : 'Moved'} ${what}; ${studies.length - going.length} spared.`);
+  const toTrash = studies.filter((study) => !study.spared);
+  const size = formatBytes(toTrash.reduce((sum, { bytes }) => sum + bytes, 0));
+  const what = `${plural(toTrash.length, 'study', 'studies')} (${size}) to the trash`;
+  say(`${dryRun ? 'A run would move' : 'Moved'} ${what}; ${studies.length - toTrash.length} spared.`);
 }
 
 async function apply(archive: Archive, flags: Flags): Promise<void> {
@@ -42,7 +42,7 @@ async function apply(archive: Archive, flags: Flags): Promise<void> {
     ? await collect(retention.expired(signal))
     : await retention.run(operator(), { signal, onProgress: (done) => bar.show(done) });
   bar.clear();
-  tell(studies, flags);
+  printStudies(studies, flags);
   if (signal.aborted) throw new Failure('aborted', 'Interrupted. Run it again for the rest.');
 }
 
@@ -64,9 +64,9 @@ export function addRetention(program: Command): void {
     .action((name: string, days: string, _options, command: Command) =>
       withArchive(command, async (archive) => {
         const { retentionDays } = await archive.areas.setRetention(name, days === 'off' ? null : days);
-        const news = `Storage area ${name} keeps studies for ${retentionDays ? plural(retentionDays, 'day') : 'ever'}`;
-        archive.audit.record(operator(), 'change', news);
-        say(`${news}.`);
+        const message = `Storage area ${name} keeps studies for ${retentionDays ? plural(retentionDays, 'day') : 'ever'}`;
+        archive.audit.record(operator(), 'change', message);
+        say(`${message}.`);
         if (retentionDays) say('"filmroom retention show" lists what the next run would move to the trash.');
       }),
     );

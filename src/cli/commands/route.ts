@@ -6,7 +6,7 @@ import { describeKeys } from '../../model/values.js';
 import { whyNotCallable } from '../../nodes/node.js';
 import { operator, withArchive } from '../archive.js';
 import { parseId, parseSelection } from '../arguments.js';
-import { complain, say, sayJson, sayTable } from '../output.js';
+import { sayError, say, sayJson, sayTable } from '../output.js';
 
 export function addRoute(program: Command): void {
   const route = program.command('route').description('manage the rules that forward arriving instances');
@@ -19,11 +19,11 @@ export function addRoute(program: Command): void {
       const keys = parseSelection(words);
       return withArchive(command, async ({ routes, nodes, audit }) => {
         const added = await routes.add({ node, source: from, keys });
-        const news = `Added route ${added.id}: ${describeRoute(added)}`;
-        audit.record(operator(), 'change', news);
-        say(`${news}.`);
+        const message = `Added route ${added.id}: ${describeRoute(added)}`;
+        audit.record(operator(), 'change', message);
+        say(`${message}.`);
         if (added.source && (await nodes.withTitle(added.source)).length === 0) {
-          complain(`No node has the title ${added.source}. Check its spelling, unless a * node admits it.`);
+          sayError(`No node has the title ${added.source}. Check its spelling, unless a * node admits it.`);
         }
       });
     });
@@ -53,9 +53,9 @@ export function addRoute(program: Command): void {
     .action((word: string, _options, command: Command) => {
       const id = parseId(word);
       return withArchive(command, async ({ routes, audit }) => {
-        const news = `Removed route ${id}: ${describeRoute(await routes.remove(id))}`;
-        audit.record(operator(), 'change', news);
-        say(`${news}.`);
+        const message = `Removed route ${id}: ${describeRoute(await routes.remove(id))}`;
+        audit.record(operator(), 'change', message);
+        say(`${message}.`);
       });
     });
 }

@@ -7,7 +7,7 @@ import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { interruption, parseSelection } from '../arguments.js';
-import { complain, ProgressBar, say, sayJson } from '../output.js';
+import { sayError, ProgressBar, say, sayJson } from '../output.js';
 
 export function addSend(program: Command): void {
   program
@@ -37,7 +37,7 @@ export function addSend(program: Command): void {
         if (json) return sayJson({ sent, failed, notTried: instances.length - done });
         for (const cause of new Set(failed.map((each) => each.cause))) {
           const alike = failed.filter((each) => each.cause === cause);
-          complain(
+          sayError(
             `${alike.length === 1 ? alike[0]?.sopInstanceUid : plural(alike.length, 'instance')} failed: ${cause}`,
           );
         }

@@ -55,7 +55,7 @@ export async function runServer(
   }
 }
 
-async function greet({ archive: { settings, nodes }, listeners, url, password }: Running): Promise<void> {
+async function printBanner({ archive: { settings, nodes }, listeners, url, password }: Running): Promise<void> {
   say(`Filmroom ${VERSION} is running with ${plural(settings.workers, 'worker')}.`);
   say();
   for (const { kind, host, port } of listeners) {
@@ -81,5 +81,5 @@ export function addServe(program: Command): void {
   program
     .command('serve')
     .description('run the archive until Ctrl-C or SIGTERM')
-    .action((_options, command: Command) => runServer(settingsOf(command), interruption(), greet));
+    .action((_options, command: Command) => runServer(settingsOf(command), interruption(), printBanner));
 }

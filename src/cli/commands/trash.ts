@@ -71,9 +71,9 @@ async function restore({ trash, audit }: Archive, studyUid: string, patientId?: 
   const { restored, unreadable } = await trash
     .restore(studyUid, study.patientId, { signal, onProgress: (done, total) => bar.show(done, total) })
     .finally(() => bar.clear());
-  const news = `Restored ${plural(restored, 'file')} from the trash`;
-  audit.record(operator(), 'change', news, [study]);
-  say(`${news}.`);
+  const message = `Restored ${plural(restored, 'file')} from the trash`;
+  audit.record(operator(), 'change', message, [study]);
+  say(`${message}.`);
   if (signal.aborted) throw interrupted();
   if (unreadable)
     throw new Failure('damaged', `${plural(unreadable, 'file')} cannot be read; "filmroom verify" names them.`);
@@ -85,9 +85,9 @@ async function empty({ trash, settings, clock, audit }: Archive, all?: boolean):
   const before = all ? Number.MAX_SAFE_INTEGER : (await clock.nowForExpiry()) - settings.trashDays * DAY_MS;
   const emptying = trash.empty(before, { signal, onProgress: (done) => bar.show(done) });
   const { removed, left, cause } = await explained('empty the trash', emptying).finally(() => bar.clear());
-  const news = `Removed ${plural(removed, 'file')} from the trash for good`;
-  if (removed > 0) audit.record(operator(), 'delete', news);
-  say(`${news}.`);
+  const message = `Removed ${plural(removed, 'file')} from the trash for good`;
+  if (removed > 0) audit.record(operator(), 'delete', message);
+  say(`${message}.`);
   if (signal.aborted) throw interrupted();
   if (left > 0) {
     const why = cause ?? 'another process is working on them';

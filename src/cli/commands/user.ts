@@ -26,9 +26,9 @@ async function passwordFor({ passwordStdin }: Flags): Promise<{ password: string
 /** Runs a change, and writes the summary that it returns to the audit trail and the terminal. */
 function change(command: Command, work: (accounts: Accounts) => Promise<string>, shown?: string): Promise<void> {
   return withArchive(command, async ({ db, audit }) => {
-    const news = await work(new Accounts(db));
-    audit.record(operator(), 'change', news);
-    say(`${news}.`);
+    const message = await work(new Accounts(db));
+    audit.record(operator(), 'change', message);
+    say(`${message}.`);
     if (shown) say(shown);
   });
 }

@@ -7,8 +7,8 @@ import type { Finding } from '../../storage/index/index.js';
 import { knownBackups, verify } from '../../upkeep/verify.js';
 import { operator, withExistingArchive, type Archive } from '../archive.js';
 import { interruption } from '../arguments.js';
-import { findingPrinter, remarkIfEmpty } from '../findings.js';
-import { complain, ProgressBar, say, sayJson } from '../output.js';
+import { findingPrinter, warnIfEmpty } from '../findings.js';
+import { sayError, ProgressBar, say, sayJson } from '../output.js';
 
 interface Flags {
   resume?: boolean;
@@ -58,10 +58,10 @@ async function run(archive: Archive, flags: Flags): Promise<void> {
       `Checked ${plural(files, 'file')} (${formatBytes(bytes)}): ${repaired ? `${repaired} repaired, ${verdict} left` : verdict}.`,
     );
     if (problems && areaProblems.length === 0) say(await remedyFor(archive, flags));
-    for (const problem of areaProblems) complain(problem);
+    for (const problem of areaProblems) sayError(problem);
   }
   if (!finishedAt) throw new Failure('aborted', 'Interrupted. "filmroom verify --resume" continues from here.');
-  await remarkIfEmpty(archive, files);
+  await warnIfEmpty(archive, files);
   if (problems || areaProblems.length > 0) process.exitCode = 1;
 }
 

@@ -10,7 +10,7 @@ import { runChild } from '../../scp/child.js';
 import { CLOCK_TICK_MS } from '../../storage/archive/index.js';
 import { assemble } from '../archive.js';
 import { deviceJobs, deviceTasks } from '../wiring/devices.js';
-import { logTrouble, upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
+import { logStartupProblems, upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
 import { startWeb, webJobs } from '../wiring/web.js';
 
 /** Start-up waits this long for the first sweep, which then continues while the server runs. */
@@ -32,7 +32,7 @@ await runChild(async (settings, log, supervisor) => {
   every(SWEEP_EVERY_MS, sweep);
   every(CLOCK_TICK_MS, () => archive.clock.tick());
   every(TRIM_WAL_EVERY_MS, () => trimWal(archive.db));
-  void logTrouble(archive);
+  void logStartupProblems(archive);
 
   const web = await startWeb(archive, supervisor);
   const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), ...webJobs(archive)];

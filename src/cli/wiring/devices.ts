@@ -1,7 +1,7 @@
 /** Wires up storage commitment, the worklist and MPPS: their services, jobs and scheduled tasks. */
 
 import { DAY_MS } from '../../base/time.js';
-import { Holdings } from '../../commitment/holdings.js';
+import { ReferenceLookup } from '../../commitment/reference-lookup.js';
 import { commitmentJobs } from '../../commitment/new-association.js';
 import { commitmentService } from '../../commitment/service.js';
 import type { JobHandler } from '../../jobs/runner.js';
@@ -11,17 +11,17 @@ import { worklistServices } from '../../worklist/services.js';
 import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
 
-const withHoldings = (archive: Archive) => ({ ...archive, holdings: new Holdings(archive.index) });
+const withLookup = (archive: Archive) => ({ ...archive, lookup: new ReferenceLookup(archive.index) });
 
 export function deviceServices(archive: Archive): Service[] {
   return [
-    commitmentService(withHoldings(archive), archive.settings.commitmentNewAssociation),
+    commitmentService(withLookup(archive), archive.settings.commitmentNewAssociation),
     ...worklistServices({ worklist: new Worklist(archive.db), audit: archive.audit }),
   ];
 }
 
 export function deviceJobs(archive: Archive): JobHandler[] {
-  return [commitmentJobs(withHoldings(archive), archive.settings.commitmentAttempts)];
+  return [commitmentJobs(withLookup(archive), archive.settings.commitmentAttempts)];
 }
 
 export function deviceTasks({ settings: { cleanupSchedule, worklistDays }, db, clock }: Archive): Task[] {

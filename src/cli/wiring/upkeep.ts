@@ -21,9 +21,9 @@ export function upkeepJobs(archive: Archive): JobHandler[] {
 }
 
 /** At start-up, logs any problem with the index or the clock. The overview shows the same. */
-export async function logTrouble(archive: Archive): Promise<void> {
-  const troubles = [indexTrouble(archive), archive.clock.trouble()];
-  for (const trouble of await Promise.all(troubles.map((each) => each.catch(() => undefined)))) {
+export async function logStartupProblems(archive: Archive): Promise<void> {
+  const problems = [indexTrouble(archive), archive.clock.trouble()];
+  for (const trouble of await Promise.all(problems.map((each) => each.catch(() => undefined)))) {
     if (trouble) archive.log.error(trouble);
   }
 }

@@ -18,8 +18,8 @@ export const CLOCK_TICK_MS = MINUTE_MS;
 const BEHIND_MS = 60 * MINUTE_MS;
 const AHEAD_MS = 7 * DAY_MS;
 /** A clock that is further off is trusted once the server has run with it for this long. */
-const BELIEVE_BEHIND_AFTER_MS = 30 * DAY_MS;
-const BELIEVE_AHEAD_AFTER_MS = 3 * DAY_MS;
+const TRUST_BEHIND_AFTER_MS = 30 * DAY_MS;
+const TRUST_AHEAD_AFTER_MS = 3 * DAY_MS;
 
 /** The recorded time, and when this process read it, by a clock that cannot be set. */
 interface Reading {
@@ -84,8 +84,8 @@ export class ArchiveClock {
       const elapsed = this.ticked?.time === last.time ? Math.round(readAt - this.ticked.readAt) : 0;
       const error = errorOf(Date.now(), last.time + elapsed);
       const doubted = { time: last.time + elapsed, disagreedMs: last.disagreedMs + elapsed };
-      const patience = error === 'behind' ? BELIEVE_BEHIND_AFTER_MS : BELIEVE_AHEAD_AFTER_MS;
-      const next = error && doubted.disagreedMs < patience ? doubted : { time: Date.now(), disagreedMs: 0 };
+      const trustAfterMs = error === 'behind' ? TRUST_BEHIND_AFTER_MS : TRUST_AHEAD_AFTER_MS;
+      const next = error && doubted.disagreedMs < trustAfterMs ? doubted : { time: Date.now(), disagreedMs: 0 };
       await this.state.write('clock', next, trx);
       return next.time;
     });

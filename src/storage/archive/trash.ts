@@ -94,7 +94,7 @@ export class Trash {
     for (const file of readable.sort((a, b) => turn(a) - turn(b))) {
       if (signal?.aborted) break;
       const filedUnder = file.wasCurrent ? (file.filedUnder ?? corrected(file.values)) : undefined;
-      await db.write((trx) => takeBack(trx, file, filedUnder));
+      await db.write((trx) => restoreFile(trx, file, filedUnder));
       restored++;
       onProgress?.(restored + unreadable, trashed.length);
     }
@@ -157,7 +157,7 @@ export class Trash {
   }
 }
 
-async function takeBack(trx: Transaction, file: Noncurrent.File, filedUnder?: Values): Promise<void> {
+async function restoreFile(trx: Transaction, file: Noncurrent.File, filedUnder?: Values): Promise<void> {
   if (!(await Noncurrent.remove(trx, file))) return;
   const { stored, values } = file;
   await Moves.plan(trx, [stored], 'current');

@@ -35,7 +35,7 @@ const SUMMARY = {
   study_description: 'StudyDescription',
 } as const;
 
-type ShelfRow = FileRow &
+type NoncurrentRow = FileRow &
   Record<keyof typeof SUMMARY, string> & {
     id: number;
     place: File['place'];
@@ -43,7 +43,7 @@ type ShelfRow = FileRow &
     filed_under: string | null;
   };
 
-function fileOf(row: ShelfRow): File {
+function fileOf(row: NoncurrentRow): File {
   const summary = Object.entries(SUMMARY).map(([column, keyword]) => [keyword, row[column as keyof typeof SUMMARY]]);
   return {
     id: row.id,
@@ -55,7 +55,7 @@ function fileOf(row: ShelfRow): File {
   };
 }
 
-function shelfRow({ stored, values, place, wasCurrent, filedUnder }: Omit<File, 'id'>): Row {
+function noncurrentRow({ stored, values, place, wasCurrent, filedUnder }: Omit<File, 'id'>): Row {
   return {
     ...fileRow(stored),
     ...Object.fromEntries(Object.entries(SUMMARY).map(([column, keyword]) => [column, values[keyword] ?? ''])),
@@ -65,7 +65,7 @@ function shelfRow({ stored, values, place, wasCurrent, filedUnder }: Omit<File, 
   };
 }
 
-const select = async (query: Knex.QueryBuilder) => (await query.select<ShelfRow[]>()).map(fileOf);
+const select = async (query: Knex.QueryBuilder) => (await query.select<NoncurrentRow[]>()).map(fileOf);
 
 export async function withId(from: Reader, id: number): Promise<File | undefined> {
   return (await select(from('shelf').where({ id })))[0];
@@ -123,13 +123,13 @@ export function insert(trx: Transaction, files: readonly Omit<File, 'id'>[], tim
   return insertRows(
     trx,
     'shelf',
-    files.map((file) => ({ ...shelfRow(file), shelved_at: time })),
+    files.map((file) => ({ ...noncurrentRow(file), shelved_at: time })),
   );
 }
 
 /** Changes what a row says of its file, and keeps the time at which it was made. */
 export async function update(trx: Transaction, file: File): Promise<void> {
-  await trx('shelf').where('id', file.id).update(shelfRow(file));
+  await trx('shelf').where('id', file.id).update(noncurrentRow(file));
 }
 
 export async function moveToTrash(trx: Transaction, files: readonly File[], time: number): Promise<void> {

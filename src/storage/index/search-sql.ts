@@ -107,7 +107,7 @@ function startsLike(column: string, pattern: string): Clause | undefined {
 }
 
 /** A clause on an ordered column that holds one value. */
-function seek(key: Key, table: string, criterion: Criterion): Clause | undefined {
+function indexedClause(key: Key, table: string, criterion: Criterion): Clause | undefined {
   const column = `${table}."${key.column}"`;
   switch (criterion.kind) {
     case 'uids':
@@ -130,7 +130,7 @@ function seek(key: Key, table: string, criterion: Criterion): Clause | undefined
 }
 
 /** A clause that no index helps with, but that spares fetching most rows. */
-function sift(key: Key, sql: string, table: string | undefined, criterion: Criterion): Clause | undefined {
+function filterClause(key: Key, sql: string, table: string | undefined, criterion: Criterion): Clause | undefined {
   if (criterion.kind === 'text' || criterion.kind === 'uids')
     return either(criterion.anyOf.map((each) => holdsPartOf(sql, each)));
   if (criterion.kind === 'name' && table) {
@@ -158,10 +158,10 @@ function planKey(plan: Plan, key: Key, wanted: string): void {
   const criterion = parseCriterion(keyword, vr, value, key.distinctOf !== undefined);
   if (!criterion) return;
   field.matches = matcherFor(criterion, vr);
-  const sought = key.indexed && table ? seek(key, table, criterion) : undefined;
-  const clause = sought ?? sift(key, field.sql, table, criterion);
+  const indexed = key.indexed && table ? indexedClause(key, table, criterion) : undefined;
+  const clause = indexed ?? filterClause(key, field.sql, table, criterion);
   if (clause) plan.clauses.push(clause);
-  if (sought) plan.selective = true;
+  if (indexed) plan.selective = true;
 }
 
 export function planSearch({ level, keys, under }: Query): Plan {

@@ -50,7 +50,7 @@ function noteHistory(verdicts: Verdicts, { currentVersion, firstVersion, followe
 }
 
 /** A correction still counts for the rest of its study after the corrected instance was deleted. */
-function judgeTrash({ files, mayCorrect }: Instance, verdicts: Verdicts): void {
+function resolveTrash({ files, mayCorrect }: Instance, verdicts: Verdicts): void {
   const trash = files.filter(({ place }) => place === 'trash');
   const current = pickCurrent(trash, true);
   for (const file of trash) if (file !== current) verdicts.trashedVersions.add(file.id);
@@ -60,7 +60,7 @@ function judgeTrash({ files, mayCorrect }: Instance, verdicts: Verdicts): void {
   noteHistory(verdicts, historyOf({ ...current, movedAt: undefined }, versions));
 }
 
-async function judge(trx: Transaction, { files, mayCorrect }: Instance, verdicts: Verdicts): Promise<void> {
+async function resolveCurrent(trx: Transaction, { files, mayCorrect }: Instance, verdicts: Verdicts): Promise<void> {
   const duplicates = files.filter(({ place }) => place === 'current');
   const current = pickCurrent(duplicates, mayCorrect);
   const versions: File[] = [];
@@ -102,13 +102,13 @@ export async function settleDuplicates(parts: SurveyParts, report: (finding: Fin
       const problem = 'This may be a stored file under a second name, so it is left alone';
       report({ areaId, file, sopInstanceUid, place, kind: 'unindexed', problem });
     }
-    for (const instance of instances) judgeTrash(instance, verdicts);
+    for (const instance of instances) resolveTrash(instance, verdicts);
     await db.write(async (trx) => {
       await Surveys.remove(
         trx,
         secondNames.map(({ id }) => id),
       );
-      for (const instance of instances) await judge(trx, instance, verdicts);
+      for (const instance of instances) await resolveCurrent(trx, instance, verdicts);
     });
   }
   verdicts.follows.sort((a, b) => a.at - b.at);

@@ -19,20 +19,21 @@ function hasOtherVersion(
   return hosts.some((host) => sent.find((each) => each.host === host)?.sha256 !== sha256);
 }
 
-export class Holdings {
+export class ReferenceLookup {
   constructor(private readonly index: IndexReader) {}
 
   /** One finding for each reference, in order, and the current files by UID. */
-  async look(references: readonly Reference[], requester: Actor) {
+  async find(references: readonly Reference[], requester: Actor) {
     const held = await this.index.current(references.map(({ uid }) => uid));
     const sent = new Map<string, Deliveries.Sent[]>();
     for (const each of await this.index.sentBy(requester.name, [...held.keys()]))
       sent.set(each.sopInstanceUid, [...(sent.get(each.sopInstanceUid) ?? []), each]);
     const findings = references.map(({ sopClass, uid }): Finding => {
       const current = held.get(uid);
-      if (!current) return { sopClass, uid, reason: Reason.NotHeld };
+      if (!current) return { sopClass, uid, reason: Reason.NoSuchInstance };
       if (current.sopClassUid !== sopClass) return { sopClass, uid, reason: Reason.OtherClass };
-      if (hasOtherVersion(requester, current, sent.get(uid) ?? [])) return { sopClass, uid, reason: Reason.Unsound };
+      if (hasOtherVersion(requester, current, sent.get(uid) ?? []))
+        return { sopClass, uid, reason: Reason.ProcessingFailure };
       return { sopClass, uid, sha256: current.sha256 };
     });
     return { findings, held };
