@@ -1,3 +1,5 @@
+/** The request context that DICOMweb handlers receive, and helpers for its UIDs and parameters. */
+
 import type { Request, Response } from 'express';
 import type { Actor } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
@@ -10,7 +12,7 @@ export interface Target {
   sopInstanceUid?: string;
 }
 
-/** One request, and the way to answer it. */
+/** One request and its response. */
 export interface Exchange {
   request: Request;
   response: Response;
@@ -23,7 +25,7 @@ export interface Exchange {
 
 export type Handler = (exchange: Exchange) => Promise<void>;
 
-/** The search keys for a target. The index would take a lone `*` for every UID, and a backslash for a list. */
+/** The search keys for a target. Refuses a lone `*` and a backslash, which the index would read as "any" and a list. */
 export function keysOf({ studyUid, seriesUid, sopInstanceUid }: Target): Values {
   const uids = { StudyInstanceUID: studyUid, SeriesInstanceUID: seriesUid, SOPInstanceUID: sopInstanceUid };
   const keys: Values = {};
@@ -52,8 +54,8 @@ export function numberOf(name: string, text: string | null | undefined): number 
   throw new Failure('invalid', `${name} must be a number, not "${text}"`);
 }
 
-export function wholeNumberOf(name: string, text: string | null | undefined, least: number): number | undefined {
+export function wholeNumberOf(name: string, text: string | null | undefined, min: number): number | undefined {
   if (text === null || text === undefined) return undefined;
-  if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
-  throw new Failure('invalid', `${name} must be a whole number of ${least} or more, not "${text}"`);
+  if (/^\d{1,15}$/.test(text) && Number(text) >= min) return Number(text);
+  throw new Failure('invalid', `${name} must be a whole number of ${min} or more, not "${text}"`);
 }

@@ -1,15 +1,17 @@
+/** The DICOMweb routes: the Studies service (PS3.18 10) and the URI service (PS3.18 9). */
+
 import cors from 'cors';
 import { Router, type RequestHandler } from 'express';
 import { actorOf, type Auth } from '../accounts/auth.js';
 import { isFailure } from '../base/errors.js';
 import { isStandardStorageClass } from '../dicom/storage-classes.js';
 import { HttpError } from '../http/errors.js';
-import { breakOff } from '../http/send.js';
+import { abortResponse } from '../http/send.js';
 import { baseUrlOf, type SiteSettings } from '../http/site.js';
 import type { InstanceReader } from '../storage/archive/index.js';
 import type { IndexReader } from '../storage/index/index.js';
 import type { Exchange, Handler, Target } from './exchange.js';
-import { Holdings } from './holdings.js';
+import { InstanceAccess } from './instance-access.js';
 import type { SearchLevel } from './qido/attributes.js';
 import { search } from './qido/search.js';
 import { store, type StoreParts } from './stow/store.js';
@@ -36,8 +38,8 @@ const RESOURCES = [STUDY, SERIES, INSTANCE];
 
 const below = (paths: string[], name: string) => paths.map((path) => `${path}/${name}`);
 
-/** Whatever we serve came from the network, and must not run as a page of ours. */
-const inert: RequestHandler = (_request, response, next) => {
+/** Everything served here came from the network, so a browser must not run it as one of our pages. */
+const sandbox: RequestHandler = (_request, response, next) => {
   response.vary('Accept').set({
     'Content-Security-Policy': "sandbox; default-src 'none'; media-src 'self'",
     'X-Content-Type-Options': 'nosniff',
@@ -45,7 +47,7 @@ const inert: RequestHandler = (_request, response, next) => {
   next();
 };
 
-/** It stands before the login, so that a preflight needs none and a viewer can read a 401. */
+/** Runs before the login check, so that a preflight needs none and a viewer can read a 401. */
 function crossOrigin(origins: string[]): RequestHandler {
   if (origins.length === 0) return (_request, _response, next) => next();
   return cors({
@@ -82,32 +84,31 @@ function serve({ settings, log }: DicomwebParts, handler: Handler): RequestHandl
         log.error({ ...about, path: request.path }, 'Could not deliver a DICOMweb response');
       }
       if (!response.headersSent) throw error;
-      breakOff(response);
+      abortResponse(response);
     }
   };
 }
 
-const retrieveResource = (holdings: Holdings, exchange: Exchange) =>
-  (asksForBulk(exchange) ? retrieveAllBulk('bulk') : retrieveInstances)(holdings, exchange);
+const retrieveResource = (access: InstanceAccess, exchange: Exchange) =>
+  (asksForBulk(exchange) ? retrieveAllBulk('bulk') : retrieveInstances)(access, exchange);
 
-/** The Studies service (PS3.18 10) and the URI service (PS3.18 9). */
 export function dicomweb(parts: DicomwebParts, auth: Auth): Router {
   const { corsOrigins: origins, privateStorageClasses } = parts.settings;
-  const holdings = new Holdings(parts.index, parts.reader, parts.audit);
+  const access = new InstanceAccess(parts.index, parts.reader, parts.audit);
   const acceptsClass = (uid: string) => isStandardStorageClass(uid) || privateStorageClasses.includes(uid);
-  const searching = (level: SearchLevel) => serve(parts, (exchange) => search(holdings, parts.audit, level, exchange));
-  const retrieving = (retrieve: (holdings: Holdings, exchange: Exchange) => Promise<void>) =>
+  const searching = (level: SearchLevel) => serve(parts, (exchange) => search(access, parts.audit, level, exchange));
+  const retrieving = (retrieve: (access: InstanceAccess, exchange: Exchange) => Promise<void>) =>
     serve(parts, async (exchange) => {
       try {
-        await retrieve(holdings, exchange);
+        await retrieve(access, exchange);
       } catch (error) {
-        // The fault lies in the instance and not in the request, and it can still be had as stored.
+        // The instance is at fault, not the request, and it can still be retrieved as stored.
         throw isFailure(error, 'unreadable', 'limit') ? new HttpError(406, error.message) : error;
       }
     });
 
   return Router()
-    .use(inert, crossOrigin(origins), auth.demand('viewer', { origins }))
+    .use(sandbox, crossOrigin(origins), auth.demand('viewer', { origins }))
     .get('/studies', searching('STUDY'))
     .get(below(['', STUDY], 'series'), searching('SERIES'))
     .get(below(['', STUDY, SERIES], 'instances'), searching('IMAGE'))

@@ -1,7 +1,9 @@
+/** Maps errors to HTTP statuses and messages. */
+
 import { Failure, InvalidFields, type FailureKind } from '../base/errors.js';
 import { isDatabaseUnavailable } from '../db/errors.js';
 
-/** A refusal that only HTTP knows, such as 401, 403, 406 or 429. */
+/** An error that is specific to HTTP, such as 401, 403, 406 or 429. */
 export class HttpError extends Error {
   constructor(
     readonly status: number,
@@ -47,7 +49,7 @@ export function problemOf(error: unknown): Problem {
   if (error instanceof Error && 'status' in error && typeof error.status === 'number' && error.status < 500) {
     if ('limit' in error) return { status: 413, message: `The body is over the limit of ${String(error.limit)} bytes` };
     if (error instanceof SyntaxError) return { status: 400, message: `The body is not JSON: ${error.message}` };
-    // The message of a file that is not there would name its path.
+    // The message for a missing file would reveal its path.
     return { status: error.status, message: error.status === 404 ? 'There is nothing at this address' : error.message };
   }
   if (isDatabaseUnavailable(error))

@@ -1,3 +1,5 @@
+/** Parses the media types in Content-Type and Accept headers. */
+
 export interface MediaType {
   /** In lower case, as are the parameters' names. */
   type: string;

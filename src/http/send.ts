@@ -1,3 +1,5 @@
+/** Streams response bodies, single or multipart. */
+
 import { randomUUID } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import { KiB } from '../base/limits.js';
@@ -9,11 +11,11 @@ export interface Part {
   chunks: Chunks;
   length?: number;
   location?: string;
-  /** A Content-Range, where the part is a stretch of something. */
+  /** The Content-Range, if the part is a byte range. */
   range?: string;
 }
 
-/** This much is gathered for each write. A failure before the first write still gets a status of its own. */
+/** This much is buffered for each write. A failure before the first write can still set the status. */
 const WRITE_BYTES = 64 * KiB;
 
 function drained(response: ServerResponse): Promise<void> {
@@ -26,8 +28,8 @@ function drained(response: ServerResponse): Promise<void> {
   });
 }
 
-/** Ends a response so that it cannot pass for a whole one, even in HTTP/1.0, where a plain close is the end mark. */
-export function breakOff(response: ServerResponse): void {
+/** Ends a response so that it cannot look complete, even in HTTP/1.0, where a normal close marks the end. */
+export function abortResponse(response: ServerResponse): void {
   try {
     response.socket?.resetAndDestroy();
   } catch {
@@ -41,27 +43,28 @@ function headersOf({ type, length, location, range }: Part): [string, string][] 
   return Object.entries(all).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
 }
 
-/** Streams a body at the client's pace. When the client leaves, `chunks` is ended, which closes what it holds. */
+/** Streams a body at the client's pace. If the client disconnects, `chunks` is ended, so that it closes its files. */
 export async function send(response: ServerResponse, body: Part): Promise<void> {
   const { socket, method } = response.req;
-  let held: Buffer[] = [];
+  let buffered: Buffer[] = [];
   let size = 0;
   const begin = (length?: number) => {
     for (const [name, value] of headersOf({ ...body, length })) response.setHeader(name, value);
   };
   for await (const chunk of body.chunks) {
     if (socket.destroyed) return;
-    held.push(chunk);
+    buffered.push(chunk);
     if ((size += chunk.length) < WRITE_BYTES) continue;
     if (!response.headersSent) begin(body.length);
     if (method === 'HEAD') return void response.end();
-    // A large last piece is not copied for the sake of the small ones before it.
-    const pieces = chunk.length < WRITE_BYTES ? [Buffer.concat(held)] : [Buffer.concat(held.slice(0, -1)), chunk];
-    [held, size] = [[], 0];
+    // Write a large last chunk separately, to avoid copying it.
+    const pieces =
+      chunk.length < WRITE_BYTES ? [Buffer.concat(buffered)] : [Buffer.concat(buffered.slice(0, -1)), chunk];
+    [buffered, size] = [[], 0];
     if (pieces.map((piece) => response.write(piece)).includes(false)) await drained(response);
   }
   if (!response.headersSent) begin(size);
-  response.end(Buffer.concat(held));
+  response.end(Buffer.concat(buffered));
 }
 
 /** As multipart/related (PS3.18 8.6.1.2), or the one part by itself. Each part is read before the next is asked for. */

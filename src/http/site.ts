@@ -1,3 +1,5 @@
+/** The site's public URL, and the address and origin of a request. */
+
 import type { Request } from 'express';
 import ipaddr from 'ipaddr.js';
 
@@ -10,18 +12,18 @@ export function prefixOf({ publicUrl }: SiteSettings): string {
   return publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '';
 }
 
-/** What absolute links start with; it has no closing slash. */
+/** What absolute links start with; it has no trailing slash. */
 export function baseUrlOf(request: Request, { publicUrl }: SiteSettings): string {
   return publicUrl ?? `${request.protocol}://${request.host}`;
 }
 
-/** The caller's address, which is a trusted proxy's word where there is one. */
+/** The caller's address. Behind a trusted proxy, the one that the proxy reports. */
 export function addressOf(request: Request): string {
   const address = [request.ip, request.socket.remoteAddress].find((each) => each && ipaddr.isValid(each));
   return address ? ipaddr.process(address).toString() : 'unknown';
 }
 
-/** Whose page made this request, going by the headers that only the browser can set. A program sends neither. */
+/** Which site's page made this request, judged by two headers that only a browser sets. A program sends neither. */
 export function originOf(request: Request, { publicUrl }: SiteSettings): 'ours' | 'foreign' | 'unknown' {
   const site = request.get('Sec-Fetch-Site');
   const origin = request.get('Origin');

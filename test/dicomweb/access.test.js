@@ -15,7 +15,7 @@ const VIEWER_SITE = 'https://viewer.example.org';
 const PUBLIC = 'https://example.org/pacs';
 const NOBODY = { Authorization: undefined };
 
-/** The little of an OHIF package that the server looks at. */
+/** A minimal OHIF package, with only the files that the server uses. */
 function viewerPackage() {
   const folder = scratchFolder();
   const files = {
@@ -114,14 +114,14 @@ describe('DICOMweb behind a login and a proxy', () => {
   describe('OHIF', () => {
     const ask = (...args) => clientOf(archive, '/ohif').ask(...args);
 
-    it('sends a person to the login, and gives nobody a file', async () => {
+    it('redirects a browser to the login, and serves no file without one', async () => {
       const { headers } = await ask('/viewer?StudyInstanceUIDs=1.2', { ...NOBODY, Accept: 'text/html' });
       expect(headers.location).to.equal('/pacs/login?next=%2Fohif%2Fviewer%3FStudyInstanceUIDs%3D1.2');
       for (const path of ['/', '/app.js', '/a.wasm', '/app-config.js'])
         expect((await ask(path, NOBODY)).status).to.equal(401);
     });
 
-    it('is moved to its address, and allowed its own inline scripts only', async () => {
+    it('has its paths rewritten, and is allowed its own inline scripts only', async () => {
       const script = "window.PUBLIC_URL = '/pacs/ohif/';";
       const { body, headers } = await ask('/viewer?StudyInstanceUIDs=1.2');
       expect(String(body)).to.equal(`<script>${script}</script><script src="/pacs/ohif/app.js"></script>`);
@@ -133,7 +133,7 @@ describe('DICOMweb behind a login and a proxy', () => {
       expect(String((await ask('/app-config.js')).body)).to.include('"qidoRoot": "/pacs/dicom-web"');
     });
 
-    it('serves the build and nothing beside it', async () => {
+    it('serves the build and nothing outside it', async () => {
       expect((await ask('/a.wasm')).type).to.equal('application/wasm');
       for (const path of ['/missing.js', '/..%2Fpackage.json']) expect((await ask(path)).status).to.equal(404);
       const { etag } = (await ask('/app.js')).headers;

@@ -59,7 +59,7 @@ export function clientOf(archive, base = '/dicom-web') {
     ask,
     get: (path, Accept) => ask(path, { Accept }),
     post: (body, headers = STOW, path = '/studies') => ask(path, headers, { method: 'POST', body }),
-    /** A request that the test writes, reads and breaks off itself. */
+    /** A request that the test writes, reads and aborts itself. */
     open: (path, headers, method = 'GET') =>
       httpRequest(archive.url + base + path, { method, agent: false, headers: { ...ADMIN, ...headers } }).on(
         'error',

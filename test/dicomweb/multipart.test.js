@@ -41,7 +41,7 @@ describe('the multipart reader', () => {
     );
   });
 
-  it('passes over a preamble, padding, an epilogue and parts that nobody reads', async () => {
+  it('skips a preamble, padding, an epilogue and parts that nobody reads', async () => {
     const text = 'hello\r\n--b \t\r\n\r\none\r\n--b\r\nSkip:\r\n yes\r\n\r\ntwo\r\n--b\r\n\r\nthree\r\n--b--\r\nbye';
     expect(await read(text, 1, (headers) => headers.get('skip') !== 'yes')).to.eql(['one', 'three']);
   });

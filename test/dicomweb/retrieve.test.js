@@ -71,7 +71,7 @@ describe('WADO-RS and WADO-URI', () => {
       }
     });
 
-    it('defaults to Explicit VR Little Endian, but for what is lossy or cannot be decoded', async () => {
+    it('defaults to Explicit VR Little Endian, except for what is lossy or cannot be decoded', async () => {
       const all = [implicit[0], rle, jpeg, video, garbled].map((each) => syntaxes(pathOf(each), DICOM));
       expect((await Promise.all(all)).flat()).to.eql([EXPLICIT, EXPLICIT, JPEG, H264, compressed(90)]);
       const { parts } = await client.get(pathOf(rle), '*/*');
@@ -79,20 +79,22 @@ describe('WADO-RS and WADO-URI', () => {
     });
 
     it('follows named syntaxes and q-values, and refuses what it cannot make', async () => {
-      const wish = (syntax, q = 1) => `${DICOM}; transfer-syntax=${syntax}; q=${q}`;
-      expect(await syntaxes(pathOf(jpeg), wish(EXPLICIT))).to.eql([EXPLICIT]);
-      expect(await syntaxes(pathOf(rle), `${wish(EXPLICIT, 0.2)}, ${wish(JPEG)}, ${wish(RLE, 0.5)}`)).to.eql([RLE]);
-      expect(await syntaxes(pathOf(rle), `${wish('*')}, ${wish(RLE, 0)}`)).to.eql([EXPLICIT]);
+      const acceptOf = (syntax, q = 1) => `${DICOM}; transfer-syntax=${syntax}; q=${q}`;
+      expect(await syntaxes(pathOf(jpeg), acceptOf(EXPLICIT))).to.eql([EXPLICIT]);
+      expect(
+        await syntaxes(pathOf(rle), `${acceptOf(EXPLICIT, 0.2)}, ${acceptOf(JPEG)}, ${acceptOf(RLE, 0.5)}`),
+      ).to.eql([RLE]);
+      expect(await syntaxes(pathOf(rle), `${acceptOf('*')}, ${acceptOf(RLE, 0)}`)).to.eql([EXPLICIT]);
       for (const [instance, syntax] of [
         [native, JPEG],
         [video, EXPLICIT],
         [garbled, EXPLICIT],
       ]) {
-        expect(await statusOf(pathOf(instance), wish(syntax))).to.equal(406);
+        expect(await statusOf(pathOf(instance), acceptOf(syntax))).to.equal(406);
       }
     });
 
-    it('sends one instance by itself, and no more than one', async () => {
+    it('sends a single-part response for an instance, but not for a series', async () => {
       expect(bodyOf((await client.get(`${pathOf(native)}?accept=application/dicom`)).body)).to.eql(native.data);
       expect(await statusOf(seriesPath(native), 'application/dicom')).to.equal(406);
     });
@@ -125,7 +127,7 @@ describe('WADO-RS and WADO-URI', () => {
       expect(await Promise.all(wrong)).to.eql([404, 404, 400, 400]);
     });
 
-    it('gives bulk data to a client that asks the resource itself for octets, unless it takes files too', async () => {
+    it('gives bulk data to a client that requests the resource as octet-stream, unless it accepts DICOM files too', async () => {
       for (const path of [`/studies/${native.study}`, seriesPath(native), pathOf(native)]) {
         expect((await client.get(path, OCTETS)).parts.map(({ body }) => body)).to.eql([
           lut,
@@ -138,7 +140,7 @@ describe('WADO-RS and WADO-URI', () => {
       ]);
     });
 
-    it('gives all pixel data in the one compressed type that is named, if it is held so', async () => {
+    it('gives all pixel data in the one compressed type that is named, if it is stored in that type', async () => {
       const accept = 'multipart/related; type="image/dicom-rle"';
       const { type, parts } = await client.get(`${seriesPath(rle)}/pixeldata`, accept);
       expect(type).to.include(accept);
@@ -175,7 +177,7 @@ describe('WADO-RS and WADO-URI', () => {
       expect((await client.get(`${pathOf(rle)}/frames/2`, 'application/octet-stream')).body).to.eql(pixels[1]);
     });
 
-    it('bear the media type of their compression', async () => {
+    it('have the media type of their compression', async () => {
       for (const accept of [
         `${OCTETS}; transfer-syntax=*`,
         'multipart/related; type="image/x-dicom-rle"',
@@ -237,7 +239,7 @@ describe('WADO-RS and WADO-URI', () => {
       ]);
     });
 
-    it('keeps documents and reports inert', async () => {
+    it('serves documents and reports so that no script in them can run', async () => {
       const answers = await Promise.all([pdf, page, report].map((each) => client.get(`${pathOf(each)}/rendered`)));
       expect(answers.map(({ type }) => type)).to.eql([
         'application/pdf',
@@ -276,7 +278,7 @@ describe('WADO-RS and WADO-URI', () => {
   });
 
   describe('a transfer that goes wrong', () => {
-    it('closes the file when the client leaves', async () => {
+    it('closes the file when the client disconnects', async () => {
       const large = makeInstance({ Rows: 4000, Columns: 4000, PixelData: Buffer.alloc(32e6) });
       await archive.parts.store(large);
       for (const resource of ['', '/frames/1', '/bulkdata', '/bulkdata/7FE00010']) {
@@ -288,7 +290,7 @@ describe('WADO-RS and WADO-URI', () => {
       }
     });
 
-    it('never passes a damaged study off as whole, in HTTP/1.0 either', async () => {
+    it('never lets a damaged study look complete, even in HTTP/1.0', async () => {
       const series = makeSeries(2, { Rows: 256, Columns: 256, PixelData: Buffer.alloc(131072) });
       await archive.parts.store(series[0]);
       const file = await archive.parts.pathOf((await archive.parts.store(series[1])).stored, 'current');

@@ -50,7 +50,7 @@ describe('QIDO-RS', () => {
     expect(Object.keys(json[0])).to.eql(Object.keys(json[0]).sort());
   });
 
-  it('answers every form, with the levels above unless the path names them', async () => {
+  it('answers every search resource, with the levels above unless the path names them', async () => {
     const forms = {
       '/series?PatientID=Q1': [2, true, true],
       [`/studies/${study}/series`]: [2, false, true],
@@ -134,7 +134,7 @@ describe('QIDO-RS', () => {
     expect(headers.warning).to.include('Only literal matching has been performed').and.include('gr??e');
   });
 
-  it('never takes a UID in the path for a pattern, nor lets the query widen it', async () => {
+  it('never treats a UID in the path as a pattern, nor lets the query widen it', async () => {
     const statuses = [];
     for (const uid of ['*', `${study}%5C1.2`, '%00', `${study},1.2`, '2.25.*'])
       statuses.push((await client.get(`/studies/${uid}/series`)).status);

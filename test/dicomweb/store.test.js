@@ -64,7 +64,7 @@ describe('STOW-RS', () => {
     expect(outcome(answer)).to.eql([202, [good.sop], failing.map(([{ sop }, reason]) => [sop, reason]), [0xc000]]);
   });
 
-  it('keeps nothing of another study than the one in the path', async () => {
+  it('stores no instance of a study other than the one in the path', async () => {
     const [ours, stray] = [makeInstance(), makeInstance()];
     const post = (...instances) => client.post(multipart(...instances), STOW, `/studies/${ours.study}`);
     expect(outcome(await post(stray))).to.eql([409, [], [[stray.sop, 0xa900]], []]);
@@ -72,7 +72,7 @@ describe('STOW-RS', () => {
     expect(await isHeld(stray)).to.equal(false);
   });
 
-  it('never corrects, and says so', async () => {
+  it('never replaces the current version, and warns of the new one', async () => {
     const image = makeInstance();
     await client.post(multipart(image));
     const { status, headers } = await client.post(multipart(changed(image, { PatientName: 'OTHER' })));
@@ -93,7 +93,7 @@ describe('STOW-RS', () => {
     expect(await isHeld(cut)).to.equal(false);
   });
 
-  it('leaves nothing behind when the client leaves', async () => {
+  it('leaves nothing behind when the client disconnects', async () => {
     const image = makeInstance({ PixelData: Buffer.alloc(2 * MiB) });
     const request = client.open('/studies', STOW, 'POST');
     request.write(framed(part10(image)).subarray(0, MiB));

@@ -1,3 +1,5 @@
+/** Sends a list of data sets as DICOM JSON or XML. */
+
 import type { ServerResponse } from 'node:http';
 import type { DicomJson } from '../../dicom/json.js';
 import { send, sendParts } from '../../http/send.js';
@@ -8,11 +10,11 @@ export const DICOM_XML = 'application/dicom+xml';
 
 export const JSON_OFFERS: readonly Offer[] = [
   { type: 'application/dicom+json', multipart: false },
-  // What editions before 2016 called it.
+  // The media type in editions before 2016.
   { type: 'application/json', multipart: false },
 ];
 
-/** The forms of a list of data sets (PS3.18 8.7.3.2). */
+/** The media types for a list of data sets (PS3.18 8.7.3.2). */
 export const LIST_OFFERS: readonly Offer[] = [...JSON_OFFERS, { type: DICOM_XML, multipart: true }];
 
 const [OPEN, COMMA, CLOSE] = [Buffer.from('['), Buffer.from(','), Buffer.from(']')];

@@ -1,4 +1,5 @@
 /** The Native DICOM Model (PS3.19 A.1), written from the JSON model, which mirrors it (PS3.18 F.3.1). */
+
 import { isPrivate, keywordOf } from '../../dicom/dictionary.js';
 import type { DicomJson, JsonAttribute, PersonName } from '../../dicom/json.js';
 

@@ -1,4 +1,6 @@
-/** What OHIF reads from app-config.js. `base` is where it is served, and `service` the path of DICOMweb. */
+/** Generates app-config.js, the configuration of the OHIF viewer. */
+
+/** `base` is the path where OHIF is served, and `service` the path of DICOMweb. */
 export function configScript(base: string, service: string): string {
   const configuration = {
     name: 'filmroom',
@@ -13,7 +15,7 @@ export function configScript(base: string, service: string): string {
     enableStudyLazyLoad: true,
     imageRendering: 'wadors',
     thumbnailRendering: 'wadors',
-    // A player needs a link to seek in. OHIF fetches the bytes of a PDF itself, which spares it our sandbox.
+    // A player needs a link to seek in. OHIF fetches the bytes of a PDF itself, which avoids our sandbox policy.
     singlepart: 'video',
     bulkDataURI: { enabled: true },
   };

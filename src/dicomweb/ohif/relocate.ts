@@ -1,4 +1,6 @@
-/** The published build of OHIF expects to be at the root of its site. These move it to `base` as it is served. */
+/**
+ * Rewrites the paths in OHIF's files to start with `base`, since its published build expects to be at the site root.
+ */
 
 export function relocatePage(html: string, base: string): string {
   return (

@@ -1,3 +1,5 @@
+/** Serves a build of the OHIF viewer, behind the login and configured for our DICOMweb. */
+
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
@@ -15,7 +17,7 @@ import { relocatePage, relocateScript, relocateStyles } from './relocate.js';
 
 export const OHIF_PATH = '/ohif';
 
-/** The browser may keep the viewer's files, which hold nothing of any patient, and asks whether they have changed. */
+/** The browser may cache the viewer's files, which hold no patient data, but must revalidate them. */
 const REVALIDATE = 'private, no-cache';
 
 /** Nothing may come from another site, or go to one. The codecs are WebAssembly whose glue code calls eval. */
@@ -59,7 +61,6 @@ function relocated(build: string, base: string): RequestHandler {
   };
 }
 
-/** A build of the OHIF viewer, behind the login and pointed at our DICOMweb. */
 export function ohif(folder: string, settings: SiteSettings, auth: Auth): Router {
   const build = buildIn(folder);
   const prefix = prefixOf(settings);

@@ -1,4 +1,5 @@
 /** Which attributes a search returns (PS3.18 10.6.3.3). */
+
 import { tagOf, type Tag } from '../../dicom/dictionary.js';
 import { isAnsweredAt, keyFor, KEYS } from '../../model/keys.js';
 
@@ -15,15 +16,19 @@ export const DEFAULTS: Record<SearchLevel, Tag[]> = {
   IMAGE: tags('SOPClassUID InstanceNumber'),
 };
 
-/** Returned unasked where they have a value. Those of a series take a file to read, so only within one study. */
-export const WHERE_KNOWN: Record<SearchLevel, Tag[]> = {
+/**
+ * Returned by default if they have a value. Those of a series need a file read, so are returned only within a study.
+ */
+export const DEFAULTS_IF_PRESENT: Record<SearchLevel, Tag[]> = {
   STUDY: [],
   SERIES: tags(`TimezoneOffsetFromUTC PerformedProcedureStepStartDate PerformedProcedureStepStartTime
     RequestAttributesSequence`),
   IMAGE: tags('Rows Columns BitsAllocated NumberOfFrames'),
 };
 
-/** What the index lacks of the modules of each level (PS3.3 C.7.1 to C.7.5). All else belongs to an instance. */
+/**
+ * The attributes of each level's modules that are not indexed (PS3.3 C.7.1 to C.7.5). All others are instance-level.
+ */
 const OF_STUDY = tags(`TimezoneOffsetFromUTC IssuerOfPatientIDQualifiersSequence TypeOfPatientID OtherPatientIDs
   OtherPatientIDsSequence OtherPatientNames PatientBirthName PatientMotherBirthName PatientAddress EthnicGroup
   PatientComments PatientSpeciesDescription PatientSpeciesCodeSequence PatientBreedDescription ResponsiblePerson
@@ -40,19 +45,19 @@ const OF_SERIES = tags(`Laterality ProtocolName SeriesDescriptionCodeSequence Op
   PerformedProcedureStepEndTime PerformedProcedureStepDescription PerformedProtocolCodeSequence InstitutionAddress
   InstitutionalDepartmentName StationName DeviceSerialNumber SoftwareVersions PositionReferenceIndicator`);
 
-const BEYOND_INDEX = { STUDY: OF_STUDY, SERIES: [...OF_STUDY, ...OF_SERIES], IMAGE: [] };
+const NOT_INDEXED = { STUDY: OF_STUDY, SERIES: [...OF_STUDY, ...OF_SERIES], IMAGE: [] };
 
-/** In no file and no index: the service supplies them. */
+/** Supplied by the service, and not read from a file or the index. */
 export const SUPPLIED: ReadonlySet<Tag> = new Set(tags('SpecificCharacterSet InstanceAvailability RetrieveURL'));
 
 /** Whether an attribute belongs to this level or to one above. */
 export function belongsAt(tag: Tag, level: SearchLevel): boolean {
   const key = keyFor(tag);
-  return key ? isAnsweredAt(key, level) : level === 'IMAGE' || BEYOND_INDEX[level].includes(tag);
+  return key ? isAnsweredAt(key, level) : level === 'IMAGE' || NOT_INDEXED[level].includes(tag);
 }
 
 /** For `includefield=all`. An instance returns whatever its file holds as well. */
 export function everythingAt(level: SearchLevel): Tag[] {
   const own = KEYS.filter((key) => isAnsweredAt(key, level) && !(level === 'STUDY' && key.alsoAtStudyLevel));
-  return [...own.map((key) => key.tag), ...BEYOND_INDEX[level]];
+  return [...own.map((key) => key.tag), ...NOT_INDEXED[level]];
 }

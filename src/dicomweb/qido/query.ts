@@ -1,11 +1,12 @@
 /** The query parameters of a search (PS3.18 8.3.4). */
+
 import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { findTag, tagOf, vrOf, type Tag } from '../../dicom/dictionary.js';
 import { keyFor, KEYS, UNIQUE_KEYS, type Values } from '../../model/keys.js';
 import { matcherFor, parseCriterion } from '../../model/matching.js';
 import { keysOf, wholeNumberOf, type Target } from '../exchange.js';
-import { belongsAt, DEFAULTS, everythingAt, SEARCH_LEVELS, SUPPLIED, WHERE_KNOWN } from './attributes.js';
+import { belongsAt, DEFAULTS, everythingAt, SEARCH_LEVELS, SUPPLIED, DEFAULTS_IF_PRESENT } from './attributes.js';
 import type { SearchLevel } from './attributes.js';
 
 export interface Search {
@@ -23,8 +24,8 @@ export interface Search {
 }
 
 const OPTIONS = ['includefield', 'limit', 'offset', 'accept', 'charset'];
-/** Kinds of matching that a client may ask for and we lack, with the standard's warning for each. */
-const LACKING = new Map([
+/** Kinds of matching that a client may ask for but we do not support, with the standard's warning for each. */
+const UNSUPPORTED_MATCHING = new Map([
   ['fuzzymatching', 'Only literal matching has been performed.'],
   ['emptyvaluematching', 'Empty Value Matching has not been performed.'],
   ['multiplevaluematching', 'Multiple Value Matching has not been performed.'],
@@ -81,7 +82,7 @@ function defaultsFor(level: SearchLevel, inPath: Values): Map<Tag, boolean> {
     returned.set(tagOf(UNIQUE_KEYS[each]), true);
     if (!(UNIQUE_KEYS[each] in inPath)) for (const tag of DEFAULTS[each]) returned.set(tag, true);
   }
-  for (const tag of WHERE_KNOWN[level]) if (keyFor(tag) || inPath.StudyInstanceUID) returned.set(tag, false);
+  for (const tag of DEFAULTS_IF_PRESENT[level]) if (keyFor(tag) || inPath.StudyInstanceUID) returned.set(tag, false);
   return returned;
 }
 
@@ -109,9 +110,9 @@ export function parseSearch(level: SearchLevel, target: Target, query: URLSearch
   const keys: Values = {};
   const ignored = new Set<string>();
   for (const [name, value] of query) {
-    if (LACKING.has(name)) {
+    if (UNSUPPORTED_MATCHING.has(name)) {
       if (!/^(true|false|)$/i.test(value)) throw new Failure('invalid', `${name} must be true or false`);
-      const warning = `The ${name} parameter is not supported. ${LACKING.get(name)}`;
+      const warning = `The ${name} parameter is not supported. ${UNSUPPORTED_MATCHING.get(name)}`;
       if (value.toLowerCase() === 'true' && !search.warnings.includes(warning)) search.warnings.push(warning);
     } else if (isAttribute(name)) addMatching(search, keys, name, value);
     else if (!OPTIONS.includes(name)) ignored.add(name);

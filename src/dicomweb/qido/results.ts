@@ -1,3 +1,5 @@
+/** Builds the result for one QIDO-RS match, from the index and, if needed, a file. */
+
 import { isFailure } from '../../base/errors.js';
 import { Dataset, isBulk } from '../../dicom/dataset.js';
 import { isPrivate, tagOf, type Tag } from '../../dicom/dictionary.js';
@@ -5,8 +7,8 @@ import { toDicomJson } from '../../dicom/json.js';
 import { keyFor } from '../../model/keys.js';
 import type { Match } from '../../storage/index/index.js';
 import { linkTo } from '../exchange.js';
-import { bulkLink } from '../headers.js';
-import type { Holdings } from '../holdings.js';
+import { bulkLink } from '../header-cache.js';
+import type { InstanceAccess } from '../instance-access.js';
 import type { SearchLevel } from './attributes.js';
 import type { Search } from './query.js';
 
@@ -15,7 +17,11 @@ const AVAILABLE_SYNTAX = tagOf('AvailableTransferSyntaxUID');
 const MODALITIES = tagOf('ModalitiesInStudy');
 
 /** The attributes of a match's first instance. A bad file has none, so that it does not hide the other matches. */
-export async function fileAttributes({ index, headers }: Holdings, level: SearchLevel, id: number): Promise<Dataset> {
+export async function fileAttributes(
+  { index, headers }: InstanceAccess,
+  level: SearchLevel,
+  id: number,
+): Promise<Dataset> {
   const attributes = new Dataset();
   for await (const stored of index.instances({}, { level, id }, { limit: 1 })) {
     try {
@@ -33,13 +39,13 @@ function creatorOf(tag: Tag): Tag {
 }
 
 /** One match in the JSON model, as UTF-8. */
-export async function resultFor(holdings: Holdings, search: Search, root: string, match: Match): Promise<Buffer> {
+export async function resultFor(access: InstanceAccess, search: Search, root: string, match: Match): Promise<Buffer> {
   const { level, returned } = search;
   const { StudyInstanceUID: studyUid, SeriesInstanceUID: seriesUid, SOPInstanceUID: sopInstanceUid } = match.values;
   const link = linkTo(root, { studyUid, seriesUid, sopInstanceUid });
   const whole = search.all && level === 'IMAGE';
   const needsFile = whole || [...returned.keys()].some((tag) => !keyFor(tag));
-  const file = needsFile ? await fileAttributes(holdings, level, match.id) : undefined;
+  const file = needsFile ? await fileAttributes(access, level, match.id) : undefined;
 
   const result = new Dataset();
   if (whole) for (const element of file?.elements() ?? []) if (!isBulk(element.value)) result.add(element);

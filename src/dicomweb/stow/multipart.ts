@@ -1,17 +1,18 @@
-/** A multipart body as a stream of streams (RFC 2046 5.1.1). No part is ever held whole. */
+/** Reads a multipart body as a stream of parts (RFC 2046 5.1.1). No part is ever held in memory whole. */
+
 import { Failure } from '../../base/errors.js';
 import { KiB } from '../../base/limits.js';
 
 export interface IncomingPart {
   /** By their names in lower case. */
   headers: Map<string, string>;
-  /** Throws in place of its end unless the part is whole. What is left unread is skipped. */
+  /** Throws at the end if the part is incomplete. Anything left unread is skipped. */
   body: AsyncIterable<Buffer>;
 }
 
 /** A part has two or three short header lines. */
 const HEADER_BYTES = 16 * KiB;
-/** What may follow a boundary: the final dashes, or blanks and a line end. Anything else shows it to be data. */
+/** What may follow a boundary: the final dashes, or blanks and a line end. Otherwise the match is just data. */
 const AFTER_BOUNDARY = /^(--|[ \t]{0,62}\r\n)/;
 const UNDECIDED = /^(-|[ \t]{0,62}\r?)$/;
 
@@ -19,7 +20,7 @@ const cutShort = () => new Failure('unreadable', 'The request is cut short: its 
 
 class Reader {
   /** The first boundary needs no line end before it. */
-  private held: Buffer = Buffer.from('\r\n');
+  private buffered: Buffer = Buffer.from('\r\n');
   private inBody = true;
   private closed = false;
 
@@ -44,13 +45,13 @@ class Reader {
     return undefined;
   }
 
-  /** Passes on to the next part. Undefined after the last. */
+  /** Advances to the next part. Undefined after the last. */
   async headers(): Promise<Map<string, string> | undefined> {
     while (await this.piece());
     if (this.closed) return undefined;
     let end: number;
-    while ((end = this.held.subarray(0, HEADER_BYTES).indexOf('\r\n\r\n')) < 0) {
-      if (this.held.length >= HEADER_BYTES)
+    while ((end = this.buffered.subarray(0, HEADER_BYTES).indexOf('\r\n\r\n')) < 0) {
+      if (this.buffered.length >= HEADER_BYTES)
         throw new Failure('unreadable', 'The headers of a part are longer than 16 KiB');
       await this.fill();
     }
@@ -63,29 +64,31 @@ class Reader {
     return new Map(fields.map(([, name = '', value = '']) => [name.trim().toLowerCase(), value.trim()]));
   }
 
-  /** How far the held bytes are surely data, and what follows the boundary if one surely stands there. */
+  /**
+   * `end`: how many buffered bytes are certainly data. `after`: what follows the boundary, if one is certainly there.
+   */
   private findBoundary(): { end: number; after?: string } {
-    const { held, delimiter } = this;
-    for (let at = held.indexOf(delimiter); at >= 0; at = held.indexOf(delimiter, at + 1)) {
-      const next = held.toString('latin1', at + delimiter.length, at + delimiter.length + 64);
+    const { buffered, delimiter } = this;
+    for (let at = buffered.indexOf(delimiter); at >= 0; at = buffered.indexOf(delimiter, at + 1)) {
+      const next = buffered.toString('latin1', at + delimiter.length, at + delimiter.length + 64);
       const after = AFTER_BOUNDARY.exec(next)?.[0];
       if (after !== undefined || UNDECIDED.test(next)) return { end: at, after };
     }
     // Only a tail that starts a line can be the start of a boundary.
-    const tail = held.indexOf('\r', Math.max(0, held.length - delimiter.length + 1));
-    return { end: tail < 0 ? held.length : tail };
+    const tail = buffered.indexOf('\r', Math.max(0, buffered.length - delimiter.length + 1));
+    return { end: tail < 0 ? buffered.length : tail };
   }
 
   private take(length: number): Buffer {
-    const taken = this.held.subarray(0, length);
-    this.held = this.held.subarray(length);
+    const taken = this.buffered.subarray(0, length);
+    this.buffered = this.buffered.subarray(length);
     return taken;
   }
 
   private async fill(): Promise<void> {
     const next = await this.source.next();
     if (next.done) throw cutShort();
-    this.held = this.held.length > 0 ? Buffer.concat([this.held, next.value]) : next.value;
+    this.buffered = this.buffered.length > 0 ? Buffer.concat([this.buffered, next.value]) : next.value;
   }
 }
 
@@ -98,7 +101,7 @@ export async function* readParts(source: AsyncIterable<Buffer>, boundary: string
       length += piece.length;
       yield piece;
     }
-    // A data set that ends between two elements would look whole.
+    // A data set that ends between two elements would look complete.
     if (length < Number(declared))
       throw new Failure('unreadable', `The part is cut short: ${length} of ${declared} bytes`);
   }

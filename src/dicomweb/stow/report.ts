@@ -1,3 +1,5 @@
+/** Builds the STOW-RS response: the Store Instances Response Module (PS3.18 I.1). */
+
 import { isFailure, messageOf } from '../../base/errors.js';
 import { Dataset, type Fields } from '../../dicom/dataset.js';
 import { Operation } from '../../dimse/command.js';
@@ -21,7 +23,6 @@ function reasonFor(error: unknown): Fields {
   return { FailureReason: reason, ErrorComment: messageOf(error).replaceAll('\\', '/').slice(0, 64) };
 }
 
-/** The Store Instances Response Module (PS3.18 I.1), as it builds up. */
 export class Report {
   private readonly stored: Fields[] = [];
   private readonly failed: Fields[] = [];

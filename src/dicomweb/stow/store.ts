@@ -1,3 +1,5 @@
+/** The Store transaction, STOW-RS (PS3.18 10.5). */
+
 import type { Request } from 'express';
 import { Tally, type Audit } from '../../audit/audit.js';
 import { Failure, isFailure, messageOf } from '../../base/errors.js';
@@ -14,7 +16,7 @@ import type { Values } from '../../model/keys.js';
 import type { Ingest, Receipt } from '../../storage/archive/index.js';
 import { keysOf, warn, type Exchange } from '../exchange.js';
 import { DICOM_XML, JSON_OFFERS } from '../http/datasets.js';
-import { choose, wishesOf } from '../http/negotiation.js';
+import { choose, acceptedBy } from '../http/negotiation.js';
 import { toDicomXml } from '../http/xml.js';
 import { DICOM } from '../wado/instances.js';
 import { OCTETS } from '../wado/pixel-types.js';
@@ -29,7 +31,7 @@ export interface StoreParts {
 }
 
 /** The result of each part is held until the response. */
-const MOST_PARTS = 100_000;
+const MAX_PARTS = 100_000;
 
 async function* bodyOf(request: Request): AsyncGenerator<Buffer> {
   try {
@@ -52,7 +54,7 @@ function partsOf(request: Request, body: AsyncIterable<Buffer>): Iterable<Incomi
   return readParts(body, boundary);
 }
 
-/** Which instance a file that failed claims to be, by its meta group. */
+/** The SOP class and instance UIDs of a file that failed, from its meta group. */
 function referenceIn(head: Buffer[]): Reference {
   try {
     const { meta } = parseFileHeader(Buffer.concat(head));
@@ -83,7 +85,8 @@ async function storePart(
   }
   const vet = ({ SOPClassUID: sopClassUid = '', SOPInstanceUID, StudyInstanceUID }: Values) => {
     reference = { sopClassUid, sopInstanceUid: SOPInstanceUID };
-    if (!acceptsClass(sopClassUid)) throw new Refusal(CLASS_NOT_SUPPORTED, 'The SOP class is not one that is stored');
+    if (!acceptsClass(sopClassUid))
+      throw new Refusal(CLASS_NOT_SUPPORTED, 'The SOP class is not supported for storage');
     if (target.studyUid !== undefined && target.studyUid !== StudyInstanceUID) {
       throw new Failure('invalid', 'StudyInstanceUID differs from the study in the path');
     }
@@ -98,26 +101,26 @@ async function storePart(
   } catch (error) {
     report.fail(error, reference ?? referenceIn(head));
     const about = isFailure(error) ? { cause: messageOf(error) } : { err: error };
-    // The first tells the admin enough; a request may hold thousands.
+    // Log only the first failure, since a request may hold thousands.
     if (report.failedCount === 1) log.warn({ account: actor.name, ...about }, 'Refused an instance sent by STOW-RS');
     return undefined;
   }
 }
 
-/** The Store transaction, STOW-RS (PS3.18 10.5). Each part streams into the archive while the next is still to come. */
+/** Each part streams into the archive as it arrives. */
 export async function store(parts: StoreParts, exchange: Exchange): Promise<void> {
   const { request, response, actor } = exchange;
   keysOf(exchange.target);
   const body = bodyOf(request);
   const incoming = partsOf(request, body);
-  const offer = choose(wishesOf(exchange), [...JSON_OFFERS, { type: DICOM_XML, multipart: false }], 'The result');
+  const offer = choose(acceptedBy(exchange), [...JSON_OFFERS, { type: DICOM_XML, multipart: false }], 'The result');
   const report = new Report(exchange.root);
   const tally = new Tally(parts.audit, actor, 'store', 'by STOW-RS');
   let [versions, broken, lastFailed] = [0, false, false];
   try {
     for await (const part of incoming) {
-      if (report.storedCount + report.failedCount >= MOST_PARTS) {
-        throw new Failure('limit', `A request holds at most ${MOST_PARTS} parts`);
+      if (report.storedCount + report.failedCount >= MAX_PARTS) {
+        throw new Failure('limit', `A request holds at most ${MAX_PARTS} parts`);
       }
       const receipt = await storePart(parts, exchange, part, report);
       lastFailed = !receipt;
@@ -133,7 +136,7 @@ export async function store(parts: StoreParts, exchange: Exchange): Promise<void
     if (!lastFailed || error.kind === 'limit') report.fail(error);
   } finally {
     tally.record();
-    // Many clients read no answer before they have sent everything.
+    // Many clients do not read the response until they have sent everything.
     await body.return(undefined);
     request.resume();
   }
@@ -141,7 +144,7 @@ export async function store(parts: StoreParts, exchange: Exchange): Promise<void
   if (versions > 0) {
     warn(
       exchange,
-      `${plural(versions, 'instance')} differed from what is held, and became another version, not the current one.`,
+      `${plural(versions, 'instance')} differed from the stored content, and became another version, not the current one.`,
     );
   }
   response.status(report.failedCount === 0 ? 200 : report.storedCount > 0 ? 202 : broken ? 400 : 409);

@@ -1,4 +1,5 @@
 /** Bulk data, by the links in the metadata or all at once (PS3.18 10.4.1.1.5). */
+
 import { Failure } from '../../base/errors.js';
 import { isBulk, type Dataset } from '../../dicom/dataset.js';
 import { findTag, PIXEL_DATA, tagOf, type Tag } from '../../dicom/dictionary.js';
@@ -8,9 +9,9 @@ import { rangeOf } from '../../http/range.js';
 import { sendParts, type Part } from '../../http/send.js';
 import { decodeFrames, openVideo, PIXEL_TAGS, readBulk } from '../../transcode/index.js';
 import { linkTo, type Exchange } from '../exchange.js';
-import { bulkLink } from '../headers.js';
-import type { Holdings } from '../holdings.js';
-import { choose, contentTypeOf, packaged, rank, wishesOf, type Wish } from '../http/negotiation.js';
+import { bulkLink } from '../header-cache.js';
+import { choose, contentTypeOf, withPackaging, rank, acceptedBy, type AcceptEntry } from '../http/negotiation.js';
+import type { InstanceAccess } from '../instance-access.js';
 import { purposeOf } from '../purpose.js';
 import { bytesOf, documentOf, documentTypeOf } from './documents.js';
 import { allFrames, frameParts, sendVideo } from './frames.js';
@@ -20,13 +21,13 @@ import { frameOffers, OCTETS, UNCOMPRESSED, videoOffers, type PixelOffer } from 
 const DOCUMENT = tagOf('EncapsulatedDocument');
 
 /** An element, by the data set or item that holds it and by its path from the top. */
-interface Place {
+interface ElementRef {
   holder: Dataset;
   tag: Tag;
   path: number[];
 }
 
-function follow(dataset: Dataset, steps: string[]): Place {
+function resolvePath(dataset: Dataset, steps: string[]): ElementRef {
   const path = steps.map((step, at) =>
     at % 2 === 0 ? findTag(step) : /^\d+$/.test(step) ? Number(step) - 1 : undefined,
   );
@@ -40,14 +41,15 @@ function follow(dataset: Dataset, steps: string[]): Place {
   return { holder, tag, path };
 }
 
-function* placesIn(holder: Dataset, outer: number[] = []): Generator<Place> {
+function* bulkElementsIn(holder: Dataset, outer: number[] = []): Generator<ElementRef> {
   for (const { tag, value } of holder.elements()) {
     if (isBulk(value)) yield { holder, tag, path: [...outer, tag] };
-    if (Array.isArray(value)) for (const [at, item] of value.entries()) yield* placesIn(item, [...outer, tag, at]);
+    if (Array.isArray(value))
+      for (const [at, item] of value.entries()) yield* bulkElementsIn(item, [...outer, tag, at]);
   }
 }
 
-function isCompressed({ holder, tag }: Place): boolean {
+function isCompressed({ holder, tag }: ElementRef): boolean {
   const value = holder.get(tag)?.value ?? '';
   return tag === PIXEL_DATA && isBulk(value) && value.encapsulated;
 }
@@ -55,7 +57,7 @@ function isCompressed({ holder, tag }: Place): boolean {
 /** Decoded pixel data is one part, as it would be one value. Compressed, each frame is a part (PS3.18 8.7.3.3.2). */
 async function* pixelParts(
   file: DicomFile,
-  { holder, path }: Place,
+  { holder, path }: ElementRef,
   offer: PixelOffer,
   link: string,
 ): AsyncGenerator<Part> {
@@ -69,71 +71,73 @@ async function* pixelParts(
   }
 }
 
-export async function retrieveBulkValue(holdings: Holdings, exchange: Exchange): Promise<void> {
-  const stored = await holdings.first(exchange, 'Bulk data');
+export async function retrieveBulkValue(access: InstanceAccess, exchange: Exchange): Promise<void> {
+  const stored = await access.first(exchange, 'Bulk data');
   const steps = [exchange.request.params.path ?? []].flat();
-  const [wishes, link] = [wishesOf(exchange), linkTo(exchange.root, stored)];
-  await holdings.reader.use(stored, purposeOf(exchange.request), async (file) => {
+  const [accepted, link] = [acceptedBy(exchange), linkTo(exchange.root, stored)];
+  await access.reader.use(stored, purposeOf(exchange.request), async (file) => {
     const afterPixels = (findTag(steps[0] ?? '') ?? 0) > PIXEL_DATA;
-    const place = follow(await (afterPixels ? readDataset(file) : holdings.headers.image(stored)), steps);
-    const { holder, tag } = place;
+    const ref = resolvePath(await (afterPixels ? readDataset(file) : access.headers.image(stored)), steps);
+    const { holder, tag } = ref;
     if (tag === PIXEL_DATA && steps.length === 1 && isVideo(file.syntax))
-      return sendVideo(exchange, wishes, file, holder);
-    if (isCompressed(place)) {
+      return sendVideo(exchange, accepted, file, holder);
+    if (isCompressed(ref)) {
       const oneFrame = (holder.number('NumberOfFrames') ?? 1) <= 1;
-      const offers = packaged(frameOffers(file.syntax), true).filter((one) => one.multipart || one.decoded || oneFrame);
-      const offer = choose(wishes, offers, `Pixel data stored as ${syntaxName(file.syntax)}`);
-      return sendParts(exchange.response, offer, pixelParts(file, place, offer, link));
+      const offers = withPackaging(frameOffers(file.syntax), true).filter(
+        (one) => one.multipart || one.decoded || oneFrame,
+      );
+      const offer = choose(accepted, offers, `Pixel data stored as ${syntaxName(file.syntax)}`);
+      return sendParts(exchange.response, offer, pixelParts(file, ref, offer, link));
     }
     const documentType = tag === DOCUMENT && documentTypeOf(holder);
     const offer = choose(
-      wishes,
-      packaged(documentType ? [UNCOMPRESSED, { type: documentType }] : [UNCOMPRESSED], true),
+      accepted,
+      withPackaging(documentType ? [UNCOMPRESSED, { type: documentType }] : [UNCOMPRESSED], true),
     );
     const bytes = offer.type === OCTETS ? bytesOf(file, holder, tag) : documentOf(file, holder);
-    const about = { type: contentTypeOf(offer), location: bulkLink(link, place.path) };
+    const about = { type: contentTypeOf(offer), location: bulkLink(link, ref.path) };
     return sendParts(exchange.response, offer, [{ ...about, ...rangeOf(exchange, bytes) }]);
   });
 }
 
-async function* partsAt(file: DicomFile, place: Place, wishes: Wish[], link: string): AsyncGenerator<Part> {
-  const location = bulkLink(link, place.path);
-  if (!isCompressed(place)) {
-    choose(wishes, packaged([UNCOMPRESSED], false), 'An uncompressed value');
-    yield { type: contentTypeOf(UNCOMPRESSED), location, ...readBulk(file, place.holder, place.tag) };
+async function* partsAt(file: DicomFile, ref: ElementRef, accepted: AcceptEntry[], link: string): AsyncGenerator<Part> {
+  const location = bulkLink(link, ref.path);
+  if (!isCompressed(ref)) {
+    choose(accepted, withPackaging([UNCOMPRESSED], false), 'An uncompressed value');
+    yield { type: contentTypeOf(UNCOMPRESSED), location, ...readBulk(file, ref.holder, ref.tag) };
   } else if (isVideo(file.syntax)) {
-    const video = await openVideo(file, place.holder);
+    const video = await openVideo(file, ref.holder);
     const offers = videoOffers(video, file.syntax).filter(({ multipart }) => multipart);
-    yield { type: contentTypeOf(choose(wishes, offers, 'A video')), location, chunks: video.read() };
+    yield { type: contentTypeOf(choose(accepted, offers, 'A video')), location, chunks: video.read() };
   } else {
-    yield* pixelParts(file, place, choose(wishes, packaged(frameOffers(file.syntax), false), 'Pixel data'), link);
+    yield* pixelParts(file, ref, choose(accepted, withPackaging(frameOffers(file.syntax), false), 'Pixel data'), link);
   }
 }
 
-/** Older editions have no /bulkdata. Their clients ask the study, series or instance itself for octets. */
+/** Older editions have no /bulkdata. Their clients request the study, series or instance as octet-stream. */
 export function asksForBulk(exchange: Exchange): boolean {
-  const wishes = wishesOf(exchange);
-  const takesFiles = rank(wishes, packaged([{ type: DICOM }], true)).length > 0;
-  return !takesFiles && wishes.some(({ type, multipart }) => multipart && type === OCTETS);
+  const accepted = acceptedBy(exchange);
+  const takesFiles = rank(accepted, withPackaging([{ type: DICOM }], true)).length > 0;
+  return !takesFiles && accepted.some(({ type, multipart }) => multipart && type === OCTETS);
 }
 
 /** Every bulk value of a study, series or instance, or its pixel data alone. */
-export const retrieveAllBulk = (kind: 'bulk' | 'pixel') => async (holdings: Holdings, exchange: Exchange) => {
-  const wishes = wishesOf(exchange);
-  // A client that names only a compressed type gets that, or a 406 from the first value that is held otherwise.
-  const named = wishes.filter(({ type }) => /^(image|video)\/[\w.+-]+$/.test(type)).map(({ type }) => ({ type }));
-  const octets = packaged([UNCOMPRESSED], false);
-  const offer = rank(wishes, octets)[0] ?? choose(wishes, [...octets, ...packaged(named, false)]);
+export const retrieveAllBulk = (kind: 'bulk' | 'pixel') => async (access: InstanceAccess, exchange: Exchange) => {
+  const accepted = acceptedBy(exchange);
+  // A client that names only a compressed type gets that, or a 406 from the first value that is stored in another form.
+  const named = accepted.filter(({ type }) => /^(image|video)\/[\w.+-]+$/.test(type)).map(({ type }) => ({ type }));
+  const octets = withPackaging([UNCOMPRESSED], false);
+  const offer = rank(accepted, octets)[0] ?? choose(accepted, [...octets, ...withPackaging(named, false)]);
   async function* parts() {
     let found = false;
-    for await (const stored of holdings.all(exchange, 'Bulk data')) {
-      const opened = await holdings.reader.open(stored, 'whole');
+    for await (const stored of access.all(exchange, 'Bulk data')) {
+      const opened = await access.reader.open(stored, 'whole');
       const { file } = opened;
       try {
-        for (const place of placesIn(await readDataset(file))) {
-          if (kind === 'pixel' && !PIXEL_TAGS.includes(place.path[0] ?? 0)) continue;
+        for (const ref of bulkElementsIn(await readDataset(file))) {
+          if (kind === 'pixel' && !PIXEL_TAGS.includes(ref.path[0] ?? 0)) continue;
           found = true;
-          yield* partsAt(file, place, wishes, linkTo(exchange.root, stored));
+          yield* partsAt(file, ref, accepted, linkTo(exchange.root, stored));
         }
       } finally {
         await opened.close();

@@ -1,4 +1,5 @@
-/** Instances that are read and not looked at: encapsulated documents and structured reports. */
+/** Serves encapsulated documents, and renders structured reports as text. */
+
 import { isBulk, type Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';
 import type { Seekable } from '../../http/range.js';
@@ -6,7 +7,7 @@ import { readBulk } from '../../transcode/index.js';
 import { escapeMarkup } from '../http/xml.js';
 import { OCTETS } from './pixel-types.js';
 
-/** The types of PS3.3 A.45 and A.85. The sender chose the label, so any other could be a page or a script. */
+/** The types of PS3.3 A.45 and A.85. The sender declares the type, so any other could be a page or a script. */
 const DOCUMENT_TYPES = ['application/pdf', 'text/xml', 'model/stl', 'model/obj', 'model/mtl'];
 
 export function documentTypeOf(dataset: Dataset): string | undefined {
@@ -55,7 +56,7 @@ function linesOf(item: Dataset, indent: string): string[] {
   return line ? [indent + line, ...below] : below;
 }
 
-/** A structured report as an outline, with whose it is and whether it is final. */
+/** A structured report as an outline, headed by the patient and the completion and verification flags. */
 export function renderReport(dataset: Dataset, type: string): Buffer {
   const about = ['PatientName', 'PatientID', 'ContentDate', 'CompletionFlag', 'VerificationFlag']
     .filter((keyword) => dataset.text(keyword))

@@ -1,3 +1,5 @@
+/** Retrieves frames and video (PS3.18 10.4.1.1.6). */
+
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import type { Dataset } from '../../dicom/dataset.js';
@@ -8,8 +10,8 @@ import { rangeOf } from '../../http/range.js';
 import { sendParts, type Part } from '../../http/send.js';
 import { decodeFrame, frameCount, openVideo, storedFrame } from '../../transcode/index.js';
 import { linkTo, wholeNumberOf, type Exchange } from '../exchange.js';
-import type { Holdings } from '../holdings.js';
-import { choose, contentTypeOf, packaged, wishesOf, type Wish } from '../http/negotiation.js';
+import { choose, contentTypeOf, withPackaging, acceptedBy, type AcceptEntry } from '../http/negotiation.js';
+import type { InstanceAccess } from '../instance-access.js';
 import { purposeOf } from '../purpose.js';
 import { frameOffers, videoOffers, type PixelOffer } from './pixel-types.js';
 
@@ -45,29 +47,34 @@ export async function* frameParts(
   }
 }
 
-/** The whole bitstream, or the stretch that a player asks for. */
-export async function sendVideo(exchange: Exchange, wishes: Wish[], file: DicomFile, dataset: Dataset): Promise<void> {
+/** The whole bitstream, or the byte range that a player asks for. */
+export async function sendVideo(
+  exchange: Exchange,
+  accepted: AcceptEntry[],
+  file: DicomFile,
+  dataset: Dataset,
+): Promise<void> {
   const video = await openVideo(file, dataset);
-  const offer = choose(wishes, videoOffers(video, file.syntax), 'A video');
+  const offer = choose(accepted, videoOffers(video, file.syntax), 'A video');
   const type = offer.multipart ? contentTypeOf(offer) : offer.type;
   await sendParts(exchange.response, offer, [{ type, ...rangeOf(exchange, video) }]);
 }
 
-/** Frames as stored or decoded (PS3.18 10.4.1.1.6). No other frame is read. */
-export async function retrieveFrames(holdings: Holdings, exchange: Exchange): Promise<void> {
-  const stored = await holdings.first(exchange, 'Frames');
-  const dataset = await holdings.headers.image(stored);
+/** Frames as stored or decoded. No other frame is read. */
+export async function retrieveFrames(access: InstanceAccess, exchange: Exchange): Promise<void> {
+  const stored = await access.first(exchange, 'Frames');
+  const dataset = await access.headers.image(stored);
   const indexes = parseFrames(String(exchange.request.params.frames), dataset);
-  const wishes = wishesOf(exchange);
+  const accepted = acceptedBy(exchange);
   const purpose = isVideo(stored.syntax) ? purposeOf(exchange.request) : 'pixels';
-  await holdings.reader.use(stored, purpose, (file) => {
+  await access.reader.use(stored, purpose, (file) => {
     if (isVideo(file.syntax)) {
       if (indexes.join() === '0' || indexes.length === frameCount(dataset))
-        return sendVideo(exchange, wishes, file, dataset);
+        return sendVideo(exchange, accepted, file, dataset);
       throw new HttpError(406, 'A video is not stored frame by frame. Ask for frame 1 to get all of it');
     }
-    const offers = packaged(frameOffers(file.syntax), indexes.length === 1);
-    const offer = choose(wishes, offers, `A frame stored as ${syntaxName(file.syntax)}`);
+    const offers = withPackaging(frameOffers(file.syntax), indexes.length === 1);
+    const offer = choose(accepted, offers, `A frame stored as ${syntaxName(file.syntax)}`);
     return sendParts(
       exchange.response,
       offer,

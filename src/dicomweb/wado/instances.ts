@@ -1,3 +1,5 @@
+/** Retrieves the instances of a study or series, or one instance, as Part 10 files (PS3.18 10.4.1.1.1). */
+
 import { isFailure, messageOf } from '../../base/errors.js';
 import { encodeFileHeader } from '../../dicom/part10.js';
 import { DEFLATED, EXPLICIT_LITTLE, isVideo, PLAIN_SYNTAXES, syntaxName } from '../../dicom/syntaxes.js';
@@ -7,8 +9,16 @@ import type { InstanceReader } from '../../storage/archive/index.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { canConvert } from '../../transcode/index.js';
 import { linkTo, type Exchange } from '../exchange.js';
-import type { Holdings } from '../holdings.js';
-import { choose, contentTypeOf, packaged, rank, wishesOf, type Offer, type Wish } from '../http/negotiation.js';
+import {
+  choose,
+  contentTypeOf,
+  withPackaging,
+  rank,
+  acceptedBy,
+  type Offer,
+  type AcceptEntry,
+} from '../http/negotiation.js';
+import type { InstanceAccess } from '../instance-access.js';
 
 export const DICOM = 'application/dicom';
 
@@ -18,7 +28,7 @@ type DicomOffer = Offer & { syntax: string };
 const LOSSY = /^1\.2\.840\.10008\.1\.2\.4\.(5[0-69]|6[0-4]|81|91|93|111|112|203)$/;
 
 /**
- * The default is Explicit VR Little Endian, unless the pixels are held in lossy form or cannot be decoded
+ * The default is Explicit VR Little Endian, unless the pixels are stored in lossy form or cannot be decoded
  * (PS3.18 8.7.3). `*` takes the stored bytes.
  */
 function offersFor(stored: string, single: boolean): DicomOffer[] {
@@ -28,7 +38,7 @@ function offersFor(stored: string, single: boolean): DicomOffer[] {
   const offers = syntaxes.map((syntax) => ({ type: DICOM, syntax, onRequest: syntax !== usual }));
   // For a decoding that fails, or whose result is too long for one element.
   const lastResort = { type: DICOM, syntax: stored, onRequest: false };
-  return packaged(PLAIN_SYNTAXES.includes(stored) ? offers : [...offers, lastResort], single);
+  return withPackaging(PLAIN_SYNTAXES.includes(stored) ? offers : [...offers, lastResort], single);
 }
 
 /** Yields the one part, as a Part 10 file in the first of the syntaxes that works, and closes the file afterwards. */
@@ -41,7 +51,7 @@ async function* partOf(reader: InstanceReader, stored: StoredInstance, offers: D
       problem ??= error;
     });
     if (!payload) continue;
-    // A new meta group, since the stored one tells who sent the instance.
+    // A new meta group, since the stored one reveals who sent the instance.
     const header = encodeFileHeader({ ...stored, syntax });
     async function* chunks(data: Part['chunks']) {
       yield header;
@@ -63,11 +73,10 @@ async function* partOf(reader: InstanceReader, stored: StoredInstance, offers: D
   throw new HttpError(406, `Instance ${stored.sopInstanceUid} cannot be converted: ${messageOf(problem)}`);
 }
 
-/** The instances of a study or series, or one instance (PS3.18 10.4.1.1.1). */
 export async function retrieveInstances(
-  holdings: Holdings,
+  access: InstanceAccess,
   exchange: Exchange,
-  wishes: Wish[] = wishesOf(exchange),
+  accepted: AcceptEntry[] = acceptedBy(exchange),
 ): Promise<void> {
   const single = exchange.target.sopInstanceUid !== undefined;
   const plans = new Map<string, DicomOffer[]>();
@@ -75,19 +84,19 @@ export async function retrieveInstances(
     let plan = plans.get(syntax);
     if (!plan) {
       const offers = offersFor(syntax, single);
-      const best = choose(wishes, offers, `An instance stored as ${syntaxName(syntax)}`);
-      plans.set(syntax, (plan = rank(wishes, offers).filter(({ multipart }) => multipart === best.multipart)));
+      const best = choose(accepted, offers, `An instance stored as ${syntaxName(syntax)}`);
+      plans.set(syntax, (plan = rank(accepted, offers).filter(({ multipart }) => multipart === best.multipart)));
     }
     return plan;
   };
-  // A 406 must come before the first byte, whichever instance calls for it.
+  // A 406 must come before the first byte, whichever instance causes it.
   let multipart = true;
-  for await (const stored of holdings.survey(exchange.target)) multipart = planFor(stored)[0]?.multipart ?? true;
+  for await (const stored of access.findUnaudited(exchange.target)) multipart = planFor(stored)[0]?.multipart ?? true;
 
   async function* parts() {
-    for await (const stored of holdings.all(exchange, 'Instances')) {
+    for await (const stored of access.all(exchange, 'Instances')) {
       const location = linkTo(exchange.root, stored);
-      for await (const part of partOf(holdings.reader, stored, planFor(stored))) yield { ...part, location };
+      for await (const part of partOf(access.reader, stored, planFor(stored))) yield { ...part, location };
     }
   }
   await sendParts(exchange.response, { type: DICOM, multipart }, parts());

@@ -1,13 +1,14 @@
-import { mapAhead } from '../ahead.js';
-import type { Exchange } from '../exchange.js';
-import type { Holdings } from '../holdings.js';
-import { LIST_OFFERS, sendDatasets } from '../http/datasets.js';
-import { choose, wishesOf } from '../http/negotiation.js';
+/** Retrieves the metadata of a study, series or instance (PS3.18 10.4.1.1.2). */
 
-/** The metadata of a study, series or instance (PS3.18 10.4.1.1.2). */
-export function retrieveMetadata(holdings: Holdings, exchange: Exchange): Promise<void> {
-  const offer = choose(wishesOf(exchange), LIST_OFFERS);
-  const instances = holdings.all(exchange, 'Metadata');
-  const datasets = mapAhead(instances, (stored) => holdings.headers.metadata(stored, exchange.root));
+import type { Exchange } from '../exchange.js';
+import { LIST_OFFERS, sendDatasets } from '../http/datasets.js';
+import { choose, acceptedBy } from '../http/negotiation.js';
+import type { InstanceAccess } from '../instance-access.js';
+import { mapConcurrently } from '../map-concurrently.js';
+
+export function retrieveMetadata(access: InstanceAccess, exchange: Exchange): Promise<void> {
+  const offer = choose(acceptedBy(exchange), LIST_OFFERS);
+  const instances = access.all(exchange, 'Metadata');
+  const datasets = mapConcurrently(instances, (stored) => access.headers.metadata(stored, exchange.root));
   return sendDatasets(exchange.response, offer, datasets);
 }

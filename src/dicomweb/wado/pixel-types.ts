@@ -1,4 +1,5 @@
 /** The media types of pixel data (PS3.18 8.7.3.3). */
+
 import { EXPLICIT_LITTLE, isNative } from '../../dicom/syntaxes.js';
 import { canDecode, type Video } from '../../transcode/index.js';
 import type { Offer } from '../http/negotiation.js';
@@ -21,7 +22,7 @@ const COMPRESSED: [RegExp, string, ...string[]][] = [
   [/^8\.1$/, 'application/x-deflate'],
 ];
 
-/** Viewers ask for octets in any syntax, and mean "as stored". The answer bears the type that it really has. */
+/** Viewers ask for octet-stream in any syntax to mean "as stored". The response carries the real media type. */
 function asOctets(offer: PixelOffer): PixelOffer {
   return { ...offer, askedAs: [OCTETS], onRequest: true };
 }
@@ -33,7 +34,7 @@ export function frameOffers(syntax: string): PixelOffer[] {
   return [asOctets(stored), ...(canDecode(syntax) ? [{ ...UNCOMPRESSED, decoded: true }] : []), stored];
 }
 
-/** A video by itself comes first, since a player asks for anything. Clients name the syntax's type, not the container's. */
+/** Single-part comes first, since a player accepts any type. Clients name the syntax's type, not the container's. */
 export function videoOffers({ mediaType: type }: Video, syntax: string): Offer[] {
   const usual = /\.10[01](\.1)?$/.test(syntax) ? ['video/mpeg', 'video/mpeg2'] : ['video/mp4', 'video/H265'];
   const stored = { type, syntax, askedAs: [type, ...usual] };

@@ -1,11 +1,12 @@
 /** The query parameters of rendered resources (PS3.18 8.3.5.1). */
+
 import { Failure } from '../../base/errors.js';
 import { VOI_FUNCTIONS, type RenderOptions, type Window } from '../../transcode/index.js';
 import { numberOf, warn, wholeNumberOf, type Exchange } from '../exchange.js';
 
 export type Rendering = Omit<RenderOptions, 'mediaType'>;
 
-/** Stands for "to the edge"; a region is cut at the frame's edges. */
+/** Means "to the edge", since a region is clipped to the frame. */
 const WHOLE_SIDE = 0x10000;
 
 function parseWindow(text: string): Window {

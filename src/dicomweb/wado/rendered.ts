@@ -1,4 +1,5 @@
 /** Rendered resources (PS3.18 10.4.1.1.3) and thumbnails (10.4.1.1.4). */
+
 import type { Dataset } from '../../dicom/dataset.js';
 import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
 import { HttpError } from '../../http/errors.js';
@@ -7,8 +8,8 @@ import { send, sendParts, type Part } from '../../http/send.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { canDecode, frameCount, renderFrame } from '../../transcode/index.js';
 import { keysOf, linkTo, type Exchange } from '../exchange.js';
-import type { Holdings } from '../holdings.js';
-import { choose, packaged, wishesOf, type Wish } from '../http/negotiation.js';
+import { choose, withPackaging, acceptedBy, type AcceptEntry } from '../http/negotiation.js';
+import type { InstanceAccess } from '../instance-access.js';
 import { purposeOf } from '../purpose.js';
 import { documentOf, documentTypeOf, isReport, renderReport } from './documents.js';
 import { allFrames, parseFrames, sendVideo } from './frames.js';
@@ -18,8 +19,8 @@ export const PICTURE_TYPES = ['image/jpeg', 'image/png'] as const;
 export const REPORT_TYPES = ['text/html', 'text/plain'];
 const THUMBNAIL = { width: 128, height: 128 };
 
-const alone = <T extends string>(types: readonly T[]) => types.map((type) => ({ type, multipart: false }));
-const SEVERAL = packaged(alone(PICTURE_TYPES), false);
+const singlePart = <T extends string>(types: readonly T[]) => types.map((type) => ({ type, multipart: false }));
+const MULTIPART_PICTURES = withPackaging(singlePart(PICTURE_TYPES), false);
 
 export function isPicture({ syntax }: StoredInstance, dataset: Dataset): boolean {
   return canDecode(syntax) && frameCount(dataset) > 0;
@@ -27,11 +28,11 @@ export function isPicture({ syntax }: StoredInstance, dataset: Dataset): boolean
 
 function noPicture({ syntax }: StoredInstance): HttpError {
   const cause = canDecode(syntax) ? 'The instance is not an image' : `${syntaxName(syntax)} cannot be decoded`;
-  return new HttpError(406, `${cause}, so there is no picture of it`);
+  return new HttpError(406, `${cause}, so it cannot be rendered`);
 }
 
 async function* pictures(
-  { reader, headers }: Holdings,
+  { reader, headers }: InstanceAccess,
   { root }: Exchange,
   stored: StoredInstance,
   indexes: Iterable<number>,
@@ -50,57 +51,60 @@ async function* pictures(
   }
 }
 
-/** An instance as a browser can show it. Of several frames, a single picture shows the first. */
+/** Sends an instance in a form that a browser can show. A single-part response shows only the first frame. */
 export async function sendRendered(
-  holdings: Holdings,
+  access: InstanceAccess,
   exchange: Exchange,
   stored: StoredInstance,
-  { wishes, rendering, frames }: { wishes: Wish[]; rendering: Rendering; frames?: number[] },
+  { accepted, rendering, frames }: { accepted: AcceptEntry[]; rendering: Rendering; frames?: number[] },
 ): Promise<void> {
   const { response } = exchange;
-  const dataset = await holdings.headers.image(stored);
+  const dataset = await access.headers.image(stored);
   if (isPicture(stored, dataset)) {
-    const offer = choose(wishes, frames && frames.length > 1 ? SEVERAL : [...alone(PICTURE_TYPES), ...SEVERAL]);
+    const offer = choose(
+      accepted,
+      frames && frames.length > 1 ? MULTIPART_PICTURES : [...singlePart(PICTURE_TYPES), ...MULTIPART_PICTURES],
+    );
     const options = { ...rendering, mediaType: offer.type };
-    return sendParts(response, offer, pictures(holdings, exchange, stored, frames ?? allFrames(dataset), options));
+    return sendParts(response, offer, pictures(access, exchange, stored, frames ?? allFrames(dataset), options));
   }
   if (isReport(dataset)) {
-    const { type } = choose(wishes, alone(REPORT_TYPES), 'A report');
+    const { type } = choose(accepted, singlePart(REPORT_TYPES), 'A report');
     return send(response, { type: `${type}; charset=utf-8`, chunks: [renderReport(dataset, type)] });
   }
-  await holdings.reader.use(stored, purposeOf(exchange.request), (file) => {
-    if (isVideo(file.syntax) && frameCount(dataset) > 0) return sendVideo(exchange, wishes, file, dataset);
+  await access.reader.use(stored, purposeOf(exchange.request), (file) => {
+    if (isVideo(file.syntax) && frameCount(dataset) > 0) return sendVideo(exchange, accepted, file, dataset);
     const type = documentTypeOf(dataset);
     if (!type) throw noPicture(stored);
-    choose(wishes, alone([type]), 'This document');
+    choose(accepted, singlePart([type]), 'This document');
     return send(response, { type, ...rangeOf(exchange, documentOf(file, dataset)) });
   });
 }
 
-async function framesAsked({ headers }: Holdings, { request }: Exchange, stored: StoredInstance) {
+async function framesAsked({ headers }: InstanceAccess, { request }: Exchange, stored: StoredInstance) {
   const list = request.params.frames;
   return list === undefined ? undefined : parseFrames(String(list), await headers.image(stored));
 }
 
-export async function retrieveRendered(holdings: Holdings, exchange: Exchange): Promise<void> {
-  const [wishes, rendering] = [wishesOf(exchange), renderingOf(exchange)];
+export async function retrieveRendered(access: InstanceAccess, exchange: Exchange): Promise<void> {
+  const [accepted, rendering] = [acceptedBy(exchange), renderingOf(exchange)];
   if (exchange.target.sopInstanceUid !== undefined) {
-    const stored = await holdings.first(exchange, 'Rendered images');
-    const frames = await framesAsked(holdings, exchange, stored);
-    return sendRendered(holdings, exchange, stored, { wishes, rendering, frames });
+    const stored = await access.first(exchange, 'Rendered images');
+    const frames = await framesAsked(access, exchange, stored);
+    return sendRendered(access, exchange, stored, { accepted, rendering, frames });
   }
-  // Clients name the type of the pictures, and take it for granted that several come as multipart.
+  // Clients name the type of the pictures, and assume that several come as multipart.
   const offer = choose(
-    wishes.map((wish) => ({ ...wish, multipart: true })),
-    SEVERAL,
+    accepted.map((entry) => ({ ...entry, multipart: true })),
+    MULTIPART_PICTURES,
   );
   async function* parts() {
     let found = false;
-    for await (const stored of holdings.all(exchange, 'Rendered images')) {
-      const dataset = await holdings.headers.image(stored);
+    for await (const stored of access.all(exchange, 'Rendered images')) {
+      const dataset = await access.headers.image(stored);
       if (!isPicture(stored, dataset)) continue;
       found = true;
-      yield* pictures(holdings, exchange, stored, allFrames(dataset), { ...rendering, mediaType: offer.type });
+      yield* pictures(access, exchange, stored, allFrames(dataset), { ...rendering, mediaType: offer.type });
     }
     if (!found) throw new HttpError(406, 'No instance here is an image that can be rendered');
   }
@@ -108,8 +112,8 @@ export async function retrieveRendered(holdings: Holdings, exchange: Exchange): 
 }
 
 /** The middle image of the first series that has one to show, and failing that any instance. */
-async function representative(holdings: Holdings, exchange: Exchange): Promise<StoredInstance> {
-  const { index } = holdings;
+async function representative(access: InstanceAccess, exchange: Exchange): Promise<StoredInstance> {
+  const { index } = access;
   for await (const { id } of index.search({ level: 'SERIES', keys: keysOf(exchange.target) })) {
     const images: StoredInstance[] = [];
     // Only an image has rows.
@@ -118,20 +122,20 @@ async function representative(holdings: Holdings, exchange: Exchange): Promise<S
     }
     const middle = images[Math.floor(images.length / 2)];
     if (!middle) continue;
-    holdings.record(exchange, 'Thumbnails', middle);
+    access.record(exchange, 'Thumbnails', middle);
     return middle;
   }
-  return holdings.first(exchange, 'Thumbnails');
+  return access.first(exchange, 'Thumbnails');
 }
 
-export async function retrieveThumbnail(holdings: Holdings, exchange: Exchange): Promise<void> {
-  const offer = choose(wishesOf(exchange), alone(PICTURE_TYPES), 'A thumbnail');
+export async function retrieveThumbnail(access: InstanceAccess, exchange: Exchange): Promise<void> {
+  const offer = choose(acceptedBy(exchange), singlePart(PICTURE_TYPES), 'A thumbnail');
   const options = { viewport: THUMBNAIL, ...renderingOf(exchange), mediaType: offer.type };
   const isInstance = exchange.target.sopInstanceUid !== undefined;
-  const stored = await (isInstance ? holdings.first(exchange, 'Thumbnails') : representative(holdings, exchange));
-  const frames = (await framesAsked(holdings, exchange, stored)) ?? [0];
-  if (!isPicture(stored, await holdings.headers.image(stored))) throw noPicture(stored);
-  for await (const { type, chunks } of pictures(holdings, exchange, stored, frames.slice(0, 1), options)) {
+  const stored = await (isInstance ? access.first(exchange, 'Thumbnails') : representative(access, exchange));
+  const frames = (await framesAsked(access, exchange, stored)) ?? [0];
+  if (!isPicture(stored, await access.headers.image(stored))) throw noPicture(stored);
+  for await (const { type, chunks } of pictures(access, exchange, stored, frames.slice(0, 1), options)) {
     await send(exchange.response, { type, chunks });
   }
 }

@@ -1,19 +1,20 @@
 /** The URI service, WADO-URI (PS3.18 9). */
+
 import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { isVideo } from '../../dicom/syntaxes.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { frameCount } from '../../transcode/index.js';
 import { numberOf, wholeNumberOf, type Exchange } from '../exchange.js';
-import type { Holdings } from '../holdings.js';
-import { choose, parseWishes, wishesOf } from '../http/negotiation.js';
+import { choose, parseAccept, acceptedBy } from '../http/negotiation.js';
+import type { InstanceAccess } from '../instance-access.js';
 import { documentTypeOf, isReport } from './documents.js';
 import { parseFrames } from './frames.js';
 import { DICOM, retrieveInstances } from './instances.js';
 import { warnOfAnnotation, type Rendering } from './render-options.js';
 import { isPicture, PICTURE_TYPES, REPORT_TYPES, sendRendered } from './rendered.js';
 
-/** Ignoring one of these would give the client something other than it takes it for. */
+/** These are refused: if ignored, the client would wrongly believe that they had been applied. */
 const UNSUPPORTED = ['anonymize', 'presentationUID', 'presentationSeriesUID'];
 
 /** `region` is left, top, right and bottom, as fractions of the image (PS3.18 9.5.1.2.5). */
@@ -49,7 +50,7 @@ function renderingOf(query: URLSearchParams, dataset: Dataset): Rendering {
   };
 }
 
-/** What an instance can be had as, its default first. Several frames or a video stay DICOM unless asked otherwise. */
+/** The media types available for an instance, default first. Multi-frame images and video default to DICOM. */
 function typesOf(stored: StoredInstance, dataset: Dataset, oneFrame: boolean): string[] {
   if (isPicture(stored, dataset)) {
     return oneFrame || frameCount(dataset) === 1 ? [...PICTURE_TYPES, DICOM] : [DICOM, ...PICTURE_TYPES];
@@ -59,7 +60,7 @@ function typesOf(stored: StoredInstance, dataset: Dataset, oneFrame: boolean): s
   return [documentTypeOf(dataset), DICOM].filter((type) => type !== undefined);
 }
 
-export async function retrieveByUri(holdings: Holdings, asked: Exchange): Promise<void> {
+export async function retrieveByUri(access: InstanceAccess, asked: Exchange): Promise<void> {
   const { query } = asked;
   const required = (name: string) => {
     const value = query.get(name);
@@ -76,21 +77,21 @@ export async function retrieveByUri(holdings: Holdings, asked: Exchange): Promis
   };
   const exchange = { ...asked, target };
   const contentType = query.get('contentType');
-  const wishes = contentType ? parseWishes(contentType) : wishesOf(exchange);
+  const accepted = contentType ? parseAccept(contentType) : acceptedBy(exchange);
   const frame = wholeNumberOf('frameNumber', query.get('frameNumber'), 1);
 
-  for await (const stored of holdings.survey(target)) {
-    const dataset = await holdings.headers.image(stored);
+  for await (const stored of access.findUnaudited(target)) {
+    const dataset = await access.headers.image(stored);
     const offers = typesOf(stored, dataset, frame !== undefined).map((type) => ({ type, multipart: false }));
-    const offer = choose(wishes, offers, 'This instance');
+    const offer = choose(accepted, offers, 'This instance');
     if (offer.type === DICOM) {
-      const syntax = query.get('transferSyntax') || wishes.find(({ type }) => type === DICOM)?.syntax;
-      return retrieveInstances(holdings, exchange, [{ ...offer, syntax, q: 1 }]);
+      const syntax = query.get('transferSyntax') || accepted.find(({ type }) => type === DICOM)?.syntax;
+      return retrieveInstances(access, exchange, [{ ...offer, syntax, q: 1 }]);
     }
-    holdings.record(exchange, 'Rendered images', stored);
+    access.record(exchange, 'Rendered images', stored);
     warnOfAnnotation(exchange);
     const frames = frame === undefined ? undefined : parseFrames(String(frame), dataset);
     const rendering = renderingOf(query, dataset);
-    return sendRendered(holdings, exchange, stored, { wishes: [{ ...offer, q: 1 }], rendering, frames });
+    return sendRendered(access, exchange, stored, { accepted: [{ ...offer, q: 1 }], rendering, frames });
   }
 }

@@ -1,3 +1,5 @@
+/** Reads and caches the headers of instances: everything but their bulk data. */
+
 import { LRUCache } from 'lru-cache';
 import { MiB } from '../base/limits.js';
 import { isBulk, type Dataset } from '../dicom/dataset.js';
@@ -12,10 +14,10 @@ import { linkTo } from './exchange.js';
 
 /** The metadata of some 10,000 CT images, and the parsed headers of 2,000. */
 const CACHE_BYTES = 64 * MiB;
-/** About what a parsed element takes beside its value, and the note of where a frame lies. */
+/** The rough memory overhead of one parsed element, or of one frame's recorded position. */
 const ELEMENT_BYTES = 150;
 
-/** A correction is another file with another checksum, and a sender's new character set another policy. */
+/** The key changes with a correction (new file and checksum) and with a sender's character set (new policy). */
 function keyOf({ areaId, file, sha256, policy }: StoredInstance): string {
   return `${areaId} ${file} ${sha256} ${policy ? JSON.stringify(policy) : ''}`;
 }
@@ -37,8 +39,7 @@ export function bulkLink(instanceLink: string, path: readonly number[]): string 
   return `${instanceLink}/bulkdata/${path.map((step, at) => (at % 2 === 0 ? hexTag(step) : step + 1)).join('/')}`;
 }
 
-/** Reads all of an instance but its bulk data, and remembers the latest. */
-export class Headers {
+export class HeaderCache {
   private readonly texts = new LRUCache<string, Buffer>({
     maxSize: CACHE_BYTES,
     sizeCalculation: (json, key) => json.length + key.length + ELEMENT_BYTES,
@@ -52,7 +53,7 @@ export class Headers {
 
   constructor(private readonly reader: InstanceReader) {}
 
-  /** The elements up to Pixel Data. A viewer asks for many frames at once, and they share one reading. Never change it. */
+  /** The elements up to Pixel Data. Concurrent requests for frames share one read, so never modify the result. */
   image(stored: StoredInstance): Promise<Dataset> {
     return this.datasets.forceFetch(keyOf(stored), { context: stored });
   }
@@ -67,7 +68,7 @@ export class Headers {
     if (!isNative(stored.syntax)) dataset.set('AvailableTransferSyntaxUID', stored.syntax);
     const link = linkTo(root, stored);
     const text = JSON.stringify(toDicomJson(dataset, { bulkDataUri: (path) => bulkLink(link, path) }));
-    // Not from the shared pool, of which a small buffer that stays would hold a whole slab.
+    // Avoid Node's shared buffer pool, where one small cached buffer would keep a whole slab in memory.
     const json = Buffer.allocUnsafeSlow(Buffer.byteLength(text));
     json.write(text);
     this.texts.set(key, json);
