@@ -1,4 +1,4 @@
-// On every page: questions before a deletion, no double submits, and parts that keep themselves up to date.
+// On every page: confirmation before a deletion, a guard against double submits, and automatic refresh of live parts.
 
 const REFRESH_MS = 2000;
 const dialog = document.querySelector('#confirmation');
@@ -22,13 +22,13 @@ document.addEventListener('submit', (event) => {
 // The Back button brings a page back as it was left.
 addEventListener('pageshow', () => document.querySelectorAll('[aria-busy]').forEach((form) => (form.ariaBusy = null)));
 
-// An image that cannot be rendered leaves its tile saying so, and not broken.
+// Remove a thumbnail that cannot be rendered, so that its tile says "No preview" and shows no broken image.
 document.addEventListener('error', ({ target }) => target.matches?.('.thumb img') && target.remove(), true);
 // One may have failed before this script ran.
 for (const image of document.querySelectorAll('.thumb img'))
   if (image.complete && image.currentSrc && !image.naturalWidth) image.remove();
 
-/** Never from under a finger, the keyboard's focus or a selection. */
+/** A part is not replaced while it is pressed, has the keyboard focus or holds selected text. */
 function inUse(part) {
   const selection = getSelection();
   const selected = !selection.isCollapsed && part.contains(selection.anchorNode);
@@ -45,10 +45,10 @@ async function refresh() {
   }
 }
 
-async function keepFresh() {
+async function refreshLoop() {
   // While the server restarts, the page stays as it is.
   if (!document.hidden) await refresh().catch(() => {});
-  setTimeout(keepFresh, REFRESH_MS);
+  setTimeout(refreshLoop, REFRESH_MS);
 }
 
-if (document.querySelector('[data-live]')) setTimeout(keepFresh, REFRESH_MS);
+if (document.querySelector('[data-live]')) setTimeout(refreshLoop, REFRESH_MS);

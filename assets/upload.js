@@ -1,4 +1,4 @@
-// Sends files one to a request, so that each streams from disk and gets its own answer.
+// Uploads one file per request, so that each streams from disk and gets its own response.
 
 const $ = (id) => document.getElementById(id);
 const { prefix, csrf } = document.body.dataset;
@@ -13,9 +13,9 @@ function report() {
   const done = stored + duplicate + version + failed;
   const parts = [
     `${stored} stored`,
-    duplicate && `${duplicate} already held`,
+    duplicate && `${duplicate} already stored`,
     version && `${version} kept as another version (see Conflicts)`,
-    failed && `${failed} passed over`,
+    failed && `${failed} skipped`,
   ];
   $('upload-status').hidden = false;
   Object.assign($('upload-progress'), { max: bytes || 1, value: sent });
@@ -23,13 +23,13 @@ function report() {
     `${done < files ? `${done} of ${files} files` : 'Done'}: ${parts.filter(Boolean).join(', ')}.`;
 }
 
-function passOver(file, cause) {
+function skip(file, cause) {
   tally.failed++;
   const textContent = `${file.webkitRelativePath || file.name}: ${cause}`;
   $('upload-problems').append(Object.assign(document.createElement('li'), { textContent }));
 }
 
-/** XMLHttpRequest, since fetch tells no upload progress. */
+/** XMLHttpRequest, since fetch reports no upload progress. */
 async function send(file) {
   const request = Object.assign(new XMLHttpRequest(), { responseType: 'json' });
   let counted = 0;
@@ -46,7 +46,7 @@ async function send(file) {
   await new Promise((resolve) => (request.onloadend = resolve));
   const { result, error = 'The connection was lost' } = request.response ?? {};
   if (result) tally[result in tally ? result : 'stored']++;
-  else passOver(file, request.status === 401 ? 'The session has ended. Log in again.' : error);
+  else skip(file, request.status === 401 ? 'The session has ended. Log in again.' : error);
   advance(file.size);
 }
 
@@ -66,7 +66,7 @@ function add(file) {
 }
 
 async function addEntry(entry) {
-  if (entry.isFile) return entry.file(add, (error) => passOver(entry, error.message));
+  if (entry.isFile) return entry.file(add, (error) => skip(entry, error.message));
   const reader = entry.createReader();
   const next = () => new Promise((resolve, reject) => reader.readEntries(resolve, reject));
   for (let entries = await next(); entries.length > 0; entries = await next()) entries.forEach(addEntry);

@@ -52,18 +52,18 @@ async function paint(position) {
     const bitmap = await createImageBitmap(image);
     Object.assign(canvas, { width: bitmap.width, height: bitmap.height }).getContext('2d').drawImage(bitmap, 0, 0);
     bitmap.close();
-    $('trouble').textContent = '';
+    $('viewer-error').textContent = '';
     $('window').value = applied ? `L ${rounded(applied[0])} · W ${rounded(applied[1])}` : '';
     for (const input of [center, width]) input.parentElement.hidden = !applied;
     if (applied) preset.parentElement.hidden = false;
     if (applied && preset.value !== 'custom') [center.value, width.value] = applied.map(rounded);
   } catch (error) {
     canvas.width = 0;
-    $('trouble').textContent = error.message;
+    $('viewer-error').textContent = error.message;
   }
 }
 
-/** One request at a time, always for what is wanted now, so that a quick drag builds no queue. */
+/** One request at a time, always for the latest position and window, so that a quick drag builds no queue. */
 async function draw() {
   if (drawing) return;
   drawing = true;

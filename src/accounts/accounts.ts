@@ -1,3 +1,5 @@
+/** User accounts and their roles. */
+
 import type { Knex } from 'knex';
 import { z } from 'zod';
 import { Failure, InvalidFields } from '../base/errors.js';
@@ -31,13 +33,12 @@ export function canonicalName(given: string): string | undefined {
   return name.safeParse(given).data;
 }
 
-async function keepAnAdmin(trx: Transaction, leaving: Account): Promise<void> {
+async function refuseIfLastAdmin(trx: Transaction, leaving: Account): Promise<void> {
   const admins = await trx('accounts').where({ role: 'admin' }).limit(2).pluck<number[]>('id');
   if (admins.length > 1 || admins[0] !== leaving.id) return;
   throw new Failure('conflict', `${leaving.name} is the last admin. Make another account an admin first.`);
 }
 
-/** Who may log in. */
 export class Accounts {
   constructor(private readonly db: Database) {}
 
@@ -74,7 +75,7 @@ export class Accounts {
     return this.get(id);
   }
 
-  /** On the first start, when there is no admin yet. Returns the password if it had to be generated. */
+  /** Creates an admin if there is none yet, as on the first start. Returns the password if it was generated. */
   async ensureAdmin(chosen: string | undefined): Promise<string | undefined> {
     const existing = (db: Knex) =>
       db('accounts').where({ role: 'admin' }).orWhere({ name: FIRST_ADMIN }).first<object | undefined>('id');
@@ -97,16 +98,16 @@ export class Accounts {
   async setRole(account: Account, given: unknown): Promise<Role> {
     const change = validate(z.object({ role }), { role: given });
     await this.db.write(async (trx) => {
-      if (change.role !== 'admin') await keepAnAdmin(trx, account);
+      if (change.role !== 'admin') await refuseIfLastAdmin(trx, account);
       await trx('accounts').where({ id: account.id }).update(change);
     });
     return change.role;
   }
 
-  /** Its sessions and tokens go with it. */
+  /** Also removes its sessions and tokens. */
   async remove(account: Account): Promise<void> {
     await this.db.write(async (trx) => {
-      await keepAnAdmin(trx, account);
+      await refuseIfLastAdmin(trx, account);
       await trx('accounts').where({ id: account.id }).delete();
     });
   }

@@ -1,3 +1,5 @@
+/** Authentication and role checks for HTTP requests. */
+
 import { parse as parseCookies } from 'cookie';
 import type { CookieOptions, Request, RequestHandler, Response } from 'express';
 import type { Actor, Audit } from '../audit/audit.js';
@@ -5,7 +7,7 @@ import type { Database } from '../db/database.js';
 import { HttpError } from '../http/errors.js';
 import { addressOf, isWrite, originOf, prefixOf, type SiteSettings } from '../http/site.js';
 import { Accounts, type Account, type Role } from './accounts.js';
-import { fresh } from './fresh.js';
+import { cachedLookup } from './cached-lookup.js';
 import { Passwords } from './passwords.js';
 import { digestOf, isSameSecret } from './secrets.js';
 import { Sessions } from './sessions.js';
@@ -16,7 +18,7 @@ const COOKIE = 'filmroom_session';
 export interface Caller {
   account: Account;
   by: 'cookie' | 'basic' | 'token';
-  /** With a cookie: what a write must carry to show that it comes from one of our pages. */
+  /** Only with a cookie: the token that a write must carry to prove that it comes from one of our pages. */
   csrfToken?: string;
 }
 
@@ -35,7 +37,7 @@ export function knownCaller(request: Request): Caller | undefined {
 
 export const isAdmin = (request: Request) => callerOf(request).account.role === 'admin';
 
-/** A page that updates itself, which is no sign that anyone is there. */
+/** An automatic page refresh, which does not count as user activity. */
 export const isRefresh = (request: Request) => request.get('X-Refresh') !== undefined;
 
 /** The caller, for the audit trail. */
@@ -55,14 +57,14 @@ export function hasCsrfToken(request: Request, given: unknown = request.get('X-C
 
 const sessionOf = (request: Request) => parseCookies(request.get('Cookie') ?? '')[COOKIE];
 
-/** Tells who is calling, by login cookie, HTTP Basic or bearer token. */
+/** Identifies the caller by login cookie, HTTP Basic or bearer token. */
 export class Auth {
   readonly accounts: Accounts;
   readonly tokens: Tokens;
   readonly passwords: Passwords;
   private readonly sessions: Sessions;
-  private readonly bySession = fresh((secret) => this.sessions.accountOf(secret));
-  private readonly byToken = fresh((secret) => this.tokens.accountOf(secret));
+  private readonly bySession = cachedLookup((secret) => this.sessions.accountOf(secret));
+  private readonly byToken = cachedLookup((secret) => this.tokens.accountOf(secret));
 
   constructor(
     db: Database,
@@ -76,33 +78,36 @@ export class Auth {
   }
 
   /**
-   * Middleware for programs' routes; 'viewer' lets any account in. It passes on an HttpError: 401 without a login, 403
-   * for too low a role or a write forged by another site, 429 when throttled. Pages at `origins` may write.
+   * Middleware for API routes; 'viewer' admits any account. It passes on an HttpError: 401 without a login, 403 for too
+   * low a role or a write forged by another site, 429 when throttled. Pages at `origins` may write.
    */
   demand(role: Role, { origins = [] }: { origins?: readonly string[] } = {}): RequestHandler {
     return async (request, _response, next) => {
       const caller = await this.identify(request);
-      const provenance = originOf(request, this.settings);
+      const origin = originOf(request, this.settings);
       if (!caller) {
         // A Basic challenge to one of our own pages would open the browser's password box over it.
-        const scheme = provenance === 'ours' ? 'Bearer realm="Filmroom"' : 'Basic realm="Filmroom", charset="UTF-8"';
+        const scheme = origin === 'ours' ? 'Bearer realm="Filmroom"' : 'Basic realm="Filmroom", charset="UTF-8"';
         const message = request.get('Authorization')
           ? 'Wrong name, password or token'
           : 'Log in with HTTP Basic or a bearer token';
         throw new HttpError(401, message, { 'WWW-Authenticate': scheme });
       }
       demandRole(request, role);
-      // A browser adds cookies and remembered Basic credentials by itself, whoever's page asks. It never adds a token.
+      // A browser adds cookies and remembered Basic credentials even to another site's request, but never a token.
       if (isWrite(request) && caller.by !== 'token' && !origins.includes(request.get('Origin') ?? '')) {
-        if (provenance === 'foreign') throw new HttpError(403, 'A page of another site may not change anything here');
-        if (caller.by === 'cookie' && provenance !== 'ours' && !hasCsrfToken(request))
+        if (origin === 'foreign') throw new HttpError(403, 'A page of another site may not change anything here');
+        if (caller.by === 'cookie' && origin !== 'ours' && !hasCsrfToken(request))
           throw new HttpError(403, 'A write with the login cookie needs the X-CSRF-Token header');
       }
       next();
     };
   }
 
-  /** Undefined without a valid login. Pages pass `cookieOnly`, so that logging out holds. */
+  /**
+   * Undefined without a valid login. Pages pass `cookieOnly`, so that remembered Basic credentials cannot undo a
+   * logout.
+   */
   async identify(request: Request, { cookieOnly = false } = {}): Promise<Caller | undefined> {
     const header = cookieOnly ? undefined : request.get('Authorization');
     const caller =
@@ -115,18 +120,18 @@ export class Auth {
     const earlier = sessionOf(request);
     if (earlier) await this.sessions.end(earlier);
     response.cookie(COOKIE, await this.sessions.begin(account), this.cookieOptions(request));
-    this.forget();
+    this.clearCache();
   }
 
   async logOut(request: Request, response: Response): Promise<void> {
     await this.sessions.end(sessionOf(request) ?? '');
     response.clearCookie(COOKIE, this.cookieOptions(request));
-    this.forget();
+    this.clearCache();
   }
 
-  /** Makes an edit of this process hold at once. */
-  forget(): void {
-    for (const cache of [this.bySession, this.byToken, this.passwords]) cache.forget();
+  /** Makes a change by this process take effect at once. */
+  clearCache(): void {
+    for (const cache of [this.bySession, this.byToken, this.passwords]) cache.clearCache();
   }
 
   cookieOptions(request: Request): CookieOptions {

@@ -1,3 +1,5 @@
+/** Password checks, with throttling of wrong guesses. */
+
 import { createHmac, randomBytes } from 'node:crypto';
 import ipaddr from 'ipaddr.js';
 import { LRUCache } from 'lru-cache';
@@ -5,7 +7,7 @@ import type { Audit } from '../audit/audit.js';
 import { plural } from '../base/text.js';
 import { HttpError } from '../http/errors.js';
 import { canonicalName, type Account, type Accounts } from './accounts.js';
-import { fresh } from './fresh.js';
+import { cachedLookup } from './cached-lookup.js';
 import { verifyPassword } from './secrets.js';
 import { Throttle } from './throttle.js';
 
@@ -18,17 +20,17 @@ function networkOf(address: string): string {
   return ipaddr.IPv6.isValid(address) ? ipaddr.IPv6.parse(address).parts.slice(0, 4).join(':') : address;
 }
 
-/** Checks passwords. Guesses are throttled where they come from, so that a stranger locks nobody out elsewhere. */
+/** Guesses are throttled per source address, so that an attacker cannot lock out a user at another address. */
 export class Passwords {
-  private readonly rows = fresh((name) => this.accounts.withHash(name));
+  private readonly rows = cachedLookup((name) => this.accounts.withHash(name));
   private readonly byName = new Throttle(FREE_PER_NAME);
   private readonly byAddress = new Throttle(FREE_PER_ADDRESS);
   private readonly key = randomBytes(32);
   /**
-   * Right passwords, so that HTTP Basic costs one scrypt and not one a request; and wrong ones, so that a script with an
-   * old password counts as one guess. The stored hash is part of the key: a new password voids both.
+   * Caches right passwords, so that HTTP Basic does not cost one scrypt per request; and wrong ones, so that a script
+   * with an old password counts as one guess. The stored hash is part of the key, so a new password invalidates both.
    */
-  private readonly verdicts = new LRUCache<string, Promise<boolean>>({ max: 5000, ttl: REMEMBER_MS });
+  private readonly results = new LRUCache<string, Promise<boolean>>({ max: 5000, ttl: REMEMBER_MS });
 
   constructor(
     private readonly accounts: Accounts,
@@ -41,7 +43,7 @@ export class Passwords {
     const row = await this.rows.get(name);
     const network = networkOf(address);
     const pair = `${network} ${name}`;
-    // Also for a remembered password, or the wait would be a way to try guesses for free.
+    // The wait also applies to a cached password. Otherwise guesses made while waiting would be unlimited.
     const seconds = Math.ceil(Math.max(this.byName.wait(pair), this.byAddress.wait(network)) / 1000);
     if (seconds > 0) {
       const message = `Too many wrong passwords. Try again in ${plural(seconds, 'second')}.`;
@@ -50,11 +52,11 @@ export class Passwords {
     const key = createHmac('sha256', this.key)
       .update(JSON.stringify([pair, row?.hash, password]))
       .digest('base64');
-    let verdict = this.verdicts.get(key);
-    if (!verdict) {
+    let result = this.results.get(key);
+    if (!result) {
       this.byName.count(pair);
       this.byAddress.count(network);
-      verdict = verifyPassword(password, row?.hash).then((right) => {
+      result = verifyPassword(password, row?.hash).then((right) => {
         if (right) {
           this.byName.clear(pair);
           this.byAddress.refund(network);
@@ -64,12 +66,12 @@ export class Passwords {
         }
         return right;
       });
-      this.verdicts.set(key, verdict);
+      this.results.set(key, result);
     }
-    return (await verdict) ? row?.account : undefined;
+    return (await result) ? row?.account : undefined;
   }
 
-  forget(): void {
-    this.rows.forget();
+  clearCache(): void {
+    this.rows.clearCache();
   }
 }

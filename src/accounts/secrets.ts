@@ -1,3 +1,5 @@
+/** Hashing and generation of passwords, session secrets and tokens. */
+
 import { createHash, randomBytes, randomInt, scrypt, timingSafeEqual } from 'node:crypto';
 import { batching } from '../base/async.js';
 import { MiB } from '../base/limits.js';
@@ -22,7 +24,7 @@ export async function hashPassword(password: string): Promise<string> {
   return ['scrypt', COST.N, COST.r, COST.p, salt.toString('base64'), key.toString('base64')].join('$');
 }
 
-/** Without a hash it takes as long to say no, so that timing does not tell which names exist. */
+/** Takes just as long when there is no hash, so that timing does not reveal which names exist. */
 export async function verifyPassword(password: string, hash: string | undefined): Promise<boolean> {
   if (!hash) return hashPassword(password).then(() => false);
   const [, N, r, p, salt = '', key = ''] = hash.split('$');
@@ -44,7 +46,7 @@ export function generateSecret(): string {
   return randomBytes(32).toString('base64url');
 }
 
-/** Enough for a secret that is random, and so cannot be guessed. */
+/** A fast hash, which is enough for a random secret, since that cannot be guessed. */
 export function digestOf(secret: string): string {
   return createHash('sha256').update(secret).digest('base64url');
 }

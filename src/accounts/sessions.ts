@@ -1,14 +1,15 @@
+/** Login sessions. They are in the database, so they survive a restart and are valid on every server. */
+
 import { LRUCache } from 'lru-cache';
 import { DAY_MS } from '../base/time.js';
 import type { Database } from '../db/database.js';
 import { ACCOUNT_COLUMNS, type Account } from './accounts.js';
 import { digestOf, generateSecret } from './secrets.js';
 
-/** However busy, a session ends after a week. */
+/** Even an active session ends after a week. */
 const LONGEST_MS = 7 * DAY_MS;
 const TOUCH_EVERY_MS = 20_000;
 
-/** Logged-in browsers. They are in the database, so they outlast a restart and hold on every server. */
 export class Sessions {
   private readonly touched = new LRUCache<string, true>({ max: 1000, ttl: TOUCH_EVERY_MS });
 
@@ -41,7 +42,7 @@ export class Sessions {
       .first<Account | undefined>(...ACCOUNT_COLUMNS);
   }
 
-  /** Starts the idle time afresh. */
+  /** Restarts the idle timeout. */
   touch(secret: string): void {
     const hash = digestOf(secret);
     if (this.touched.has(hash)) return;

@@ -1,3 +1,5 @@
+/** Bearer tokens for programs. A token acts as its account, until either is removed. */
+
 import { z } from 'zod';
 import { Failure } from '../base/errors.js';
 import { validate } from '../base/validate.js';
@@ -19,7 +21,6 @@ const label = z
   .trim()
   .regex(/^\P{Cc}{1,64}$/u, 'must be 1 to 64 characters that say what the token is for');
 
-/** Bearer tokens for programs. A token acts as its account, until either is removed. */
 export class Tokens {
   constructor(private readonly db: Database) {}
 
@@ -30,7 +31,7 @@ export class Tokens {
       .select<Token[]>('id', 'account_id as accountId', 'label', 'created_at as createdAt', 'used_at as usedAt');
   }
 
-  /** Returns the secret, which cannot be had again. */
+  /** Returns the secret, which cannot be retrieved later. */
   async issue(account: Account, given: unknown): Promise<string> {
     const fields = validate(z.object({ label }), { label: given });
     const secret = `filmroom_${generateSecret()}`;

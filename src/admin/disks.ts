@@ -1,3 +1,5 @@
+/** Measures the disks of the storage areas, with a timeout for disks that hang. */
+
 import { within } from '../base/async.js';
 import type { Area, Areas } from '../storage/archive/index.js';
 
@@ -9,26 +11,26 @@ export interface MeasuredArea extends Area {
 }
 
 const DEADLINE_MS = 2000;
-const looking = new Map<string, Promise<unknown>>();
+const pendingProbes = new Map<string, Promise<unknown>>();
 
 /**
- * Undefined if the look fails or takes too long. A network share that hangs must neither hold up the page that would
- * say so, nor take another thread with each refresh, so callers with the same key share one look.
+ * Undefined if the probe fails or takes too long. A network share that hangs must neither block the page that reports
+ * it, nor use up another thread with each refresh, so callers with the same key share one probe.
  */
-export function lookAtDisk<T>(key: string, look: () => Promise<T>, deadlineMs = DEADLINE_MS): Promise<T | undefined> {
+export function probeDisk<T>(key: string, probe: () => Promise<T>, deadlineMs = DEADLINE_MS): Promise<T | undefined> {
   const shared =
-    (looking.get(key) as Promise<T | undefined> | undefined) ??
-    look()
+    (pendingProbes.get(key) as Promise<T | undefined> | undefined) ??
+    probe()
       .catch(() => undefined)
-      .finally(() => looking.delete(key));
-  looking.set(key, shared);
+      .finally(() => pendingProbes.delete(key));
+  pendingProbes.set(key, shared);
   return within(deadlineMs, shared);
 }
 
 export async function measureAreas(areas: Areas): Promise<MeasuredArea[]> {
   const measure = async (area: Area) => ({
     ...area,
-    ...((await lookAtDisk(`${area.id} ${area.path}`, () => areas.stateOf(area))) ?? {
+    ...((await probeDisk(`${area.id} ${area.path}`, () => areas.stateOf(area))) ?? {
       problem: `The disk of storage area ${area.name} does not answer, at ${area.path}.`,
     }),
   });

@@ -1,3 +1,5 @@
+/** Reads and validates the path, query string and form fields of a request. */
+
 import type { Request } from 'express';
 import { Failure } from '../base/errors.js';
 
@@ -10,14 +12,14 @@ export function idOf(request: Request, name = 'id'): number {
   return Number(word);
 }
 
-/** For a table with 32-bit IDs, where PostgreSQL takes a larger number for an error. */
+/** For a table with 32-bit IDs, where a larger number would make PostgreSQL raise an error. */
 export function smallIdOf(request: Request): number {
   const id = idOf(request);
   if (id >= 2 ** 31) throw new Failure('not-found', `${id} is not an ID`);
   return id;
 }
 
-/** PostgreSQL takes no NUL in text. Of a name that is given twice, the last value counts. */
+/** Removes NUL, which PostgreSQL rejects in text. If a name is given twice, the last value counts. */
 function textsOf<Name extends string>(source: unknown, names: readonly Name[]): Record<Name, string> {
   const texts = names.map((name) => {
     const value = [(source as Record<string, unknown> | undefined)?.[name]].flat().at(-1);
@@ -45,15 +47,15 @@ export function listOf(request: Request, name: string): string[] {
 }
 
 /** A whole number from the query string, if it is there. */
-export function numberOf(request: Request, name: string, { least = 1, most = 999_999_999 } = {}): number | undefined {
+export function numberOf(request: Request, name: string, { min = 1, max = 999_999_999 } = {}): number | undefined {
   const word = queryOf(request, name)[name];
   if (!word) return undefined;
-  if (!/^\d+$/.test(word) || Number(word) < least || Number(word) > most)
-    throw new Failure('invalid', `${name} must be a whole number from ${least} to ${most}`);
+  if (!/^\d+$/.test(word) || Number(word) < min || Number(word) > max)
+    throw new Failure('invalid', `${name} must be a whole number from ${min} to ${max}`);
   return Number(word);
 }
 
-/** One of some words from the query string, if it is there. */
+/** A parameter of the query string that must be one of `words`, if it is there. */
 export function choiceOf<Word extends string>(
   request: Request,
   name: string,
@@ -68,12 +70,12 @@ export function choiceOf<Word extends string>(
 /** For the lists of the JSON API. */
 export function pagingOf(request: Request): { offset: number; limit: number } {
   return {
-    offset: numberOf(request, 'offset', { least: 0 }) ?? 0,
-    limit: numberOf(request, 'limit', { most: 1000 }) ?? 100,
+    offset: numberOf(request, 'offset', { min: 0 }) ?? 0,
+    limit: numberOf(request, 'limit', { max: 1000 }) ?? 100,
   };
 }
 
-/** A misspelt filter must not be ignored, or a program would take every row for a match. */
+/** Refuses unknown parameters. If a misspelt filter were ignored, a program would get every row as a match. */
 export function onlyParameters(request: Request, ...read: object[]): void {
   const known = read.flatMap((each) => Object.keys(each));
   const unknown = Object.keys(request.query).find((name) => !known.includes(name));

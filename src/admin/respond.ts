@@ -1,3 +1,5 @@
+/** Responses of the web interface: pages, redirects with a notice, and errors. */
+
 import { parse as parseCookies } from 'cookie';
 import type { CookieOptions, Request, RequestHandler, Response } from 'express';
 import { isRefresh, knownCaller } from '../accounts/auth.js';
@@ -9,7 +11,7 @@ import { card, empty, linkButton, notice } from './view/widgets.js';
 
 /** Carries one sentence across a redirect. */
 const NOTICE_COOKIE = 'filmroom_notice';
-const MOST_NOTICE_CHARACTERS = 400;
+const MAX_NOTICE_CHARACTERS = 400;
 
 interface Site {
   prefix: string;
@@ -18,7 +20,7 @@ interface Site {
 
 const sites = new WeakMap<Response, Site>();
 
-/** Marks the requests that pass as ones for pages, whose errors are pages too. */
+/** Marks requests as page requests, so that their errors are shown as pages too. */
 export function asPages(siteOf: (request: Request) => Site): RequestHandler {
   return (request, response, next) => {
     sites.set(response, siteOf(request));
@@ -41,17 +43,17 @@ export function show(response: Response, page: Page): void {
   response.type('html').send(finish(layout(page, frame), prefix, csrfToken));
 }
 
-/** Goes on to a page, which shows the news once. */
-export function redirect(response: Response, path: string, news?: string, tone: 'good' | 'bad' = 'good'): void {
+/** Redirects to a page, which shows the message once. */
+export function redirect(response: Response, path: string, message?: string, tone: 'good' | 'bad' = 'good'): void {
   const site = sites.get(response);
-  if (news) {
-    const sentence = [...news.replace(/\p{Cs}/gu, '')].slice(0, MOST_NOTICE_CHARACTERS).join('').replace(/\.?$/, '.');
+  if (message) {
+    const sentence = [...message.replace(/\p{Cs}/gu, '')].slice(0, MAX_NOTICE_CHARACTERS).join('').replace(/\.?$/, '.');
     response.cookie(NOTICE_COOKIE, `${tone} ${sentence}`, { ...site?.cookie, maxAge: 60_000 });
   }
   response.redirect(303, (site?.prefix ?? '') + path);
 }
 
-/** For a button: does the work, and goes back with what it says, or with why it failed. */
+/** For a button: does the work, and redirects to `back` with its message or its error. */
 export async function act(response: Response, back: string, work: () => Promise<string>): Promise<void> {
   try {
     redirect(response, back, await work());
@@ -75,11 +77,11 @@ export async function submit(
   }
 }
 
-/** For slow work, which need not go on once the browser has left. */
-export function whenGone(response: Response): AbortSignal {
-  const gone = new AbortController();
-  response.once('close', () => gone.abort());
-  return gone.signal;
+/** A signal that aborts when the response closes, to stop slow work once the browser has disconnected. */
+export function abortOnClose(response: Response): AbortSignal {
+  const closed = new AbortController();
+  response.once('close', () => closed.abort());
+  return closed.signal;
 }
 
 const TITLES: Record<number, string> = { 400: 'That did not work', 403: 'Not allowed', 404: 'Not found' };

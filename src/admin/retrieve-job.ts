@@ -1,3 +1,5 @@
+/** The job that retrieves a study from another node by C-MOVE. */
+
 import { plural } from '../base/text.js';
 import type { JobQueue, NewJob } from '../jobs/queue.js';
 import type { JobHandler } from '../jobs/runner.js';
@@ -14,7 +16,7 @@ interface Retrieval {
   studyUid: string;
 }
 
-/** `about` tells the study from others in the list of jobs. */
+/** `about` describes the study in the list of jobs. */
 export function retrieveJob(node: Destination, studyUid: string, about: string): NewJob<Retrieval> {
   const payload = { nodeId: node.id, studyUid };
   return {
@@ -27,7 +29,7 @@ export function retrieveJob(node: Destination, studyUid: string, about: string):
   };
 }
 
-/** Has another node move a study here. One attempt, since someone is watching and can retry. */
+/** Makes only one attempt, since a user is watching and can retry. */
 export function retrieveHandler({
   nodes,
   dialer,

@@ -1,3 +1,5 @@
+/** The router of the web interface and the JSON API, with their login, role and CSRF checks. */
+
 import { fileURLToPath } from 'node:url';
 import express, { Router, type RequestHandler } from 'express';
 import { demandRole, hasCsrfToken, isRefresh, type Auth } from '../accounts/auth.js';
@@ -19,7 +21,7 @@ export interface AdminRoutes {
   /** Any account reads, and admins write. */
   shared: Router[];
   admin: Router[];
-  /** Below /api: those that read the body themselves, and then as above. */
+  /** Below /api. `streaming` routes read the body themselves; `shared` and `admin` are as above. */
   api: { streaming: Router[]; shared: Router[]; admin: Router[] };
 }
 

@@ -1,3 +1,5 @@
+/** The Express application: security headers, the order of the routes, and error responses. */
+
 import express, {
   type ErrorRequestHandler,
   type Express,
@@ -14,7 +16,7 @@ import type { Settings } from '../settings/definitions.js';
 
 export interface Routes {
   health: RequestHandler;
-  /** Mounted before the admin's body parsers and content security policy. */
+  /** Mounted before the web interface's body parsers and content security policy. */
   dicomweb: RequestHandler;
   admin: RequestHandler;
   /** Shows a problem as a page, if a page was asked for. False if it was not. */
@@ -32,7 +34,7 @@ const strictPolicy = helmet.contentSecurityPolicy({
   },
 });
 
-/** A proxy may pass the public URL's path on or take it off. */
+/** A proxy may keep or strip the public URL's path. */
 function dropPrefix(prefix: string): RequestHandler {
   return (request, _response, next) => {
     const rest = request.url.slice(prefix.length);
@@ -42,18 +44,18 @@ function dropPrefix(prefix: string): RequestHandler {
   };
 }
 
-/** A caller who hangs up, as a browser does whenever it seeks in a video, is no fault of ours. */
-const HUNG_UP = /^(ERR_STREAM_|ECONNRESET|ECONNABORTED|EPIPE|ABORT_ERR)/;
+/** Errors that only mean that the client disconnected, as a browser does whenever it seeks in a video. */
+const DISCONNECTED = /^(ERR_STREAM_|ECONNRESET|ECONNABORTED|EPIPE|ABORT_ERR)/;
 
 function answerErrors(log: Log, showProblem: Routes['showProblem']): ErrorRequestHandler {
   return (error: unknown, request, response, _next) => {
     const problem = problemOf(error);
     // The query string may name a patient, and so stays out of the log.
     const where = { method: request.method, path: request.path };
-    const hungUp = request.socket.destroyed && HUNG_UP.test(codeOf(error) ?? '');
+    const disconnected = request.socket.destroyed && DISCONNECTED.test(codeOf(error) ?? '');
     if (problem.status === 500 && !problem.unexpected)
       log.error({ ...where, cause: problem.message }, 'A request failed');
-    else if (problem.unexpected && !hungUp) log.error({ ...where, err: error }, 'A request failed');
+    else if (problem.unexpected && !disconnected) log.error({ ...where, err: error }, 'A request failed');
     if (response.headersSent || response.destroyed) return void response.destroy();
     for (const name of ['Type', 'Length', 'Disposition', 'Range']) response.removeHeader(`Content-${name}`);
     response.status(problem.status).set({ 'Cache-Control': 'no-store', ...problem.headers });
@@ -69,7 +71,7 @@ export function createApp(routes: Routes, settings: Pick<Settings, 'publicUrl' |
       dropPrefix(prefixOf(settings)),
       helmet({
         contentSecurityPolicy: false,
-        // It would bind every port of this host name to HTTPS, which is for the site's admin to decide.
+        // It would force HTTPS on every port of this host name, which is for the site's admin to decide.
         strictTransportSecurity: false,
         // Browsers ignore these two over plain HTTP, and complain.
         crossOriginOpenerPolicy: false,

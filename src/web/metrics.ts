@@ -1,3 +1,5 @@
+/** The /metrics endpoint, in the Prometheus text format. */
+
 import type { RequestHandler } from 'express';
 import { Gauge, Registry } from 'prom-client';
 import { measureAreas } from '../admin/disks.js';
@@ -39,14 +41,14 @@ async function reportStorage(report: Report, { statistics, areas }: MetricsParts
       const blocks = usage.filter(({ area }) => area === id);
       return [{ area: name }, blocks.reduce((sum, block) => sum + Number(block[what]), 0)];
     });
-  const room = (what: 'freeBytes' | 'totalBytes') =>
+  const diskSpace = (what: 'freeBytes' | 'totalBytes') =>
     all.flatMap(({ name, space }): Sample[] => (space ? [[{ area: name }, space[what]]] : []));
   const reachable = all.map(({ name, problem }): Sample => [{ area: name }, problem ? 0 : 1]);
   report('instances', 'Current instances.', used('instances'));
   report('stored_bytes', 'The size of the files of current instances.', used('bytes'));
   report('area_up', 'Whether the storage area can be reached.', reachable);
-  report('area_free_bytes', "Free space on the storage area's disk.", room('freeBytes'));
-  report('area_size_bytes', "The size of the storage area's disk.", room('totalBytes'));
+  report('area_free_bytes', "Free space on the storage area's disk.", diskSpace('freeBytes'));
+  report('area_size_bytes', "The size of the storage area's disk.", diskSpace('totalBytes'));
 
   report('patients', 'The patients in the index.', await statistics.count('PATIENT'));
   report('studies', 'The studies in the index.', await statistics.count('STUDY'));
@@ -58,14 +60,14 @@ async function reportWork(report: Report, { jobs, conflicts, rejections }: Metri
   const states = Object.entries(await jobs.counts()).map(([state, count]): Sample => [{ state }, count]);
   report('jobs', 'Jobs in the queue.', states);
   report('open_conflicts', 'Conflicts that nobody has looked at.', await conflicts.countOpen());
-  // Their titles and addresses come from the network, and so make no labels.
+  // Their titles and addresses come from the network, so they are not used as labels.
   const callers = await rejections.list();
   report('rejected_callers', 'Callers in the list of recent rejections.', callers.length);
   const latest = callers[0]?.lastAt ?? 0;
   report('last_rejection_time_seconds', 'When a caller was last rejected, in Unix time; 0 for none.', latest / 1000);
 }
 
-/** The Prometheus text format. Scrapes that come together share one reading. */
+/** Concurrent scrapes share one set of measurements. */
 export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandler {
   const scrape = coalesced(async () => {
     const registry = new Registry();

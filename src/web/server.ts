@@ -1,3 +1,5 @@
+/** Starts and stops the HTTP or HTTPS listener. */
+
 import { readFileSync } from 'node:fs';
 import { createServer, type RequestListener, type Server } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
@@ -10,7 +12,10 @@ import type { Settings } from '../settings/definitions.js';
 
 type ServerSettings = Pick<Settings, 'httpHost' | 'httpPort' | 'httpsCert' | 'httpsKey'>;
 
-/** A transfer of gigabytes may take any time, so only headers have a deadline. Keep-alive outlasts a proxy's minute. */
+/**
+ * A transfer of gigabytes may take any time, so only headers have a deadline. Keep-alive is longer than a proxy's usual
+ * 60 seconds.
+ */
 const TIMES = { requestTimeout: 0, headersTimeout: 30_000, keepAliveTimeout: 65_000 };
 
 function create({ httpsCert, httpsKey }: ServerSettings, app: RequestListener): Server {

@@ -31,7 +31,7 @@ describe('logging in', () => {
     expect(await accounts.ensureAdmin(undefined)).to.equal(undefined);
   });
 
-  it('recovers a lost password from the command line, which ends the old one and its sessions', async () => {
+  it('recovers a lost password from the command line, which invalidates the old one and its sessions', async () => {
     const [, old] = /with the password (\S+)/.exec(archive.stdout);
     const visitor = await Visitor.loggedIn(archive, 'admin', old);
     const { stdout } = await archive.cli('user', 'password', 'admin');
@@ -44,7 +44,7 @@ describe('logging in', () => {
     admin = await Visitor.loggedIn(archive);
   });
 
-  it('sets an HttpOnly, SameSite cookie, and goes on only to its own pages', async () => {
+  it('sets an HttpOnly, SameSite cookie, and redirects only to its own pages', async () => {
     const body = new URLSearchParams({ name: 'Admin', password: PASSWORD });
     const logIn = (next) =>
       fetch(`${archive.url}/login?${new URLSearchParams({ next })}`, { method: 'POST', body, redirect: 'manual' });
@@ -60,14 +60,14 @@ describe('logging in', () => {
     const { cookie } = leaving;
     await leaving.post('/logout');
     expect(await statusWith(cookie)).to.equal(401);
-    await admin.get('/audit'); // The trail's page writes out what the server holds back.
+    await admin.get('/audit'); // The audit page flushes the server's delayed writes.
     const { db } = archive.parts;
     const { hash } = await db.read('sessions').orderBy('created_at', 'desc').first();
     await db.write((trx) => trx('sessions').where({ hash }).update({ used_at: 0 }));
     await until(async () => (await idle.get('/nodes')).path.startsWith('/login'));
   });
 
-  it('takes a bearer token until it is revoked, and keeps no secret readable', async () => {
+  it('accepts a bearer token until it is revoked, and stores no secret in clear text', async () => {
     const page = await admin.post('/account/tokens', { label: 'RIS' });
     const [token] = /filmroom_[\w-]+/.exec(page.text);
     expect(await statusWith({ Authorization: `Bearer ${token}` })).to.equal(200);
@@ -84,7 +84,7 @@ describe('logging in', () => {
     expect(await statusWith(basic())).to.equal(200);
   });
 
-  it('throttles a burst of guesses where it comes from, and nowhere else', async () => {
+  it('throttles a burst of guesses only at its source address', async () => {
     const guesses = Array.from({ length: 12 }, (_, at) => statusFrom('127.0.0.9', basic('admin', `guess ${at}`)));
     expect(await Promise.all(guesses))
       .to.include(429)
@@ -99,7 +99,7 @@ describe('logging in', () => {
     expect(waits.at(-1)).to.equal(300_000);
   });
 
-  it('changes a password only for one who knows it, and lets a deleted account in no longer', async () => {
+  it('changes a password only given the current one, and refuses a deleted account', async () => {
     await admin.post('/accounts', { name: 'reader', password: 'first password', role: 'viewer' });
     const reader = await Visitor.loggedIn(archive, 'reader', 'first password');
     const change = { password: 'zweites Paßwort:', again: 'zweites Paßwort:' };

@@ -1,14 +1,14 @@
 import { expect } from 'chai';
-import { lookAtDisk } from '../../dist/admin/disks.js';
+import { probeDisk } from '../../dist/admin/disks.js';
 
-describe('looking at a disk', () => {
-  it('gives up on one that hangs, and does not look again until it has answered', async () => {
+describe('probing a disk', () => {
+  it('gives up on one that hangs, and does not probe again until it has answered', async () => {
     const answers = [];
-    const ask = () => lookAtDisk('share', () => new Promise((resolve) => answers.push(resolve)), 1);
+    const ask = () => probeDisk('share', () => new Promise((resolve) => answers.push(resolve)), 1);
     expect([await ask(), await ask(), answers.length]).to.eql([undefined, undefined, 1]);
     const waiting = ask();
     answers[0]('late');
     expect(await waiting).to.equal('late');
-    expect(await lookAtDisk('share', async () => 'fresh')).to.equal('fresh');
+    expect(await probeDisk('share', async () => 'fresh')).to.equal('fresh');
   });
 });

@@ -20,7 +20,7 @@ const API = routesIn('api');
 const filled = (path, id = 1) => path.replace(/:\w+/g, id);
 const writes = (routes) => routes.filter(([method]) => method !== 'GET');
 
-describe("the admin's guards", () => {
+describe('access control and input checks in the web interface', () => {
   let archive, admin, viewer;
   before(async () => {
     archive = await startArchive();
@@ -79,7 +79,7 @@ describe("the admin's guards", () => {
     expect(await retry({ ...admin.cookie, 'X-CSRF-Token': admin.csrf })).to.equal(404);
   });
 
-  it('answers IDs and parameters that are none with a refusal, never a crash', async () => {
+  it('refuses invalid IDs and parameters, and never crashes', async () => {
     const query = '?page=x&before=99999999999&state=%00&text=%00&from=x&patientName=%00&patientName=b&node=x';
     for (const id of ['x', '99999999999', '9'.repeat(30), '%00', '%zz']) {
       for (const [method, path] of PAGES.filter(([, path]) => path.includes(':'))) {
@@ -103,7 +103,7 @@ describe("the admin's guards", () => {
     expect((await admin.post('/nodes', { description: 'x'.repeat(2 ** 17) })).status).to.equal(413);
   });
 
-  it('sends a strict policy, and lets no page be cached', async () => {
+  it('sends a strict content security policy, and lets no page be cached', async () => {
     const { headers } = await admin.get('/studies');
     expect(headers.get('Content-Security-Policy')).to.include("default-src 'none'").and.not.include('unsafe');
     expect([headers.get('Cache-Control'), headers.get('X-Content-Type-Options')]).to.deep.equal([
@@ -112,7 +112,7 @@ describe("the admin's guards", () => {
     ]);
   });
 
-  it('escapes values in templates, where they can pass for neither a link nor a form', () => {
+  it('escapes values in templates, so that they cannot be mistaken for a link or a form', () => {
     const value = `<form method="post"> href="/'&`;
     const escaped = '&lt;form method=&quot;post&quot;&gt; href=&quot;/&#39;&amp;';
     expect(finish(html`<a href="/a" title="${value}">${[value]}</a>`, '/pacs')).to.equal(

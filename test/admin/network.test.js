@@ -8,7 +8,7 @@ import { Field, freePort, startReceiver, STUDY_ROOT } from '../support/peer.js';
 import { addressIn, api, Visitor } from '../support/visitor.js';
 import { failureOf, until } from '../support/wait.js';
 
-describe('nodes, jobs and the worklist in the admin', () => {
+describe('nodes, jobs and the worklist in the web interface', () => {
   let archive, admin;
   before(async () => {
     archive = await startArchive();
@@ -105,7 +105,7 @@ describe('nodes, jobs and the worklist in the admin', () => {
     expect((await admin.post(`/nodes/${away.id}/echo`)).text).to.include('nothing listens on that port');
   });
 
-  it('allows a caller by a row of its own, and never widens a * row', async () => {
+  it('allows a caller by adding a node for it, and never adds rights to a * node', async () => {
     const form = await rejected(STUDY_ROOT.find, { calling: 'VIEWER9' });
     expect(addressIn(form, /rejection=/)).to.match(/^\/nodes\?/);
     expect(form.markup)
@@ -133,7 +133,7 @@ describe('nodes, jobs and the worklist in the admin', () => {
     expect((await admin.get(addressIn(page, /callers=/))).text.match(/SWEEP/g)).to.have.length(12);
   });
 
-  it('cancels a remote query when the browser leaves', async () => {
+  it('cancels a remote query when the browser disconnects', async () => {
     const silent = await startReceiver({ onMessage: () => null });
     try {
       const { id } = await archive.parts.nodes.add({ aeTitle: 'SILENT', host: '127.0.0.1', port: silent.port });
@@ -185,7 +185,7 @@ describe('nodes, jobs and the worklist in the admin', () => {
       await until(async () =>
         (await admin.post('/jobs/retry'), await admin.get('/jobs?state=done')).text.includes('3 of 3 instances'),
       );
-      expect((await admin.get(found.path)).text).to.include('held here');
+      expect((await admin.get(found.path)).text).to.include('stored here');
     } finally {
       await other.close();
     }

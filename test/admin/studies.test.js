@@ -7,7 +7,7 @@ import { filesBelow, scratchFolder } from '../support/scratch.js';
 import { addressIn, api, basic, Visitor } from '../support/visitor.js';
 import { until } from '../support/wait.js';
 
-describe('studies in the admin', () => {
+describe('studies in the web interface', () => {
   let archive, admin;
   before(async () => {
     const ohifFolder = join(scratchFolder(), 'ohif');
@@ -73,7 +73,7 @@ describe('studies in the admin', () => {
     expect((await admin.get(addressIn(first, /page=2/))).text.match(/PAGED, \d+/g)).to.deep.equal(['PAGED, 0']);
   });
 
-  it('renders frames, lists elements, links to OHIF, and audits the viewing without each frame', async () => {
+  it('renders frames, lists elements, links to OHIF, and audits the viewing once, not per frame', async () => {
     const images = makeSeries(3, { ReferencedImageSequence: [{ ReferencedFrameNumber: 41 }] });
     const { path, instance } = await stored(...images);
     const page = await admin.get(path);
@@ -132,7 +132,7 @@ describe('studies in the admin', () => {
     expect(readFileSync(join(folder, 'MISSING.TXT'), 'utf8')).to.include(images[2].sop);
   });
 
-  it('takes uploads, which never correct, and says why it refuses one', async () => {
+  it('accepts uploads, never replaces the current version, and says why it refuses one', async () => {
     const image = makeInstance();
     const results = [];
     for (const each of [image, image, changed(image, { InstanceNumber: 2 })])
@@ -182,11 +182,11 @@ describe('studies in the admin', () => {
 
   it('shows what verify found on the overview', async () => {
     await archive.cli('verify');
-    expect((await admin.get('/')).text).to.include('The file check found a problem with 1 file');
+    expect((await admin.get('/')).text).to.include('The integrity check found a problem with 1 file');
     expect((await admin.get('/storage')).text).to.include('damaged');
   });
 
-  it('removes nothing by retention until it is run, and shows beforehand what would go', async () => {
+  it('removes nothing by retention until it is run, and shows beforehand what it would remove', async () => {
     const { path, instance } = await stored(makeInstance({ PatientName: 'AGED^ONE' }));
     await archive.parts.db.write((trx) =>
       trx('instances')

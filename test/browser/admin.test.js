@@ -5,18 +5,18 @@ import { Worklist } from '../../dist/worklist/worklist.js';
 import { PASSWORD, startArchive } from '../support/archive.js';
 import { CT, encapsulated, EXPLICIT, makeInstance, makeSeries, part10 } from '../support/instances.js';
 import { failureOf, until } from '../support/wait.js';
-import { launchChromium, openAdmin } from './browser.js';
+import { launchChromium, openWebInterface } from './browser.js';
 
-describe('the admin in a browser', function () {
+describe('the web interface in a browser', function () {
   this.timeout(90_000);
   let archive, browser, page;
   before(async () => {
     [archive, browser] = await Promise.all([startArchive(), launchChromium()]);
     for (const { sopClassUid, sopInstanceUid, syntax, data } of demoInstances())
       await archive.parts.store({ sopClass: sopClassUid, sop: sopInstanceUid, syntax, data });
-    page = await openAdmin(browser, archive);
+    page = await openWebInterface(browser, archive);
   });
-  afterEach(() => expect(page.troubles).to.deep.equal([]));
+  afterEach(() => expect(page.problems).to.deep.equal([]));
   after(() => Promise.all([browser?.close(), archive?.close()]));
 
   async function openStudy(query, on = page) {
@@ -61,9 +61,9 @@ describe('the admin in a browser', function () {
     }
   });
 
-  it('offers a viewer account no change, and refuses one that it makes up', async () => {
+  it('shows a viewer account no way to change anything, and refuses its direct requests', async () => {
     await new Accounts(archive.parts.db).add({ name: 'reader', password: PASSWORD, role: 'viewer' });
-    const viewer = await openAdmin(browser, archive, { name: 'reader' });
+    const viewer = await openWebInterface(browser, archive, { name: 'reader' });
     for (const path of ['/', '/studies', '/studies/1', '/worklist']) {
       await viewer.goto(path);
       expect(await viewer.locator('main form[method=post]').count()).to.equal(0);
@@ -94,7 +94,7 @@ describe('the admin in a browser', function () {
     expect(seen).to.deep.equal({ time: 3, hasPicture: true });
   });
 
-  it('says so where it can show no video and no thumbnail', async () => {
+  it('says so when it cannot show a video or a thumbnail', async () => {
     const PixelData = encapsulated(Buffer.from('no codestream.'));
     await archive.parts.store(makeInstance({ PatientID: 'MPEG2', PixelData }, '1.2.840.10008.1.2.4.100'));
     await archive.parts.store(makeInstance({ PatientID: 'GARBLED', PixelData }, '1.2.840.10008.1.2.4.90'));
@@ -127,13 +127,13 @@ describe('the admin in a browser', function () {
     expect(await picture()).not.to.equal(lung);
   });
 
-  it('uploads files, and names the one that it passes over', async () => {
+  it('uploads files, and names the one that it skips', async () => {
     const files = [...makeSeries(3, { PatientID: 'UP' }).map(part10), Buffer.from('a note')];
     await page.goto('/upload');
     await page
       .locator('#files')
       .setInputFiles(files.map((buffer, at) => ({ name: `file${at}`, mimeType: 'text/plain', buffer })));
-    await page.getByText('Done: 3 stored, 1 passed over.').waitFor();
+    await page.getByText('Done: 3 stored, 1 skipped.').waitFor();
     expect(await page.locator('#upload-problems').textContent()).to.match(/^file3: /);
   });
 

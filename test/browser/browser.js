@@ -15,17 +15,17 @@ export function launchChromium() {
   });
 }
 
-/** A page that is logged in. `page.troubles` gathers script errors, alerts, policy violations and calls to other sites. */
-export async function openAdmin(browser, { url }, { name = 'admin', password = PASSWORD, ...options } = {}) {
+/** A logged-in page. `page.problems` collects script errors, alerts, policy violations and calls to other sites. */
+export async function openWebInterface(browser, { url }, { name = 'admin', password = PASSWORD, ...options } = {}) {
   const page = await browser.newPage({ baseURL: url, ...options });
-  const troubles = (page.troubles = []);
+  const problems = (page.problems = []);
   page.setDefaultTimeout(20_000);
-  page.on('pageerror', (error) => troubles.push(error.message));
-  page.on('dialog', (dialog) => troubles.push(`${dialog.type()}: ${dialog.message()}`) && dialog.dismiss());
-  page.on('console', (message) => /Content Security Policy/.test(message.text()) && troubles.push(message.text()));
+  page.on('pageerror', (error) => problems.push(error.message));
+  page.on('dialog', (dialog) => problems.push(`${dialog.type()}: ${dialog.message()}`) && dialog.dismiss());
+  page.on('console', (message) => /Content Security Policy/.test(message.text()) && problems.push(message.text()));
   page.on(
     'request',
-    (request) => /^http/.test(request.url()) && !request.url().startsWith(url) && troubles.push(request.url()),
+    (request) => /^http/.test(request.url()) && !request.url().startsWith(url) && problems.push(request.url()),
   );
   await page.goto('/');
   await page.getByLabel('Name').fill(name);

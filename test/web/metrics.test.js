@@ -20,12 +20,12 @@ describe('/metrics', () => {
     return Object.fromEntries([...lines].map(([, name, value]) => [name, Number(value)]));
   }
 
-  it('needs a login, and speaks the text format', async () => {
+  it('needs a login, and uses the Prometheus text format', async () => {
     expect((await client.ask('/metrics', { Authorization: undefined })).status).to.equal(401);
     expect((await client.get('/metrics')).type).to.match(/^text\/plain; version=0\.0\.4/);
   });
 
-  it('follows the archive', async () => {
+  it('reflects changes in the archive', async () => {
     expect(await scrape()).to.include({
       workers: 1,
       associations: 0,

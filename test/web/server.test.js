@@ -12,7 +12,7 @@ describe('the web server', () => {
   const hello = (_request, response) => response.end('hello');
   const local = { httpHost: '127.0.0.1', httpPort: 0 };
 
-  it('speaks HTTPS with a certificate, and names the settings when it cannot', async () => {
+  it('serves HTTPS with a certificate, and names the settings when it cannot', async () => {
     const [httpsCert, httpsKey] = ['cert.pem', 'key.pem'].map((name) => join(scratchFolder(), name));
     const subject = ['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'];
     await run('openssl', [
@@ -52,7 +52,7 @@ describe('the web server', () => {
     );
     after(() => archive.close());
 
-    it('is healthy with no login, whether or not the proxy takes its path off', async () => {
+    it('is healthy with no login, whether or not the proxy strips its path', async () => {
       for (const path of ['/healthz', '/pacs/healthz']) expect((await fetch(archive.url + path)).status).to.equal(200);
     });
 

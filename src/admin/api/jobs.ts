@@ -1,3 +1,5 @@
+/** The JSON API for jobs. */
+
 import { Router } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
@@ -17,7 +19,7 @@ export function jobsApi({ jobs, audit }: { jobs: JobQueue; audit: Audit }) {
     .get('/jobs', async (request, response) => {
       const more = {
         kind: queryOf(request, 'kind').kind || undefined,
-        limit: numberOf(request, 'limit', { most: 1000 }),
+        limit: numberOf(request, 'limit', { max: 1000 }),
       };
       const filter = { ...jobFilterOf(request), ...more };
       onlyParameters(request, filter);

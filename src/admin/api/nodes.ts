@@ -1,3 +1,5 @@
+/** The JSON API for nodes and rejected callers. */
+
 import { Router } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import type { Rejections } from '../../nodes/rejections.js';

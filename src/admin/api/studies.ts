@@ -1,3 +1,5 @@
+/** The JSON API for searching, sending and deleting studies. */
+
 import { Router } from 'express';
 import { z } from 'zod';
 import { actorOf } from '../../accounts/auth.js';
@@ -9,7 +11,7 @@ import type { Trash } from '../../storage/archive/index.js';
 import { callableNode } from '../nodes/destinations.js';
 import { idOf, onlyParameters, pagingOf } from '../request.js';
 import { filterOf, keysOf } from '../studies/filter.js';
-import { subjectOf } from '../studies/library.js';
+import { subjectOf } from '../studies/queries.js';
 import { sendStudy, type SendingParts } from '../studies/sending.js';
 import { trashStudy } from '../studies/trashing.js';
 
@@ -18,7 +20,7 @@ const sendSchema = z.strictObject({
 });
 
 export function studiesApi(parts: SendingParts & { nodes: NodeTable; trash: Trash }) {
-  const { library, nodes, audit } = parts;
+  const { studyQueries, nodes, audit } = parts;
 
   async function destinationOf(body: unknown) {
     const { node } = validate(sendSchema, body ?? {});
@@ -32,14 +34,14 @@ export function studiesApi(parts: SendingParts & { nodes: NodeTable; trash: Tras
       const [filter, paging] = [filterOf(request), pagingOf(request)];
       onlyParameters(request, filter, paging);
       const keys = keysOf(filter);
-      const studies = await library.studies(keys, paging);
+      const studies = await studyQueries.studies(keys, paging);
       audit.record(actorOf(request), 'query', `Searched studies for ${describeKeys(keys)}`, studies.map(subjectOf));
       response.json(studies);
     })
     .get('/studies/:id', async (request, response) => {
-      const study = await library.study(idOf(request));
+      const study = await studyQueries.study(idOf(request));
       audit.record(actorOf(request), 'view', 'A study', [subjectOf(study)]);
-      response.json({ ...study, series: await library.seriesOf(study) });
+      response.json({ ...study, series: await studyQueries.seriesOf(study) });
     })
     .post('/studies/:id/send', async (request, response) => {
       const job = await sendStudy(parts, request, idOf(request), await destinationOf(request.body));

@@ -1,9 +1,11 @@
+/** The JSON API for the worklist. */
+
 import { Router, type RequestHandler } from 'express';
 import { fromDicomJson } from '../../dicom/json.js';
 import { idOf, onlyParameters, pagingOf } from '../request.js';
 import { auditedItems, itemFilterOf, type WorklistParts } from '../worklist/items.js';
 
-/** DICOM JSON has attributes with a `vr` where plain values have text. */
+/** In DICOM JSON a value is an object with a `vr`; in the plain form it is text. */
 function isDicomJson(body: unknown): boolean {
   const [first] = [body].flat();
   return Object.values(first ?? {}).some((value) => typeof value === 'object' && value !== null && 'vr' in value);

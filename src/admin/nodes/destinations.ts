@@ -1,3 +1,5 @@
+/** The nodes that the archive can call, for forms that choose a destination. */
+
 import { Failure } from '../../base/errors.js';
 import { isDestination, whyNotCallable, type Destination } from '../../nodes/node.js';
 import type { NodeTable } from '../../nodes/table.js';
@@ -5,7 +7,7 @@ import type { Choice } from '../view/forms.js';
 import { html } from '../view/html.js';
 import { empty } from '../view/widgets.js';
 
-/** The node of that row, or why it cannot be called. */
+/** The node with that ID. Throws, with the reason, if it cannot be called. */
 export async function callableNode(nodes: NodeTable, id: number | string): Promise<Destination> {
   if (!/^\d+$/.test(String(id))) throw new Failure('invalid', 'Choose a node');
   const node = await nodes.get(Number(id));
@@ -13,7 +15,7 @@ export async function callableNode(nodes: NodeTable, id: number | string): Promi
   return node;
 }
 
-/** The nodes that we can call, by row ID. */
+/** The nodes that we can call, by ID. */
 export async function destinationChoices(nodes: NodeTable): Promise<Choice[]> {
   const all = (await nodes.list()).filter(isDestination);
   return all.map(({ id, aeTitle, host, description }) => [String(id), `${aeTitle} (${description || host})`]);
@@ -22,5 +24,5 @@ export async function destinationChoices(nodes: NodeTable): Promise<Choice[]> {
 export const NO_DESTINATIONS = empty(
   'nodes',
   'No node can be called',
-  html`That takes an enabled node with one host and a port. <a href="/nodes/new">Add one</a>.`,
+  html`You need an enabled node with a single host and a port. <a href="/nodes/new">Add one</a>.`,
 );

@@ -1,3 +1,5 @@
+/** The form that adds or edits a node. */
+
 import type { Request } from 'express';
 import { CHARACTER_SETS } from '../../charset/index.js';
 import { RIGHTS, type Right } from '../../nodes/node.js';
@@ -50,7 +52,7 @@ export function nodeFields(form: Form, areas: string[]): Content {
       form.checkbox(
         'commitmentNewAssociation',
         'Report commitment on a new association',
-        'Even while the one that asked is open.',
+        'Even if the requesting association is still open.',
       ),
     ),
     fieldset(

@@ -1,3 +1,5 @@
+/** The tables of nodes and rejected callers. */
+
 import { plural } from '../../base/text.js';
 import { isDestination, whyNotCallable, type Node } from '../../nodes/node.js';
 import { ago } from '../view/format.js';
@@ -6,7 +8,7 @@ import { html, type Content } from '../view/html.js';
 import { badge, card, code, empty, linkButton, table, twoLines } from '../view/widgets.js';
 import type { RejectedCaller } from './callers.js';
 
-/** A sweep of the network leaves many, and the nodes below must stay in reach. */
+/** A network scan leaves many rejected callers, which must not push the node list out of view. */
 const LATEST_CALLERS = 8;
 
 export function rejectedCard(callers: RejectedCaller[], all: boolean): Content {
@@ -49,14 +51,14 @@ export function nodeTable(nodes: Node[]): Content {
         ${!enabled && badge('disabled', 'warn')}`,
       description,
     );
-  // "No port" says why Echo is off, on a tablet too, which shows no tooltip.
+  // "No port" explains why Echo is disabled, since a tablet shows no tooltip.
   const address = ({ aeTitle, host, port, tls }: Node) =>
     twoLines(
       code(host),
       port ? html`<span class="tight">port ${port}${tls && ', TLS'}</span>` : aeTitle !== '*' && 'no port',
     );
   return table(
-    // Named devices first, and the catch-all rows last.
+    // Named devices first, and the `*` nodes last.
     nodes.toSorted(
       (a, b) => Number(a.aeTitle === '*') - Number(b.aeTitle === '*') || a.aeTitle.localeCompare(b.aeTitle),
     ),

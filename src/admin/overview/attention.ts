@@ -1,3 +1,5 @@
+/** The overview's "Needs attention" card. */
+
 import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
@@ -7,7 +9,7 @@ import type { NodeTable } from '../../nodes/table.js';
 import type { Conflicts } from '../../storage/index/index.js';
 import type { MeasuredArea } from '../disks.js';
 import { rejectedCallers } from '../nodes/callers.js';
-import { roomOf } from '../view/areas.js';
+import { spaceLevelOf } from '../view/areas.js';
 import { html, type Content } from '../view/html.js';
 import { icon } from '../view/icons.js';
 import { card, linkButton, twoLines } from '../view/widgets.js';
@@ -30,22 +32,27 @@ export interface AttentionParts {
 }
 
 function areaAlerts(area: MeasuredArea, minFreeMegabytes: number): Alert[] {
-  const room = roomOf(area, minFreeMegabytes);
-  if (room === 'ample') return [];
+  const level = spaceLevelOf(area, minFreeMegabytes);
+  if (level === 'ample') return [];
   const state = {
     unreachable: 'cannot be reached, and refuses images',
     full: 'is full, and refuses images',
     low: 'is running out of space',
-  }[room];
+  }[level];
   const detail = area.space ? `${formatBytes(area.space.freeBytes)} free` : (area.problem ?? area.path);
   return [
-    { tone: room === 'low' ? 'warn' : 'bad', text: `The storage area ${area.name} ${state}`, detail, href: '/storage' },
+    {
+      tone: level === 'low' ? 'warn' : 'bad',
+      text: `The storage area ${area.name} ${state}`,
+      detail,
+      href: '/storage',
+    },
   ];
 }
 
 export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas: MeasuredArea[]): Promise<Alert[]> {
   const { conflicts, jobs, settings } = parts;
-  const [callers, clashes, [failed], waiting, [refusal]] = await Promise.all([
+  const [callers, openConflicts, [failed], waiting, [refusal]] = await Promise.all([
     rejectedCallers(parts),
     conflicts.countOpen(),
     jobs.list({ state: 'failed', limit: 1 }),
@@ -53,12 +60,12 @@ export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas
     parts.audit.list({ action: 'refuse', since: Date.now() - DAY_MS, limit: 1 }),
   ]);
   const stuck = waiting.find(({ error }) => error);
-  const silent = status.workers - status.answeringWorkers;
+  const unresponsive = status.workers - status.answeringWorkers;
   const alerts: (Alert | false | undefined)[] = [
     ...areas.flatMap((area) => areaAlerts(area, settings.minFreeMegabytes)),
-    silent > 0 && {
+    unresponsive > 0 && {
       tone: 'bad',
-      text: `${plural(silent, 'worker')} of ${status.workers} did not answer`,
+      text: `${plural(unresponsive, 'worker')} of ${status.workers} did not answer`,
       detail: 'The log has the cause.',
     },
     failed && {
@@ -85,9 +92,9 @@ export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas
       detail: refusal.detail,
       href: '/audit?action=refuse',
     },
-    clashes > 0 && {
+    openConflicts > 0 && {
       tone: 'warn',
-      text: `${plural(clashes, 'conflict is', 'conflicts are')} open`,
+      text: `${plural(openConflicts, 'conflict is', 'conflicts are')} open`,
       href: '/conflicts',
     },
   ];
@@ -95,8 +102,8 @@ export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas
 }
 
 export function attentionCard(alerts: Alert[]): Content {
-  const gravestFirst = alerts.toSorted((a, b) => Number(b.tone === 'bad') - Number(a.tone === 'bad'));
-  const items = gravestFirst.map(
+  const worstFirst = alerts.toSorted((a, b) => Number(b.tone === 'bad') - Number(a.tone === 'bad'));
+  const items = worstFirst.map(
     ({ tone, text, detail, href }) =>
       html`<li>
         <span class="${tone}">${icon('warning')}</span>

@@ -1,17 +1,19 @@
+/** The overview's bar chart of instances per day. */
+
 import { plural } from '../../base/text.js';
 import { count } from '../view/format.js';
 import { html, type Html } from '../view/html.js';
 import type { Totals } from './totals.js';
 
-// Across in per cent and down in pixels, so that the chart fills any width and its labels keep their size.
+// x is in per cent and y in pixels, so that the chart fills any width and its labels keep their size.
 const TOP = 20;
 const HEIGHT = 130;
 const LABEL_EVERY = 7;
 
-/** The next even figure with one or two significant digits. */
-function ceilingOf(most: number): number {
-  const unit = 10 ** Math.floor(Math.log10(Math.max(most, 10)));
-  return ([1, 2, 3, 4, 6, 8].find((factor) => factor * unit >= most) ?? 10) * unit;
+/** The top of the axis: the next round, even number with one or two significant digits. */
+function ceilingOf(max: number): number {
+  const unit = 10 ** Math.floor(Math.log10(Math.max(max, 10)));
+  return ([1, 2, 3, 4, 6, 8].find((factor) => factor * unit >= max) ?? 10) * unit;
 }
 
 export function chart(days: Totals['days']): Html {

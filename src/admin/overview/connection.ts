@@ -1,3 +1,5 @@
+/** The overview's cards on how to connect a device. */
+
 import { networkInterfaces } from 'node:os';
 import { html, type Content } from '../view/html.js';
 import { card, code, facts } from '../view/widgets.js';
@@ -35,7 +37,7 @@ export function firstSteps(title: string, { listeners: [listener] }: DicomStatus
     <li>
       <strong>Allow it</strong>
       <p>
-        It now stands at the top of <a href="/nodes">Nodes</a>. Press Allow and Save, and send an image. No device at
+        It now appears at the top of <a href="/nodes">Nodes</a>. Press Allow and Save, and send an image. No device at
         hand? <a href="/upload">Upload files</a>.
       </p>
     </li>

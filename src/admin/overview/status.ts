@@ -1,4 +1,5 @@
-/** What the supervisor knows of the DICOM side. */
+/** The state of the DICOM listeners, associations and workers, as the supervisor reports it. */
+
 export interface DicomStatus {
   startedAt: number;
   listeners: { kind: 'plain' | 'tls'; host: string; port: number }[];

@@ -1,3 +1,5 @@
+/** The overview's totals, which are cached for a large archive. */
+
 import { within } from '../../base/async.js';
 import type { Statistics } from '../../storage/index/index.js';
 
@@ -5,17 +7,17 @@ export interface Totals {
   studies: number;
   instances: number;
   bytes: number;
-  /** Arrivals by the server's calendar, ending today. */
+  /** Arrivals per day in the server's time zone, ending today. */
   days: { start: number; instances: number }[];
   countedAt: number;
 }
 
 const DAYS = 30;
-/** Up to here counting is quick. */
+/** Up to this many instances, counting is quick. */
 const SMALL_ARCHIVE = 20_000;
-/** Counting takes at most a hundredth of the time, however large the archive. */
-const REST_FACTOR = 100;
-const PATIENCE_MS = 500;
+/** The pause after a count is this many times its duration, so counting takes at most 1% of the time. */
+const PAUSE_FACTOR = 100;
+const MAX_WAIT_MS = 500;
 
 async function countAll(statistics: Statistics): Promise<Totals> {
   const countedAt = Date.now();
@@ -30,22 +32,23 @@ async function countAll(statistics: Statistics): Promise<Totals> {
   return { studies: await statistics.count('STUDY'), ...(await statistics.sumInstances()), days, countedAt };
 }
 
-/** The overview's sums. A large archive shows the last ones while it counts again, and none during its first count. */
+/** A large archive returns the previous totals while it counts again, and none during its first count. */
 export function totalsOf(statistics: Statistics): () => Promise<Totals | undefined> {
   let latest: Totals | undefined;
   let counting: Promise<void> | undefined;
-  let restUntil = 0;
+  let pauseUntil = 0;
   return async () => {
-    if (!counting && Date.now() >= restUntil) {
+    if (!counting && Date.now() >= pauseUntil) {
       counting = countAll(statistics)
         .then((totals) => {
           latest = totals;
-          // A small archive, where the first images are awaited, is counted every time.
-          restUntil = totals.instances < SMALL_ARCHIVE ? 0 : Date.now() + REST_FACTOR * (Date.now() - totals.countedAt);
+          // A small archive is counted every time, since its user may be waiting for the first images.
+          pauseUntil =
+            totals.instances < SMALL_ARCHIVE ? 0 : Date.now() + PAUSE_FACTOR * (Date.now() - totals.countedAt);
         })
         .finally(() => (counting = undefined));
     }
-    if (counting) await within(PATIENCE_MS, counting);
+    if (counting) await within(MAX_WAIT_MS, counting);
     return latest;
   };
 }

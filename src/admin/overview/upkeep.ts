@@ -1,10 +1,12 @@
+/** The overview's alerts and summary for the index, integrity checks and backups. */
+
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
 import type { Database } from '../../db/database.js';
 import { indexTrouble, type ArchiveClock, type Areas, type Mover } from '../../storage/archive/index.js';
 import type { FileStore } from '../../storage/files/index.js';
 import type { BackupState, Findings, MaintenanceState } from '../../storage/index/index.js';
-import { lookAtDisk } from '../disks.js';
+import { probeDisk } from '../disks.js';
 import { ago, span } from '../view/format.js';
 import { html, type Content } from '../view/html.js';
 import { badge, facts, twoLines } from '../view/widgets.js';
@@ -33,7 +35,7 @@ function backupAlerts({ error, finishedAt, folder }: BackupState, name: string):
 /** What is wrong with the index, the files, the clock or the backups. */
 export async function upkeepAlerts(parts: UpkeepParts): Promise<Alert[]> {
   const [trouble, problems, moves, clock, last, backups] = await Promise.all([
-    lookAtDisk('index', () => indexTrouble(parts)),
+    probeDisk('index', () => indexTrouble(parts)),
     parts.findings.count(),
     parts.mover.failed(),
     parts.clock.trouble(),
@@ -43,7 +45,7 @@ export async function upkeepAlerts(parts: UpkeepParts): Promise<Alert[]> {
   const alerts: Alert[] = [];
   if (trouble) alerts.push({ tone: 'bad', text: 'Studies may be missing from the index', detail: trouble });
   if (problems > 0) {
-    const text = `The file check found a problem with ${plural(problems, 'file')}`;
+    const text = `The integrity check found a problem with ${plural(problems, 'file')}`;
     alerts.push({ tone: 'bad', text, href: '/storage' });
   }
   if (moves.files > 0)
@@ -54,7 +56,7 @@ export async function upkeepAlerts(parts: UpkeepParts): Promise<Alert[]> {
     });
   if (clock) alerts.push({ tone: 'warn', text: "The server's clock may be wrong", detail: clock });
   if (last) alerts.push(...backupAlerts(last, 'backup'));
-  // A backup by hand to another folder must not hide that the scheduled one fails.
+  // A manual backup to another folder must not hide that the scheduled one fails.
   const scheduled = backups.find(({ folder }) => folder === parts.settings.backupFolder && folder !== last?.folder);
   if (scheduled) alerts.push(...backupAlerts(scheduled, 'scheduled backup'));
   return alerts;
@@ -69,19 +71,22 @@ function describeBackup({ finishedAt, error, goodAsOf, bytes, folder }: BackupSt
   );
 }
 
-/** The last file check and the last backup. */
+/** The last integrity check and the last backup. */
 export async function upkeepSummary({ maintenance, findings }: UpkeepParts): Promise<Content> {
-  const [problems, checked, scrub, backup] = await Promise.all([
+  const [problems, checked, integrityCheck, backup] = await Promise.all([
     findings.count(),
     maintenance.read('checked'),
     maintenance.read('scrub'),
     maintenance.read('backup'),
   ]);
-  const running = scrub && !scrub.finishedAt && `A pass has reached ${plural(scrub.files, 'file')}`;
-  const verdict = problems > 0 ? badge(plural(problems, 'problem'), 'bad') : badge('intact', 'good');
+  const running =
+    integrityCheck &&
+    !integrityCheck.finishedAt &&
+    `A check is in progress: ${plural(integrityCheck.files, 'file')} so far`;
+  const result = problems > 0 ? badge(plural(problems, 'problem'), 'bad') : badge('intact', 'good');
   return facts({
     'Files last checked': checked
-      ? twoLines([ago(checked.finishedAt), ' ', verdict], running || plural(checked.files, 'file'))
+      ? twoLines([ago(checked.finishedAt), ' ', result], running || plural(checked.files, 'file'))
       : twoLines('Not yet', running || 'The integrity check runs on a schedule'),
     'Last backup': backup ? describeBackup(backup) : twoLines('None yet', 'Set backupFolder for a nightly one'),
   });

@@ -1,3 +1,5 @@
+/** The pages on which an admin manages accounts. */
+
 import { Router, type Request } from 'express';
 import type { Account } from '../../accounts/accounts.js';
 import { callerOf, type Auth } from '../../accounts/auth.js';
@@ -65,16 +67,16 @@ export function accountPages({ auth, audit }: { auth: Auth; audit: Audit }) {
       actions: action(`${path}/delete`, 'Delete account', { style: 'danger', confirm }),
       body: [
         html`<div class="columns">
-          ${card('Role', postForm(`${path}/role`, form.select('role', 'Role', ROLE_CHOICES, 'Holds at once, also for its tokens.'), 'Change role'))}${card('Password', postForm(`${path}/password`, password, 'Set password'))}
+          ${card('Role', postForm(`${path}/role`, form.select('role', 'Role', ROLE_CHOICES, 'Takes effect at once, also for its tokens.'), 'Change role'))}${card('Password', postForm(`${path}/password`, password, 'Set password'))}
         </div>`,
         own.length > 0 && card('API tokens', tokenTable(own, '/accounts/tokens')),
       ],
     };
   }
 
-  function changed(request: Request, news: string): string {
-    auth.forget();
-    return recordChange(audit, request, news);
+  function changed(request: Request, message: string): string {
+    auth.clearCache();
+    return recordChange(audit, request, message);
   }
 
   return Router()

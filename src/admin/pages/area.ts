@@ -14,7 +14,7 @@ import { html } from '../view/html.js';
 import type { Page } from '../view/layout.js';
 import { card } from '../view/widgets.js';
 
-/** A relative path would count from wherever the server was started. */
+/** A relative path would depend on where the server was started. */
 export function requireFullPath(path: string): void {
   if (!isAbsolute(path.trim())) throw new InvalidFields({ path: 'must be a full path, such as /mnt/images' });
 }

@@ -1,3 +1,5 @@
+/** The audit trail page. */
+
 import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Action, Audit, AuditEntry } from '../../audit/audit.js';
@@ -10,7 +12,7 @@ import { html, link, type Content } from '../view/html.js';
 import { badge, card, empty, pager, table, twoLines, type Tone } from '../view/widgets.js';
 
 const PER_PAGE = 50;
-const NAMED = 3;
+const SHOWN_IDS = 3;
 const TONES: Record<Action, Tone> = {
   store: 'good',
   query: 'plain',
@@ -24,11 +26,11 @@ const TONES: Record<Action, Tone> = {
 };
 const ACTIONS = Object.keys(TONES) as Action[];
 
-/** The first few, and the rest behind a disclosure. */
+/** Shows the first few patient IDs, and the rest when expanded. */
 function subjects({ patientIds, studyUids }: AuditEntry): Content {
   if (patientIds.length + studyUids.length === 0) return undefined;
-  const more = patientIds.length > NAMED ? ` and ${patientIds.length - NAMED} more` : '';
-  const summary = patientIds.slice(0, NAMED).join(', ') + more || plural(studyUids.length, 'study', 'studies');
+  const more = patientIds.length > SHOWN_IDS ? ` and ${patientIds.length - SHOWN_IDS} more` : '';
+  const summary = patientIds.slice(0, SHOWN_IDS).join(', ') + more || plural(studyUids.length, 'study', 'studies');
   const studies = studyUids.map(
     (uid) => html`<small><a href="${link('/studies', { studyUid: uid })}">${uid}</a></small>`,
   );
@@ -41,7 +43,7 @@ function subjects({ patientIds, studyUids }: AuditEntry): Content {
 export function auditPages({ audit }: { audit: Audit }) {
   return Router().get('/audit', async (request, response) => {
     const filter = { ...queryOf(request, 'text'), action: choiceOf(request, 'action', ACTIONS) };
-    const before = numberOf(request, 'before', { most: Number.MAX_SAFE_INTEGER });
+    const before = numberOf(request, 'before', { max: Number.MAX_SAFE_INTEGER });
     const found = await audit.list({ ...filter, before, limit: PER_PAGE + 1 });
     const entries = found.slice(0, PER_PAGE);
     audit.record(

@@ -1,3 +1,5 @@
+/** The page that lists conflicts between instances, studies and patients. */
+
 import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit, Subject } from '../../audit/audit.js';
@@ -71,12 +73,12 @@ export function conflictPages(parts: { conflicts: Conflicts; versions: VersionSt
       const none = empty(
         'check',
         all ? 'No conflicts' : 'No open conflicts',
-        'Clashing versions and identities are listed here.',
+        'Conflicting versions and identities are listed here.',
       );
       show(response, {
         title: 'Conflicts',
         section: '/conflicts',
-        lead: 'Nothing that clashes is thrown away. Only the current version of an instance is served.',
+        lead: 'Conflicting data is never discarded. Only the current version of an instance is served.',
         body: [
           tabs([
             ['Open', '/conflicts', !all],

@@ -1,3 +1,5 @@
+/** Downloads a study as a ZIP file with a DICOMDIR. */
+
 import type { Readable } from 'node:stream';
 import { finished, pipeline } from 'node:stream/promises';
 import { Router } from 'express';
@@ -12,17 +14,17 @@ import { fileSet } from '../../media/file-set.js';
 import type { InstanceReader } from '../../storage/archive/index.js';
 import type { IndexReader, StoredInstance } from '../../storage/index/index.js';
 import { idOf } from '../request.js';
-import { subjectOf, type Library } from '../studies/library.js';
+import { subjectOf, type StudyQueries } from '../studies/queries.js';
 
 interface Parts {
-  library: Library;
+  studyQueries: StudyQueries;
   reader: InstanceReader;
   index: IndexReader;
   audit: Audit;
   log: Log;
 }
 
-/** Streams a file set into the ZIP, one file at a time. What cannot be read is named in a note, not dropped in silence. */
+/** Streams a file set into the ZIP, one file at a time. Unreadable instances are listed in MISSING.TXT. */
 async function fill(
   zip: ZipFile,
   parts: Parts,
@@ -36,7 +38,7 @@ async function fill(
     missing.push(printable(`${sopInstanceUid}: ${cause}`));
   };
   for await (const { path, stream, instance } of fileSet(parts, instances, { asStored, onLeftOut })) {
-    // Video does not shrink.
+    // Video is already compressed.
     zip.addReadStream(stream, path, { compressionLevel: instance && isVideo(instance.syntax) ? 0 : 1 });
     await finished(stream, { signal }).finally(() => stream.destroy());
   }
@@ -46,10 +48,10 @@ async function fill(
 }
 
 export function downloadRoutes(parts: Parts) {
-  const { library, audit } = parts;
+  const { studyQueries, audit } = parts;
   return Router().get('/studies/:id/zip', async (request, response) => {
-    const study = await library.study(idOf(request));
-    const instances = await collect(library.instancesOf(study));
+    const study = await studyQueries.study(idOf(request));
+    const instances = await collect(studyQueries.instancesOf(study));
     response.attachment(`study-${study.id}.zip`);
     if (request.method === 'HEAD') return void response.end();
     audit.record(actorOf(request), 'retrieve', `${plural(instances.length, 'instance')} as a ZIP`, [subjectOf(study)]);
@@ -57,12 +59,12 @@ export function downloadRoutes(parts: Parts) {
     response.flushHeaders();
     const zip = new ZipFile();
     const output = zip.outputStream as Readable;
-    const gone = new AbortController();
-    response.once('close', () => gone.abort());
+    const closed = new AbortController();
+    response.once('close', () => closed.abort());
     zip.on('error', (error: Error) => output.destroy(error));
     await Promise.all([
       pipeline(output, response),
-      fill(zip, parts, instances, request.query.asStored === 'true', gone.signal),
+      fill(zip, parts, instances, request.query.asStored === 'true', closed.signal),
     ]);
   });
 }

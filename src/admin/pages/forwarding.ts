@@ -1,3 +1,5 @@
+/** The page of forwarding rules. */
+
 import { Router } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { InvalidFields } from '../../base/errors.js';
@@ -34,7 +36,7 @@ export function forwardingPages({ routes, nodes, audit }: { routes: Routes; node
   async function page(form = new Form()): Promise<Page> {
     const [rules, choices, all] = await Promise.all([routes.list(), destinationChoices(nodes), nodes.list()]);
     const callable = ({ nodeId }: Route) => choices.some(([id]) => id === String(nodeId));
-    const confirm = 'Delete this rule? What it has queued already is still sent.';
+    const confirm = 'Delete this rule? Images that are already queued are still sent.';
     const list = table(
       rules,
       [
@@ -71,7 +73,7 @@ export function forwardingPages({ routes, nodes, audit }: { routes: Routes; node
     return {
       title: 'Forwarding',
       section: '/forwarding',
-      lead: 'Rules hold for images that arrive from now on. Nothing is sent back to where it came from.',
+      lead: 'Rules apply to images that arrive from now on. Nothing is sent back to where it came from.',
       actions: linkButton('/jobs', 'See the jobs'),
       body: [
         card('', list),

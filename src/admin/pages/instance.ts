@@ -1,3 +1,5 @@
+/** The page that lists the data elements of an instance. */
+
 import { Router } from 'express';
 import { formatBytes } from '../../base/text.js';
 import { readDataset } from '../../dicom/file.js';
@@ -7,34 +9,34 @@ import type { InstanceReader } from '../../storage/archive/index.js';
 import type { StoredFile } from '../../storage/index/index.js';
 import { idOf } from '../request.js';
 import { show } from '../respond.js';
+import type { StudyAudit } from '../studies/audit.js';
 import { elementTable } from '../studies/elements.js';
-import type { Library } from '../studies/library.js';
-import type { StudyTrail } from '../studies/trail.js';
+import type { StudyQueries } from '../studies/queries.js';
 import { patientName, timestamp } from '../view/format.js';
 import { html } from '../view/html.js';
 import { card, facts, linkButton } from '../view/widgets.js';
 
-const WAYS = { dimse: 'C-STORE', stow: 'STOW-RS', upload: 'upload', import: 'import' };
+const TRANSFER_METHODS = { dimse: 'C-STORE', stow: 'STOW-RS', upload: 'upload', import: 'import' };
 
 export function senderOf({ sender }: StoredFile): string {
-  return `${sender.title}${sender.host && ` at ${sender.host}`}, by ${WAYS[sender.via]}`;
+  return `${sender.title}${sender.host && ` at ${sender.host}`}, by ${TRANSFER_METHODS[sender.via]}`;
 }
 
 export function instancePages({
-  library,
-  viewings,
+  studyQueries,
+  viewAudit,
   reader,
 }: {
-  library: Library;
-  viewings: StudyTrail;
+  studyQueries: StudyQueries;
+  viewAudit: StudyAudit;
   reader: InstanceReader;
 }) {
   return Router().get('/instances/:id', async (request, response) => {
-    const instance = await library.instance(idOf(request));
+    const instance = await studyQueries.instance(idOf(request));
     const dataset = await reader.use(instance, 'header', (file) => readDataset(file));
-    const studies = await library.studies({ StudyInstanceUID: instance.studyUid }, { limit: 20 });
+    const studies = await studyQueries.studies({ StudyInstanceUID: instance.studyUid }, { limit: 20 });
     const study = studies.find(({ values }) => values.PatientID === instance.patientId);
-    viewings.page(request, `The elements of ${instance.sopInstanceUid}`, instance);
+    viewAudit.record(request, `The elements of ${instance.sopInstanceUid}`, instance);
     const about = facts({
       Class: STORAGE_CLASSES.get(instance.sopClassUid) ?? instance.sopClassUid,
       'Transfer syntax': syntaxName(instance.syntax),

@@ -1,3 +1,5 @@
+/** The page that lists, retries and removes jobs. */
+
 import { Router, type Request } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { plural } from '../../base/text.js';
@@ -17,7 +19,7 @@ const STATES: JobState[] = ['running', 'waiting', 'failed', 'done'];
 export function jobFilterOf(request: Request) {
   return {
     state: choiceOf(request, 'state', STATES),
-    before: numberOf(request, 'before', { most: Number.MAX_SAFE_INTEGER }),
+    before: numberOf(request, 'before', { max: Number.MAX_SAFE_INTEGER }),
   };
 }
 

@@ -1,3 +1,5 @@
+/** The login page. */
+
 import { Router, type Request } from 'express';
 import { knownCaller, type Auth } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';

@@ -1,3 +1,5 @@
+/** Serves the thumbnails, frames, videos, documents and files that the study pages link to. */
+
 import { pipeline } from 'node:stream/promises';
 import { Router, type Request, type Response } from 'express';
 import { LRUCache } from 'lru-cache';
@@ -15,9 +17,9 @@ import type { InstanceReader, Purpose } from '../../storage/archive/index.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { frameCount, openVideo, readImageDataset, renderFrame, type RenderOptions } from '../../transcode/index.js';
 import { idOf, queryOf } from '../request.js';
-import { ENCAPSULATED_PDF, type Library } from '../studies/library.js';
+import type { StudyAudit } from '../studies/audit.js';
+import { ENCAPSULATED_PDF, type StudyQueries } from '../studies/queries.js';
 import { FRAME, THUMBNAIL } from '../studies/renditions.js';
-import type { StudyTrail } from '../studies/trail.js';
 
 const EXTENSIONS = {
   'video/mp4': 'mp4',
@@ -34,15 +36,15 @@ function windowOf(request: Request): RenderOptions['window'] {
   return window ? { center, width } : undefined;
 }
 
-/** The bytes behind the study pages. File names come from row IDs, never from what a sender wrote. */
+/** File names come from database IDs, never from what a sender wrote. */
 export function mediaRoutes({
-  library,
-  viewings,
+  studyQueries,
+  viewAudit,
   reader,
   audit,
 }: {
-  library: Library;
-  viewings: StudyTrail;
+  studyQueries: StudyQueries;
+  viewAudit: StudyAudit;
   reader: InstanceReader;
   audit: Audit;
 }) {
@@ -55,8 +57,8 @@ export function mediaRoutes({
   ) => reader.use(instance, purpose, async (file) => work(file, await readImageDataset(file)));
 
   async function viewed(request: Request, what: string): Promise<StoredInstance> {
-    const instance = await library.instance(idOf(request));
-    viewings.part(request, what, instance);
+    const instance = await studyQueries.instance(idOf(request));
+    viewAudit.recordOnce(request, what, instance);
     return instance;
   }
 
@@ -104,7 +106,8 @@ export function mediaRoutes({
         async (file, dataset) => {
           const document = documentOf(file, dataset);
           if (request.query.download) offerDownload(request, response, instance, 'pdf');
-          // Always PDF, whatever type the sender named. The browser's reader runs in our frame, and under no other rule.
+          // Always PDF, whatever type the sender named. For the browser's PDF reader, the policy only limits who may
+          // frame it.
           response.set('Content-Security-Policy', "frame-ancestors 'self'");
           await send(response, { type: 'application/pdf', ...rangeOf({ request, response }, document) });
         },
@@ -112,7 +115,7 @@ export function mediaRoutes({
       );
     })
     .get('/instances/:id/file', async (request, response) => {
-      const instance = await library.instance(idOf(request));
+      const instance = await studyQueries.instance(idOf(request));
       await reader.use(instance, 'whole', async (file, opened) => {
         const header = await readAt(file.handle, 0, file.offset);
         offerDownload(request, response, instance, 'dcm');

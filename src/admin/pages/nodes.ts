@@ -1,3 +1,5 @@
+/** The pages that list, edit and echo nodes, and allow rejected callers. */
+
 import { Router, type Request, type Response } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
@@ -36,7 +38,7 @@ export const describeNode = ({ aeTitle, host }: Node) => `node ${aeTitle} at ${h
 export function nodePages(parts: Parts) {
   const { nodes, rejections, areas, dialer, audit } = parts;
 
-  /** `node` is the row being edited, and `rejection` the caller being allowed. */
+  /** `node` is the node being edited, and `rejection` the caller being allowed. */
   async function formPage(form: Form, node?: Node, rejection?: number): Promise<Page> {
     const fields = nodeFields(
       form,
@@ -82,7 +84,11 @@ export function nodePages(parts: Parts) {
 
   return Router()
     .get('/nodes', async (request, response) => {
-      const [callers, rows, measured] = await Promise.all([rejectedCallers(parts), nodes.list(), measureAreas(areas)]);
+      const [callers, allNodes, measured] = await Promise.all([
+        rejectedCallers(parts),
+        nodes.list(),
+        measureAreas(areas),
+      ]);
       show(response, {
         title: 'Nodes',
         section: '/nodes',
@@ -91,7 +97,7 @@ export function nodePages(parts: Parts) {
         body: [
           live('nodes', [
             rejectedCard(callers, queryOf(request, 'callers').callers === 'all'),
-            card('', nodeTable(rows)),
+            card('', nodeTable(allNodes)),
           ]),
           card('Storage areas', areaTable(measured), linkButton('/storage', 'Manage', 'small')),
         ],

@@ -1,3 +1,5 @@
+/** The overview page. */
+
 import { Router } from 'express';
 import { isAdmin } from '../../accounts/auth.js';
 import { formatBytes, plural } from '../../base/text.js';
@@ -23,7 +25,7 @@ interface Parts extends AttentionParts, UpkeepParts {
   status: () => Promise<DicomStatus>;
 }
 
-const MOST_ASSOCIATIONS = 20;
+const MAX_ASSOCIATIONS = 20;
 
 function figureTiles(totals?: Totals): Content {
   const figures = {
@@ -40,7 +42,7 @@ function figureTiles(totals?: Totals): Content {
 
 function associationCard({ associations }: DicomStatus): Content {
   const list = table(
-    associations.slice(0, MOST_ASSOCIATIONS),
+    associations.slice(0, MAX_ASSOCIATIONS),
     [
       ['Caller', ({ callingTitle, host }) => twoLines(html`<strong>${callingTitle}</strong>`, host)],
       ['Called', ({ calledTitle }) => calledTitle],

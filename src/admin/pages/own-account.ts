@@ -1,3 +1,5 @@
+/** The page on which any user changes their own password and tokens, and the logout route. */
+
 import { Router, type Request } from 'express';
 import { actorOf, callerOf, type Auth } from '../../accounts/auth.js';
 import type { Token } from '../../accounts/tokens.js';
@@ -28,7 +30,6 @@ export function tokenTable(tokens: Token[], revokeAt: string): Content {
   ]);
 }
 
-/** What every account may do, to itself only. */
 export function ownAccountPages({ auth, audit }: { auth: Auth; audit: Audit }) {
   async function page(request: Request, errors = {}, secret?: string): Promise<Page> {
     const { account } = callerOf(request);
@@ -41,7 +42,7 @@ export function ownAccountPages({ auth, audit }: { auth: Auth; audit: Audit }) {
         form.input('again', 'New password again', NEW_PASSWORD),
       ]}
     </div>`;
-    const hint = 'A program sends the token as "Authorization: Bearer …", and may then do all that you may.';
+    const hint = 'A program sends the token as "Authorization: Bearer …", and then has the same rights as you.';
     const label = form.input('label', 'Purpose', { required: true, placeholder: 'Scheduling from the RIS', hint });
     return {
       title: 'Your account',
@@ -86,7 +87,7 @@ export function ownAccountPages({ auth, audit }: { auth: Auth; audit: Audit }) {
     .post('/account/tokens/:id/revoke', (request, response) =>
       act(response, '/account', async () => {
         const { label } = await auth.tokens.revoke(idOf(request), callerOf(request).account);
-        auth.forget();
+        auth.clearCache();
         return recordChange(audit, request, `Revoked the token ${label}`);
       }),
     );

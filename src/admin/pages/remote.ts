@@ -1,3 +1,5 @@
+/** The remote query page: C-FIND on another node, and C-MOVE from it. */
+
 import { Router, type Request, type Response } from 'express';
 import { actorOf, isRefresh } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
@@ -11,10 +13,10 @@ import type { Dialer } from '../../scu/dialer.js';
 import { QrClient, USUAL_KEYS } from '../../scu/qr-client.js';
 import { callableNode, destinationChoices, NO_DESTINATIONS } from '../nodes/destinations.js';
 import { fieldsOf, queryOf } from '../request.js';
-import { act, show, whenGone } from '../respond.js';
+import { act, show, abortOnClose } from '../respond.js';
 import { RETRIEVE, retrieveJob } from '../retrieve-job.js';
 import { filterFields, filterOf, keysOf, namePattern } from '../studies/filter.js';
-import type { Library } from '../studies/library.js';
+import type { StudyQueries } from '../studies/queries.js';
 import { studyColumns, studyLine } from '../studies/views.js';
 import { action, Form, searchForm } from '../view/forms.js';
 import { html, link, type Content } from '../view/html.js';
@@ -25,25 +27,25 @@ interface Parts {
   nodes: NodeTable;
   dialer: Dialer;
   jobs: JobQueue;
-  library: Library;
+  studyQueries: StudyQueries;
   audit: Audit;
 }
 
-const MOST_MATCHES = 200;
+const MAX_MATCHES = 200;
 const RECENT_JOBS = 5;
 
-/** Cancels past the most that a page shows, and when nobody waits any more. */
+/** Cancels the query once there are more matches than a page shows, or when the browser disconnects. */
 async function findStudies(
   dialer: Dialer,
   node: Destination,
   keys: Values,
-  gone: AbortSignal,
+  closed: AbortSignal,
 ): Promise<{ values: Values }[]> {
   const found: { values: Values }[] = [];
   const enough = new AbortController();
-  const signal = AbortSignal.any([enough.signal, gone]);
+  const signal = AbortSignal.any([enough.signal, closed]);
   await new QrClient(dialer).find(node, { keys: { ...keys, StudyTime: '' }, signal }, (match) => {
-    if (found.length > MOST_MATCHES) return enough.abort();
+    if (found.length > MAX_MATCHES) return enough.abort();
     found.push({ values: Object.fromEntries([...USUAL_KEYS.STUDY, 'StudyTime'].map((key) => [key, match.text(key)])) });
   });
   const when = ({ values }: { values: Values }) => `${values.StudyDate} ${values.StudyTime}`;
@@ -52,21 +54,21 @@ async function findStudies(
 
 const searchOf = (request: Request) => ({ ...filterOf(request), ...queryOf(request, 'node') });
 
-export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
+export function remotePages({ nodes, dialer, jobs, studyQueries, audit }: Parts) {
   async function results(request: Request, response: Response): Promise<Content> {
     const search = searchOf(request);
     const node = await callableNode(nodes, search.node);
     const keys = { ...keysOf(search), PatientName: namePattern(search.patientName) };
-    const found = await findStudies(dialer, node, keys, whenGone(response));
-    const studies = found.slice(0, MOST_MATCHES);
+    const found = await findStudies(dialer, node, keys, abortOnClose(response));
+    const studies = found.slice(0, MAX_MATCHES);
     const subjects = studies.map(({ values }) => ({ patientId: values.PatientID, studyUid: values.StudyInstanceUID }));
     audit.record(actorOf(request), 'query', `C-FIND on ${node.aeTitle} for ${describeKeys(keys)}`, subjects);
     const uids = subjects
       .map(({ studyUid }) => studyUid)
       .filter(Boolean)
       .join('\\');
-    const held = new Set(
-      (uids ? await library.studies({ StudyInstanceUID: uids }, { limit: 2 * MOST_MATCHES }) : []).map(
+    const storedUids = new Set(
+      (uids ? await studyQueries.studies({ StudyInstanceUID: uids }, { limit: 2 * MAX_MATCHES }) : []).map(
         ({ values }) => values.StudyInstanceUID,
       ),
     );
@@ -74,13 +76,13 @@ export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
       const { StudyInstanceUID: studyUid = '', PatientID: patientId = '' } = study.values;
       const fields = { studyUid, patientId, about: studyLine(study) };
       return [
-        held.has(studyUid) && badge('held here', 'good'),
+        storedUids.has(studyUid) && badge('stored here', 'good'),
         action(link('/remote/retrieve', search), 'Retrieve', { fields }),
       ];
     };
     return [
-      found.length > MOST_MATCHES &&
-        notice('warn', `There are more than ${MOST_MATCHES} matches. Narrow the search to see the rest.`),
+      found.length > MAX_MATCHES &&
+        notice('warn', `There are more than ${MAX_MATCHES} matches. Narrow the search to see the rest.`),
       table(
         studies,
         [...studyColumns(), ['', retrieve, 'actions']],
@@ -114,7 +116,7 @@ export function remotePages({ nodes, dialer, jobs, library, audit }: Parts) {
         section: '/remote',
         lead: 'Find studies on another node, and retrieve them into this archive.',
         body: [
-          // A refresh wants the progress alone, and must not ask the node again.
+          // An automatic refresh needs only the progress, and must not query the node again.
           live('retrieves', recent && card('Recent retrieves', recent, linkButton('/jobs', 'All jobs', 'small'))),
           !isRefresh(request) && (await searchCard(request, response)),
         ],

@@ -1,3 +1,5 @@
+/** The pages that set retention, show its dry run and run it. */
+
 import { Router, type Response } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
@@ -6,7 +8,7 @@ import type { Area, Areas } from '../../storage/archive/index.js';
 import type { ExpiredStudy, Retention } from '../../upkeep/retention.js';
 import { recordChange } from '../record.js';
 import { fieldsOf, numberOf } from '../request.js';
-import { act, redirect, show, submit, whenGone } from '../respond.js';
+import { act, redirect, show, submit, abortOnClose } from '../respond.js';
 import { ago, dicomDate, patientName } from '../view/format.js';
 import { action, Form, postForm } from '../view/forms.js';
 import { html, link } from '../view/html.js';
@@ -20,7 +22,7 @@ interface Parts {
   settings: { retentionSchedule: string; trashDays: number };
 }
 
-const MOST_LISTED = 200;
+const MAX_LISTED = 200;
 const AHEAD = { Now: 0, 'In a week': 7, 'In 30 days': 30 };
 
 const COLUMNS: Column<ExpiredStudy>[] = [
@@ -47,7 +49,8 @@ function describeSchedule(cron: string): string {
 export function retentionPages({ retention, areas, audit, settings }: Parts) {
   async function dryRun(response: Response, ahead: number): Promise<ExpiredStudy[]> {
     const found: ExpiredStudy[] = [];
-    for await (const study of retention.expired(whenGone(response), ahead)) if (found.push(study) > MOST_LISTED) break;
+    for await (const study of retention.expired(abortOnClose(response), ahead))
+      if (found.push(study) > MAX_LISTED) break;
     return found;
   }
 
@@ -69,20 +72,20 @@ export function retentionPages({ retention, areas, audit, settings }: Parts) {
 
   return Router()
     .get('/retention', async (request, response) => {
-      const ahead = numberOf(request, 'ahead', { least: 0, most: 36_500 }) ?? 0;
+      const ahead = numberOf(request, 'ahead', { min: 0, max: 36_500 }) ?? 0;
       const found = await dryRun(response, ahead);
-      const studies = found.slice(0, MOST_LISTED);
+      const studies = found.slice(0, MAX_LISTED);
       audit.record(actorOf(request), 'query', 'Retention dry run', studies);
       const none = (await areas.list()).some((area) => area.retentionDays)
-        ? empty('check', 'No study is past its time')
+        ? empty('check', 'No study has expired')
         : empty('storage', 'Retention is off', 'Every storage area keeps its studies for ever.');
       const views = tabs(
         Object.entries(AHEAD).map(([label, days]) => [label, link('/retention', { ahead: days }), days === ahead]),
       );
       const more =
-        found.length > MOST_LISTED &&
-        notice('warn', `These are the first ${MOST_LISTED}. "filmroom retention show" lists all.`);
-      const confirm = 'Move every study that is past its time to the trash?';
+        found.length > MAX_LISTED &&
+        notice('warn', `These are the first ${MAX_LISTED}. "filmroom retention show" lists all.`);
+      const confirm = 'Move every expired study to the trash?';
       show(response, {
         title: 'Retention dry run',
         section: '/storage',
@@ -109,8 +112,8 @@ export function retentionPages({ retention, areas, audit, settings }: Parts) {
       const fields = fieldsOf(request, 'retentionDays');
       const set = async () => {
         const { name, retentionDays } = await areas.setRetention(area.name, fields.retentionDays.trim());
-        const news = `Storage area ${name} now keeps studies for ${retentionDays ? plural(retentionDays, 'day') : 'ever'}`;
-        redirect(response, '/retention', recordChange(audit, request, news));
+        const message = `Storage area ${name} now keeps studies for ${retentionDays ? plural(retentionDays, 'day') : 'ever'}`;
+        redirect(response, '/retention', recordChange(audit, request, message));
       };
       await submit(response, set, (errors) => areaPage(area, new Form(fields, errors)));
     });

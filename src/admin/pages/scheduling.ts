@@ -1,3 +1,5 @@
+/** The pages that schedule, edit, cancel and delete worklist items. */
+
 import { Router } from 'express';
 import type { Values } from '../../model/keys.js';
 import type { NodeTable } from '../../nodes/table.js';

@@ -1,10 +1,12 @@
+/** The series page, which shows images, a video or a document. */
+
 import { Router } from 'express';
 import { Failure } from '../../base/errors.js';
 import { STORAGE_CLASSES } from '../../dicom/storage-classes.js';
 import { idOf, numberOf } from '../request.js';
 import { show } from '../respond.js';
-import { subjectOf, type Library, type Member } from '../studies/library.js';
-import type { StudyTrail } from '../studies/trail.js';
+import type { StudyAudit } from '../studies/audit.js';
+import { subjectOf, type StudyQueries, type Member } from '../studies/queries.js';
 import { seriesTiles, seriesTitle, studyLine } from '../studies/views.js';
 import { capitalised, patientName } from '../view/format.js';
 import { html, link, type Content } from '../view/html.js';
@@ -28,7 +30,7 @@ function imageStage(images: Member[], modality?: string): Content {
     >
       <noscript><img src="/instances/${images[0]?.id}/frames/1" alt="The first image" /></noscript>
       <canvas></canvas><output id="position"></output><output id="window"></output>
-      <p id="trouble" role="alert"></p>
+      <p id="viewer-error" role="alert"></p>
     </div>
     <div class="controls">
       <input
@@ -62,7 +64,7 @@ function stageOf({ id, kind, sopClassUid }: Member): Content {
     return empty(
       'document',
       STORAGE_CLASSES.get(sopClassUid) ?? sopClassUid,
-      'This instance holds no image. Its content is among its elements.',
+      'This instance has no image. Open Elements to see its content.',
     );
   const remedy = 'Browsers play H.264 in MP4. Download this one, and open it in a video player.';
   return html`<div class="stage"><video src="/instances/${id}/video" controls playsinline preload="auto"></video></div>
@@ -88,23 +90,23 @@ function entriesOf(members: Member[], current: Member, path: string): Content {
   return links.length > 1 && html`<nav class="members" aria-label="In this series">${links}</nav>`;
 }
 
-export function seriesPages({ library, viewings }: { library: Library; viewings: StudyTrail }) {
+export function seriesPages({ studyQueries, viewAudit }: { studyQueries: StudyQueries; viewAudit: StudyAudit }) {
   return Router().get('/studies/:id/series/:series', async (request, response) => {
-    const study = await library.study(idOf(request));
-    const all = await library.seriesOf(study);
+    const study = await studyQueries.study(idOf(request));
+    const all = await studyQueries.seriesOf(study);
     const series = all.find(({ id }) => id === idOf(request, 'series'));
-    const members = series ? await library.membersOf(series) : [];
-    const wanted = numberOf(request, 'instance', { most: Number.MAX_SAFE_INTEGER });
+    const members = series ? await studyQueries.membersOf(series) : [];
+    const wanted = numberOf(request, 'instance', { max: Number.MAX_SAFE_INTEGER });
     const current = members.find(({ id }) => id === wanted) ?? members[0];
     if (!series || !current) throw new Failure('not-found', 'The study has no such series');
-    viewings.page(request, `Series ${series.values.SeriesInstanceUID}`, subjectOf(study));
+    viewAudit.record(request, `Series ${series.values.SeriesInstanceUID}`, subjectOf(study));
 
     const { id, kind } = current;
     const images = members.filter((member) => member.kind === 'image');
     const stage = kind === 'image' ? imageStage(images, series.values.Modality) : stageOf(current);
     const strip =
       all.length > 1 &&
-      html`<nav class="strip" aria-label="Series">${await seriesTiles(library, study, all, series)}</nav>`;
+      html`<nav class="strip" aria-label="Series">${await seriesTiles(studyQueries, study, all, series)}</nav>`;
     show(response, {
       title: seriesTitle(series),
       tabTitle: 'Series',

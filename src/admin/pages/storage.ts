@@ -1,3 +1,5 @@
+/** The storage page: storage areas, integrity check findings and backups. */
+
 import { Router } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { measureAreas } from '../disks.js';
@@ -32,7 +34,7 @@ export function storagePages(parts: UpkeepParts & { audit: Audit }) {
     ]);
     const fields = html`<div class="fields">
       ${[
-        form.input('name', 'Name', { required: true, hint: 'A node names its area by this.' }),
+        form.input('name', 'Name', { required: true, hint: 'Nodes refer to the area by this name.' }),
         form.input('path', 'Directory', {
           required: true,
           hint: 'A full path on the server.',
@@ -46,7 +48,7 @@ export function storagePages(parts: UpkeepParts & { audit: Audit }) {
       actions: linkButton('/retention', 'Retention dry run'),
       body: [
         measured.map(({ problem }) => problem && notice('bad', problem)),
-        problems && html`<div class="attention">${card('Findings of the file check', [REMEDY, problems])}</div>`,
+        problems && html`<div class="attention">${card('Findings of the integrity check', [REMEDY, problems])}</div>`,
         card(
           '',
           areaTable(measured, [

@@ -1,3 +1,5 @@
+/** The page that searches and lists studies. */
+
 import { Router, type Request } from 'express';
 import { actorOf, isAdmin } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
@@ -7,8 +9,8 @@ import { describeKeys } from '../../model/values.js';
 import type { Match } from '../../storage/index/index.js';
 import { numberOf } from '../request.js';
 import { show } from '../respond.js';
-import { filterFields, filterOf, readingsOf, type Filter } from '../studies/filter.js';
-import { subjectOf, type Library } from '../studies/library.js';
+import { filterFields, filterOf, interpretationsOf, type Filter } from '../studies/filter.js';
+import { subjectOf, type StudyQueries } from '../studies/queries.js';
 import { studyColumns } from '../studies/views.js';
 import { count } from '../view/format.js';
 import { Form, searchForm } from '../view/forms.js';
@@ -17,22 +19,22 @@ import { card, empty, linkButton, notice, pager, table } from '../view/widgets.j
 
 const PER_PAGE = 25;
 
-export function studyListPages({ library, audit }: { library: Library; audit: Audit }) {
-  /** The first reading that finds anything, or else the plain one. */
+export function studyListPages({ studyQueries, audit }: { studyQueries: StudyQueries; audit: Audit }) {
+  /** The first interpretation of the filter that finds anything, or else the likeliest one. */
   async function keysFor(filter: Filter): Promise<Values> {
-    const readings = readingsOf(filter);
-    if (readings.length > 1) {
-      for (const keys of readings) if ((await library.studies(keys, { limit: 1 })).length > 0) return keys;
+    const interpretations = interpretationsOf(filter);
+    if (interpretations.length > 1) {
+      for (const keys of interpretations) if ((await studyQueries.studies(keys, { limit: 1 })).length > 0) return keys;
     }
-    return readings[0] ?? {};
+    return interpretations[0] ?? {};
   }
 
   async function results(request: Request, filter: Filter): Promise<Content> {
     const page = numberOf(request, 'page') ?? 1;
     const offset = (page - 1) * PER_PAGE;
     const keys = await keysFor(filter);
-    // One more than is shown tells whether there is a next page, with no count of all matches.
-    const found = await library.studies(keys, { offset, limit: PER_PAGE + 1 });
+    // Fetching one extra study shows whether there is a next page, without counting all matches.
+    const found = await studyQueries.studies(keys, { offset, limit: PER_PAGE + 1 });
     const studies = found.slice(0, PER_PAGE);
     audit.record(actorOf(request), 'query', `Searched studies for ${describeKeys(keys)}`, studies.map(subjectOf));
     const none =

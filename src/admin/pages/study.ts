@@ -1,27 +1,29 @@
+/** The page of one study. */
+
 import { Router } from 'express';
 import { isAdmin } from '../../accounts/auth.js';
 import { idOf } from '../request.js';
 import { show } from '../respond.js';
-import { subjectOf, type Library } from '../studies/library.js';
-import type { StudyTrail } from '../studies/trail.js';
+import type { StudyAudit } from '../studies/audit.js';
+import { subjectOf, type StudyQueries } from '../studies/queries.js';
 import { modalityBadges, seriesTiles, studyLine } from '../studies/views.js';
 import { count, dicomDate, dicomTime, patientName, personName } from '../view/format.js';
 import { html, link } from '../view/html.js';
 import { card, facts, linkButton } from '../view/widgets.js';
 
 interface Parts {
-  library: Library;
-  viewings: StudyTrail;
+  studyQueries: StudyQueries;
+  viewAudit: StudyAudit;
   settings: { ohifFolder: string | undefined };
 }
 
-export function studyPages({ library, viewings, settings }: Parts) {
+export function studyPages({ studyQueries, viewAudit, settings }: Parts) {
   return Router().get('/studies/:id', async (request, response) => {
-    const study = await library.study(idOf(request));
+    const study = await studyQueries.study(idOf(request));
     const { values } = study;
     const path = `/studies/${study.id}`;
-    const tiles = await seriesTiles(library, study, await library.seriesOf(study));
-    viewings.page(request, 'A study', subjectOf(study));
+    const tiles = await seriesTiles(studyQueries, study, await studyQueries.seriesOf(study));
+    viewAudit.record(request, 'A study', subjectOf(study));
     const about = facts({
       'Patient ID': values.PatientID,
       Born: dicomDate(values.PatientBirthDate),

@@ -1,3 +1,5 @@
+/** The pages that delete a study, list the trash and restore from it. */
+
 import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
@@ -7,8 +9,8 @@ import type { Trash, TrashedStudy } from '../../storage/archive/index.js';
 import { recordChange } from '../record.js';
 import { fieldsOf, idOf, numberOf } from '../request.js';
 import { act, show } from '../respond.js';
-import { subjectOf, type Library } from '../studies/library.js';
-import type { StudyTrail } from '../studies/trail.js';
+import type { StudyAudit } from '../studies/audit.js';
+import { subjectOf, type StudyQueries } from '../studies/queries.js';
 import { trashStudy } from '../studies/trashing.js';
 import { studyColumns } from '../studies/views.js';
 import { ago, dicomDate, patientName } from '../view/format.js';
@@ -17,8 +19,8 @@ import { html, link } from '../view/html.js';
 import { card, empty, linkButton, pager, table, twoLines } from '../view/widgets.js';
 
 interface Parts {
-  library: Library;
-  viewings: StudyTrail;
+  studyQueries: StudyQueries;
+  viewAudit: StudyAudit;
   trash: Trash;
   audit: Audit;
   settings: { trashDays: number };
@@ -31,17 +33,17 @@ const restoreButton = ({ studyUid, patientId }: TrashedStudy) =>
   action('/trash/restore', 'Restore', { fields: { study: new URLSearchParams({ studyUid, patientId }).toString() } });
 
 export function trashPages(parts: Parts) {
-  const { library, viewings, trash, audit, settings } = parts;
-  const fate =
+  const { studyQueries, viewAudit, trash, audit, settings } = parts;
+  const restoreNote =
     settings.trashDays > 0
-      ? `A deleted study can be restored for ${plural(settings.trashDays, 'day')}, and is then removed for good.`
-      : 'A deleted study is removed for good at the next clean-up.';
+      ? `A deleted study can be restored for ${plural(settings.trashDays, 'day')}, and is then removed permanently.`
+      : 'A deleted study is removed permanently at the next clean-up.';
 
   return Router()
     .get('/studies/:id/delete', async (request, response) => {
-      const study = await library.study(idOf(request));
+      const study = await studyQueries.study(idOf(request));
       const path = `/studies/${study.id}`;
-      viewings.part(request, 'A study', subjectOf(study));
+      viewAudit.recordOnce(request, 'A study', subjectOf(study));
       const buttons = [
         action(`${path}/delete`, 'Move to the trash', { style: 'danger solid' }),
         linkButton(path, 'Keep it'),
@@ -50,7 +52,7 @@ export function trashPages(parts: Parts) {
         title: 'Delete this study?',
         section: '/studies',
         back: [path, 'Study'],
-        lead: `Devices and viewers will no longer find it. ${fate}`,
+        lead: `Devices and viewers will no longer find it. ${restoreNote}`,
         body: card('', [table([study], studyColumns()), html`<div class="padded buttons">${buttons}</div>`]),
       });
     })
@@ -82,7 +84,7 @@ export function trashPages(parts: Parts) {
         title: 'Trash',
         section: '/studies',
         back: ['/studies', 'Studies'],
-        lead: fate,
+        lead: restoreNote,
         body: card('', [list, pager(links)]),
       });
     })
@@ -93,12 +95,12 @@ export function trashPages(parts: Parts) {
           study.get(name)?.replaceAll('\0', ''),
         );
         const { restored, unreadable } = await trash.restore(studyUid, patientId);
-        const news = recordChange(audit, request, `Restored ${plural(restored, 'file')} from the trash`, [
+        const message = recordChange(audit, request, `Restored ${plural(restored, 'file')} from the trash`, [
           { studyUid, patientId },
         ]);
         if (unreadable > 0)
-          throw new Failure('damaged', `${news}. ${plural(unreadable, 'file')} could not be read, and stayed there`);
-        return news;
+          throw new Failure('damaged', `${message}. ${plural(unreadable, 'file')} could not be read, and stayed there`);
+        return message;
       }),
     );
 }

@@ -1,3 +1,5 @@
+/** The upload page. assets/upload.js sends the files. */
+
 import { Router } from 'express';
 import { show } from '../respond.js';
 import { html } from '../view/html.js';
@@ -9,7 +11,7 @@ const UPLOADER = html`<noscript
   >
   <div class="drop empty" id="drop">
     ${icon('upload')}<strong>Drop DICOM files or folders here</strong>
-    <p>Their names and extensions do not matter. An upload never replaces an instance that is held.</p>
+    <p>Their names and extensions do not matter. An upload never replaces a stored instance.</p>
     <div class="buttons">
       <button class="primary" id="choose-files">Choose files</button><button id="choose-folder">Choose a folder</button>
     </div>

@@ -1,3 +1,5 @@
+/** The page that compares the versions of an instance and makes one current. */
+
 import { Router, type Request } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
@@ -9,9 +11,9 @@ import { readImageDataset, renderFrame } from '../../transcode/index.js';
 import { recordChange } from '../record.js';
 import { idOf, smallIdOf } from '../request.js';
 import { act, show } from '../respond.js';
+import type { StudyAudit } from '../studies/audit.js';
 import { differenceTable } from '../studies/elements.js';
 import { THUMBNAIL } from '../studies/renditions.js';
-import type { StudyTrail } from '../studies/trail.js';
 import { timestamp } from '../view/format.js';
 import { action } from '../view/forms.js';
 import { html } from '../view/html.js';
@@ -23,22 +25,22 @@ interface Parts {
   conflicts: Conflicts;
   versions: VersionStore;
   reader: InstanceReader;
-  viewings: StudyTrail;
+  viewAudit: StudyAudit;
   audit: Audit;
 }
 
 /** The current version and the latest others: as many as fit side by side. */
-const MOST_COMPARED = 4;
+const MAX_COMPARED = 4;
 
 export const choiceOfVersion = ({ versionId }: Version) =>
   versionId ? action(`/versions/${versionId}/promote`, 'Make current') : badge('current', 'good');
 
-export function versionPages({ conflicts, versions: store, reader, viewings, audit }: Parts) {
+export function versionPages({ conflicts, versions: store, reader, viewAudit, audit }: Parts) {
   async function versionsOf(request: Request): Promise<Version[]> {
     const [conflict] = await conflicts.list({ id: smallIdOf(request) });
     const [current, ...others] = conflict?.kind === 'instance' ? await store.of(conflict.subject) : [];
     if (!current) throw new Failure('not-found', 'That conflict has no versions to compare');
-    return [current, ...others.slice(1 - MOST_COMPARED)];
+    return [current, ...others.slice(1 - MAX_COMPARED)];
   }
 
   return Router()
@@ -72,7 +74,7 @@ export function versionPages({ conflicts, versions: store, reader, viewings, aud
     .get('/conflicts/:id/versions/:version', async (request, response) => {
       const version = (await versionsOf(request))[idOf(request, 'version') - 1];
       if (!version) throw new Failure('not-found', 'There is no such version');
-      viewings.part(request, 'Images', version);
+      viewAudit.recordOnce(request, 'Images', version);
       const { bytes } = await reader.use(version, 'pixels', async (file) =>
         renderFrame(file, await readImageDataset(file), 0, THUMBNAIL),
       );

@@ -1,3 +1,5 @@
+/** The pages that list worklist items and performed procedure steps. */
+
 import { Router } from 'express';
 import { actorOf, isAdmin } from '../../accounts/auth.js';
 import { plural } from '../../base/text.js';
@@ -71,7 +73,11 @@ export function worklistPages(parts: WorklistParts) {
       const steps = found.slice(0, PER_PAGE);
       const subjects = steps.map(({ values, studyUids }) => ({ patientId: values.PatientID, studyUid: studyUids[0] }));
       parts.audit.record(actorOf(request), 'query', 'Listed the performed steps', subjects);
-      const none = empty('worklist', 'No reports yet', 'A device with MPPS says here when it starts and ends an exam.');
+      const none = empty(
+        'worklist',
+        'No reports yet',
+        'A device with MPPS reports here when it starts and ends an exam.',
+      );
       const older = found.length > PER_PAGE && link('/worklist/performed', { before: steps.at(-1)?.id });
       show(response, worklistPage('performed', isAdmin(request), [stepTable(steps, none), pager({ Older: older })]));
     });

@@ -1,3 +1,5 @@
+/** The study search form, and its conversion to DICOM matching keys. */
+
 import type { Request } from 'express';
 import { Failure } from '../../base/errors.js';
 import type { Values } from '../../model/keys.js';
@@ -13,7 +15,7 @@ export function filterOf(request: Request) {
 
 export type Filter = ReturnType<typeof filterOf>;
 
-/** Days as a date field gives them, or as DICOM writes them, to a range that either end may leave open. */
+/** Converts two dates, as YYYY-MM-DD or YYYYMMDD, to a DICOM range. Either may be empty. */
 export function dateRange(days: { from: string; to: string }): string {
   const [from, to] = (['from', 'to'] as const).map((end) => {
     if (!/^(\d{4}-\d\d-\d\d|\d{8})?$/.test(days[end]))
@@ -24,7 +26,7 @@ export function dateRange(days: { from: string; to: string }): string {
   return from === to ? (from ?? '') : `${from}-${to}`;
 }
 
-/** The filter as it stands, for DICOM's own matching. */
+/** The filter as typed, with no wildcards added, for standard DICOM matching. */
 export function keysOf(filter: Filter): Values {
   return {
     PatientName: filter.patientName,
@@ -45,8 +47,8 @@ const startingWith = (typed: string) => typed && typed.replace(/\**$/, '*');
 /** People type "doe jane" or "Doe, J" for DOE^JANE. */
 export const namePattern = (typed: string) => startingWith(typed.replace(/[\s,]+/g, '*'));
 
-/** What a person may have meant, likeliest first. The last ones have to read every name. */
-export function readingsOf(filter: Filter): Values[] {
+/** What the user may have meant, likeliest first. The last ones are slow, since they scan every name. */
+export function interpretationsOf(filter: Filter): Values[] {
   const typed = {
     ...keysOf(filter),
     PatientName: namePattern(filter.patientName),

@@ -1,4 +1,6 @@
+/** The size and quality of the images that the web interface renders. */
+
 export const THUMBNAIL = { mediaType: 'image/jpeg', viewport: { width: 320, height: 320 }, quality: 85 } as const;
 
-/** For a quick look, in which a drag of the window renders many times a second. */
+/** For the preview viewer, where dragging the window renders many frames a second. */
 export const FRAME = { mediaType: 'image/jpeg', viewport: { width: 2048, height: 2048 }, quality: 95 } as const;

@@ -1,20 +1,22 @@
+/** Moves a study to the trash, for both the page and the API. */
+
 import type { Request } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { plural } from '../../base/text.js';
 import type { Trash } from '../../storage/archive/index.js';
-import { subjectOf, type Library } from './library.js';
+import { subjectOf, type StudyQueries } from './queries.js';
 
-/** Moves a study to the trash, and says so. */
+/** Returns the message to show. */
 export async function trashStudy(
-  { library, trash, audit }: { library: Library; trash: Trash; audit: Audit },
+  { studyQueries, trash, audit }: { studyQueries: StudyQueries; trash: Trash; audit: Audit },
   request: Request,
   id: number,
 ): Promise<string> {
-  const study = await library.study(id);
+  const study = await studyQueries.study(id);
   const ids = [];
-  for await (const instance of library.instancesOf(study)) ids.push(instance.id);
-  const news = `Moved a study of ${plural(await trash.add(ids), 'instance')} to the trash`;
-  audit.record(actorOf(request), 'delete', news, [subjectOf(study)]);
-  return news;
+  for await (const instance of studyQueries.instancesOf(study)) ids.push(instance.id);
+  const message = `Moved a study of ${plural(await trash.add(ids), 'instance')} to the trash`;
+  audit.record(actorOf(request), 'delete', message, [subjectOf(study)]);
+  return message;
 }

@@ -1,3 +1,5 @@
+/** Table columns, titles and thumbnails for studies and series. */
+
 import { plural } from '../../base/text.js';
 import type { Values } from '../../model/keys.js';
 import type { Match } from '../../storage/index/index.js';
@@ -5,7 +7,7 @@ import { count, dicomDate, dicomTime, patientName } from '../view/format.js';
 import { html, type Content, type Html } from '../view/html.js';
 import { icon } from '../view/icons.js';
 import { badge, twoLines, type Column } from '../view/widgets.js';
-import type { Library, Member } from './library.js';
+import type { StudyQueries, Member } from './queries.js';
 
 export const modalityBadges = (list = '') => list && list.split('\\').map((modality) => badge(modality));
 
@@ -42,12 +44,12 @@ export function seriesTitle({ values }: Match): string {
   return values.SeriesDescription || `Series ${values.SeriesNumber}`.trim();
 }
 
-function thumbnail(cover: Member | undefined): Content {
-  if (cover?.kind === 'image') return html`<img src="/instances/${cover.id}/thumbnail" alt="" loading="lazy" />`;
-  if (cover?.kind !== 'video') return icon('document');
+function thumbnail(preview: Member | undefined): Content {
+  if (preview?.kind === 'image') return html`<img src="/instances/${preview.id}/thumbnail" alt="" loading="lazy" />`;
+  if (preview?.kind !== 'video') return icon('document');
   // The browser fetches just enough to show a frame; we have no video decoder of our own.
   return html`<video
-      src="/instances/${cover.id}/video#t=0.1"
+      src="/instances/${preview.id}/video#t=0.1"
       preload="metadata"
       muted
       playsinline
@@ -57,12 +59,20 @@ function thumbnail(cover: Member | undefined): Content {
     >${icon('play')}`;
 }
 
-export async function seriesTiles(library: Library, study: Match, all: Match[], current?: Match): Promise<Html[]> {
+export async function seriesTiles(
+  studyQueries: StudyQueries,
+  study: Match,
+  all: Match[],
+  current?: Match,
+): Promise<Html[]> {
   const tiles = [];
   for (const series of all) {
     const { Modality, NumberOfSeriesRelatedInstances: instances } = series.values;
-    const cover = await library.coverOf(series);
-    const about = [Modality, plural(Number(instances), !cover || cover.kind === 'other' ? 'instance' : cover.kind)]
+    const preview = await studyQueries.previewOf(series);
+    const about = [
+      Modality,
+      plural(Number(instances), !preview || preview.kind === 'other' ? 'instance' : preview.kind),
+    ]
       .filter(Boolean)
       .join(' · ');
     tiles.push(
@@ -70,7 +80,8 @@ export async function seriesTiles(library: Library, study: Match, all: Match[], 
         class="tile"
         href="/studies/${study.id}/series/${series.id}"
         aria-current="${series === current ? 'page' : 'false'}"
-        ><span class="thumb">${thumbnail(cover)}</span><strong>${seriesTitle(series)}</strong><small>${about}</small></a
+        ><span class="thumb">${thumbnail(preview)}</span><strong>${seriesTitle(series)}</strong
+        ><small>${about}</small></a
       >`,
     );
   }

@@ -1,3 +1,5 @@
+/** The table of storage areas, and their disk use. */
+
 import { MiB } from '../../base/limits.js';
 import { formatBytes, plural } from '../../base/text.js';
 import type { MeasuredArea } from '../disks.js';
@@ -5,7 +7,10 @@ import { html, type Content } from './html.js';
 import { badge, table, twoLines, type Column } from './widgets.js';
 
 /** `full` refuses stores; `low` is a warning ahead of that. */
-export function roomOf({ space }: MeasuredArea, minFreeMegabytes: number): 'unreachable' | 'full' | 'low' | 'ample' {
+export function spaceLevelOf(
+  { space }: MeasuredArea,
+  minFreeMegabytes: number,
+): 'unreachable' | 'full' | 'low' | 'ample' {
   if (!space) return 'unreachable';
   if (space.freeBytes <= minFreeMegabytes * MiB) return 'full';
   return space.freeBytes < Math.max(space.totalBytes * 0.05, 4 * minFreeMegabytes * MiB) ? 'low' : 'ample';

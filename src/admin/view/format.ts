@@ -1,3 +1,5 @@
+/** Formats names, dates, numbers and durations for display. */
+
 import { html, type Content } from './html.js';
 
 export const NONE = html`<span class="muted">–</span>`;
@@ -14,7 +16,7 @@ export function personName(value = ''): string {
 
 export const patientName = (value?: string) => personName(value) || 'No name';
 
-/** What is not a date or a time is shown as it came. */
+/** A value that is not a date or a time is shown unchanged. */
 export const dicomDate = (value = '') => value.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3');
 export const dicomTime = (value = '') => value.replace(/^(\d\d)(\d\d)(\d\d(\.\d*)?)?$/, '$1:$2');
 

@@ -1,3 +1,5 @@
+/** Forms, their fields, and buttons that post. */
+
 import { html, type Content, type Html } from './html.js';
 import { linkButton } from './widgets.js';
 
@@ -14,7 +16,7 @@ interface FieldOptions {
 
 export type Choice = string | [value: string, label: string];
 
-/** The fields of one form, with what was typed and, beside each, what is wrong with it. */
+/** The fields of one form, with the values that were typed and their errors. */
 export class Form {
   constructor(
     private readonly values: object = {},
@@ -58,8 +60,8 @@ export class Form {
 
   /** With `value`, one of several boxes that fill a list. */
   checkbox(name: string, label: string, hint?: string, value?: string): Html {
-    const held = this.value(name);
-    const checked = value ? Array.isArray(held) && held.includes(value) : held === true;
+    const current = this.value(name);
+    const checked = value ? Array.isArray(current) && current.includes(value) : current === true;
     return html`<label class="check"
       ><input type="checkbox" name="${name}" value="${value ?? 'on'}" ${checked && 'checked'} /><span
         >${label}${hint && html`<small>${hint}</small>`}${!value && this.error(name, label)}</span

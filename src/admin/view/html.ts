@@ -1,3 +1,5 @@
+/** HTML templates that escape every value. */
+
 /** Markup that is safe as it stands. Only `html` makes it, so any other value is text. */
 class Html {
   constructor(readonly markup: string) {}
@@ -7,7 +9,7 @@ export type { Html };
 export type Content = Html | string | number | false | null | undefined | readonly Content[];
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
-/** With NUL and the controls that would turn the text around them backwards. */
+/** Includes NUL and the bidirectional controls, which would reverse the text around them. */
 const UNSAFE = /[&<>"'\0\u202a-\u202e\u2066-\u2069]/g;
 
 function markupOf(content: Content): string {
@@ -33,7 +35,7 @@ export function finish(page: Html, prefix: string, csrfToken = ''): string {
     .replace(/<form\s[^>]*method="post"[^>]*>/g, (tag) => tag + token);
 }
 
-/** A path with those of the parameters that have a value. */
+/** A path with a query string. Empty parameters are left out. */
 export function link(path: string, parameters: Record<string, string | number | undefined>): string {
   const given = Object.entries(parameters).filter(([, value]) => value !== undefined && value !== '');
   const query = new URLSearchParams(given.map(([name, value]): [string, string] => [name, String(value)])).toString();

@@ -1,6 +1,8 @@
+/** The SVG icons of the web interface. */
+
 import { html, type Html } from './html.js';
 
-/** Strokes on a grid of 24. */
+/** Stroke paths on a 24 by 24 grid. */
 const PATHS = {
   overview: 'M4 4h7v9H4zM15 4h5v5h-5zM15 13h5v7h-5zM4 17h7v3H4z',
   studies: 'M4 7h13v13H4zM8 4h12v12M4 17l4-4 3 3 2-2 4 4',

@@ -1,3 +1,5 @@
+/** The table of jobs, with their progress and buttons. */
+
 import { plural } from '../../base/text.js';
 import type { JobState, JobSummary } from '../../jobs/queue.js';
 import { ago, span } from './format.js';
@@ -7,7 +9,7 @@ import { badge, table, twoLines, type Tone } from './widgets.js';
 
 const TONES: Record<JobState, Tone> = { waiting: 'warn', running: 'info', done: 'good', failed: 'bad' };
 
-/** The link beside it leads to the study, and the API has the whole UID. */
+/** Shortens long UIDs. The link beside the summary leads to the study, and the API has the whole UID. */
 const shortened = (summary: string) => summary.replace(/[\d.]{16,}([\d.]{8})/g, '…$1');
 
 export function progressOf({ state, progress, done, total, error, attempts, dueAt }: JobSummary): Content {

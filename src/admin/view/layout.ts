@@ -1,3 +1,5 @@
+/** The layout around every page: the document head, the menu and the heading. */
+
 import type { Account } from '../../accounts/accounts.js';
 import { VERSION } from '../../base/version.js';
 import { action } from './forms.js';
@@ -14,7 +16,7 @@ export interface Page {
   body: Content;
   /** A module in assets/. */
   script?: string;
-  /** For the browser's tab and history, where the title names a patient. */
+  /** Replaces a title that names a patient, in the browser's tab and history. */
   tabTitle?: string;
 }
 
@@ -104,7 +106,7 @@ export function layout(page: Page, { account, prefix, csrfToken, notice }: Frame
         ${['base', 'layout', 'parts', 'viewer'].map((name) => html`<link rel="stylesheet" href="/assets/${name}.css?${VERSION}" />`)}
         ${scripts}
       </head>
-      <body class="${account ? 'shell' : 'door'}" data-prefix="${prefix}" data-csrf="${csrfToken}">
+      <body class="${account ? 'shell' : 'login'}" data-prefix="${prefix}" data-csrf="${csrfToken}">
         ${
           account
             ? shell(page, account, notice)

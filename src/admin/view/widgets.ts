@@ -1,3 +1,5 @@
+/** Small parts of pages: badges, cards, tables, tabs and pagers. */
+
 import { NONE } from './format.js';
 import { html, type Content, type Html } from './html.js';
 import { icon, type Icon } from './icons.js';
@@ -7,7 +9,7 @@ export type Tone = 'good' | 'warn' | 'bad' | 'info' | 'plain';
 export const badge = (text: Content, tone: Tone = 'plain') => html`<span class="badge ${tone}">${text}</span>`;
 export const code = (text: Content) => html`<code>${text}</code>`;
 
-/** A cell with a quieter second line. */
+/** A cell with a smaller, muted second line. */
 export const twoLines = (first: Content, second: Content) => html`${first}${second && html`<small>${second}</small>`}`;
 
 export function notice(tone: Tone, text: Content): Html {
@@ -34,14 +36,18 @@ export function linkButton(href: string, label: string, style = '', symbol?: Ico
   return html`<a class="button ${style}" href="${href}">${symbol && icon(symbol)}${label}</a>`;
 }
 
-/** A heading, what a row shows under it, and a class: number, tight, long, actions, and for tablets wide (hidden) or stacked. */
+/**
+ * A heading, the cell for a row, and CSS classes: number, tight, long, actions, wide (hidden on tablets) or stacked
+ * (buttons one above the other on tablets).
+ */
 export type Column<T> = [heading: string, cell: (row: T) => Content, style?: string];
 
 export function table<T>(rows: readonly T[], columns: (Column<T> | false)[], whenEmpty?: Content): Content {
   if (rows.length === 0) return whenEmpty;
   const shown = columns.filter((column) => column !== false);
   const headings = shown.map(
-    ([heading, , style]) => html`<th class="${style}">${heading || html`<span class="unseen">Actions</span>`}</th>`,
+    ([heading, , style]) =>
+      html`<th class="${style}">${heading || html`<span class="visually-hidden">Actions</span>`}</th>`,
   );
   const cells = (row: T) =>
     shown.map(([heading, cell, style]) => html`<td class="${style}">${cell(row) || (heading && NONE)}</td>`);
@@ -85,7 +91,7 @@ export function tabs(items: [label: Content, href: string, current: boolean][]):
   return html`<nav class="tabs" aria-label="Views">${links}</nav>`;
 }
 
-/** Links by label, to those pages that exist. */
+/** Links by label. One without an address is left out. */
 export function pager(links: Record<string, string | false | undefined>, where?: string): Content {
   const buttons = Object.entries(links).flatMap(([label, href]) => (href ? [linkButton(href, label, 'small')] : []));
   return buttons.length > 0 && html`<nav class="pager" aria-label="Pages"><span>${where}</span>${buttons}</nav>`;

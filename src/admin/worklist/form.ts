@@ -1,3 +1,5 @@
+/** The form for a worklist item, and the conversion of its values to and from DICOM. */
+
 import type { Request } from 'express';
 import type { Values } from '../../model/keys.js';
 import { START_DATE, START_TIME } from '../../worklist/item.js';
@@ -28,7 +30,10 @@ const KEYWORDS = [
 
 export const postedValues = (request: Request): Values => fieldsOf(request, ...KEYWORDS);
 
-/** The pages show a name as "Doe, Jane", so people type it so. A device would take all of that for the family name. */
+/**
+ * Converts "Doe, Jane", as the pages show it and people type it, to Doe^Jane. A device would otherwise read it all as
+ * the family name.
+ */
 export function withDicomNames(values: Values): Values {
   const dicomName = (typed = '') => typed.replace(/^([^^=,]+?) *, *([^^=,]+)$/, '$1^$2');
   return Object.fromEntries(

@@ -1,3 +1,5 @@
+/** Worklist access for the pages and the API, which audits each read and each change. */
+
 import type { Request } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit, Subject } from '../../audit/audit.js';
@@ -22,7 +24,6 @@ export function itemFilterOf(request: Request) {
   return { ...queryOf(request, 'text', 'from', 'to', 'modality', 'station'), state };
 }
 
-/** The worklist as the pages and the API share it: each look and each change is audited. */
 export function auditedItems({ worklist, audit }: WorklistParts) {
   return {
     async list(

@@ -1,3 +1,5 @@
+/** The tables of worklist items and performed procedure steps. */
+
 import { START_DATE, START_TIME, type ItemState, type WorklistItem } from '../../worklist/item.js';
 import type { PerformedStep } from '../../worklist/performed.js';
 import { modalityBadges } from '../studies/views.js';

@@ -34,8 +34,8 @@ import { worklistPages } from '../../admin/pages/worklist.js';
 import { showProblem } from '../../admin/respond.js';
 import { retrieveHandler } from '../../admin/retrieve-job.js';
 import { adminRouter, type AdminRoutes } from '../../admin/router.js';
-import { Library } from '../../admin/studies/library.js';
-import { StudyTrail } from '../../admin/studies/trail.js';
+import { StudyAudit } from '../../admin/studies/audit.js';
+import { StudyQueries } from '../../admin/studies/queries.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { SupervisorChannel } from '../../scp/child.js';
 import type { ServerStatus } from '../../scp/protocol.js';
@@ -59,9 +59,9 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     status,
     findings: new Findings(archive.db),
     maintenance: new MaintenanceState(archive.db),
-    library: new Library(archive.index),
+    studyQueries: new StudyQueries(archive.index),
     retention: new Retention(archive),
-    viewings: new StudyTrail(archive.audit, 'view'),
+    viewAudit: new StudyAudit(archive.audit, 'view'),
     worklist: new Worklist(archive.db),
   };
   const wire = <T>(...modules: ((given: typeof parts) => T)[]) => modules.map((module) => module(parts));

@@ -1,13 +1,14 @@
+/** Audits access to a study once, and not for each of its hundreds of frame or file requests. */
+
 import type { Request } from 'express';
 import { LRUCache } from 'lru-cache';
 import { actorOf } from '../../accounts/auth.js';
 import type { Action, Audit, Subject } from '../../audit/audit.js';
 
-const SAME_SITTING_MS = 5 * 60_000;
+const AUDIT_INTERVAL_MS = 5 * 60_000;
 
-/** Audits work on a study once, and not for each of the hundreds of frames or files that it takes a request for. */
-export class StudyTrail {
-  private readonly recent = new LRUCache<string, true>({ max: 5000, ttl: SAME_SITTING_MS });
+export class StudyAudit {
+  private readonly recent = new LRUCache<string, true>({ max: 5000, ttl: AUDIT_INTERVAL_MS });
 
   constructor(
     private readonly audit: Audit,
@@ -15,14 +16,14 @@ export class StudyTrail {
   ) {}
 
   /** Always recorded. */
-  page(request: Request, what: string, subject: Subject): void {
+  record(request: Request, what: string, subject: Subject): void {
     this.recent.set(keyOf(request, subject), true);
     this.audit.record(actorOf(request), this.action, what, [subject]);
   }
 
-  /** Recorded unless the same person has just been recorded with the same study. */
-  part(request: Request, what: string, subject: Subject): void {
-    if (!this.recent.has(keyOf(request, subject))) this.page(request, what, subject);
+  /** Skipped if the same user was recently recorded for the same study. */
+  recordOnce(request: Request, what: string, subject: Subject): void {
+    if (!this.recent.has(keyOf(request, subject))) this.record(request, what, subject);
   }
 }
 

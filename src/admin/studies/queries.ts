@@ -1,3 +1,5 @@
+/** The index queries behind the study pages and the studies API. */
+
 import type { Subject } from '../../audit/audit.js';
 import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
@@ -5,23 +7,23 @@ import { isVideo } from '../../dicom/syntaxes.js';
 import type { Level, Values } from '../../model/keys.js';
 import type { IndexReader, Match, Paging, Query, StoredInstance } from '../../storage/index/index.js';
 
-// Rows are addressed by ID and not by UID, since two of them may bear the same UID.
+// Rows are addressed by ID and not by UID, since two of them may have the same UID.
 
-const asking = (...keywords: string[]): Values => Object.fromEntries(keywords.map((keyword) => [keyword, '']));
+const returnKeys = (...keywords: string[]): Values => Object.fromEntries(keywords.map((keyword) => [keyword, '']));
 
-const STUDY_KEYS = asking(
+const STUDY_KEYS = returnKeys(
   ...['PatientName', 'PatientID', 'PatientBirthDate', 'PatientSex', 'StudyInstanceUID', 'StudyDate', 'StudyTime'],
   ...['AccessionNumber', 'StudyDescription', 'ReferringPhysicianName', 'ModalitiesInStudy'],
   ...['NumberOfStudyRelatedSeries', 'NumberOfStudyRelatedInstances'],
 );
-const SERIES_KEYS = asking(
+const SERIES_KEYS = returnKeys(
   'SeriesInstanceUID',
   'SeriesNumber',
   'SeriesDescription',
   'Modality',
   'NumberOfSeriesRelatedInstances',
 );
-const IMAGE_KEYS = asking('InstanceNumber', 'NumberOfFrames', 'Rows');
+const IMAGE_KEYS = returnKeys('InstanceNumber', 'NumberOfFrames', 'Rows');
 
 export const ENCAPSULATED_PDF = '1.2.840.10008.5.1.4.1.1.104.1';
 
@@ -53,8 +55,7 @@ function memberOf({ id, syntax, sopClassUid }: StoredInstance, { Rows, NumberOfF
   return { id, kind, sopClassUid, frames: Math.max(1, parseInt(NumberOfFrames) || 1) };
 }
 
-/** The archive as the admin browses it. */
-export class Library {
+export class StudyQueries {
   constructor(private readonly index: IndexReader) {}
 
   studies(keys: Values, paging: Paging): Promise<Match[]> {
@@ -83,7 +84,7 @@ export class Library {
     return instance;
   }
 
-  /** In the order of their numbers. */
+  /** Sorted by Instance Number. */
   async membersOf(series: Match, paging?: Paging): Promise<Member[]> {
     const under = { level: 'SERIES', id: series.id } as const;
     const matches = await this.below('IMAGE', IMAGE_KEYS, under, paging);
@@ -94,8 +95,8 @@ export class Library {
     });
   }
 
-  /** The instance that stands for a series: its middle one says more than its first. */
-  async coverOf(series: Match): Promise<Member | undefined> {
+  /** The instance for a series' thumbnail: the middle one, which usually shows more than the first. */
+  async previewOf(series: Match): Promise<Member | undefined> {
     const offset = Math.floor(Math.max(0, Number(series.values.NumberOfSeriesRelatedInstances) - 1) / 2);
     return (await this.membersOf(series, { offset, limit: 1 }))[0];
   }
