@@ -145,7 +145,7 @@ export class JobQueue {
   }
 
   /** Makes every waiting job due now, so that none waits for its back-off after a restart. */
-  async hurry(): Promise<void> {
+  async makeWaitingDue(): Promise<void> {
     await this.db.write((trx) => trx('jobs').where('state', 'waiting').update({ due_at: Date.now() }));
   }
 

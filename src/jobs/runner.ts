@@ -62,11 +62,11 @@ export class JobRunner {
 
   private async poll(): Promise<void> {
     const { signal } = this.stopping;
-    let [hurried, failing] = [false, false];
+    let [isStarted, failing] = [false, false];
     while (!signal.aborted) {
       try {
-        if (!hurried) await this.queue.hurry();
-        hurried = true;
+        if (!isStarted) await this.queue.makeWaitingDue();
+        isStarted = true;
         await this.startDueBatches();
         failing = false;
       } catch (error) {

@@ -13,6 +13,8 @@ export interface Rejection {
   calledTitle: string;
   host: string;
   cause: RejectionCause;
+  /** For `no-context`: it asked for something that its node has no right to. */
+  lacksRight?: boolean;
   reason: string;
   remedy: string;
   /** The rights that the proposed contexts need, for the form that allows the caller. */
@@ -44,6 +46,7 @@ export class Rejections {
     this.unwritten.set(key, count);
     const latest = {
       cause: rejection.cause,
+      lacks_right: Number(rejection.lacksRight ?? false),
       reason: printable(rejection.reason),
       remedy: printable(rejection.remedy),
       wanted_rights: rejection.wantedRights.join(','),
@@ -68,6 +71,7 @@ export class Rejections {
       calledTitle: String(row.called_title),
       host: String(row.host),
       cause: row.cause as RejectionCause,
+      lacksRight: row.lacks_right === 1,
       reason: String(row.reason),
       remedy: String(row.remedy),
       wantedRights: String(row.wanted_rights).split(',').filter(Boolean) as Right[],

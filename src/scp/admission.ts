@@ -11,6 +11,7 @@ import { negotiateContexts, rightsWanted } from './contexts.js';
 export interface Refused {
   code: RejectCode;
   cause: RejectionCause;
+  lacksRight?: boolean;
   reason: string;
   remedy: string;
 }
@@ -91,6 +92,7 @@ export async function admit(
     const reason = `It lacks the right to ${lacking.join(' and ').replace('worklist', 'use the worklist')}`;
     return {
       ...refused,
+      lacksRight: true,
       reason,
       remedy: `Allow it in the web interface, or run: ${add([...node.rights, ...lacking])}`,
     };

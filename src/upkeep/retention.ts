@@ -7,7 +7,7 @@ import { DAY_MS } from '../base/time.js';
 import type { Watch } from '../base/watch.js';
 import type { Database, Reader } from '../db/database.js';
 import { hasOpenJob } from '../jobs/queue.js';
-import { indexTrouble, type ArchiveClock, type Areas, type Trash } from '../storage/archive/index.js';
+import { indexProblem, type ArchiveClock, type Areas, type Trash } from '../storage/archive/index.js';
 import type { FileStore } from '../storage/files/index.js';
 import { Expiry } from '../storage/index/index.js';
 
@@ -87,7 +87,7 @@ export class Retention {
     for await (const study of this.expired(signal)) {
       if (!study.spared) {
         // The index may lack just the instances that arrived last.
-        const trouble = await indexTrouble(this.parts);
+        const trouble = await indexProblem(this.parts);
         if (trouble) throw new Failure('conflict', trouble);
         const now = await clock.nowForExpiry();
         // An instance, a job or a conflict may have come since.

@@ -21,7 +21,7 @@ describe("the archive's clock", () => {
     setClock(-9000);
     const images = await storeAll(parts, makeSeries(1));
     parts.audit.record(ACTOR, 'store', 'Under a wrong clock');
-    expect(await parts.clock.trouble()).to.match(/New images get the later time/);
+    expect(await parts.clock.problem()).to.match(/New images get the later time/);
     setClock(0);
     expect([await new Retention(parts).run(ACTOR), await heldUids(parts)]).to.eql([[], uidsOf(images)]);
     await parts.db.flush();
@@ -45,7 +45,7 @@ describe("the archive's clock", () => {
       setClock(100 + day);
       uptime = day * DAY_MS;
       await clock.tick();
-      believed.push((await clock.trouble()) === undefined);
+      believed.push((await clock.problem()) === undefined);
     }
     expect(believed).to.eql([false, false, true]);
   });

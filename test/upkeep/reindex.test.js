@@ -2,7 +2,7 @@ import { cpSync, renameSync, rmSync, statSync, symlinkSync, truncateSync, writeF
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { announceServer } from '../../dist/jobs/presence.js';
-import { indexTrouble } from '../../dist/storage/archive/inspection.js';
+import { indexProblem } from '../../dist/storage/archive/inspection.js';
 import { MARKER_FILE } from '../../dist/storage/files/marker.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
 import { reindex } from '../../dist/upkeep/reindex.js';
@@ -89,14 +89,14 @@ describe('reindex', () => {
     expect([await kept(parts), await parts.trash.studies()]).to.eql(before);
 
     const bare = await withoutDatabase(parts);
-    expect(await indexTrouble(bare)).to.match(/older than the index/);
+    expect(await indexProblem(bare)).to.match(/older than the index/);
     expect((await failureOf(backup(bare, scratchFolder()))).message).to.match(/filmroom reindex/);
     expect(await reported(bare)).to.eql([]);
     expect(await contents(bare)).to.eql({
       ...live,
       conflicts: live.conflicts.filter((each) => !each.includes(deleted[2].sop)),
     });
-    expect(await indexTrouble(bare)).to.equal(undefined);
+    expect(await indexProblem(bare)).to.equal(undefined);
   });
 
   it('applies a changed character set, also on the shelf, and keeps it once the node is gone', async () => {
@@ -201,11 +201,11 @@ describe('reindex', () => {
       return failureOf(reindex(parts, { signal: stop.signal, onProgress: (step) => step === when && stop.abort() }));
     };
     await stopAt('Reading');
-    expect([await contents(parts), await indexTrouble(parts)]).to.eql([live, undefined]);
+    expect([await contents(parts), await indexProblem(parts)]).to.eql([live, undefined]);
     await stopAt('Indexing');
-    expect(await indexTrouble(parts)).to.match(/not finished/);
+    expect(await indexProblem(parts)).to.match(/not finished/);
     await reindex(parts);
-    expect([await contents(parts), await indexTrouble(parts)]).to.eql([live, undefined]);
+    expect([await contents(parts), await indexProblem(parts)]).to.eql([live, undefined]);
   });
 
   it('refuses while a server runs', async () => {

@@ -34,7 +34,7 @@ export async function rejectedCallers({
   const callers = (await rejections.list()).map(async (rejection): Promise<RejectedCaller[]> => {
     const node = await nodes.match(rejection.callingTitle, rejection.host);
     const lacksRight = rejection.wantedRights.some((right) => !node?.rights.includes(right));
-    const aboutRights = rejection.cause === 'no-context' && rejection.reason.startsWith('It lacks');
+    const aboutRights = rejection.lacksRight;
     if (!aboutRights && !NODE_CAUSES.includes(rejection.cause)) return [rejection];
     return node?.enabled && !(aboutRights && lacksRight) ? [] : [{ ...rejection, allowing: nodeFor(rejection, node) }];
   });

@@ -15,8 +15,8 @@ export async function upgradeCard(jobs: JobQueue): Promise<Content> {
         <div>${progressOf(job) ?? 'Waiting to start'}</div>
       </div>`,
   );
-  const note = html`<p class="muted">
+  const note = html`<small>
     Until this is done, a search by these keys misses older studies. Everything else works.
-  </p>`;
-  return open.length > 0 && card('Finishing the upgrade', [note, html`<div class="padded stack">${items}</div>`]);
+  </small>`;
+  return open.length > 0 && card('Finishing the upgrade', html`<div class="padded stack">${items}${note}</div>`);
 }

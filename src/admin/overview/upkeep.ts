@@ -3,7 +3,7 @@
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
 import type { Database } from '../../db/database.js';
-import { indexTrouble, type ArchiveClock, type Areas, type Mover } from '../../storage/archive/index.js';
+import { indexProblem, type ArchiveClock, type Areas, type Mover } from '../../storage/archive/index.js';
 import type { FileStore } from '../../storage/files/index.js';
 import type { BackupState, Findings, MaintenanceState } from '../../storage/index/index.js';
 import { probeDisk } from '../disks.js';
@@ -35,10 +35,10 @@ function backupAlerts({ error, finishedAt, folder }: BackupState, name: string):
 /** What is wrong with the index, the files, the clock or the backups. */
 export async function upkeepAlerts(parts: UpkeepParts): Promise<Alert[]> {
   const [trouble, problems, moves, clock, last, backups] = await Promise.all([
-    probeDisk('index', () => indexTrouble(parts)),
+    probeDisk('index', () => indexProblem(parts)),
     parts.findings.count(),
     parts.mover.failed(),
-    parts.clock.trouble(),
+    parts.clock.problem(),
     parts.maintenance.read('backup'),
     parts.maintenance.backups(),
   ]);

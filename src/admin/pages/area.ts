@@ -20,7 +20,7 @@ export function requireFullPath(path: string): void {
 }
 
 function areaPage({ id, name, path }: Area, form = new Form({ path })): Page {
-  const fields = html`<div class="fields">
+  const fields = html`<div class="stack">
     ${form.input('path', 'Directory', { required: true, autofocus: true, hint: 'A full path on the server.' })}
     ${form.checkbox('allowMissing', 'Allow missing files', 'Only if the old disk is lost. Repair them from a backup afterwards.')}
   </div>`;
@@ -29,7 +29,7 @@ function areaPage({ id, name, path }: Area, form = new Form({ path })): Page {
     title: `Storage area ${name}`,
     section: '/storage',
     back: ['/storage', 'Storage'],
-    lead: 'To move the area, first copy its directory, then enter the new one here. Saving checks the files, and moves none.',
+    lead: 'To move the area, copy its directory first, and then enter the new one here.',
     actions:
       id !== AreaRows.DEFAULT_ID &&
       action(`/storage/areas/${name}/delete`, 'Remove area', { style: 'danger', confirm }),

@@ -6,7 +6,7 @@ import { FORWARD, SEND } from '../../forwarding/jobs.js';
 import { SendJobHandler } from '../../forwarding/send-job.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
-import { indexTrouble } from '../../storage/archive/index.js';
+import { indexProblem } from '../../storage/archive/index.js';
 import { backup } from '../../upkeep/backup/backup.js';
 import { fillKeysJobs } from '../../upkeep/fill-keys.js';
 import { Retention } from '../../upkeep/retention.js';
@@ -22,7 +22,7 @@ export function upkeepJobs(archive: Archive): JobHandler[] {
 
 /** At start-up, logs any problem with the index or the clock. The overview shows the same. */
 export async function logStartupProblems(archive: Archive): Promise<void> {
-  const problems = [indexTrouble(archive), archive.clock.trouble()];
+  const problems = [indexProblem(archive), archive.clock.problem()];
   for (const trouble of await Promise.all(problems.map((each) => each.catch(() => undefined)))) {
     if (trouble) archive.log.error(trouble);
   }

@@ -8,7 +8,7 @@ import { createWorklist } from './004-worklist.js';
 import { createAccounts } from './005-accounts.js';
 import { createUpkeep } from './006-upkeep.js';
 import { addSafeguards } from './007-safeguards.js';
-import { addJobProgress } from './008-job-progress.js';
+import { addTypedState } from './008-typed-state.js';
 
 /** In order. A released migration never changes. */
 export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
@@ -19,5 +19,5 @@ export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '005-accounts': createAccounts,
   '006-upkeep': createUpkeep,
   '007-safeguards': addSafeguards,
-  '008-job-progress': addJobProgress,
+  '008-typed-state': addTypedState,
 };

@@ -62,7 +62,7 @@ export class ArchiveClock {
   }
 
   /** A warning for the administrator, if the system's clock is not trusted. */
-  async trouble(): Promise<string | undefined> {
+  async problem(): Promise<string | undefined> {
     const recorded = await this.recorded();
     const error = errorOf(Date.now(), recorded);
     const effects = {

@@ -6,7 +6,7 @@ export { BackupCopies } from './backup-copies.js';
 export { ArchiveClock, CLOCK_TICK_MS } from './clock.js';
 export type { FollowUp, Result } from './index-writer.js';
 export { Ingest, type Receipt, type Source } from './ingest.js';
-export { findUnindexed, indexTrouble, inspect } from './inspection.js';
+export { findUnindexed, indexProblem, inspect } from './inspection.js';
 export { InstanceReader, OpenInstance, type Purpose } from './instance-reader.js';
 export { KeyFiller, type KeyFillerParts } from './key-filler.js';
 export { DROPPED, Mirror, type Filled } from './mirror.js';

@@ -90,7 +90,7 @@ export async function* findUnindexed(parts: Parts, areaId: number): AsyncGenerat
 }
 
 /** Why the index cannot be trusted to list the files, with the remedy; or undefined. Cheap enough for any page. */
-export async function indexTrouble({ db, areas, files }: Parts & { areas: Areas }): Promise<string | undefined> {
+export async function indexProblem({ db, areas, files }: Parts & { areas: Areas }): Promise<string | undefined> {
   const remedy = 'Stop the server and run "filmroom reindex".';
   const state = new MaintenanceState(db);
   if (await state.read('reindex')) return `A reindex was not finished, so the index lacks instances. ${remedy}`;

@@ -11,7 +11,7 @@ import { installSqlite } from '../../db/copy.js';
 import type { Database } from '../../db/database.js';
 import { explained } from '../../db/errors.js';
 import { connectDatabase } from '../../db/open.js';
-import { indexTrouble, Mirror, type Areas, type Filled } from '../../storage/archive/index.js';
+import { indexProblem, Mirror, type Areas, type Filled } from '../../storage/archive/index.js';
 import type { FileStore } from '../../storage/files/index.js';
 import { dropTrashRow, Listing, MaintenanceState, type BackupState, type Finding } from '../../storage/index/index.js';
 import { withLock } from '../lock.js';
@@ -114,7 +114,7 @@ export async function backup(parts: BackupParts, path: string, options: BackupOp
 
   async function run(): Promise<BackedUp> {
     // A backup holds what the index lists, and must not seem complete when the index is incomplete.
-    const trouble = await indexTrouble(parts);
+    const trouble = await indexProblem(parts);
     if (trouble) throw new Failure('conflict', trouble);
     await requireOutside(folder, parts);
     await claimFolder(folder, await maintenance.archiveId(), !(options.scheduled && before?.goodAsOf), parts.log);
