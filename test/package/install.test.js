@@ -81,7 +81,7 @@ describe('the package, installed in an empty folder', function () {
     expect(decode(bodyOf(readFileSync(filesBelow(received)[0])), IMPLICIT).PixelData).to.eql(image.fields.PixelData);
   });
 
-  it('serves the admin, with its style sheet', async () => {
+  it('serves the web interface, with its style sheet', async () => {
     const page = await fetch(`http://127.0.0.1:${settings.httpPort}/`);
     const html = await page.text();
     expect(html).to.include('type="password"');

@@ -37,7 +37,7 @@ describe('resends, versions and the trash', () => {
     'rotten in its meta group': (path) => flip(path, 170),
   };
   for (const [name, damage] of Object.entries(DAMAGE)) {
-    it(`mends a file that is ${name}`, async () => {
+    it(`repairs a file that is ${name}`, async () => {
       const image = makeInstance();
       await parts.store(image);
       damage(parts.filesIn()[0]);
@@ -47,7 +47,7 @@ describe('resends, versions and the trash', () => {
     });
   }
 
-  it('keeps the sender, time and area of a file that someone else mends, so that only its sender corrects it', async () => {
+  it('keeps the sender, time and area of a file that someone else repairs, so that only its sender corrects it', async () => {
     const image = makeInstance();
     const area = await parts.areas.add({ name: 'far', path: scratchFolder() });
     const { stored } = await parts.store(image, { areaId: area.id });

@@ -151,7 +151,7 @@ describe('the search', () => {
 
     it('would notice a scan', async () => expect(await planOf('STUDY', { StudyDescription: '*x*' })).to.match(SCANS));
 
-    it("reads the first page of the admin's list from an index, with no sort of all studies", async () => {
+    it("reads the first page of the study list from an index, with no sort of all studies", async () => {
       expect(await planOf('STUDY', {}, { order: 'newest', limit: 50 }))
         .to.match(/(INDEX|Backward using) studies_study_date/)
         .and.not.match(/TEMP B-TREE|Seq Scan/);

@@ -15,7 +15,7 @@ export async function api(archive, method, path, json, headers = basic()) {
   return { status: response.status, headers: response.headers, body: text && JSON.parse(text) };
 }
 
-/** What a browser does for the admin's pages, less the scripts: it keeps cookies, and posts forms with their token. */
+/** What a browser does for the web interface, less the scripts: it keeps cookies, and posts forms with their token. */
 export class Visitor {
   cookies = new Map();
 

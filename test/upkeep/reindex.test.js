@@ -99,7 +99,7 @@ describe('reindex', () => {
     expect(await indexProblem(bare)).to.equal(undefined);
   });
 
-  it('applies a changed character set, also on the shelf, and keeps it once the node is gone', async () => {
+  it('applies a changed character set, also to versions and the trash, and keeps it once the node is gone', async () => {
     const parts = await open();
     const [, deleted] = await storeAll(parts, makeSeries(2, { PatientName: Buffer.from('d2e5f1f2', 'hex') }), {
       host: '127.0.0.2',
@@ -118,7 +118,7 @@ describe('reindex', () => {
   });
 
   for (const lost of [false, true]) {
-    it(`reports damaged files and indexes them, so that a resend mends them (database ${lost ? 'lost' : 'kept'})`, async () => {
+    it(`reports damaged files and indexes them, so that a resend repairs them (database ${lost ? 'lost' : 'kept'})`, async () => {
       let parts = await open();
       const images = await storeAll(parts, makeSeries(3));
       const [rotten, cut] = images.map((image) => fileOf(parts.settings.dataDir, image));

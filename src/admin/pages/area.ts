@@ -20,7 +20,7 @@ export function requireFullPath(path: string): void {
 }
 
 function areaPage({ id, name, path }: Area, form = new Form({ path })): Page {
-  const fields = html`<div class="stack">
+  const fields = html`<div>
     ${form.input('path', 'Directory', { required: true, autofocus: true, hint: 'A full path on the server.' })}
     ${form.checkbox('allowMissing', 'Allow missing files', 'Only if the old disk is lost. Repair them from a backup afterwards.')}
   </div>`;
