@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
@@ -34,9 +35,12 @@ const LAYERS = [
   'base',
 ];
 
+const unlisted = readdirSync(new URL('src', import.meta.url)).filter((folder) => !LAYERS.includes(folder));
+if (unlisted.length > 0) throw new Error(`Add src/${unlisted[0]} to LAYERS in eslint.config.js`);
+
 const PARTS = ['archive', 'index', 'files'];
 const INDEX_TABLES =
-  'patients|studies|series|instances|shelf|moves|deliveries|conflicts|findings|survey|restorations|areas|ledger';
+  'patients|studies|series|instances|shelf|moves|deliveries|conflicts|findings|survey|restorations|areas|ledger|recovery_window';
 
 const forbidImports = (files, ...patterns) => ({ files, rules: { 'no-restricted-imports': ['error', { patterns }] } });
 
@@ -79,23 +83,27 @@ const text = (pattern) => `:matches(Literal[value=${pattern}], TemplateElement[v
 const OWNED = {
   'src/storage/index/': [
     [
-      `CallExpression:matches([callee.name=/^(trx|from|to|db|insertRows?)$/], [callee.property.name=/^(read|join|leftJoin|from|insertBehind)$/]) > Literal[value=/^(${INDEX_TABLES})( |$)/]`,
-      text(`/(^(select|insert|delete)\\b.*\\b(from|into|join)|^update) (${INDEX_TABLES})\\b/s`),
+      `CallExpression:matches([callee.name=/^(trx|tx|from|to|db|knex|reader|writer|insertRows?)$/], [callee.property.name=/^(read|table|into|from|insertBehind|.*[jJ]oin)$/]) > Literal[value=/^(${INDEX_TABLES})( |$)/]`,
+      text(
+        `/(\\bselect\\b.*\\bfrom|^\\s*from|\\b(insert|replace) into|\\bdelete from|\\bjoin|^\\s*update)\\s+"?(${INDEX_TABLES})\\b/si`,
+      ),
       'ImportSpecifier[imported.name="TABLES"]',
     ],
     'SQL on the tables of the index belongs in storage/index/.',
   ],
   'src/storage/': [
     [
-      'CallExpression[callee.name=/^(join|resolve)$/] > Literal[value=/^(files|areas|current|versions|trash|incoming)(\\x2F|$)/]',
-      'CallExpression[callee.name=/^(join|resolve)$/] > MemberExpression[property.name=/^(file|place)$/]',
+      text('/^\\x2F(current|incoming)\\x2F/'),
+      'CallExpression:matches([callee.name=/^(join|resolve)$/], [callee.object.name="path"]) > Literal[value=/^(files|areas|current|versions|trash|incoming)(\\x2F|$)/]',
+      'CallExpression:matches([callee.name=/^(join|resolve)$/], [callee.object.name="path"]) > MemberExpression[property.name=/^(file|place)$/]',
       'MemberExpression[property.name=/^(open|create|move|remove|locate|pathOf)$/]:matches([object.name="files"], [object.property.name="files"])',
     ],
     'Only storage/ builds a path into a storage area, or uses the FileStore.',
   ],
   'src/db/': [
     [
-      text('/^(SQLITE_[A-Z]+|sqlite|postgres)$|^pragma |sqlite_master|pg_[a-z_]+\\(/'),
+      text('/^(SQLITE_[A-Z_]+|sqlite3?|postgres|pg)$/'),
+      text('/^\\s*(pragma |insert or )|sqlite_master|pg_[a-z_]+\\(/i'),
       'MemberExpression[object.property.name="dialect"][property.name!="inDoubt"]',
       'ImportSpecifier[imported.name="isSqlite"]',
     ],

@@ -7,15 +7,16 @@ import { createLog, type Log } from '../base/log.js';
 import type { Database } from '../db/database.js';
 import { explained } from '../db/errors.js';
 import { Routes } from '../forwarding/routes.js';
+import { countRunningServers } from '../jobs/presence.js';
 import { JobQueue } from '../jobs/queue.js';
 import { Rejections } from '../nodes/rejections.js';
 import { NodeTable } from '../nodes/table.js';
 import { Dialer } from '../scu/dialer.js';
 import { SendAe } from '../scu/send.js';
 import type { Settings } from '../settings/definitions.js';
-import { loadSettings } from '../settings/load.js';
-import { ArchiveClock, assembleStorage } from '../storage/archive/index.js';
-import { Statistics } from '../storage/index/index.js';
+import { ArchiveClock, assembleStorage, RECOVERY_PENDING } from '../storage/archive/index.js';
+import { RecoveryWindow, Statistics } from '../storage/index/index.js';
+import { settingsOf } from './invocation.js';
 import { openArchiveDatabase, type Need } from './open.js';
 
 /** Wires the parts together. Nothing outside cli/ knows this type: each part names the few that it needs. */
@@ -40,13 +41,16 @@ export function assemble(settings: Settings, db: Database, log: Log) {
 
 export type Archive = ReturnType<typeof assemble>;
 
-export function settingsOf(command: Command): Settings {
-  return loadSettings(command.optsWithGlobals<{ config?: string }>().config);
-}
-
 /** A command prints its own output, so by default it logs only warnings and errors. */
 export function commandLog({ logLevel, logFormat }: Settings): Log {
   return createLog(logLevel === 'info' ? 'warn' : logLevel, logFormat === 'json' ? 'json' : 'text');
+}
+
+/** After a power cut, a backup or an export must not miss the last images. A running server has recovered them itself. */
+async function recoverIfNoServer({ db, recovery, log }: Archive): Promise<void> {
+  if ((await RecoveryWindow.list(db.read)).length === 0 || (await countRunningServers(db)) > 0) return;
+  const causes = await recovery.whileProgressing(recovery.run());
+  for (const cause of causes) log.warn({ cause }, RECOVERY_PENDING);
 }
 
 async function runWith<T>(command: Command, need: Need, work: (archive: Archive) => Promise<T>): Promise<T> {
@@ -54,7 +58,9 @@ async function runWith<T>(command: Command, need: Need, work: (archive: Archive)
   const log = commandLog(settings);
   const db = await openArchiveDatabase(settings, log, need);
   try {
-    return await explained('run the command', work(assemble(settings, db, log)));
+    const archive = assemble(settings, db, log);
+    await recoverIfNoServer(archive);
+    return await explained('run the command', work(archive));
   } finally {
     await db.close();
   }

@@ -65,10 +65,3 @@ export function modelOption(): Option {
   const about = 'the information model (default: study, or patient at patient level)';
   return choice<Model>('--model <model>', about, Object.fromEntries(MODELS.map((model) => [model.option, model])));
 }
-
-/** Aborts on the first Ctrl-C or SIGTERM, so that a command can stop cleanly. The second one kills it. */
-export function interruption(): AbortSignal {
-  const controller = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => controller.abort());
-  return controller.signal;
-}

@@ -3,8 +3,8 @@
 import { Failure } from '../base/errors.js';
 import type { Finding } from '../storage/index/index.js';
 import type { Archive } from './archive.js';
-import { nestedBackupHint } from './open.js';
-import { sayError, say, type ProgressBar } from './output.js';
+import { nestedBackupHint } from './no-archive.js';
+import { say, sayError, type ProgressBar } from './output.js';
 
 /** A function that prints one finding, with its instance's UID and its file's path. */
 export async function findingPrinter(

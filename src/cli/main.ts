@@ -4,28 +4,7 @@
 import { Command, CommanderError } from 'commander';
 import { codeOf, InvalidFields, isFailure } from '../base/errors.js';
 import { VERSION } from '../base/version.js';
-import { addArea } from './commands/area.js';
-import { addBackup } from './commands/backup.js';
-import { addConflicts } from './commands/conflicts.js';
-import { addCopyIndex } from './commands/copy-index.js';
-import { addDemo } from './commands/demo.js';
-import { addEcho } from './commands/echo.js';
-import { addExport } from './commands/export.js';
-import { addFind } from './commands/find.js';
-import { addImport } from './commands/import.js';
-import { addJobs } from './commands/jobs.js';
-import { addNode } from './commands/node.js';
-import { addReindex } from './commands/reindex.js';
-import { addRestore } from './commands/restore.js';
-import { addRetention } from './commands/retention.js';
-import { addRetrieve } from './commands/retrieve.js';
-import { addRoute } from './commands/route.js';
-import { addSend } from './commands/send.js';
-import { addServe } from './commands/serve.js';
-import { addTrash } from './commands/trash.js';
-import { addUser } from './commands/user.js';
-import { addVerify } from './commands/verify.js';
-import { addWorklist } from './commands/worklist.js';
+import { COMMANDS } from './command-table.js';
 import { sayError } from './output.js';
 
 const EPILOGUE = `
@@ -57,35 +36,14 @@ const program = new Command('filmroom')
   .addHelpText('after', EPILOGUE)
   .exitOverride();
 
-program.commandsGroup('Run the archive:');
-addServe(program);
-addDemo(program);
-
-program.commandsGroup('Manage it:');
-addNode(program);
-addArea(program);
-addRoute(program);
-addWorklist(program);
-addJobs(program);
-addUser(program);
-addConflicts(program);
-
-program.commandsGroup('Maintain the stored images:');
-addImport(program);
-addExport(program);
-addVerify(program);
-addReindex(program);
-addBackup(program);
-addRestore(program);
-addRetention(program);
-addTrash(program);
-addCopyIndex(program);
-
-program.commandsGroup('Connect to other nodes:');
-addEcho(program);
-addFind(program);
-addRetrieve(program);
-addSend(program);
+for (const [heading, commands] of Object.entries(COMMANDS)) {
+  program.commandsGroup(heading);
+  for (const [name, [description, load]] of Object.entries(commands)) {
+    const command = program.command(name).description(description);
+    // A word that only happens to be a command's name costs a little time, and does no harm.
+    if (process.argv.includes(name)) (await load()).define(command);
+  }
+}
 
 // Neither `filmroom find … | head` nor a log on a full disk is a reason to crash.
 for (const stream of [process.stdout, process.stderr]) {

@@ -6,34 +6,12 @@ import { Failure } from '../base/errors.js';
 import { makePrivateIfUnused } from '../base/folders.js';
 import type { Log } from '../base/log.js';
 import type { Database } from '../db/database.js';
-import { describeDatabase, hasDatabase, openDatabase } from '../db/open.js';
+import { hasDatabase, openDatabase } from '../db/open.js';
 import type { Settings } from '../settings/definitions.js';
-import { Mirror } from '../storage/archive/index.js';
-import { backupInside } from '../upkeep/backup/folder.js';
-import { isRestoreUnfinished } from '../upkeep/backup/restore.js';
-import { sayError } from './output.js';
+import { isRestoreUnfinished } from '../upkeep/backup/unfinished-restore.js';
 
 /** What must be there already. */
 export type Need = 'database' | 'files' | 'nothing';
-
-/** For a data folder into which a backup was copied one level too deep. */
-export async function nestedBackupHint({ dataDir }: Settings): Promise<string | undefined> {
-  const inner = await backupInside(dataDir);
-  return inner && `There is a backup inside it, in ${inner}. Use "filmroom restore" to make an archive of a backup.`;
-}
-
-async function noArchive(settings: Settings): Promise<Failure> {
-  const remedy = (await Mirror.holdsFiles(settings.dataDir).catch(() => false))
-    ? 'The data folder holds images. Check FILMROOM_DATABASE_URL, or run "filmroom reindex" if the index is lost.'
-    : ((await nestedBackupHint(settings)) ?? 'Name the right one with FILMROOM_DATA_DIR or --config.');
-  return new Failure('not-found', `There is no archive in ${placeOf(settings)}. ${remedy}`);
-}
-
-function placeOf(settings: Settings): string {
-  return settings.databaseUrl
-    ? `${describeDatabase(settings)}, with the data folder ${settings.dataDir}`
-    : settings.dataDir;
-}
 
 export async function openArchiveDatabase(settings: Settings, log: Log, need: Need): Promise<Database> {
   if (await isRestoreUnfinished(settings)) {
@@ -44,10 +22,6 @@ export async function openArchiveDatabase(settings: Settings, log: Log, need: Ne
   if (exists || need === 'nothing') await makePrivateIfUnused(settings.dataDir);
   if (exists) return openDatabase(settings, log);
 
-  const holdsFiles = await Mirror.holdsFiles(settings.dataDir).catch(() => false);
-  if (need === 'database' || (need === 'files' && !holdsFiles)) throw await noArchive(settings);
-  const db = await openDatabase(settings, log);
-  // Standard output may be JSON.
-  sayError(`Created a new ${holdsFiles ? 'index' : 'archive'} in ${placeOf(settings)}.`);
-  return db;
+  // Loaded here, since it brings all of storage/ with it, which the supervisor has no other use for.
+  return (await import('./no-archive.js')).createOrRefuse(settings, log, need);
 }

@@ -32,7 +32,7 @@ export class Database {
 
   /**
    * One durable transaction; they run one at a time across all processes. `work` must not wait on the network or call
-   * `write` again, and is run again if it collides with `execute`, which does not take the write lock.
+   * `write` again, and is run again if it collides with `executeUnsynced`, which does not take the write lock.
    */
   async write<T>(work: (trx: Transaction) => PromiseLike<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {
@@ -52,9 +52,22 @@ export class Database {
     return rowsOf(this.read, sql, bindings);
   }
 
-  /** One durable statement, without the round trips of a transaction. */
-  execute<T>(sql: string, bindings: readonly Knex.Value[]): Promise<T[]> {
-    return this.dialect.execute(sql, bindings) as Promise<T[]>;
+  /** Whether a power cut can undo the next two kinds of write, until a later `write` has changed any row. */
+  get skipsSyncs(): boolean {
+    return this.dialect.skipsSyncs;
+  }
+
+  /** One statement, without the round trips of a transaction. Only for rows that can be recovered from the files. */
+  executeUnsynced<T>(sql: string, bindings: readonly Knex.Value[]): Promise<T[]> {
+    return this.dialect.executeUnsynced(sql, bindings) as Promise<T[]>;
+  }
+
+  /** As `write`, and only for rows that can be recovered from the files. It is not run again. */
+  writeUnsynced<T>(work: (trx: Transaction) => PromiseLike<T>): Promise<T> {
+    return this.dialect.transactUnsynced(async (trx) => {
+      await this.dialect.lock(trx);
+      return work(trx);
+    });
   }
 
   /** A write that nobody waits for, committed with others a moment later. A later one with the same key replaces it. */

@@ -7,7 +7,7 @@ import type Pg from 'pg';
 import type { Database as SqliteConnection } from 'sqlite3';
 import { codeOf, messageOf } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
-import { executeBare, SqliteClient } from './sqlite-client.js';
+import { executeUnsynced, SqliteClient, transactUnsynced } from './sqlite-client.js';
 
 /** Times are milliseconds in a bigint, and flags are 0 or 1, in both databases. */
 export interface Dialect {
@@ -18,8 +18,11 @@ export interface Dialect {
   writer: Knex;
   /** Makes this the only write transaction, so that what it reads stays true until it commits. */
   lock(trx: Knex.Transaction): Promise<unknown>;
+  /** Whether the next two really skip the sync. On PostgreSQL they do not: another machine could not recover the rows. */
+  skipsSyncs: boolean;
   /** One statement on the writer, and its rows. */
-  execute(sql: string, bindings: readonly Knex.Value[]): Promise<unknown[]>;
+  executeUnsynced(sql: string, bindings: readonly Knex.Value[]): Promise<unknown[]>;
+  transactUnsynced<T>(work: (trx: Knex.Transaction) => Promise<T>): Promise<T>;
   /** The error leaves it unknown whether the write was committed. */
   inDoubt(error: unknown): boolean;
 }
@@ -55,7 +58,9 @@ export function sqlite(filename: string): Dialect {
     // Two connections, so that a read never queues behind a write that waits for the lock, nor the other way round.
     reader: open('PRAGMA query_only = ON; PRAGMA cache_size = -16000'),
     writer,
-    execute: (sql, bindings) => executeBare(writer, sql, bindings),
+    skipsSyncs: true,
+    executeUnsynced: (sql, bindings) => executeUnsynced(writer, sql, bindings),
+    transactUnsynced: (work) => transactUnsynced(writer, work),
     lock: () => Promise.resolve(),
     inDoubt: (error) => codeOf(error) === 'SQLITE_IOERR',
   };
@@ -88,7 +93,9 @@ export function postgres(url: string, silenceMs = 0): Dialect {
     name: 'postgres',
     reader: open(2),
     writer,
-    execute: (sql, bindings) => rowsOf(writer, sql, bindings),
+    skipsSyncs: false,
+    executeUnsynced: (sql, bindings) => rowsOf(writer, sql, bindings),
+    transactUnsynced: (work) => writer.transaction(work),
     lock: (trx) => trx.raw("select pg_advisory_xact_lock(hashtext('filmroom'), hashtext(current_schema()))"),
     inDoubt: (error) =>
       /connection|ECONNRESET|EPIPE|ETIMEDOUT/i.test(messageOf(error)) && !/acquiring/.test(messageOf(error)),

@@ -1,4 +1,4 @@
-/** A knex client for SQLite that caches prepared statements and begins its transactions IMMEDIATE. */
+/** A knex client for SQLite that caches prepared statements, begins its transactions IMMEDIATE, and can commit without a sync. */
 
 import { createRequire } from 'node:module';
 import type { Knex } from 'knex';
@@ -38,7 +38,25 @@ function prepare(connection: Database, sql: string): Promise<Statement> {
   });
 }
 
+/** Connections whose commits are not synced at present. The mode is switched only when the next user needs the other. */
+const unsynced = new WeakSet<Database>();
+
 class Client extends Stock {
+  /** Whoever does not ask otherwise gets a connection that syncs. */
+  override async acquireConnection(isSynced = true): Promise<Database> {
+    const connection = await super.acquireConnection();
+    if (isSynced !== unsynced.has(connection)) return connection;
+    try {
+      if (!isSynced) unsynced.add(connection);
+      await super._query(connection, { sql: `PRAGMA synchronous = ${isSynced ? 'FULL' : 'NORMAL'}` });
+      if (isSynced) unsynced.delete(connection);
+      return connection;
+    } catch (error) {
+      void this.releaseConnection(connection);
+      throw error;
+    }
+  }
+
   override async _query(connection: Database, query: Query): Promise<Query> {
     // A deferred transaction that reads and then writes fails at once if another process wrote in between.
     const sql = query.sql === 'BEGIN;' ? 'BEGIN IMMEDIATE' : query.sql;
@@ -67,13 +85,24 @@ class Client extends Stock {
 
 export const SqliteClient = Client as unknown as typeof Knex.Client;
 
-/** Runs a statement without knex's builder and runner, which cost more than a small insert does. */
-export async function executeBare(db: Knex, sql: string, bindings: readonly unknown[]): Promise<unknown[]> {
-  const client = db.client as Dialect;
-  const connection = await client.acquireConnection();
+async function withUnsynced<T>(db: Knex, work: (client: Client, connection: Database) => Promise<T>): Promise<T> {
+  const client = db.client as Client;
+  const connection = await client.acquireConnection(false);
   try {
-    return (await client._query(connection, { sql, bindings })).response as unknown[];
+    return await work(client, connection);
   } finally {
     void client.releaseConnection(connection);
   }
+}
+
+/** It bypasses knex's builder and runner, which cost more than a small insert does. */
+export function executeUnsynced(db: Knex, sql: string, bindings: readonly unknown[]): Promise<unknown[]> {
+  return withUnsynced(
+    db,
+    async (client, connection) => (await client._query(connection, { sql, bindings })).response as unknown[],
+  );
+}
+
+export function transactUnsynced<T>(db: Knex, work: (trx: Knex.Transaction) => Promise<T>): Promise<T> {
+  return withUnsynced(db, (_, connection) => db.transaction(work, { connection }));
 }

@@ -1,17 +1,40 @@
 /** DIMSE status codes: their values, their descriptions, and the status for each error. */
 
-import dcmjsDimse from 'dcmjs-dimse';
 import { Failure, isFailure } from '../base/errors.js';
 import { printable } from '../base/text.js';
 import { Operation, type Command } from './command.js';
 
 /** PS3.7 C, and the statuses of the Storage and Query/Retrieve services (PS3.4 B.2.3, C.4). */
 export const Status = {
-  ...dcmjsDimse.constants.Status,
+  Success: 0x0000,
+  InvalidAttributeValue: 0x0106,
+  ProcessingFailure: 0x0110,
+  DuplicateSOPInstance: 0x0111,
+  NoSuchObjectInstance: 0x0112,
+  NoSuchEventType: 0x0113,
+  NoSuchArgument: 0x0114,
+  InvalidArgumentValue: 0x0115,
+  InvalidObjectInstance: 0x0117,
+  NoSuchSopClass: 0x0118,
+  ClassInstanceConflict: 0x0119,
+  MissingAttribute: 0x0120,
+  MissingAttributeValue: 0x0121,
+  SopClassNotSupported: 0x0122,
+  NoSuchActionType: 0x0123,
+  NotAuthorized: 0x0124,
+  DuplicateInvocation: 0x0210,
+  UnrecognizedOperation: 0x0211,
+  MistypedArgument: 0x0212,
+  ResourceLimitation: 0x0213,
   OutOfResources: 0xa700,
+  OutOfResourcesNumberOfMatches: 0xa701,
+  OutOfResourcesSubOperations: 0xa702,
+  MoveDestinationUnknown: 0xa801,
   DoesNotMatchSopClass: 0xa900,
   SubOperationsHadProblems: 0xb000,
   CannotUnderstand: 0xc000,
+  Cancel: 0xfe00,
+  Pending: 0xff00,
 } as const;
 
 export function isPending(status?: number): boolean {

@@ -41,6 +41,7 @@ export function retryDelay(failures: number, longestMs: number): number {
 export class JobRunner {
   private readonly stopping = new AbortController();
   private readonly batches = new Map<string, Promise<void>>();
+  private readonly unknownKinds = new Set<string>();
   private polling?: Promise<void>;
 
   constructor(
@@ -82,6 +83,10 @@ export class JobRunner {
     for (const { kind, lane } of await this.queue.dueLanes()) {
       const handler = this.handlers.find((each) => each.kind === kind);
       const name = `${kind} ${lane}`;
+      if (!handler && !this.unknownKinds.has(kind)) {
+        this.unknownKinds.add(kind);
+        this.log.warn({ kind }, 'Jobs of this kind wait, since no handler is registered for it');
+      }
       if (!handler || this.batches.has(name)) continue;
       const jobs = await this.queue.claimLane(kind, lane, handler.batchSize);
       if (jobs.length === 0) continue;

@@ -84,7 +84,7 @@ interface Retrieval {
   /** For the audit trail and the log. */
   how: string;
   send: (instances: StoredInstance[]) => AsyncGenerator<SubOperation<StoredInstance>>;
-  /** The next instance starts before the response to the last. On a shared association it would overtake that. */
+  /** Whether the next instance starts before the response to the last. On a shared association it would overtake that. */
   eager: boolean;
 }
 

@@ -37,7 +37,7 @@ export const TOO_MANY: Refused = {
 /** A title from the network, safe to paste into a shell. */
 const quoted = (title: string) => (/^[\w.][\w.-]*$/.test(title) ? title : `'${title.replaceAll("'", "'\\''")}'`);
 
-/** Decides on a caller by the node table. The limit on associations is enforced by the supervisor. */
+/** Decides on a caller by the node table. The limit on associations is checked afterwards. */
 export async function admit(
   { request, unsupported }: IncomingAssociation,
   host: string,

@@ -3,6 +3,7 @@
 import type { SendHandle } from 'node:child_process';
 import { deferred, type Deferred } from '../base/async.js';
 import { messageOf } from '../base/errors.js';
+import type { SocketHandle } from '../base/listen.js';
 
 /** A ChildProcess, or `process` in the child. */
 export interface Port {
@@ -40,11 +41,16 @@ export class Channel<Theirs extends Api<Theirs>, Ours extends Api<Ours>> {
   }
 
   /** `handle` stays open here too. */
-  call<Name extends keyof Theirs & string>(method: Name, argument: Parameters<Theirs[Name]>[0], handle?: SendHandle) {
+  call<Name extends keyof Theirs & string>(method: Name, argument: Parameters<Theirs[Name]>[0], handle?: SocketHandle) {
     const id = ++this.lastId;
     const call = deferred<unknown>();
     this.calls.set(id, call);
-    this.port.send?.({ method, argument, id }, handle, { keepOpen: true }, (error) => error && call.reject(error));
+    this.port.send?.(
+      { method, argument, id },
+      handle as SendHandle,
+      { keepOpen: true },
+      (error) => error && call.reject(error),
+    );
     return call.promise.finally(() => this.calls.delete(id)) as Promise<Awaited<ReturnType<Theirs[Name]>>>;
   }
 

@@ -1,10 +1,10 @@
 /** The messages between the supervisor and its child processes. */
 
-import type { Socket } from 'node:net';
+import type { SocketHandle } from '../base/listen.js';
 import type { Settings } from '../settings/definitions.js';
 
 export interface LiveAssociation {
-  /** The connection's number, which the log also shows. */
+  /** The connection's number in its worker, which the log also shows. */
   id: number;
   callingTitle: string;
   calledTitle: string;
@@ -28,31 +28,32 @@ export interface ServerStatus {
   answeringWorkers: number;
 }
 
-export interface Handover {
-  id: number;
-  kind: Listener['kind'];
-}
+export type PortKind = Listener['kind'] | 'http';
 
 export interface SupervisorApi {
-  /** A child's first call. Settings come this way so that all processes have the same, and `ps` shows no secret. */
-  settings(): Settings;
-  /** `url`: where the child serves HTTP, if it does. */
-  ready(info: { url?: string }): void;
+  /** Answered once the database is ready. Settings come this way so that all processes have the same, and `ps` shows no secret. */
+  settings(): Promise<Settings>;
+  /** It can accept connections. For the background process that also means that recovery has run. */
+  ready(): void;
   /** It cannot start, for this reason. */
   failed(message: string): void;
-  /** It is stopping, and wants no more connections. */
+  /** It is stopping, and takes no more connections. */
   leaving(): void;
-  /** False if the limit is reached. The answer is held back for a caller that is being slowed. */
-  admit(association: Omit<LiveAssociation, 'since'>): Promise<boolean>;
-  /** The connection of that number has ended, and its association if it had one. */
-  ended(id: number): void;
+  /** Asks for one more of the slots that `maxAssociations` allows. False if all are in use. */
+  takeSlot(): Promise<boolean>;
+  /** A caller has opened an association. Sent only where callers are slowed, and passed on to the other workers. */
+  called(caller: string): void;
   status(): Promise<ServerStatus>;
 }
 
 export interface ChildApi {
-  /** Workers only. */
-  take(handover: Handover, socket: Socket): void;
-  ping(): void;
+  /** See beginQueueing. */
+  beginQueueing(_: undefined, handle: SocketHandle): Promise<string | undefined>;
+  accept(kind: PortKind, handle: SocketHandle): Promise<void>;
+  associations(): LiveAssociation[];
+  /** Gives back the slots that it is not using. Returns how many. */
+  returnSlots(): number;
+  called(caller: string): void;
   /** A process has died, and may have left something behind. */
   sweep(): void;
   stop(): void;

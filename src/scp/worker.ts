@@ -1,12 +1,13 @@
-/** Serves the connections that the supervisor hands to one worker process. */
+/** Accepts and serves the DICOM connections of one worker process. */
 
-import type { Socket } from 'node:net';
+import { createServer, type Server, type Socket } from 'node:net';
 import { setTimeout as pause } from 'node:timers/promises';
 import type { TlsOptions } from 'node:tls';
 import { Tally, type Audit } from '../audit/audit.js';
 import { within } from '../base/async.js';
 import { isFailure } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
+import { acceptOn, type SocketHandle } from '../base/listen.js';
 import type { Log } from '../base/log.js';
 import { causeOf } from '../db/errors.js';
 import type { Association } from '../dimse/association.js';
@@ -21,10 +22,10 @@ import type { NodeTable } from '../nodes/table.js';
 import type { Service } from '../service/service.js';
 import type { Settings } from '../settings/definitions.js';
 import { admit, TOO_MANY, type Admitted, type Refused } from './admission.js';
-import type { SupervisorChannel } from './child.js';
+import type { AssociationLimiter } from './association-limiter.js';
 import { rightsWanted } from './contexts.js';
 import { dispatch } from './dispatch.js';
-import type { Handover } from './protocol.js';
+import type { PortKind } from './protocol.js';
 
 export interface WorkerParts {
   settings: Settings;
@@ -32,7 +33,7 @@ export interface WorkerParts {
   rejections: Rejections;
   audit: Audit;
   services: readonly Service[];
-  supervisor: SupervisorChannel;
+  limiter: AssociationLimiter;
   log: Log;
 }
 
@@ -44,31 +45,35 @@ export class Worker {
   /** Connections that have not asked for an association yet, oldest first. */
   private readonly awaitingRequest = new Set<Socket>();
   private readonly associations = new Set<Association>();
+  private readonly servers: Server[] = [];
+  private lastId = 0;
+  private isStopping = false;
   private readonly running = new Set<Promise<void>>();
   /** Read on first use, so that a broken certificate cannot keep a new worker from serving the plain port. */
   private tls?: TlsOptions;
 
   constructor(private readonly parts: WorkerParts) {}
 
-  take(handover: Handover, socket?: Socket): void {
-    const { id } = handover;
-    const { supervisor } = this.parts;
-    const host = canonicalHost(socket?.remoteAddress ?? '');
+  /** All workers accept on the same socket, so a busy or dead one is passed over. */
+  async accept(kind: PortKind, handle: SocketHandle): Promise<void> {
+    if (this.isStopping) return handle.close();
+    const server = createServer({ pauseOnConnect: true }, (socket) => this.take(kind, socket));
+    this.servers.push(server);
+    await acceptOn(server, handle);
+    server.on('error', (error) => this.parts.log.error({ cause: error.message }, 'Could not accept a connection'));
+  }
+
+  private take(kind: PortKind, socket: Socket): void {
+    const id = ++this.lastId;
+    const host = canonicalHost(socket.remoteAddress ?? '');
     const log = this.parts.log.child({ connection: id, host });
-    let over = false;
-    const end = () => {
-      if (!over) supervisor.notify('ended', id);
-      over = true;
-    };
-    // No socket comes if this process has run out of file descriptors.
-    if (!socket) return end();
-    const served = this.serve(handover, socket, host, log, end)
+    const served = this.serve(id, kind, socket, host, log)
       .catch((err: unknown) => {
         socket.destroy();
         log.error({ err }, 'A connection failed with an unexpected error');
       })
       .finally(() => {
-        end();
+        this.parts.limiter.leave(id);
         this.running.delete(served);
       });
     this.running.add(served);
@@ -77,6 +82,8 @@ export class Worker {
   /** Lets transfers finish, until the deadline. */
   async stop(): Promise<void> {
     const deadline = Date.now() + this.parts.settings.stopDeadlineSeconds * 1000;
+    this.isStopping = true;
+    for (const server of this.servers) server.close();
     for (const socket of this.awaitingRequest) socket.destroy();
     while (this.running.size > 0 && Date.now() < deadline) {
       for (const association of this.associations) {
@@ -89,10 +96,10 @@ export class Worker {
     await within(1000, Promise.all(this.running));
   }
 
-  private async serve({ id, kind }: Handover, socket: Socket, host: string, log: Log, end: () => void): Promise<void> {
+  private async serve(id: number, kind: PortKind, socket: Socket, host: string, log: Log): Promise<void> {
     const call = await this.readAssociationRequest(socket, kind, log);
     if (!call) return;
-    const { settings, nodes, services, supervisor, audit } = this.parts;
+    const { settings, nodes, services, limiter, audit } = this.parts;
     const { callingTitle, calledTitle } = call.request;
     let decision: Admitted | Refused;
     try {
@@ -102,8 +109,7 @@ export class Worker {
       return call.reject(Reject.Congestion);
     }
     if ('code' in decision) return this.reject(call, host, decision, log);
-    if (!(await supervisor.call('admit', { id, callingTitle, calledTitle, host })))
-      return this.reject(call, host, TOO_MANY, log);
+    if (!(await limiter.enter({ id, callingTitle, calledTitle, host }))) return this.reject(call, host, TOO_MANY, log);
 
     const { node, acceptance } = decision;
     const association = call.accept(
@@ -124,7 +130,7 @@ export class Worker {
       stored.record();
     });
     // Stop counting the association towards the limit before the peer gets the release response.
-    end();
+    limiter.leave(id);
     const released = await association.release();
     const about = { callingTitle, calledTitle, requests, milliseconds: Date.now() - began };
     if (released) log.info(about, 'Association released');
@@ -133,7 +139,7 @@ export class Worker {
 
   private async readAssociationRequest(
     socket: Socket,
-    kind: Handover['kind'],
+    kind: PortKind,
     log: Log,
   ): Promise<IncomingAssociation | undefined> {
     if (this.awaitingRequest.size >= Limits.waitingConnections) this.awaitingRequest.values().next().value?.destroy();

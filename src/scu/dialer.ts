@@ -5,7 +5,6 @@ import { connect, type Socket } from 'node:net';
 import { codeOf, Failure, isFailure, messageOf } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
 import type { Association } from '../dimse/association.js';
-import { requestAssociation } from '../dimse/handshake.js';
 import type { Context, Proposal } from '../dimse/negotiation.js';
 import { clientOptions, type TlsSettings } from '../dimse/tls-options.js';
 import { explainTlsError, startTls } from '../dimse/tls.js';
@@ -63,6 +62,8 @@ export class Dialer {
       extended: options.extended ?? new Map<string, Buffer>(),
       maxPdu: maxPduKilobytes * KiB,
     };
+    // Loaded on first use, with dcmjs-dimse: most commands never call a node, and nor may the background process.
+    const { requestAssociation } = await import('../dimse/handshake.js');
     const socket = await this.connect(node, options.signal);
     // In TLS 1.3 a peer refuses our certificate only after our side of the handshake is over.
     let tlsProblem: string | undefined;

@@ -1,6 +1,7 @@
 /** How a setting is defined, and the schemas that several settings share. */
 
-import { validate as isCron } from 'node-cron';
+import { createRequire } from 'node:module';
+import type * as Cron from 'node-cron';
 import { z } from 'zod';
 import { wholeNumber } from '../base/validate.js';
 
@@ -34,6 +35,9 @@ export const listOf = <T>(item: z.ZodType<T>) =>
     z.array(item, { error: 'must be a list' }),
   );
 export const uid = text.regex(/^[0-9.]{1,64}$/, 'must be UIDs: digits and dots, at most 64');
+/** The library is loaded only if a schedule is given. */
+const isCron = (value: string) => (createRequire(import.meta.url)('node-cron') as typeof Cron).validate(value);
+
 export const schedule = text.refine(
   (value) => value === 'off' || isCron(value),
   'must be a cron expression such as "0 2 * * *", or off',

@@ -3,14 +3,15 @@
 import { readFileSync } from 'node:fs';
 import { createServer, type RequestListener, type Server } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
+import type { AddressInfo } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import { Failure, messageOf } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
-import { listen } from '../base/listen.js';
+import { acceptOn, type SocketHandle } from '../base/listen.js';
 import type { Log } from '../base/log.js';
 import type { Settings } from '../settings/definitions.js';
 
-type ServerSettings = Pick<Settings, 'httpHost' | 'httpPort' | 'httpsCert' | 'httpsKey'>;
+type ServerSettings = Pick<Settings, 'httpsCert' | 'httpsKey'>;
 
 /**
  * A transfer of gigabytes may take any time, so only headers have a deadline. Keep-alive is longer than a proxy's usual
@@ -37,16 +38,13 @@ export function warnIfExposed(host: string, log: Log): void {
 }
 
 export interface WebServer {
-  url: string;
+  accept(handle: SocketHandle): Promise<void>;
   /** Takes no more requests, and resolves when the running ones have ended. */
   stop(): Promise<void>;
 }
 
-export async function serveHttp(app: RequestListener, settings: ServerSettings, log: Log): Promise<WebServer> {
+export function createWebServer(app: RequestListener, settings: ServerSettings, log: Log): WebServer {
   const server = create(settings, app).setTimeout(Limits.httpIdleMs);
-  const { address, port } = await listen(server, 'HTTP', settings.httpPort, settings.httpHost);
-  server.on('error', (error) => log.error({ cause: error.message }, 'Could not accept an HTTP connection'));
-  if (!settings.httpsCert) warnIfExposed(address, log);
 
   // A browser holds spare connections open, which close() would wait for.
   let running = 0;
@@ -55,9 +53,12 @@ export async function serveHttp(app: RequestListener, settings: ServerSettings, 
     running++;
     response.once('close', () => --running === 0 && whenIdle());
   });
-  const host = ['0.0.0.0', '::'].includes(address) ? '127.0.0.1' : address.includes(':') ? `[${address}]` : address;
   return {
-    url: `${settings.httpsCert ? 'https' : 'http'}://${host}:${port}`,
+    async accept(handle) {
+      await acceptOn(server, handle);
+      server.on('error', (error) => log.error({ cause: error.message }, 'Could not accept an HTTP connection'));
+      if (!settings.httpsCert) warnIfExposed((server.address() as AddressInfo).address, log);
+    },
     async stop() {
       server.close();
       if (running > 0) await new Promise<void>((resolve) => (whenIdle = resolve));

@@ -39,7 +39,7 @@ describe('the manual', () => {
     const named = [...(read('docs/architecture.md') + read('CONTRIBUTING.md')).matchAll(/`(\w+\/[\w/.-]+\.[tj]s)`/g)];
     const exists = (path) => ['', 'src', 'src/storage'].some((folder) => existsSync(join(ROOT, folder, path)));
     const missing = named.map(([, path]) => path).filter((path) => !exists(path));
-    expect(missing).to.eql(['src/db/migrations/020-device-serial-number.ts']);
+    expect(missing).to.eql(['src/db/migrations/NNN-device-serial-number.ts']);
   });
 
   it('has no link to a file that is not there, and no page that the README leaves out', () => {

@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { AssociationLimiter } from '../../dist/scp/association-limiter.js';
 import { filmroom, startArchive } from '../support/archive.js';
+import { heldUids } from '../support/held.js';
 import { CT, EXPLICIT, IMPLICIT, makeInstance, uid } from '../support/instances.js';
 import { commandSet, Ended, Field, pdu, pdv, VERIFICATION } from '../support/peer.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -23,6 +24,14 @@ describe('the supervisor and its workers @slow', () => {
     return (await archive.logged(/Refused/, { sopInstanceUid: image.sop })).pid;
   }
 
+  /** Runs `work` while a process cannot accept, so that another must. */
+  async function without(pid, work) {
+    process.kill(pid, 'SIGSTOP');
+    await until(() => /\) T /.test(readFileSync(`/proc/${pid}/stat`, 'latin1')));
+    return work().finally(() => process.kill(pid, 'SIGCONT'));
+  }
+  const connect = () => archive.associate([[CT, EXPLICIT]]);
+
   async function beginStore(image) {
     const peer = await archive.associate([[CT, EXPLICIT]]);
     const command = commandSet(
@@ -39,31 +48,48 @@ describe('the supervisor and its workers @slow', () => {
     expect(archive.stdout).to.include(`FILMROOM on port ${archive.port} (127.0.0.1)`);
   });
 
-  it('enforces the limit on associations across workers', async () => {
-    const held = await Promise.all([1, 2, 3, 4].map(() => archive.associate([[CT, EXPLICIT]])));
-    expect(new Set(await Promise.all(held.map(workerOf))).size).to.equal(2);
-    expect((await failureOf(archive.associate(ECHO))).how).to.eql([2, 3, 2]);
+  it('enforces the limit on associations across workers, and lets any one of them use all of it', async () => {
+    const held = [await connect()];
+    const first = await workerOf(held[0]);
+    held.push(...(await without(first, () => Promise.all([connect(), connect(), connect()]))));
+    const second = await workerOf(held[1]);
+    expect((await failureOf(connect())).how).to.eql([2, 3, 2]);
+    await Promise.all(held.splice(0).map((peer) => peer.release()));
+
+    // The second worker has three unused slots, and must give them back.
+    const sockets = await without(second, async () => {
+      const before = readdirSync(`/proc/${first}/fd`).length;
+      const coming = [connect(), connect(), connect(), connect()];
+      await until(() => readdirSync(`/proc/${first}/fd`).length >= before + 3);
+      return coming;
+    });
+    held.push(...(await Promise.all(sockets)));
+    expect((await failureOf(connect())).how).to.eql([2, 3, 2]);
     await Promise.all(held.map((peer) => peer.release()));
-    await archive.store(makeInstance());
+  });
+
+  it('serves associations while the supervisor is stopped', async () => {
+    const other = await startArchive();
+    try {
+      await other.store(makeInstance());
+      await without(other.process.pid, () => other.store(makeInstance()));
+      expect(await heldUids(other.parts)).to.have.length(2);
+    } finally {
+      await other.close();
+    }
   });
 
   it('loses only its own associations with a worker, replaces it, and clears up after it', async () => {
-    const peers = [await archive.associate([[CT, EXPLICIT]]), await archive.associate([[CT, EXPLICIT]])];
-    const pids = [await workerOf(peers[0]), await workerOf(peers[1])];
+    const peers = [await connect()];
+    const pids = [await workerOf(peers[0])];
+    peers.push(await without(pids[0], connect));
+    pids.push(await workerOf(peers[1]));
     process.kill(pids[0], 'SIGKILL');
     expect(await failureOf(peers[0].receive())).to.be.instanceOf(Ended);
     expect((await peers[1].store(makeInstance())).status).to.equal(0);
     await peers[1].release();
 
-    const newWorker = () =>
-      archive.session([[CT, EXPLICIT]], async (first) => {
-        const pair = await archive.session([[CT, EXPLICIT]], async (second) => [
-          await workerOf(first),
-          await workerOf(second),
-        ]);
-        return pair.find((pid) => !pids.includes(pid));
-      });
-    const replacement = await until(newWorker);
+    const replacement = await without(pids[1], () => archive.session([[CT, EXPLICIT]], workerOf));
     await beginStore(makeInstance());
     for (const pid of [pids[1], replacement]) process.kill(pid, 'SIGKILL');
     // This caller comes while no worker is there.
@@ -134,17 +160,21 @@ describe('the supervisor and its workers @slow', () => {
 });
 
 describe('AssociationLimiter', () => {
-  it('slows a caller that opens too many, and nobody else, and does not count it while it waits', async () => {
-    const limiter = new AssociationLimiter({ maxAssociations: 3, slowDownAfter: 2 });
+  it('slows a caller that opens too many on any worker, and nobody else, and does not count it while it waits', async () => {
+    let free = 2;
+    const told = [];
+    const supervisor = { call: async () => free-- > 0, notify: (_method, caller) => told.push(caller) };
+    const limiter = new AssociationLimiter({ maxAssociations: 2, slowDownAfter: 2 }, supervisor);
+    limiter.noteCall('HASTY@127.0.0.1');
     const order = [];
     const enter = async (callingTitle, id) =>
-      order.push([id, await limiter.enter({ id, callingTitle, host: '127.0.0.1' }, () => true)]);
-    await Promise.all(['HASTY', 'HASTY', 'HASTY', 'CALM'].map(enter));
+      order.push([id, await limiter.enter({ id, callingTitle, host: '127.0.0.1' })]);
+    await Promise.all(['HASTY', 'HASTY', 'CALM'].map(enter));
     expect(order).to.eql([
       [0, true],
-      [1, true],
-      [3, true],
-      [2, false],
+      [2, true],
+      [1, false],
     ]);
+    expect(told).to.have.length(3);
   });
 });

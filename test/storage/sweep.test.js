@@ -56,7 +56,7 @@ describe('the sweep', () => {
       renameSync(path, path.replace(OWNER, DEAD));
       await until(() => Date.now() > stored.receivedAt);
     }
-    const dying = new Ingest({ ...parts, writer: { add } }, parts.settings);
+    const dying = new Ingest({ ...parts, writer: { enterOrRemove: add } }, parts.settings);
     const images = [makeInstance(), makeInstance()];
     for (const image of images) {
       await parts.store(image);

@@ -2,15 +2,14 @@ import { readFileSync } from 'node:fs';
 import { get } from 'node:https';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { serveHttp, warnIfExposed } from '../../dist/web/server.js';
+import { bindPort } from '../../dist/base/listen.js';
+import { createWebServer, warnIfExposed } from '../../dist/web/server.js';
 import { PASSWORD, run, startArchive } from '../support/archive.js';
 import { scratchFolder } from '../support/scratch.js';
 import { Visitor } from '../support/visitor.js';
-import { failureOf } from '../support/wait.js';
 
 describe('the web server', () => {
   const hello = (_request, response) => response.end('hello');
-  const local = { httpHost: '127.0.0.1', httpPort: 0 };
 
   it('serves HTTPS with a certificate, and names the settings when it cannot', async () => {
     const [httpsCert, httpsKey] = ['cert.pem', 'key.pem'].map((name) => join(scratchFolder(), name));
@@ -27,14 +26,16 @@ describe('the web server', () => {
       '-out',
       httpsCert,
     ]);
-    const server = await serveHttp(hello, { ...local, httpsCert, httpsKey }, {});
+    const server = createWebServer(hello, { httpsCert, httpsKey }, {});
+    const { handle, address } = await bindPort('HTTP', 0, '127.0.0.1');
+    await server.accept(handle);
     const response = await new Promise((resolve, reject) =>
-      get(server.url, { ca: readFileSync(httpsCert) }, resolve).on('error', reject),
+      get(`https://127.0.0.1:${address.port}`, { ca: readFileSync(httpsCert) }, resolve).on('error', reject),
     );
     expect(response.resume().statusCode).to.equal(200);
     await server.stop();
     for (const wrong of [{ httpsCert }, { httpsCert, httpsKey: httpsCert }])
-      expect((await failureOf(serveHttp(hello, { ...local, ...wrong }, {}))).message).to.include('FILMROOM_HTTPS_KEY');
+      expect(() => createWebServer(hello, wrong, {})).to.throw('FILMROOM_HTTPS_KEY');
   });
 
   it('warns of plain HTTP beyond loopback only', () => {

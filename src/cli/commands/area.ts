@@ -6,9 +6,7 @@ import { formatBytes } from '../../base/text.js';
 import { operator, withArchive, withExistingArchive } from '../archive.js';
 import { say, sayJson, sayTable } from '../output.js';
 
-export function addArea(program: Command): void {
-  const area = program.command('area').description('manage the directories that images are stored in');
-
+export function define(area: Command): void {
   area
     .command('add <name> [directory]')
     .description('add a storage area; "node add --area" sends a node\'s images there')

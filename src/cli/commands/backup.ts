@@ -5,14 +5,13 @@ import type { Command } from 'commander';
 import { formatBytes, plural } from '../../base/text.js';
 import { backup } from '../../upkeep/backup/backup.js';
 import { operator, withExistingArchive } from '../archive.js';
-import { interruption } from '../arguments.js';
 import { findingPrinter, warnIfEmpty } from '../findings.js';
+import { interruption } from '../invocation.js';
 import { ProgressBar, say } from '../output.js';
 
-export function addBackup(program: Command): void {
-  program
-    .command('backup <folder>')
-    .description('bring a copy of the whole archive up to date, also while the server runs')
+export function define(definition: Command): void {
+  definition
+    .arguments('<folder>')
     .option('--check', 'also read the copies of earlier runs, and replace those that are damaged')
     .action((folder: string, { check }: { check?: boolean }, command: Command) =>
       withExistingArchive(command, async (archive) => {

@@ -4,10 +4,8 @@ import type { Command } from 'commander';
 import { withExistingArchive } from '../archive.js';
 import { formatTime, sayJson, sayTable } from '../output.js';
 
-export function addConflicts(program: Command): void {
-  program
-    .command('conflicts')
-    .description('list instances with several versions, and conflicting patient identities')
+export function define(definition: Command): void {
+  definition
     .option('--all', 'also those marked as seen in the web interface')
     .option('--json', 'print JSON')
     .action(({ all, json }: { all?: boolean; json?: boolean }, command: Command) =>

@@ -2,10 +2,14 @@
 
 import type { Command } from 'commander';
 import { FIRST_ADMIN } from '../../accounts/accounts.js';
+import { populateDemo, UNKNOWN_CALLER } from '../../demo/clinic.js';
+import { demoSettings } from '../../demo/settings.js';
+import { temporaryFolder } from '../../demo/temporary-folder.js';
+import { assemble } from '../archive.js';
 import { say } from '../output.js';
-import { runServer, type Running } from './serve.js';
+import { runServer, type Running } from '../server.js';
 
-function welcome({ archive: { settings }, url }: Running, port: number, unknownCaller: string): void {
+function welcome({ settings, url }: Running, port: number, unknownCaller: string): void {
   const message = `
 The Filmroom demo is ready.
 
@@ -21,13 +25,12 @@ Ctrl-C stops the demo and deletes all its data, in ${settings.dataDir}`;
 }
 
 async function runDemo(): Promise<void> {
-  const { demoSettings, populateDemo, UNKNOWN_CALLER, temporaryFolder } = await import('../../demo/index.js');
   const { folder, signal } = temporaryFolder();
   say('Starting a temporary archive and sending it four studies of phantoms...');
   try {
     await runServer(await demoSettings(folder), signal, async (running) => {
       const port = running.listeners[0]?.port ?? 0;
-      await populateDemo(running.archive, port, signal);
+      await populateDemo(assemble(running.settings, running.db, running.log), port, signal);
       welcome(running, port, UNKNOWN_CALLER);
     });
   } catch (error) {
@@ -36,10 +39,8 @@ async function runDemo(): Promise<void> {
   }
 }
 
-export function addDemo(program: Command): void {
-  program
-    .command('demo')
-    .description('try a temporary archive with generated studies')
+export function define(definition: Command): void {
+  definition
     .addHelpText('after', '\nIt ignores --config, and every variable but FILMROOM_HTTP_PORT and FILMROOM_DICOM_PORT.')
     .action(runDemo);
 }

@@ -5,10 +5,9 @@ import { echo } from '../../scu/echo.js';
 import { withArchive } from '../archive.js';
 import { say, sayJson } from '../output.js';
 
-export function addEcho(program: Command): void {
-  program
-    .command('echo <node>')
-    .description('check that a node answers')
+export function define(definition: Command): void {
+  definition
+    .arguments('<node>')
     .option('--json', 'print JSON')
     .action((title: string, { json }: { json?: boolean }, command: Command) =>
       withArchive(command, async ({ nodes, dialer }) => {

@@ -10,13 +10,13 @@ import { explained } from '../../db/errors.js';
 import { exportTo } from '../../media/export.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { operator, withExistingArchive } from '../archive.js';
-import { interruption, parseSelection } from '../arguments.js';
-import { sayError, ProgressBar, say } from '../output.js';
+import { parseSelection } from '../arguments.js';
+import { interruption } from '../invocation.js';
+import { ProgressBar, say, sayError } from '../output.js';
 
-export function addExport(program: Command): void {
-  program
-    .command('export <folder> <Keyword=value...>')
-    .description('write the instances that match as a file set with a DICOMDIR, for USB or CD')
+export function define(definition: Command): void {
+  definition
+    .arguments('<folder> <Keyword=value...>')
     .option('--as-stored', 'leave them unchanged, and not as Explicit VR Little Endian')
     .action((folder: string, words: string[], { asStored }: { asStored?: boolean }, command: Command) => {
       const keys = parseSelection(words);

@@ -9,7 +9,8 @@ import { PATIENT_ROOT, STUDY_ROOT, type Model } from '../../model/models.js';
 import { describeKeys } from '../../model/values.js';
 import { QrClient, USUAL_KEYS } from '../../scu/qr-client.js';
 import { operator, withArchive } from '../archive.js';
-import { interruption, levelOption, modelOption, parsePairs } from '../arguments.js';
+import { levelOption, modelOption, parsePairs } from '../arguments.js';
+import { interruption } from '../invocation.js';
 import { ProgressBar, say, sayJson, sayTable } from '../output.js';
 
 export interface RemoteFlags {
@@ -34,10 +35,9 @@ function byKeyword(dataset: Dataset): Record<string, unknown> {
 const heading = (keyword: string) =>
   keyword.replace(/^NumberOf\w+Related/, '').replace('ModalitiesInStudy', 'Modalities');
 
-export function addFind(program: Command): void {
-  program
-    .command('find <node> [Keyword=value...]')
-    .description('query another node; a keyword with no value asks for one more column')
+export function define(definition: Command): void {
+  definition
+    .arguments('<node> [Keyword=value...]')
     .addOption(levelOption('what to list (default: study)'))
     .addOption(modelOption())
     .option('--json', 'print JSON')

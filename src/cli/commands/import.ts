@@ -7,8 +7,8 @@ import { plural } from '../../base/text.js';
 import { isKnownCharacterSet } from '../../charset/index.js';
 import { importPaths, type Imported } from '../../media/import.js';
 import { operator, withArchive } from '../archive.js';
-import { interruption } from '../arguments.js';
-import { sayError, ProgressBar, say } from '../output.js';
+import { interruption } from '../invocation.js';
+import { ProgressBar, say, sayError } from '../output.js';
 
 function summaryOf(counts: Imported): string {
   const details = [
@@ -21,10 +21,9 @@ function summaryOf(counts: Imported): string {
   return [`Imported ${plural(counts.new, 'instance')}`, ...details.filter(Boolean)].join('; ');
 }
 
-export function addImport(program: Command): void {
-  program
-    .command('import <path...>')
-    .description('store the instances in files, folders and DICOMDIR media')
+export function define(definition: Command): void {
+  definition
+    .arguments('<path...>')
     .option('--area <name>', 'the storage area', 'default')
     .option('--charset <set>', 'how to read text that declares no character set')
     .action((paths: string[], { area, charset }: { area: string; charset?: string }, command: Command) => {

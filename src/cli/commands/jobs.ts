@@ -34,9 +34,7 @@ function tableRow(job: JobSummary) {
 
 const parseWhich = (word = 'failed') => (word === 'failed' ? word : parseId(word));
 
-export function addJobs(program: Command): void {
-  const jobs = program.command('jobs').description('see and retry commitment reports and other queued work');
-
+export function define(jobs: Command): void {
   jobs
     .command('list', { isDefault: true })
     .description('show the newest jobs')

@@ -90,9 +90,7 @@ function tableRow(node: Node) {
   };
 }
 
-export function addNode(program: Command): void {
-  const node = program.command('node').description('manage the devices that may connect, and their rights');
-
+export function define(node: Command): void {
   withFieldFlags(
     node
       .command('add <title>')

@@ -7,14 +7,12 @@ import { explained } from '../../db/errors.js';
 import { MaintenanceState } from '../../storage/index/index.js';
 import { reindex } from '../../upkeep/reindex.js';
 import { operator, withArchiveFiles } from '../archive.js';
-import { interruption } from '../arguments.js';
 import { findingPrinter } from '../findings.js';
+import { interruption } from '../invocation.js';
 import { ProgressBar, say } from '../output.js';
 
-export function addReindex(program: Command): void {
-  program
-    .command('reindex')
-    .description('rebuild the instance index from the files, with the server stopped')
+export function define(definition: Command): void {
+  definition
     .option('--forget-area <name...>', 'drop the index entries of a storage area that is permanently lost')
     .action(({ forgetArea }: { forgetArea?: string[] }, command: Command) =>
       withArchiveFiles(command, async (archive) => {

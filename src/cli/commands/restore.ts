@@ -6,8 +6,8 @@ import { formatBytes, plural } from '../../base/text.js';
 import { explained } from '../../db/errors.js';
 import type { Settings } from '../../settings/definitions.js';
 import { restore } from '../../upkeep/backup/restore.js';
-import { commandLog, operator, settingsOf } from '../archive.js';
-import { interruption } from '../arguments.js';
+import { commandLog, operator } from '../archive.js';
+import { interruption, settingsOf } from '../invocation.js';
 import { formatTime, ProgressBar, say } from '../output.js';
 
 async function run(folder: string, settings: Settings): Promise<void> {
@@ -30,9 +30,8 @@ async function run(folder: string, settings: Settings): Promise<void> {
   throw new Failure('damaged', `The backup has no good copy of ${plural(problems.length, 'file')}. ${remedy}`);
 }
 
-export function addRestore(program: Command): void {
-  program
-    .command('restore <folder>')
-    .description('make a new archive in the data folder from a backup, and check each copy')
+export function define(definition: Command): void {
+  definition
+    .arguments('<folder>')
     .action((folder: string, _options, command: Command) => run(folder, settingsOf(command)));
 }

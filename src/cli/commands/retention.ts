@@ -6,7 +6,7 @@ import { Failure } from '../../base/errors.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { Retention, type ExpiredStudy } from '../../upkeep/retention.js';
 import { operator, withArchive, withExistingArchive, type Archive } from '../archive.js';
-import { interruption } from '../arguments.js';
+import { interruption } from '../invocation.js';
 import { formatTime, ProgressBar, say, sayJson, sayTable } from '../output.js';
 
 interface Flags {
@@ -46,9 +46,7 @@ async function apply(archive: Archive, flags: Flags): Promise<void> {
   if (signal.aborted) throw new Failure('aborted', 'Interrupted. Run it again for the rest.');
 }
 
-export function addRetention(program: Command): void {
-  const retention = program.command('retention').description('move old studies to the trash, per storage area');
-
+export function define(retention: Command): void {
   retention
     .command('show', { isDefault: true })
     .description('list the studies that are past their retention period, and move none')

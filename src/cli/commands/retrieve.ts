@@ -7,14 +7,14 @@ import { countRunningServers } from '../../jobs/presence.js';
 import { describeKeys } from '../../model/values.js';
 import { QrClient } from '../../scu/qr-client.js';
 import { operator, withExistingArchive } from '../archive.js';
-import { interruption, levelOption, modelOption, parsePairs, requireValues } from '../arguments.js';
+import { levelOption, modelOption, parsePairs, requireValues } from '../arguments.js';
+import { interruption } from '../invocation.js';
 import { ProgressBar, say, sayJson } from '../output.js';
 import { modelOf, type RemoteFlags } from './find.js';
 
-export function addRetrieve(program: Command): void {
-  program
-    .command('retrieve <node> <Keyword=value...>')
-    .description('have another node send what matches to this archive, and wait until it has')
+export function define(definition: Command): void {
+  definition
+    .arguments('<node> <Keyword=value...>')
     .addOption(levelOption('what to retrieve (default: that of the lowest key)'))
     .addOption(modelOption())
     .option('--json', 'print JSON')

@@ -8,9 +8,7 @@ import { operator, withArchive } from '../archive.js';
 import { parseId, parseSelection } from '../arguments.js';
 import { sayError, say, sayJson, sayTable } from '../output.js';
 
-export function addRoute(program: Command): void {
-  const route = program.command('route').description('manage the rules that forward arriving instances');
-
+export function define(route: Command): void {
   route
     .command('add <node> [Keyword=value...]')
     .description('forward what arrives from now on and matches; without keys, everything')

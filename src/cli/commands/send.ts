@@ -6,13 +6,13 @@ import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { operator, withExistingArchive } from '../archive.js';
-import { interruption, parseSelection } from '../arguments.js';
-import { sayError, ProgressBar, say, sayJson } from '../output.js';
+import { parseSelection } from '../arguments.js';
+import { interruption } from '../invocation.js';
+import { ProgressBar, say, sayError, sayJson } from '../output.js';
 
-export function addSend(program: Command): void {
-  program
-    .command('send <node> <Keyword=value...>')
-    .description('send the instances that match to another node, and wait until done')
+export function define(definition: Command): void {
+  definition
+    .arguments('<node> <Keyword=value...>')
     .option('--json', 'print JSON')
     .action((title: string, words: string[], { json }: { json?: boolean }, command: Command) => {
       const keys = parseSelection(words);

@@ -11,7 +11,8 @@ import type { Values } from '../../model/keys.js';
 import { parseCriterion } from '../../model/matching.js';
 import { requireKey } from '../../model/values.js';
 import { operator, withExistingArchive, type Archive } from '../archive.js';
-import { interruption, parseSelection } from '../arguments.js';
+import { parseSelection } from '../arguments.js';
+import { interruption } from '../invocation.js';
 import { formatTime, ProgressBar, say, sayJson, sayTable } from '../output.js';
 
 const ALL = Number.MAX_SAFE_INTEGER;
@@ -97,9 +98,7 @@ async function empty({ trash, settings, clock, audit }: Archive, all?: boolean):
   say(`What was deleted in the last ${plural(settings.trashDays, 'day')} stays; --all removes that too.`);
 }
 
-export function addTrash(program: Command): void {
-  const trash = program.command('trash').description('delete instances, and list, restore or empty the trash');
-
+export function define(trash: Command): void {
   trash
     .command('list')
     .description('show the studies in the trash')

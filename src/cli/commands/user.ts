@@ -33,11 +33,7 @@ function change(command: Command, work: (accounts: Accounts) => Promise<string>,
   });
 }
 
-export function addUser(program: Command): void {
-  const user = program
-    .command('user')
-    .description('manage the accounts of the web interface, and recover a lost password');
-
+export function define(user: Command): void {
   user
     .command('list')
     .description('show the accounts')

@@ -6,9 +6,9 @@ import { formatBytes, plural } from '../../base/text.js';
 import type { Finding } from '../../storage/index/index.js';
 import { knownBackups, verify } from '../../upkeep/verify.js';
 import { operator, withExistingArchive, type Archive } from '../archive.js';
-import { interruption } from '../arguments.js';
 import { findingPrinter, warnIfEmpty } from '../findings.js';
-import { sayError, ProgressBar, say, sayJson } from '../output.js';
+import { interruption } from '../invocation.js';
+import { ProgressBar, say, sayError, sayJson } from '../output.js';
 
 interface Flags {
   resume?: boolean;
@@ -65,10 +65,8 @@ async function run(archive: Archive, flags: Flags): Promise<void> {
   if (problems || areaProblems.length > 0) process.exitCode = 1;
 }
 
-export function addVerify(program: Command): void {
-  program
-    .command('verify')
-    .description('check every file against its checksum, and find missing files and files that the index lacks')
+export function define(definition: Command): void {
+  definition
     .option('--repair', 'replace damaged and missing files from the known backups')
     .option('--resume', 'continue from where an interrupted run stopped')
     .option('--json', 'print JSON')

@@ -70,9 +70,7 @@ function stepRow({ createdAt, state, device, values, instances, itemIds }: Perfo
   };
 }
 
-export function addWorklist(program: Command): void {
-  const worklist = program.command('worklist').description('schedule the exams that devices are offered');
-
+export function define(worklist: Command): void {
   worklist
     .command('add')
     .description('add all the items of the files, or none; or one item from pairs')

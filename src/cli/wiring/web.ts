@@ -43,7 +43,7 @@ import { Findings, MaintenanceState } from '../../storage/index/index.js';
 import { Retention } from '../../upkeep/retention.js';
 import { createApp } from '../../web/app.js';
 import { health } from '../../web/health.js';
-import { serveHttp, type WebServer } from '../../web/server.js';
+import { createWebServer, type WebServer } from '../../web/server.js';
 import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
 import { dicomwebRoutes } from './dicomweb.js';
@@ -86,7 +86,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
   };
 }
 
-export function startWeb(archive: Archive, supervisor: SupervisorChannel): Promise<WebServer> {
+export function webServer(archive: Archive, supervisor: SupervisorChannel): WebServer {
   const { db, audit, settings, log } = archive;
   const auth = new Auth(db, audit, settings);
   const status = () => supervisor.call('status', undefined);
@@ -96,5 +96,5 @@ export function startWeb(archive: Archive, supervisor: SupervisorChannel): Promi
     admin: adminRouter(adminRoutes(archive, auth, status), auth, settings),
     showProblem,
   };
-  return serveHttp(createApp(routes, settings, log), settings, log);
+  return createWebServer(createApp(routes, settings, log), settings, log);
 }

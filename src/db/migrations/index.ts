@@ -9,6 +9,7 @@ import { createAccounts } from './005-accounts.js';
 import { createUpkeep } from './006-upkeep.js';
 import { addSafeguards } from './007-safeguards.js';
 import { addTypedState } from './008-typed-state.js';
+import { createRecoveryWindow } from './009-recovery-window.js';
 
 /** In order. A released migration never changes. */
 export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
@@ -20,4 +21,5 @@ export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '006-upkeep': createUpkeep,
   '007-safeguards': addSafeguards,
   '008-typed-state': addTypedState,
+  '009-recovery-window': createRecoveryWindow,
 };

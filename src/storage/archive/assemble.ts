@@ -13,6 +13,7 @@ import { IndexWriter, type FollowUp } from './index-writer.js';
 import { Ingest } from './ingest.js';
 import { InstanceReader } from './instance-reader.js';
 import { Mover } from './mover.js';
+import { Recovery } from './recovery.js';
 import { Repairer } from './repair.js';
 import { Sweeper } from './sweep.js';
 import { Trash } from './trash.js';
@@ -35,7 +36,14 @@ export function assembleStorage(given: Given, followUp?: FollowUp) {
   const repairer = new Repairer(base);
   const mover = new Mover({ ...base, repairer });
   const writer = new IndexWriter({ ...base, repairer, mover }, followUp);
-  const parts = { ...base, repairer, mover, writer, areas: new Areas(base) };
+  const parts = {
+    ...base,
+    repairer,
+    mover,
+    writer,
+    recovery: new Recovery({ ...base, writer }),
+    areas: new Areas(base),
+  };
   return {
     ...parts,
     conflicts: new Conflicts(db),

@@ -45,7 +45,7 @@ export class IndexWriter {
   ) {}
 
   /** For a file whose sender still waits for the answer. If it cannot be indexed, it is removed. */
-  async add(arrival: Arrival): Promise<Result> {
+  async enterOrRemove(arrival: Arrival): Promise<Result> {
     const { db, files } = this.parts;
     try {
       return await this.enter(arrival);
@@ -85,10 +85,13 @@ export class IndexWriter {
 
   /** Returns the entries that need the full rules. */
   private async insertIntoKnownSeries(batch: Entry[]): Promise<Entry[]> {
-    const plain = batch.filter(({ item }) => !item.followUp).map(({ item }) => item.arrival);
-    if (plain.length === 0) return batch;
+    const followUp = async (trx: Transaction, files: string[]) => {
+      for (const { item } of batch) if (files.includes(item.arrival.stored.file)) await item.followUp?.(trx);
+    };
     try {
-      const inserted = await Instances.insertIntoKnownSeries(this.parts.db, plain);
+      const arrivals = batch.map(({ item }) => item.arrival);
+      const andThen = batch.some(({ item }) => item.followUp) ? followUp : undefined;
+      const inserted = await Instances.insertIntoKnownSeries(this.parts.db, arrivals, andThen);
       return batch.filter((entry) => {
         const isNew = inserted.includes(entry.item.arrival.stored.file);
         if (isNew) entry.resolve({ result: 'new' });

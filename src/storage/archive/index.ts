@@ -11,6 +11,7 @@ export { InstanceReader, OpenInstance, type Purpose } from './instance-reader.js
 export { KeyFiller, type KeyFillerParts } from './key-filler.js';
 export { DROPPED, Mirror, type Filled } from './mirror.js';
 export { Mover } from './mover.js';
+export { RECOVERY_PENDING } from './recovery.js';
 export { rebuildIndex, type RebuildParts, type Reindexed, type ReindexOptions } from './reindex/rebuild-index.js';
 export { Repairer } from './repair.js';
 export { storageService } from './service.js';

@@ -11,11 +11,12 @@ import { DEFLATED, TRANSFER_SYNTAXES } from '../../dicom/syntaxes.js';
 import { SopClass } from '../../dicom/uids.js';
 import { Walker } from '../../dicom/walker.js';
 import type { Values } from '../../model/keys.js';
-import type { FileStore, NewFile } from '../files/index.js';
-import { AreaRows, type Sender, type StoredFile } from '../index/index.js';
+import { hourFolder, type FileStore, type NewFile } from '../files/index.js';
+import { AreaRows, type RecoveryWindow, type Sender, type StoredFile } from '../index/index.js';
 import type { ArchiveClock } from './clock.js';
 import type { IndexWriter, Result } from './index-writer.js';
 import { encodeStoredHeader } from './provenance.js';
+import type { Recovery } from './recovery.js';
 import type { Arrival } from './resends.js';
 import { Scan, tooLarge } from './scan.js';
 
@@ -63,15 +64,20 @@ export function policyOf({ charset, forceCharset }: CharsetPolicy = {}): Charset
 
 export class Ingest {
   constructor(
-    private readonly parts: { files: FileStore; writer: Pick<IndexWriter, 'add'>; clock: ArchiveClock },
+    private readonly parts: {
+      files: FileStore;
+      writer: Pick<IndexWriter, 'enterOrRemove'>;
+      clock: ArchiveClock;
+      recovery: Pick<Recovery, 'cover'>;
+    },
     private readonly settings: { maxInstanceMegabytes: number },
   ) {}
 
-  /** Resolves when file and index entry would both survive a power cut. Otherwise it throws a Failure and leaves nothing. */
+  /** Resolves when the instance would be found after a power cut. Otherwise it throws a Failure. */
   async store(data: AsyncIterable<Buffer>, delivery: Delivery): Promise<Receipt> {
     try {
       const arrival = await this.receive(data, delivery);
-      return { ...arrival, result: await this.parts.writer.add(arrival) };
+      return { ...arrival, result: await this.parts.writer.enterOrRemove(arrival) };
     } catch (cause) {
       if (isFailure(cause)) throw cause;
       throw new Failure('resources', diskTrouble(cause) ?? `Write failed: ${causeOf(cause)}`, { cause });
@@ -105,8 +111,7 @@ export class Ingest {
       const receivedAt = await this.parts.clock.now();
       const identity = { sopClassUid, sopInstanceUid, syntax };
       const header = encodeStoredHeader(identity, { sha256, receivedAt, sender }, newFile.headerLength);
-      await newFile.finish(header);
-      const file = await newFile.publish(receivedAt);
+      const file = await this.publish(newFile, header, { areaId, folder: hourFolder(receivedAt) });
       const stored: StoredFile = {
         areaId,
         file,
@@ -126,6 +131,12 @@ export class Ingest {
       await newFile.discard();
       throw error;
     }
+  }
+
+  private async publish(newFile: NewFile, header: Buffer, to: RecoveryWindow.Folder): Promise<string> {
+    if (await this.parts.recovery.cover(to)) return newFile.finishAndPublish(header, to.folder);
+    await newFile.finish(header);
+    return newFile.publish(to.folder);
   }
 
   /** One pass: each piece goes to the disk, the checksum and the element reader. */

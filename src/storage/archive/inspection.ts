@@ -46,13 +46,12 @@ export async function inspect(
   return { ...about, kind: 'misplaced', problem: `The file lies in ${found}${cause}` };
 }
 
-async function uidIn(files: FileStore, address: FileAddress): Promise<string> {
-  const handle = await files.open(address);
-  try {
-    return (await examineFile(handle)).meta.text('MediaStorageSOPInstanceUID');
-  } finally {
-    await handle.close();
-  }
+/** Empty if the file does not say. */
+export async function uidIn(files: FileStore, address: FileAddress): Promise<string> {
+  const handle = await files.open(address).catch(() => undefined);
+  const file = handle && (await examineFile(handle).catch(() => undefined));
+  await handle?.close();
+  return file?.meta.text('MediaStorageSOPInstanceUID') ?? '';
 }
 
 /** Those of a folder's files that the index lacks, except any that a live process is about to index. */
@@ -70,7 +69,7 @@ async function unindexedAmong(
     if (!info || (mayArrive && Date.now() - info.modifiedAt < ARRIVAL_MS)) continue;
     // Its writer may have indexed it and ended meanwhile.
     if ((await Listing.unknown(db.read, areaId, [file])).length === 0) continue;
-    const sopInstanceUid = await uidIn(files, { areaId, file }).catch(() => '');
+    const sopInstanceUid = await uidIn(files, { areaId, file });
     findings.push({ areaId, file, place, sopInstanceUid, kind: 'unindexed', problem: 'The index lacks this file' });
   }
   return findings;

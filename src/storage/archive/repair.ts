@@ -5,7 +5,7 @@ import { Failure, isFailure } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Database } from '../../db/database.js';
 import { walkFile, type ReadableFile } from '../../dicom/file.js';
-import type { FileAddress, FileStore, NewFile } from '../files/index.js';
+import { hourFolder, type FileAddress, type FileStore, type NewFile } from '../files/index.js';
 import {
   dropFindings,
   Listing,
@@ -102,7 +102,9 @@ export class Repairer {
   /** The old file may be whole, on a disk that is not mounted. It goes as a duplicate once it can be reached. */
   private async inOtherArea(damaged: StoredFile, copy: GoodCopy, areaId: number): Promise<StoredFile> {
     const { db, clock } = this.parts;
-    const repaired = await this.rewrite({ ...damaged, areaId }, copy, async (file) => file.publish(await clock.now()));
+    const repaired = await this.rewrite({ ...damaged, areaId }, copy, async (file) =>
+      file.publish(hourFolder(await clock.now())),
+    );
     await db.write(async (trx) => {
       const place = await Listing.repoint(trx, damaged, repaired);
       // The sweep deals with the new file.

@@ -16,6 +16,7 @@ export interface RereadOptions {
   policyFor(sender: Sender): Promise<CharsetPolicy | undefined> | CharsetPolicy | undefined;
   /** Also read the whole file, and throw 'damaged' if it fails its checksum. */
   check?: boolean;
+  onRead?: (bytes: number) => unknown;
 }
 
 /** Learns from a stored file alone all that the index says of it. Throws a Failure if it is not a whole file of ours. */
@@ -29,7 +30,7 @@ export async function reread(
     const dicom = await examineFile(handle);
     const provenance = provenanceOf(dicom.meta);
     if (!provenance) throw new Failure('damaged', 'The file has no record of its arrival');
-    if (options.check) await checkData(dicom, provenance.sha256);
+    if (options.check) await checkData(dicom, provenance.sha256, options.onRead);
     const scan = new Scan();
     await walkFile(dicom, scan);
     const policy = policyOf(await options.policyFor(provenance.sender));

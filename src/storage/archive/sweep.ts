@@ -1,28 +1,17 @@
 /** Cleans up after dead processes: does their moves, removes their partial files, and indexes their complete ones. */
 
 import { coalesced } from '../../base/async.js';
-import { isFailure } from '../../base/errors.js';
-import type { Log } from '../../base/log.js';
 import { ownerIsDead } from '../../base/owner.js';
-import type { Database } from '../../db/database.js';
 import { causeOf } from '../../db/errors.js';
-import type { NodeTable } from '../../nodes/table.js';
-import { INCOMING, parseName, type AreaFolder, type FileAddress, type FileStore } from '../files/index.js';
-import { Instances, Listing, type StoredFile } from '../index/index.js';
+import { INCOMING, parseName, type AreaFolder, type FileAddress } from '../files/index.js';
+import { Listing } from '../index/index.js';
 import type { Area, Areas } from './areas.js';
-import type { IndexWriter } from './index-writer.js';
 import type { Mover } from './mover.js';
-import { reread } from './reread.js';
-import { nodeMayCorrect, nodeOf } from './resends.js';
+import { enterUnindexed, type UnindexedParts } from './unindexed.js';
 
-interface Parts {
-  db: Database;
+interface Parts extends UnindexedParts {
   areas: Areas;
-  files: FileStore;
-  writer: IndexWriter;
   mover: Mover;
-  nodes: NodeTable;
-  log: Log;
   settings: { idleTimeoutSeconds: number };
 }
 
@@ -78,22 +67,7 @@ export class Sweeper {
   }
 
   private async enter(address: FileAddress): Promise<void> {
-    const { db, files, writer, nodes, log } = this.parts;
-    const { areaId, file } = address;
-    try {
-      const arrival = await reread(files, address, { check: true, policyFor: (sender) => nodeOf(nodes, sender) });
-      if ((await Listing.unknown(db.read, areaId, [file])).length === 0) return;
-      const result = await writer.enter({ ...arrival, mayCorrect: await this.mayStillCorrect(arrival.stored) });
-      log.info({ file, result }, 'Entered a whole file that the index lacked');
-    } catch (error) {
-      if (!isFailure(error)) throw error;
-      log.warn({ file, cause: error.message }, 'A file that the index lacks cannot be entered');
-    }
-  }
-
-  /** Kept as a version, a correction would never become current: its sender's next try would count as a duplicate. */
-  private async mayStillCorrect({ sopInstanceUid, sender, receivedAt }: StoredFile): Promise<boolean> {
-    const current = await Instances.withUid(this.parts.db.read, sopInstanceUid);
-    return nodeMayCorrect(await nodeOf(this.parts.nodes, sender)) && (current?.stored.receivedAt ?? 0) <= receivedAt;
+    const cause = await enterUnindexed(this.parts, address).catch(causeOf);
+    if (cause) this.parts.log.warn({ file: address.file, cause }, 'A file that the index lacks cannot be entered');
   }
 }

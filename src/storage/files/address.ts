@@ -7,8 +7,11 @@ export type Place = (typeof PLACES)[number];
 /** Where a file is while it arrives. */
 export const INCOMING = 'incoming';
 
-/** One of the four folders of an area. */
-export type AreaFolder = Place | typeof INCOMING;
+/** Where recovery puts what a power cut has left of a transfer. It is made when it is first needed. */
+export const CUT_OFF = 'cut-off';
+
+/** One of the folders of an area. */
+export type AreaFolder = Place | typeof INCOMING | typeof CUT_OFF;
 
 export interface FileAddress {
   areaId: number;

@@ -103,7 +103,7 @@ export class AreaDirectory {
   }
 
   /** Moves a file to a place of this directory or another. That is durable after both have been flushed. */
-  async moveTo(target: AreaDirectory, file: string, from: Place, to = from): Promise<void> {
+  async moveTo(target: AreaDirectory, file: string, from: Place, to: AreaFolder = from): Promise<void> {
     const [source, destination] = [this.pathOf(file, from), target.pathOf(file, to)];
     await target.folders.within(dirname(destination), () => moveFile(this.disk, source, destination));
     target.folders.noteChange(dirname(destination));
@@ -115,6 +115,16 @@ export class AreaDirectory {
     const path = this.pathOf(file, folder);
     if (await this.disk.run(() => orMissing(rm(path).then(() => true)))) this.folders.noteChange(dirname(path));
     else await this.folders.requireReachable(dirname(path));
+  }
+
+  /** Makes a current file and its name durable. The process that wrote it may have died before it did. */
+  async sync(file: string): Promise<void> {
+    const path = this.pathOf(file, 'current');
+    await this.disk.run(async () => {
+      const handle = await open(path, 'r');
+      await handle.datasync().finally(() => handle.close());
+    });
+    await this.folders.sync(dirname(path));
   }
 
   flush(): Promise<void> {

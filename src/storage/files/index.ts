@@ -4,6 +4,6 @@ export { INCOMING, PLACES, type AreaFolder, type FileAddress, type Place } from 
 export { AreaDirectory, directoryAt, type Space } from './directory.js';
 export type { SpaceSettings } from './free-space.js';
 export { MARKER_FILE, type Marker } from './marker.js';
-export { parseName, PARTIAL } from './names.js';
+export { hourFolder, parseName, PARTIAL } from './names.js';
 export { NewFile } from './new-file.js';
 export { FileStore, type AreaLocator } from './store.js';

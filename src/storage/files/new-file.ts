@@ -10,7 +10,7 @@ import type { ReadableFile } from '../../dicom/file.js';
 import { INCOMING, type Place } from './address.js';
 import type { AreaDirectory } from './directory.js';
 import { copyFile } from './moving.js';
-import { hourFolder, newName } from './names.js';
+import { newName } from './names.js';
 
 const [open, close, rename] = [promisify(fs.open), promisify(fs.close), promisify(fs.rename)];
 const [writev, datasync] = [promisify(fs.writev), promisify(fs.fdatasync)];
@@ -39,10 +39,10 @@ async function writeAll({ directory: { disk }, fd }: Opened, pieces: Buffer[], p
   const write = async (some: Buffer[], at: number) => (await disk.run(() => writev(fd, some, at))).bytesWritten;
   const size = pieces.reduce((sum, piece) => sum + piece.length, 0);
   let done = await write(pieces, position);
+  if (done === size) return;
   // A disk that fills up takes part of a write without an error; the next write gives it.
-  for (const all = done < size && Buffer.concat(pieces); all && done < size;) {
-    done += await write([all.subarray(done)], position + done);
-  }
+  const all = Buffer.concat(pieces);
+  while (done < size) done += await write([all.subarray(done)], position + done);
 }
 
 export class NewFile {
@@ -73,16 +73,17 @@ export class NewFile {
   }
 
   /** Writes the rest and the header, and syncs the file. */
-  async finish(header: Buffer = Buffer.alloc(0)): Promise<void> {
-    const opened = await this.opened;
-    if (this.headerLength === undefined) await writeAll(opened, [header, ...this.pieces], 0);
-    else {
-      await this.startWrite();
-      await Promise.all([this.writing, this.syncing]);
-      await writeAll(opened, [header], 0);
-    }
-    await opened.directory.disk.run(() => datasync(opened.fd));
-    this.close(opened);
+  async finish(header?: Buffer): Promise<void> {
+    await this.sync(await this.writeRest(header));
+  }
+
+  /**
+   * As `finish` and then `publish`, but with one wait for the disk: the file and its folder are synced together. A
+   * power cut can then leave a partial file among the current ones, so the folder must be in the recovery window.
+   */
+  async finishAndPublish(header: Buffer, folder: string): Promise<string> {
+    this.syncing = started(this.sync(await this.writeRest(header)));
+    return this.publish(folder);
   }
 
   /** Opens the finished file, to read it back. */
@@ -91,12 +92,12 @@ export class NewFile {
   }
 
   /** Puts the finished file among the current ones, durably, under a name that no file has. Returns that name. */
-  async publish(time: number): Promise<string> {
+  async publish(hour: string): Promise<string> {
     const { directory } = await this.opened;
-    const file = `${hourFolder(time)}/${this.name}`;
+    const file = `${hour}/${this.name}`;
     const folder = await this.rename(directory, file, 'current');
     try {
-      await Promise.all([directory.folders.sync(folder), this.options.afterPlacing?.(directory)]);
+      await Promise.all([this.syncing, directory.folders.sync(folder), this.options.afterPlacing?.(directory)]);
     } catch (error) {
       await directory.remove(file, 'current').catch(() => {});
       throw error;
@@ -120,6 +121,22 @@ export class NewFile {
     await Promise.allSettled([this.writing, this.syncing]);
     this.close(opened);
     await opened.directory.remove(this.name, INCOMING).catch(() => {});
+  }
+
+  private async writeRest(header: Buffer = Buffer.alloc(0)): Promise<Opened> {
+    const opened = await this.opened;
+    if (this.headerLength === undefined) await writeAll(opened, [header, ...this.pieces], 0);
+    else {
+      await this.startWrite();
+      await Promise.all([this.writing, this.syncing]);
+      await writeAll(opened, [header], 0);
+    }
+    return opened;
+  }
+
+  private async sync(opened: Opened): Promise<void> {
+    await opened.directory.disk.run(() => datasync(opened.fd));
+    this.close(opened);
   }
 
   private async create(coming: AreaDirectory | Promise<AreaDirectory>): Promise<Opened> {

@@ -4,7 +4,7 @@
 
 import { Failure } from '../../base/errors.js';
 import type { ReadableFile } from '../../dicom/file.js';
-import type { AreaFolder, FileAddress, Place } from './address.js';
+import { CUT_OFF, type AreaFolder, type FileAddress, type Place } from './address.js';
 import type { AreaDirectory, FileInfo } from './directory.js';
 import { FreeSpaceCheck, type SpaceSettings } from './free-space.js';
 import { NewFile } from './new-file.js';
@@ -59,6 +59,24 @@ export class FileStore {
   /** docs/architecture.md lists every caller, with the reason why it loses nothing. */
   async remove({ areaId, file }: FileAddress, folder: AreaFolder): Promise<void> {
     await (await this.areas.verifiedDirectoryOf(areaId)).remove(file, folder);
+  }
+
+  /** Takes a current file out of the archive, and keeps it. */
+  async setAsideAsCutOff({ areaId, file }: FileAddress): Promise<void> {
+    const directory = await this.areas.verifiedDirectoryOf(areaId);
+    await directory.moveTo(directory, file, 'current', CUT_OFF);
+  }
+
+  async sync({ areaId, file }: FileAddress): Promise<void> {
+    await (await this.areas.verifiedDirectoryOf(areaId)).sync(file);
+  }
+
+  /** The files in one folder below `current/`, oldest first. */
+  async listFolder(areaId: number, folder: string): Promise<string[]> {
+    const directory = await this.areas.verifiedDirectoryOf(areaId);
+    const path = directory.pathOf(folder, 'current');
+    await directory.folders.requireReachable(path);
+    return (await directory.folders.list(path)).files.map((name) => `${folder}/${name}`);
   }
 
   /** Makes an area's moves and removals durable, and removes the folders that they have emptied. */

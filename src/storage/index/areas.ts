@@ -64,7 +64,8 @@ export async function setRetention(trx: Transaction, id: number, days: number | 
 
 /** The foreign keys refuse an area that a file or a node names. */
 export async function remove(trx: Transaction, id: number): Promise<void> {
-  for (const table of ['moves', 'findings', 'survey']) await trx(table).where('area_id', id).delete();
+  for (const table of ['moves', 'findings', 'survey', 'recovery_window'])
+    await trx(table).where('area_id', id).delete();
   await trx('areas').where({ id }).delete();
 }
 

@@ -7,7 +7,7 @@ import { KEPT_IN_BACKUPS } from './maintenance.js';
 
 export async function adaptCopy(trx: Transaction): Promise<void> {
   // The copied files lie where their rows say, and findings are about the original files.
-  for (const table of ['moves', 'survey', 'findings']) await trx(table).delete();
+  for (const table of ['moves', 'survey', 'findings', 'recovery_window']) await trx(table).delete();
   await trx('ledger').whereNotIn('name', KEPT_IN_BACKUPS).delete();
   for (const area of await trx('areas').select<{ id: number; name: string }[]>('id', 'name')) {
     await trx('areas')

@@ -25,3 +25,4 @@ export type { Query } from './search-sql.js';
 export { Statistics } from './statistics.js';
 export type { IndexEntry, Sender, StoredFile, StoredInstance } from './stored-file.js';
 export * as Surveys from './survey.js';
+export * as RecoveryWindow from './window.js';

@@ -1,6 +1,8 @@
 /** The `instances` table: the current version of each instance. */
 
+import { dirname } from 'node:path';
 import { insertRows, type Database, type Reader, type Row, type Transaction } from '../../db/database.js';
+import { rowsOf } from '../../db/dialects.js';
 import { columnsFor, requireKey } from '../../model/values.js';
 import { valuesOf } from './lineages.js';
 import { FILE_COLUMNS, fileRow, storedFileOf, type FileRow, type IndexEntry, type StoredFile } from './stored-file.js';
@@ -65,39 +67,56 @@ const SAME_UIDS = ['StudyInstanceUID', 'SeriesInstanceUID'];
 const SAME_PERSON = ['PatientID', 'IssuerOfPatientID', 'PatientName', 'PatientBirthDate'];
 const SAME = [...SAME_UIDS, ...SAME_PERSON];
 
-/** By the number of rows. */
-const statements: string[] = [];
+const statements = new Map<string, string>();
 
-function insertStatement(sample: Row, count: number): string {
+function insertStatement(sample: Row, count: number, needsWindow: boolean): string {
   const columns = Object.keys(sample);
   const marks = Object.values(sample).map((value) => (typeof value === 'number' ? 'cast(? as bigint)' : '?'));
-  const tuple = `(${[...marks, ...SAME.map(() => '?')].join()})`;
+  const tuple = `(${[...marks, ...SAME.map(() => '?'), '?'].join()})`;
   const given = (at: number) => `given.column${at + 1}`;
   // An expression in place of a column makes the planner go by the UIDs: thousands of studies may have no Patient ID.
   const same = SAME.map(
     (keyword, at) =>
       `${requireKey(keyword).column}${SAME_PERSON.includes(keyword) ? " || ''" : ''} = ${given(columns.length + at)}`,
   );
+  const [area, folder] = [given(columns.indexOf('area_id')), given(columns.length + SAME.length)];
+  const inWindow = `exists (select 1 from recovery_window w where w.area_id = ${area} and w.folder = ${folder})`;
   return `insert into instances ("${columns.join('","')}", series_fk)
     select ${columns.map((_, at) => given(at)).join()}, found.id
     from (values ${Array<string>(count).fill(tuple).join()}) given
     join series found on found.id = (
       select series.id from series join studies on studies.id = study_fk
       where ${same.join(' and ')} order by studies.id + 0 limit 1)
-    where true on conflict do nothing returning file`;
+    where ${needsWindow ? inWindow : 'true'} on conflict do nothing returning file`;
 }
 
 /**
  * The usual store in one statement: new instances of a series that is there, for the very same person. The statement
- * finds the series itself, so nothing that this process remembers can misfile an instance. Returns the files that went in.
+ * finds the series itself, so nothing that this process remembers can misfile an instance. It is not synced, and so
+ * takes only files in the recovery window. `andThen` shares its transaction. Returns the files that went in.
  */
-export async function insertIntoKnownSeries(db: Database, entries: readonly IndexEntry[]): Promise<string[]> {
+export async function insertIntoKnownSeries(
+  db: Database,
+  entries: readonly IndexEntry[],
+  andThen?: (trx: Transaction, files: string[]) => Promise<void>,
+): Promise<string[]> {
   const bindings: Row[string][] = [];
-  let sql = '';
+  const key = `${entries.length} ${db.skipsSyncs}`;
   for (const entry of entries) {
     const row = instanceRow(entry);
-    sql = statements[entries.length] ??= insertStatement(row, entries.length);
-    bindings.push(...Object.values(row), ...SAME.map((keyword) => entry.values[keyword] ?? ''));
+    if (!statements.has(key)) statements.set(key, insertStatement(row, entries.length, db.skipsSyncs));
+    bindings.push(
+      ...Object.values(row),
+      ...SAME.map((keyword) => entry.values[keyword] ?? ''),
+      dirname(entry.stored.file),
+    );
   }
-  return (await db.execute<{ file: string }>(sql, bindings)).map(({ file }) => file);
+  const sql = statements.get(key) ?? '';
+  const filesOf = (rows: { file: string }[]) => rows.map(({ file }) => file);
+  if (!andThen) return filesOf(await db.executeUnsynced(sql, bindings));
+  return db.writeUnsynced(async (trx) => {
+    const files = filesOf(await rowsOf(trx, sql, bindings));
+    await andThen(trx, files);
+    return files;
+  });
 }

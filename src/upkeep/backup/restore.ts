@@ -4,7 +4,7 @@ import { rm, stat } from 'node:fs/promises';
 import { join, resolve, sep } from 'node:path';
 import { Audit, type Actor } from '../../audit/audit.js';
 import { Failure, isFailure } from '../../base/errors.js';
-import { makeFolder, makePrivateIfUnused, orMissing, syncFolder, truePath } from '../../base/folders.js';
+import { makeFolder, makePrivateIfUnused, syncFolder, truePath } from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
 import { plural } from '../../base/text.js';
 import type { Watch } from '../../base/watch.js';
@@ -16,17 +16,11 @@ import { Mirror, type Filled } from '../../storage/archive/index.js';
 import { adaptCopy, MaintenanceState, recordFindings } from '../../storage/index/index.js';
 import { withLock } from '../lock.js';
 import { backupIdOf, backupInside, writeBackupId } from './folder.js';
+import { isRestoreUnfinished, WORK_FOLDER } from './unfinished-restore.js';
 
 export interface Restored extends Filled {
   /** When the backup's index was made. What arrived later is not in it. */
   asOf: number;
-}
-
-/** In the data folder: the index while the files are copied. As long as it is there, the restore is not finished. */
-const WORK_FOLDER = 'unfinished-restore';
-
-export async function isRestoreUnfinished({ dataDir }: DatabaseSettings): Promise<boolean> {
-  return (await orMissing(stat(join(dataDir, WORK_FOLDER))).catch(() => undefined)) !== undefined;
 }
 
 /** Returns the ID of the archive whose backup it is. */
