@@ -91,7 +91,14 @@ function cannotOpen(settings: DatabaseSettings, cause: unknown): Failure {
 /** Whether the settings name a database that Filmroom has set up. It creates nothing. */
 export async function hasDatabase(settings: DatabaseSettings, log: Log): Promise<boolean> {
   try {
-    if (!settings.databaseUrl) return Boolean((await orMissing(stat(join(settings.dataDir, SQLITE_FILE))))?.size);
+    if (!settings.databaseUrl) {
+      // If the folder cannot be read, opening it gives the better message.
+      const file = orMissing(stat(join(settings.dataDir, SQLITE_FILE)));
+      return await file.then(
+        (stats) => Boolean(stats?.size),
+        () => true,
+      );
+    }
     const db = connectDatabase(settings, log);
     return await db.read.schema.hasTable('knex_migrations').finally(() => db.close());
   } catch (cause) {

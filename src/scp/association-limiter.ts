@@ -19,7 +19,7 @@ export class AssociationLimiter {
   private readonly recent = new LRUCache<string, number[]>({ max: 10_000, ttl: MINUTE_MS });
 
   constructor(
-    private readonly settings: { maxAssociations: number; slowDownAfter: number },
+    private readonly settings: { maxAssociations: number; slowDownAfter: number; workers: number },
     private readonly supervisor: Pick<SupervisorChannel, 'call' | 'notify'>,
   ) {}
 
@@ -41,6 +41,11 @@ export class AssociationLimiter {
 
   leave(id: number): void {
     this.live.delete(id);
+    // A worker that hangs cannot give its slots back, so it keeps no more than half of its share unused.
+    const { maxAssociations, workers } = this.settings;
+    if (this.slots - this.live.size <= maxAssociations / workers / 2) return;
+    this.slots--;
+    this.supervisor.notify('returnSlot', undefined);
   }
 
   list(): LiveAssociation[] {

@@ -41,6 +41,7 @@ export interface SupervisorApi {
   leaving(): void;
   /** Asks for one more of the slots that `maxAssociations` allows. False if all are in use. */
   takeSlot(): Promise<boolean>;
+  returnSlot(): void;
   /** A caller has opened an association. Sent only where callers are slowed, and passed on to the other workers. */
   called(caller: string): void;
   status(): Promise<ServerStatus>;

@@ -146,6 +146,7 @@ export class Supervisor {
       },
       leaving: () => void (child().state = 'leaving'),
       takeSlot: () => this.takeSlot(child()),
+      returnSlot: () => void child().slots--,
       called: (caller) => {
         for (const other of this.workers()) if (other !== child()) other.channel.notify('called', caller);
       },

@@ -1,10 +1,14 @@
 /** Runs a reindex, with no server and no other reindex beside it. */
 
+import { stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Failure } from '../base/errors.js';
+import { orMissing } from '../base/folders.js';
 import type { Database } from '../db/database.js';
 import { countRunningServers } from '../jobs/presence.js';
 import { rebuildIndex, type RebuildParts, type Reindexed, type ReindexOptions } from '../storage/archive/index.js';
+import { MaintenanceState } from '../storage/index/index.js';
 import { withLock } from './lock.js';
 
 async function requireNoServer(db: Database): Promise<void> {
@@ -16,7 +20,11 @@ async function requireNoServer(db: Database): Promise<void> {
 export async function reindex(parts: RebuildParts, options: ReindexOptions = {}): Promise<Reindexed> {
   const requireAlone = () => requireNoServer(parts.db);
   await requireAlone();
-  const lock = join(parts.settings.dataDir, 'reindex.lock');
+  // With PostgreSQL there may be no data folder.
+  const { dataDir } = parts.settings;
+  const lock = (await orMissing(stat(dataDir)))
+    ? join(dataDir, 'reindex.lock')
+    : join(tmpdir(), `filmroom-reindex-${await new MaintenanceState(parts.db).archiveId()}.lock`);
   return withLock(lock, 'Another reindex is running on this archive.', () =>
     rebuildIndex(parts, options, requireAlone),
   );

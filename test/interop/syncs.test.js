@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { startArchive } from '../support/archive.js';
@@ -12,7 +12,7 @@ function callsIn(trace) {
   trace.split('\n').forEach((line, at) => {
     const [, thread, text] = /^(\d+) +(.*)/.exec(line) ?? [];
     if (text?.startsWith('<...')) Object.assign(unfinished.get(thread) ?? {}, { ended: at });
-    else if (text) calls.push({ text, began: at, ended: text.endsWith('<unfinished ...>') ? Infinity : at });
+    else if (text) calls.push({ thread, text, began: at, ended: text.endsWith('<unfinished ...>') ? Infinity : at });
     if (text?.endsWith('<unfinished ...>')) unfinished.set(thread, calls.at(-1));
   });
   return calls;
@@ -20,7 +20,7 @@ function callsIn(trace) {
 
 // A kill cannot show a missing sync, since the page cache outlives the process.
 describe('under strace, a store', () => {
-  it('syncs the file, then its folder, then the index, and only then responds', async () => {
+  it('syncs the file and its folder together, then writes the row, syncs it unless the series is known, and responds', async () => {
     const trace = join(scratchFolder(), 'trace');
     const launcher = [
       'strace',
@@ -42,6 +42,7 @@ describe('under strace, a store', () => {
       const calls = callsIn(readFileSync(trace, 'utf8'));
       const held = await archive.parts.index.current(images.map(({ sop }) => sop));
 
+      const overlaps = [];
       for (const { sop } of images) {
         const path = await archive.parts.pathOf(held.get(sop), 'current');
         const name = path.split('/').at(-1);
@@ -50,25 +51,25 @@ describe('under strace, a store', () => {
           ({ text }) =>
             start.test(text) && text.includes(part);
         const response = calls.find((call) => is(/^writev?\(\d+<(socket|TCP)/, sop)(call));
-        let previous = calls.findLast(is(/^pwrite/, name));
-        const steps = {
-          'sync of the file': is(/^f(data)?sync/, name),
-          rename: is(/^rename/, path),
-          'sync of the folder': is(/^fsync/, `<${dirname(path)}>`),
-          'write of the row': is(/^pwrite/, 'index.sqlite-wal'),
-          'sync of the index': is(/^f(data)?sync/, 'index.sqlite-wal'),
-        };
-        for (const [step, test] of Object.entries(steps)) {
-          const after = previous.ended;
-          previous = calls.find((call) => call.began > after && test(call));
-          expect(previous?.ended, step).to.be.below(response.began);
-        }
+        const next = (previous, test) => calls.find((call) => call.began > previous.ended && test(call));
+        const written = calls.findLast(is(/^pwrite/, name));
+        const renamed = next(written, is(/^rename/, path));
+        const syncs = [next(written, is(/^f(data)?sync/, name)), next(renamed, is(/^fsync/, `<${dirname(path)}>`))];
+        const row = next({ ended: Math.max(...syncs.map(({ ended }) => ended)) }, is(/^pwrite/, 'index.sqlite-wal'));
+        expect(row.ended, 'write of the row').to.be.below(response.began);
+        overlaps.push(renamed.began < syncs[0].ended);
+
+        // Only the worker's own syncs count: the other processes write heartbeats and schedules meanwhile.
+        const isOwn = ({ thread }) => existsSync(`/proc/${response.thread}/task/${thread}`);
+        const indexSync = next(row, (call) => isOwn(call) && is(/^f(data)?sync/, 'index.sqlite-wal')(call));
+        expect(indexSync?.ended < response.began, 'sync of the index').to.equal(sop !== images[1].sop);
         for (let folder = dirname(path); folder !== archive.settings.dataDir; folder = dirname(folder)) {
           expect(calls.find(is(/^fsync/, `<${dirname(folder)}>`))?.ended, `sync of the entry of ${folder}`).to.be.below(
             response.began,
           );
         }
       }
+      expect(overlaps, 'the rename does not wait for the sync of the file').to.include(true);
     } finally {
       await archive.close();
     }

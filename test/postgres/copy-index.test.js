@@ -41,10 +41,14 @@ describe('copy-index', () => {
     expect(await filmroom(['copy-index', databaseUrl], { dataDir })).to.include({ code: 0, stderr: '' });
     const target = await open({ dataDir, databaseUrl });
     expect(await rowsOf(target)).to.eql(await rowsOf(source));
+    await storeAll(target, [images[1]]);
     const folder = join(scratchFolder(), 'backup');
     await backup(target, folder);
     const restored = await open({ dataDir: folder });
-    expect(await rowsOf(restored)).to.eql(await rowsOf(source));
+    // A backup has its own maintenance state, and its areas get their markers when it is first used.
+    const own = { ledger: [], areas: [], recovery_window: [] };
+    expect({ ...(await rowsOf(restored)), ...own }).to.eql({ ...(await rowsOf(source)), ...own });
+    expect((await failureOf(source.store(makeInstance()))).message).to.match(/in use by an index on a database server/);
     for (const parts of [target, restored]) {
       const [{ sop }] = await storeAll(parts, [makeInstance()]);
       expect((await parts.index.current([sop])).get(sop).id).to.be.above(3);

@@ -56,7 +56,7 @@ describe('the supervisor and its workers @slow', () => {
     expect((await failureOf(connect())).how).to.eql([2, 3, 2]);
     await Promise.all(held.splice(0).map((peer) => peer.release()));
 
-    // The second worker has three unused slots, and must give them back.
+    // The second worker still has an unused slot, and must give it back.
     const sockets = await without(second, async () => {
       const before = readdirSync(`/proc/${first}/fd`).length;
       const coming = [connect(), connect(), connect(), connect()];

@@ -133,6 +133,58 @@ describe('storage areas', () => {
     });
   }
 
+  it('lets no copy of the data folder change an outside area, until it is handed over, and follows a move', async () => {
+    const [dataDir, copy, moved] = [elsewhere('data'), elsewhere('copy'), elsewhere('moved')];
+    parts = await open({ dataDir });
+    const { id: areaId, path } = await addFar();
+    const images = await storeAll(parts, makeSeries(2), { areaId });
+    await storeAll(parts, makeSeries(1));
+    await parts.close();
+    cpSync(dataDir, copy, { recursive: true });
+
+    const other = await open({ dataDir: copy });
+    await storeAll(other, makeSeries(1));
+    await trash(other, images[0]);
+    expect(await other.trash.empty(Number.MAX_SAFE_INTEGER)).to.include({ removed: 0, left: 1 });
+    expect(await refusal(other.store(makeInstance(), { areaId }))).to.include(`in use by the archive in ${dataDir}`);
+
+    renameSync(dataDir, moved);
+    parts = await open({ dataDir: moved });
+    await storeAll(parts, makeSeries(1), { areaId });
+    expect(await verify(parts, { as: 'verify' })).to.include({ files: 4, problems: 0 });
+    await other.areas.setDirectory('far', path);
+    await storeAll(other, makeSeries(1), { areaId });
+    expect(await refusal(parts.store(makeInstance(), { areaId }))).to.include(`in use by the archive in ${copy}`);
+  });
+
+  it('refuses a new directory in which a deleted file is still current, and does not undelete it', async () => {
+    const copy = elsewhere();
+    const [kept, deleted] = await storeAll(parts, makeSeries(2));
+    cpSync(files, copy, { recursive: true });
+    await trash(parts, deleted);
+    cpSync(files, copy, { recursive: true });
+    expect(await refusal(parts.areas.setDirectory('default', copy))).to.match(/has 1 file .* --delete/);
+    await parts.areas.setDirectory('default', copy, true);
+    expect(await verify(parts, { as: 'verify' })).to.include({ problems: 1 });
+    await reindex(parts);
+    expect(await heldUids(parts)).to.eql([kept.sop]);
+  });
+
+  it('neither stores in nor deletes from a year that is linked to a bare mount point', async () => {
+    const [kept, deleted] = await storeAll(parts, makeSeries(2));
+    const [year, disk] = [join(files, 'current', readdirSync(join(files, 'current'))[0]), elsewhere()];
+    renameSync(year, disk);
+    symlinkSync(disk, year);
+    const mount = unmount(disk);
+    expect(await refusal(parts.store(makeInstance()))).to.match(/linked folder is empty/);
+    await trash(parts, deleted);
+    expect(await parts.trash.empty(Number.MAX_SAFE_INTEGER)).to.include({ removed: 0, left: 1 });
+    expect(readdirSync(disk)).to.eql([]);
+    mount();
+    expect(await parts.trash.empty(Number.MAX_SAFE_INTEGER)).to.include({ removed: 1, left: 0 });
+    expect(imagesBelow(disk)).to.eql([fileOf(disk, kept)]);
+  });
+
   it('removes only an area that holds no file and that no node uses', async () => {
     const far = await addFar();
     const node = await parts.nodes.add({ aeTitle: 'CT1', host: '127.0.0.1', area: 'far' });

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { openParts } from './parts.js';
-import { filesBelow } from './scratch.js';
+import { imagesBelow } from './scratch.js';
 
 export const DAY_MS = 86_400_000;
 
@@ -16,7 +16,7 @@ export function partsOpener() {
 
 /** The file below a folder that holds this instance's data set. */
 export const fileOf = (folder, { data }) =>
-  filesBelow(folder).find((path) => readFileSync(path).subarray(-data.length).equals(data));
+  imagesBelow(folder).find((path) => readFileSync(path).subarray(-data.length).equals(data));
 
 export function rot(path) {
   const bytes = readFileSync(path);

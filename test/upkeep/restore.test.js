@@ -1,6 +1,17 @@
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, truncateSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  truncateSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
+import { copyToSqlite, installSqlite } from '../../dist/db/copy.js';
 import { Findings } from '../../dist/storage/index/findings.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
 import { restore } from '../../dist/upkeep/backup/restore.js';
@@ -127,10 +138,48 @@ describe('a backup', () => {
     expect(existsSync(scheduled)).to.equal(false);
   });
 
+  it('is not rolled back by an archive that was restored for a drill, unless that is forced', async () => {
+    await restoring();
+    const [late] = await storeAll(parts, makeSeries(1));
+    await backup(parts, folder);
+    const drill = await open(target);
+    expect(await refusal(backup(drill, folder))).to.match(/holds 1 file that this archive lacks.*--force/);
+    expect(fileOf(folder, late)).to.include('/files/current/');
+    const { setAside, oldIndex } = await backup(drill, folder, { force: true });
+    expect([setAside, await heldUids(await open({ dataDir: oldIndex }))]).to.eql([1, uidsOf([...images, late])]);
+  });
+
+  it('does not lose what was stored while it was served from', async () => {
+    const served = await open({ dataDir: folder });
+    await storeAll(served, makeSeries(1)).finally(served.close);
+    expect(await refusal(backup(parts, folder))).to.match(/holds 1 file that this archive lacks/);
+  });
+
+  it('cannot hold a live storage area', async () => {
+    const inside = join(folder, 'areas/far');
+    expect(await refusal(parts.areas.setDirectory('far', inside))).to.match(/part of the backup/);
+    expect(await refusal(parts.areas.add({ name: 'more', path: join(folder, 'more') }))).to.match(/part of the backup/);
+    rmSync(inside, { recursive: true });
+    symlinkSync(far.path, inside);
+    expect(await refusal(backup(parts, folder))).to.match(/area far, .* overlaps/);
+  });
+
+  it('is not called restored because the archive in use has the same ID', async () => {
+    const stop = new AbortController();
+    await failureOf(restoring(target, { signal: stop.signal, onProgress: () => stop.abort() }));
+    const { dataDir, databaseUrl } = parts.settings;
+    if (!databaseUrl) await installSqlite(await copyToSqlite(parts.db, scratchFolder(), parts.log), target.dataDir);
+    expect(await refusal(restoring({ ...target, databaseUrl }))).to.match(/There is an archive/);
+    expect([await isRestoreUnfinished(target), await isRestoreUnfinished({ dataDir })]).to.eql([true, false]);
+  });
+
   it('goes on after a lost index, and keeps the old index with its nodes', async () => {
     cpSync(join(parts.settings.dataDir, 'files'), join(target.dataDir, 'files'), { recursive: true });
     const rebuilt = await open(target);
     await reindex(rebuilt);
+    expect(await refusal(backup(rebuilt, folder))).to.match(/holds 1 file that this archive lacks/);
+    cpSync(far.path, join(target.dataDir, 'areas/far'), { recursive: true });
+    expect(await reindex(rebuilt)).to.include({ instances: 4, problems: 0 });
     const { oldIndex, copied } = await backup(rebuilt, folder);
     expect(copied).to.equal(0);
     expect(await (await open({ dataDir: oldIndex })).nodes.withTitle('CT1')).to.have.length(1);

@@ -59,7 +59,8 @@ export function define(definition: Command): void {
         bar.clear();
         tally.record();
         say(`${summaryOf(counts)}.`);
-        if (counts.stopped) throw new Failure('aborted', `${counts.stopped}. Run it again to import the rest.`);
+        if (counts.stopped)
+          throw new Failure('aborted', `${counts.stopped.replace(/\.$/, '')}. Run it again to import the rest.`);
         if (counts.failed > 0) process.exitCode = 1;
         else if (counts.new + counts.duplicate + counts.repaired + counts.version === 0) {
           throw new Failure('not-found', 'No DICOM instance was found there.');

@@ -9,7 +9,7 @@ import { reindex } from '../../upkeep/reindex.js';
 import { operator, withArchiveFiles } from '../archive.js';
 import { findingPrinter } from '../findings.js';
 import { interruption } from '../invocation.js';
-import { ProgressBar, say } from '../output.js';
+import { ProgressBar, say, sayError } from '../output.js';
 
 export function define(definition: Command): void {
   definition
@@ -22,6 +22,7 @@ export function define(definition: Command): void {
         const reindexing = reindex(archive, {
           signal,
           forget: forgetArea,
+          onAreaSkipped: (problem) => sayError(`Not read: ${problem}`),
           onProgress: (step, done, total) => bars[step].show(done, total),
           onFinding: await findingPrinter(archive, { clear }),
         });

@@ -31,8 +31,9 @@ async function run(archive: Archive, flags: Flags): Promise<void> {
   const bar = new ProgressBar('Verifying');
   const findings: Finding[] = [];
   const print = await findingPrinter(archive, bar);
-  const areas = await Promise.all((await archive.areas.list()).map((area) => archive.areas.problemOf(area)));
-  const areaProblems = areas.filter((problem) => problem !== undefined);
+  const areaProblems = await archive.areas.problems();
+  const kinds = new Set<Finding['kind']>();
+  const report = json ? (finding: Finding) => findings.push(finding) : print;
 
   const {
     files,
@@ -46,7 +47,10 @@ async function run(archive: Archive, flags: Flags): Promise<void> {
     repairAs: repair ? operator() : undefined,
     signal: interruption(),
     onProgress: (done, total) => bar.show(done, total),
-    onFinding: json ? (finding) => findings.push(finding) : print,
+    onFinding(finding) {
+      kinds.add(finding.kind);
+      report(finding);
+    },
     onRepaired: json ? undefined : (finding, from) => print({ ...finding, problem: `Repaired from ${from}` }),
   });
   bar.clear();
@@ -57,7 +61,10 @@ async function run(archive: Archive, flags: Flags): Promise<void> {
     say(
       `Checked ${plural(files, 'file')} (${formatBytes(bytes)}): ${repaired ? `${repaired} repaired, ${verdict} left` : verdict}.`,
     );
-    if (problems && areaProblems.length === 0) say(await remedyFor(archive, flags));
+    if (areaProblems.length === 0 && (kinds.has('damaged') || kinds.has('missing')))
+      say(await remedyFor(archive, flags));
+    if (kinds.has('unindexed'))
+      say('With the server stopped, "filmroom reindex" enters the files that the index lacks.');
     for (const problem of areaProblems) sayError(problem);
   }
   if (!finishedAt) throw new Failure('aborted', 'Interrupted. "filmroom verify --resume" continues from here.');

@@ -22,12 +22,16 @@ export async function relationOf(a: AreaDirectory, b: AreaDirectory): Promise<'s
   return isNested || contains(a.root, b.root) || contains(b.root, a.root) ? 'nested' : 'apart';
 }
 
-/** Throws InvalidFields if the directory is one of these areas, lies inside an area or has one inside it. */
-export async function requireApart(directory: AreaDirectory, others: readonly Area[]): Promise<void> {
+/** Throws InvalidFields if the directory is one of these areas, lies inside an area or a backup, or has one inside it. */
+export async function requireApart(directory: AreaDirectory, others: readonly Area[], dataDir: string): Promise<void> {
   for (const { name, path } of others) {
     if ((await relationOf(directory, directoryAt(path))) !== 'apart')
       throw new InvalidFields({ path: `overlaps the area ${name} at ${path}` });
   }
+  // A data folder that is a copy of a backup has the backup's file too.
+  const backup = await directory.enclosingBackup();
+  if (backup && backup !== (await directoryAt(dataDir).truePath()))
+    throw new InvalidFields({ path: `is part of the backup in ${backup}, which the next backup would change` });
   const outer = await directory.enclosingArea();
   if (outer) throw new InvalidFields({ path: `overlaps the area at ${outer}, which has a ${MARKER_FILE}` });
 }

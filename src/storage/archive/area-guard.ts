@@ -5,8 +5,17 @@ import { coalesced } from '../../base/async.js';
 import { codeOf, Failure } from '../../base/errors.js';
 import type { Database } from '../../db/database.js';
 import { causeOf } from '../../db/errors.js';
-import { AreaDirectory, directoryAt, MARKER_FILE, type AreaLocator, type Marker } from '../files/index.js';
+import type { DatabaseSettings } from '../../db/open.js';
+import {
+  AreaDirectory,
+  DATABASE_SERVER,
+  directoryAt,
+  MARKER_FILE,
+  type AreaLocator,
+  type Marker,
+} from '../files/index.js';
 import { AreaRows, Listing, MaintenanceState } from '../index/index.js';
+import { indexNameOf, otherUserOf } from './area-user.js';
 import type { Area } from './areas.js';
 
 type AreaWithMark = AreaRows.AreaWithMark;
@@ -15,8 +24,9 @@ export interface AreaProblem {
   /**
    * `absent`: no marker, and not the area's files. `unindexed`: no marker, and files of which the index lists none.
    * `foreign`: another archive's. `misnamed`: another area, or inside one. `closed`: see Marker.closed.
+   * `in-use`: another copy of the index uses it.
    */
-  kind: 'absent' | 'unindexed' | 'foreign' | 'misnamed' | 'closed' | 'unreadable';
+  kind: 'absent' | 'unindexed' | 'foreign' | 'misnamed' | 'closed' | 'in-use' | 'unreadable';
   /** The cause comes first, since a device is told only 64 characters. The remedy follows. */
   message: string;
   /** For `foreign`. */
@@ -52,7 +62,7 @@ function problemWith(marker: Marker, area: Area, archiveId: string): AreaProblem
     return { kind: 'foreign', message, archiveId: marker.archive };
   }
   if (!isMarkerOf(marker, area, archiveId)) {
-    const remedy = `Mount the right disk, or run "filmroom area remove ${name}" if it is only a second name.`;
+    const remedy = 'Mount the right disk. If it is a second name of that area, see docs/storage-areas.md.';
     return {
       kind: 'misnamed',
       message: `Storage area ${name} has the directory of area ${marker.name}: ${path}. ${remedy}`,
@@ -61,6 +71,13 @@ function problemWith(marker: Marker, area: Area, archiveId: string): AreaProblem
   if (!marker.closed) return undefined;
   const remedy = `If that was interrupted, run "filmroom area set-directory ${name} DIRECTORY" again.`;
   return { kind: 'closed', message: `Storage area ${name} is being given another directory than ${path}. ${remedy}` };
+}
+
+function inUse({ name, path }: Area, other: string): AreaProblem {
+  const whose =
+    other === DATABASE_SERVER ? `an index on ${other}. Is FILMROOM_DATABASE_URL set?` : `the archive in ${other}.`;
+  const remedy = `If that is no longer used, run "filmroom area set-directory ${name} ${path}".`;
+  return { kind: 'in-use', message: `Storage area ${name} is in use by ${whose} ${remedy}` };
 }
 
 export class AreaGuard implements AreaLocator {
@@ -79,7 +96,7 @@ export class AreaGuard implements AreaLocator {
 
   constructor(
     private readonly db: Database,
-    private readonly dataDir: string,
+    private readonly settings: DatabaseSettings,
   ) {}
 
   async directoryOf(areaId: number): Promise<AreaDirectory> {
@@ -103,6 +120,10 @@ export class AreaGuard implements AreaLocator {
     return verdict instanceof AreaDirectory ? undefined : verdict;
   }
 
+  listsFilesBelow(areaId: number, prefix: string): Promise<boolean> {
+    return Listing.hasCurrentBelow(this.db.read, areaId, prefix);
+  }
+
   /** After this process has changed the areas. */
   forget(): void {
     this.cache.clear();
@@ -110,7 +131,7 @@ export class AreaGuard implements AreaLocator {
 
   private async read(): Promise<Known> {
     const archiveId = await new MaintenanceState(this.db).archiveId();
-    return { archiveId, areas: await AreaRows.list(this.db.read, this.dataDir) };
+    return { archiveId, areas: await AreaRows.list(this.db.read, this.settings.dataDir) };
   }
 
   private async find(areaId: number, fresh = false): Promise<{ area: AreaWithMark; archiveId: string }> {
@@ -153,6 +174,11 @@ export class AreaGuard implements AreaLocator {
     if (!marker) return refusal;
     const problem = problemWith(marker, area, archiveId);
     if (problem) return problem;
+    const other = await otherUserOf(directory, marker, this.settings);
+    if (other) return inUse(area, other);
+    const index = await indexNameOf(this.settings);
+    // That changes the stamp, so the next use comes here once more. A full or read-only disk keeps its old marker.
+    if (marker.index !== index) await directory.mark({ ...marker, index }).catch(() => {});
     if (!area.marked) await this.db.write((trx) => AreaRows.setMarked(trx, area.id, true)).catch(() => {});
     this.passed.set(area.id, `${archiveId} ${area.name} ${stamp}`);
     return undefined;
@@ -180,7 +206,7 @@ export class AreaGuard implements AreaLocator {
         if (found <= files.length / 2) return absent('has no marker, and lacks files that the index lists');
       }
     } else if (holdsFiles) {
-      const remedy = `Stop the server and run "filmroom reindex". If it is a second name of another area, remove it.`;
+      const remedy = `Stop the server and run "filmroom reindex". If it is a second name of another area, see docs/storage-areas.md.`;
       return {
         kind: 'unindexed',
         message: `Storage area ${name} holds files that the index lacks, in ${path}. ${remedy}`,
@@ -188,9 +214,11 @@ export class AreaGuard implements AreaLocator {
     } else if (id === AreaRows.DEFAULT_ID) await directory.make();
     else if (!(await directory.position()).own) return absent('is not there');
     // On a full or read-only disk the area counts as verified without a marker, so that the trash can be emptied.
-    await directory.mark(markerFor(area, archiveId)).catch((error: unknown) => {
-      if (!['ENOSPC', 'EDQUOT', 'EROFS'].includes(codeOf(error) ?? '')) throw error;
-    });
+    await directory
+      .mark({ ...markerFor(area, archiveId), index: await indexNameOf(this.settings) })
+      .catch((error: unknown) => {
+        if (!['ENOSPC', 'EDQUOT', 'EROFS'].includes(codeOf(error) ?? '')) throw error;
+      });
     return undefined;
   }
 }

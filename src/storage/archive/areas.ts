@@ -78,6 +78,12 @@ export class Areas {
     return this.requireUsable(id).then(() => undefined, messageOf);
   }
 
+  /** For each area that cannot be used, why. */
+  async problems(): Promise<string[]> {
+    const all = await Promise.all((await this.list()).map((area) => this.problemOf(area)));
+    return all.filter((problem) => problem !== undefined);
+  }
+
   /** Its free space, or why it cannot be used. The space of a bare mount point would be that of another disk. */
   async stateOf(area: Area): Promise<{ space?: Space; problem?: string }> {
     const problem = await this.problemOf(area);
@@ -110,7 +116,7 @@ export class Areas {
     const others = await this.list();
     if (others.some(({ name }) => name === given.name))
       throw new InvalidFields({ name: `there is an area named ${given.name} already` });
-    await requireApart(directory, others);
+    await requireApart(directory, others, settings.dataDir);
     await makeWritable(directory);
     const archiveId = await this.archiveId();
     const marker = await directory.marker();
@@ -170,7 +176,7 @@ export class Areas {
     const old = await this.ownDirectory(area);
     const isSame = old !== undefined && (await relationOf(target, old)) === 'same';
     const others = (await this.list()).filter(({ id }) => id !== area.id || (old && !isSame));
-    await requireApart(target, others);
+    await requireApart(target, others, settings.dataDir);
     const [marker, archiveId] = [await target.marker(), await this.archiveId()];
     if (marker && !isMarkerOf(marker, area, archiveId)) {
       const whose = marker.archive === archiveId ? `the area ${marker.name}` : 'an area of another archive';
@@ -179,6 +185,14 @@ export class Areas {
     const requireFiles = async (compareSizes: boolean) => {
       if (allowMissing || isSame) return;
       const lacking = old ? await countNotCopied(old, target, compareSizes) : await countNotThere(db, area.id, target);
+      const extra = lacking === 0 && old ? await countNotCopied(target, old, false) : 0;
+      // A second copy without deletion leaves a deleted file among the current ones, where it would be entered again.
+      if (extra > 0) {
+        const remedy = 'Copy again with "rsync -a --delete"';
+        throw new InvalidFields({
+          path: `has ${plural(extra, 'file')} that the area no longer has in that place. ${remedy}`,
+        });
+      }
       if (lacking === 0) return;
       const remedy = 'Copy or move them there first, or allow missing files if they are lost';
       throw new InvalidFields({ path: `does not have ${plural(lacking, 'file')} of the area. ${remedy}` });
@@ -192,6 +206,8 @@ export class Areas {
     if (!old || isSame) await change();
     // Images may have arrived during the first comparison, which takes long in a large area.
     else await this.whileClosed(area, () => requireFiles(false).then(change));
+    // That records in the marker that this index uses it.
+    await this.parts.guard.problemOf(area.id);
     return this.named(name);
   }
 

@@ -30,7 +30,7 @@ interface Given {
 
 export function assembleStorage(given: Given, followUp?: FollowUp) {
   const { db, settings } = given;
-  const guard = new AreaGuard(db, settings.dataDir);
+  const guard = new AreaGuard(db, settings);
   const files = new FileStore(guard, settings);
   const base = { ...given, guard, files, index: new IndexReader(db) };
   const repairer = new Repairer(base);

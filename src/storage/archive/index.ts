@@ -9,7 +9,7 @@ export { Ingest, type Receipt, type Source } from './ingest.js';
 export { findUnindexed, indexProblem, inspect } from './inspection.js';
 export { InstanceReader, OpenInstance, type Purpose } from './instance-reader.js';
 export { KeyFiller, type KeyFillerParts } from './key-filler.js';
-export { DROPPED, Mirror, type Filled } from './mirror.js';
+export { BACKUP_ID_FILE, DROPPED, Mirror, type Filled } from './mirror.js';
 export { Mover } from './mover.js';
 export { RECOVERY_PENDING } from './recovery.js';
 export { rebuildIndex, type RebuildParts, type Reindexed, type ReindexOptions } from './reindex/rebuild-index.js';

@@ -35,12 +35,20 @@ export async function inspect(
   const about = { areaId, file, sopInstanceUid, place };
   const placeOnDisk = async () => (await files.locate(stored, place).catch(() => undefined))?.place;
   const damage = (await findDamage(files, stored, onRead)) && (await findDamage(files, stored, onRead));
-  if (!damage && (await placeOnDisk()) === place) return undefined;
+  // A copy among the current files would bring a deleted instance back at a reindex without the database.
+  const hasCurrentCopy = async () => {
+    const [own, copy] =
+      place === 'current' ? [] : [await files.stat(stored, place), await files.stat(stored, 'current')];
+    return own && copy && own.identity !== copy.identity;
+  };
+  if (!damage && (await placeOnDisk()) === place && !(await hasCurrentCopy())) return undefined;
 
   const [before, found, after] = [await wanted(db, stored), await placeOnDisk(), await wanted(db, stored)];
   if (!after.place) return undefined;
   if (damage) return { ...about, kind: found ? 'damaged' : 'missing', problem: damage };
   const settled = [before, after].every((each) => each.place === place && (!each.move || each.move.error));
+  if (found === place && settled && (await hasCurrentCopy()))
+    return { ...about, kind: 'misplaced', problem: 'A second copy of the file lies in current; remove that one' };
   if (!found || found === place || !settled) return undefined;
   const cause = after.move ? `, and cannot be moved (${after.move.error})` : '';
   return { ...about, kind: 'misplaced', problem: `The file lies in ${found}${cause}` };

@@ -8,6 +8,7 @@ import type { Watch } from '../../base/watch.js';
 import type { Database } from '../../db/database.js';
 import { readRange } from '../../dicom/file.js';
 import {
+  BACKUP_FILE,
   directoryAt,
   FileStore,
   INCOMING,
@@ -19,7 +20,8 @@ import {
   type Place,
 } from '../files/index.js';
 import { AreaRows, Listing, MaintenanceState, type Finding, type StoredFile } from '../index/index.js';
-import { markerFor } from './area-guard.js';
+import { relationOf } from './area-directories.js';
+import { isMarkerOf, markerFor } from './area-guard.js';
 import type { Area } from './areas.js';
 import { maybeSameFile, removeDuplicate } from './duplicates.js';
 import { findDamage } from './integrity.js';
@@ -28,6 +30,7 @@ import { isSameContent } from './resends.js';
 
 /** Beside a backup's areas: files that the archive no longer has, and copies of files that were damaged in the archive. */
 export const DROPPED = 'dropped';
+export const BACKUP_ID_FILE = BACKUP_FILE;
 const DAMAGED = 'damaged';
 const COPIERS = 4;
 
@@ -70,6 +73,32 @@ export class Mirror {
   static async holdsFiles(folder: string): Promise<boolean> {
     for (const directory of await areaDirectoriesIn(folder)) if (await directory.holdsFiles()) return true;
     return false;
+  }
+
+  /** Throws if one of these live areas is in the folder, or is linked from it. It would be taken for its own copy. */
+  async requireApartFrom(live: readonly Area[]): Promise<void> {
+    for (const area of live) {
+      for (const path of [this.folder, ...this.areas.map((own) => own.path)]) {
+        if ((await relationOf(directoryAt(path), directoryAt(area.path))) === 'apart') continue;
+        const remedy = 'Move the area, or choose another folder.';
+        throw new Failure('conflict', `Storage area ${area.name}, at ${area.path}, overlaps ${this.folder}. ${remedy}`);
+      }
+    }
+  }
+
+  /** Throws if a directory that is about to be filled is, or lies inside, an area that is not this archive's own. */
+  async requireNoOtherArea(): Promise<void> {
+    const archiveId = await new MaintenanceState(this.db).archiveId();
+    for (const area of this.areas) {
+      const directory = directoryAt(area.path);
+      await directory.folders.requireReachable(join(area.path, 'current'), this.folder);
+      const marker = await directory.marker();
+      // Markers from an interrupted restore name no index yet.
+      const isOther = marker && (marker.index !== undefined || !isMarkerOf(marker, area, archiveId));
+      const other = isOther ? area.path : await directory.enclosingArea();
+      if (other)
+        throw new Failure('conflict', `${other} is a storage area of an archive already. Choose a new folder.`);
+    }
   }
 
   /** Copies every file of the index that the folder lacks, and makes that durable. */

@@ -110,6 +110,7 @@ export class Mover {
     // A reindex has indexed it again.
     if (await Listing.at(db.read, move)) return;
     if (move.destination === 'gone') {
+      await files.requireReachable(move);
       // Only from the trash, unless it never got there. A restored database may take a current file for deleted.
       for (const place of moves.length > 1 ? PLACES : (['trash'] as const)) await files.remove(move, place);
       return;

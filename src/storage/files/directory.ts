@@ -3,13 +3,14 @@
 import { access, constants, open, rm, rmdir, stat, statfs } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { Failure } from '../../base/errors.js';
-import { makeFolder, orMissing } from '../../base/folders.js';
+import { makeFolder, orMissing, truePath } from '../../base/folders.js';
 import type { ReadableFile } from '../../dicom/file.js';
 import { INCOMING, PLACES, type AreaFolder, type Place } from './address.js';
 import { Disk } from './disk.js';
-import { Folders } from './folders.js';
+import { emptyLink, Folders } from './folders.js';
 import {
   enclosingArea,
+  enclosingBackup,
   foldersAbove,
   MARKER_FILE,
   markerStamp,
@@ -96,6 +97,7 @@ export class AreaDirectory {
   /** Moves a file from whichever other place it is in. That is durable after `flush`. */
   async move(file: string, to: Place): Promise<void> {
     this.folders.noteChange(dirname(this.pathOf(file, to)));
+    if (!(await this.locate(file, to))) await this.requireNoEmptyLink(file);
     for (const from of PLACES.filter((place) => place !== to)) {
       if (await this.stat(file, from)) await this.moveTo(this, file, from, to);
       else await this.folders.requireReachable(dirname(this.pathOf(file, from)));
@@ -115,6 +117,14 @@ export class AreaDirectory {
     const path = this.pathOf(file, folder);
     if (await this.disk.run(() => orMissing(rm(path).then(() => true)))) this.folders.noteChange(dirname(path));
     else await this.folders.requireReachable(dirname(path));
+  }
+
+  /** For a file that is in no place. Throws if it may only look so, because a linked disk is not mounted. */
+  async requireNoEmptyLink(file: string): Promise<void> {
+    for (const place of PLACES) {
+      const link = await this.folders.emptyLinkAbove(dirname(this.pathOf(file, place)));
+      if (link) throw emptyLink(link);
+    }
   }
 
   /** Makes a current file and its name durable. The process that wrote it may have died before it did. */
@@ -190,6 +200,21 @@ export class AreaDirectory {
 
   mark(marker: Marker): Promise<void> {
     return this.disk.run(() => writeMarker(this.root, marker));
+  }
+
+  enclosingBackup(): Promise<string | undefined> {
+    return this.disk.read(() => enclosingBackup(this.root));
+  }
+
+  /** With its links resolved. */
+  truePath(): Promise<string> {
+    return this.disk.read(() => truePath(this.root));
+  }
+
+  /** The identity of a file that lies directly in it, if that is there. */
+  async identityOfFile(name: string): Promise<string | undefined> {
+    const stats = await this.disk.read(() => orMissing(stat(join(this.root, name), { bigint: true })));
+    return stats && identityOf(stats);
   }
 
   enclosingArea(): Promise<string | undefined> {

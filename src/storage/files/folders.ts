@@ -17,6 +17,11 @@ function brokenLink(path: string): Failure {
   return new Failure('resources', `The link ${path} leads nowhere. Mount its disk, or remove the link`);
 }
 
+export function emptyLink(path: string): Failure {
+  const remedy = 'Mount its disk, or remove the link if the disk is lost';
+  return new Failure('resources', `A linked folder is empty; is its disk mounted? It is ${path}. ${remedy}`);
+}
+
 export class Folders {
   /** Folders that this process has made, or seen, and synced. */
   private readonly made = new LRUCache<string, Promise<void>>({ max: 256 });
@@ -32,14 +37,14 @@ export class Folders {
   ) {}
 
   /** Runs `work` once the folder is there, and again if someone had removed it. */
-  async within<T>(folder: string, work: () => Promise<T>): Promise<T> {
-    await this.make(folder);
+  async within<T>(folder: string, work: () => Promise<T>, beforeMaking?: () => Promise<void>): Promise<T> {
+    await this.make(folder, beforeMaking);
     try {
       return await work();
     } catch (error) {
       if (codeOf(error) !== 'ENOENT') throw error;
       this.made.delete(folder);
-      await this.make(folder);
+      await this.make(folder, beforeMaking);
       return work();
     }
   }
@@ -90,11 +95,21 @@ export class Folders {
   }
 
   /** Throws if a link on the way to this folder is broken. Its files then look missing, and are not. */
-  async requireReachable(folder: string): Promise<void> {
-    for (let path = folder; path.length > this.root.length; path = dirname(path)) {
+  async requireReachable(folder: string, top = this.root): Promise<void> {
+    for (let path = folder; path.length > top.length; path = dirname(path)) {
       if (await this.disk.read(() => orMissing(stat(path)))) return;
       if (await this.disk.read(() => orMissing(lstat(path)))) throw brokenLink(path);
     }
+  }
+
+  /** The link on the way to this folder that leads to an empty one, as it does to a mount point without its disk. */
+  async emptyLinkAbove(folder: string): Promise<string | undefined> {
+    for (let path = folder; path.length > this.root.length; path = dirname(path)) {
+      const stats = await this.disk.read(() => orMissing(lstat(path)));
+      if (!stats) continue;
+      return stats.isSymbolicLink() && (await this.disk.read(() => entriesOf(path))).length === 0 ? path : undefined;
+    }
+    return undefined;
   }
 
   /** The system refuses to remove a folder that holds anything. Places stay, and so do folders that stores now use. */
@@ -112,10 +127,10 @@ export class Folders {
     }
   }
 
-  private make(folder: string): Promise<void> {
+  private make(folder: string, before?: () => Promise<void>): Promise<void> {
     let made = this.made.get(folder);
     if (!made) {
-      made = this.disk.run(() => makeFolder(folder, this.root));
+      made = Promise.resolve(before?.()).then(() => this.disk.run(() => makeFolder(folder, this.root)));
       made.catch(() => this.made.delete(folder));
       this.made.set(folder, made);
     }

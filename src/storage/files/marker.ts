@@ -9,10 +9,17 @@ import { newName } from './names.js';
 
 export const MARKER_FILE = 'filmroom-area.json';
 
+export const DATABASE_SERVER = 'a database server';
+
+/** The file that makes a folder a backup, and holds the ID of its archive. */
+export const BACKUP_FILE = 'backup.id';
+
 const markerSchema = z.object({
   archive: z.string(),
   area: z.int(),
   name: z.string(),
+  /** Which copy of the index uses the area: the data folder of a SQLite index, or DATABASE_SERVER. */
+  index: z.string().optional(),
   /** The area has been given another directory, or is about to be. Nothing more may be written here. */
   closed: z.boolean().optional(),
 });
@@ -54,6 +61,14 @@ export async function enclosingArea(root: string): Promise<string | undefined> {
   for (const folder of await foldersAbove(root)) {
     const marker = await readMarker(folder).catch(() => undefined);
     if (marker && !marker.closed) return folder;
+  }
+  return undefined;
+}
+
+/** The backup folder that this directory is, or lies inside. */
+export async function enclosingBackup(root: string): Promise<string | undefined> {
+  for (const folder of [await truePath(root), ...(await foldersAbove(root))]) {
+    if (await stat(join(folder, BACKUP_FILE)).catch(() => undefined)) return folder;
   }
   return undefined;
 }

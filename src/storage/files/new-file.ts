@@ -25,8 +25,9 @@ export interface NewFileOptions {
    * The bytes to leave for the header, which is written last since it holds the checksum. Called only for a long file.
    */
   roomForHeader?: () => number;
-  /** Each of these throws to stop the file: before each write, and once the file has its place. */
+  /** Each of these throws to stop the file: before each write, before its folder is made, and once the file has its place. */
   beforeWrite?: (directory: AreaDirectory) => Promise<void>;
+  beforeMakingFolder?: (directory: AreaDirectory, folder: string) => Promise<void>;
   afterPlacing?: (directory: AreaDirectory) => Promise<void>;
 }
 
@@ -152,7 +153,8 @@ export class NewFile {
     const [from, to] = [directory.pathOf(this.name, INCOMING), target.pathOf(file, place)];
     const folder = dirname(to);
     try {
-      await target.folders.within(folder, () => directory.disk.run(() => rename(from, to)));
+      const beforeMaking = async () => this.options.beforeMakingFolder?.(target, folder);
+      await target.folders.within(folder, () => directory.disk.run(() => rename(from, to)), beforeMaking);
     } catch (error) {
       if (codeOf(error) !== 'EXDEV') throw error;
       // The folder is a link to another disk.

@@ -6,6 +6,7 @@ import { Failure } from '../../base/errors.js';
 import type { ReadableFile } from '../../dicom/file.js';
 import { CUT_OFF, type AreaFolder, type FileAddress, type Place } from './address.js';
 import type { AreaDirectory, FileInfo } from './directory.js';
+import { emptyLink } from './folders.js';
 import { FreeSpaceCheck, type SpaceSettings } from './free-space.js';
 import { NewFile } from './new-file.js';
 
@@ -14,6 +15,8 @@ export interface AreaLocator {
   directoryOf(areaId: number): Promise<AreaDirectory>;
   /** Throws 'resources' unless the directory is that area at this moment. */
   verifiedDirectoryOf(areaId: number): Promise<AreaDirectory>;
+  /** Whether the index lists a current file of the area whose name begins so. */
+  listsFilesBelow?(areaId: number, prefix: string): Promise<boolean>;
 }
 
 export class FileStore {
@@ -30,6 +33,11 @@ export class FileStore {
     return new NewFile(this.areas.verifiedDirectoryOf(areaId), {
       roomForHeader,
       beforeWrite: (directory) => this.space.check(directory),
+      beforeMakingFolder: async (directory, folder) => {
+        const link = await directory.folders.emptyLinkAbove(folder);
+        const prefix = link?.slice(directory.pathOf('', 'current').length) ?? '';
+        if (link && (await this.areas.listsFilesBelow?.(areaId, prefix))) throw emptyLink(link);
+      },
       // A disk may be unmounted, or the area given another directory, in the middle of a long transfer.
       afterPlacing: async (directory) => {
         if ((await this.areas.verifiedDirectoryOf(areaId)) === directory) return;
@@ -61,6 +69,12 @@ export class FileStore {
     await (await this.areas.verifiedDirectoryOf(areaId)).remove(file, folder);
   }
 
+  /** Throws if a file is in no place, and may only look so because a linked disk is not mounted. */
+  async requireReachable({ areaId, file }: FileAddress): Promise<void> {
+    const directory = await this.areas.verifiedDirectoryOf(areaId);
+    if (!(await directory.locate(file, 'trash'))) await directory.requireNoEmptyLink(file);
+  }
+
   /** Takes a current file out of the archive, and keeps it. */
   async setAsideAsCutOff({ areaId, file }: FileAddress): Promise<void> {
     const directory = await this.areas.verifiedDirectoryOf(areaId);
@@ -76,6 +90,8 @@ export class FileStore {
     const directory = await this.areas.verifiedDirectoryOf(areaId);
     const path = directory.pathOf(folder, 'current');
     await directory.folders.requireReachable(path);
+    const link = await directory.folders.emptyLinkAbove(path);
+    if (link) throw emptyLink(link);
     return (await directory.folders.list(path)).files.map((name) => `${folder}/${name}`);
   }
 

@@ -103,3 +103,28 @@ export async function repoint(trx: Transaction, address: FileAddress, to: Stored
   if (listed) await trx(listed.cursor.table).where('id', listed.cursor.id).update(fileRow(to));
   return listed?.place;
 }
+
+export async function hasCurrentBelow(from: Reader, areaId: number, prefix: string): Promise<boolean> {
+  const below = from('instances')
+    .where({ area_id: areaId })
+    .whereBetween('file', [prefix, `${prefix}~`]);
+  return (await below.first('id')) !== undefined;
+}
+
+/** How many current files and versions of another index this one does not list, in any area. */
+export async function countLacking(from: Reader, other: Reader): Promise<number> {
+  let lacking = 0;
+  for await (const page of pages(other)) {
+    const names = page.filter(({ place }) => place !== 'trash').map(({ stored }) => stored.file);
+    const listed = (await from.union(
+      TABLES.map((table) => from(table).select('file').whereIn('file', names)),
+    )) as object[];
+    lacking += new Set(names).size - listed.length;
+  }
+  return lacking;
+}
+
+/** It grows with each instance that an index takes, since row IDs are never used again. */
+export async function lastInstanceId(from: Reader): Promise<number> {
+  return (await from('instances').orderBy('id', 'desc').first<{ id: number } | undefined>('id'))?.id ?? 0;
+}

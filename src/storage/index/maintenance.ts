@@ -52,11 +52,17 @@ interface Entries {
   /** The last backup, to whichever folder; and the last to each folder. */
   backup: BackupState;
   backups: BackupState[];
+  /** An ID for each backup that this database, or one that it is a later state of, has begun. Oldest first. */
+  backupRuns: string[];
+  /** Only in a backup's index: the run that made it, when, and its newest instance then. */
+  snapshot: { run?: string; takenAt: number; lastInstanceId: number };
+  /** The ID of the restore that made this database. */
+  restore: { id: string };
   /** Present from when a reindex empties the index until it has filled it again. */
   reindex: { startedAt: number };
 }
 
-export const KEPT_IN_BACKUPS: (keyof Entries)[] = ['archive', 'clock', 'backups'];
+export const KEPT_IN_BACKUPS: (keyof Entries)[] = ['archive', 'clock', 'backups', 'backupRuns'];
 
 export class MaintenanceState {
   constructor(private readonly db: Database) {}

@@ -17,7 +17,8 @@ import { dropTrashRow, Listing, MaintenanceState, type BackupState, type Finding
 import { withLock } from '../lock.js';
 import { requireOutside } from '../outside.js';
 import { claimFolder } from './folder.js';
-import { discardSnapshot, keepIndexOfLostDatabase, takeSnapshot, type SnapshotParts } from './snapshot.js';
+import { discardSnapshot, keepIndex, takeSnapshot, type SnapshotParts } from './snapshot.js';
+import { isOfOtherDatabase, noteRun } from './succession.js';
 
 export interface BackupParts extends SnapshotParts {
   areas: Areas;
@@ -32,12 +33,14 @@ export interface BackupOptions extends Watch {
    * one.
    */
   scheduled?: boolean;
+  /** Go on although the folder has images from another copy of the archive. They are set aside. */
+  force?: boolean;
 }
 
 export interface BackedUp extends Filled {
   /** Files that the archive has dropped without the backup seeing them in the trash. */
   setAside: number;
-  /** Where the folder's last index is kept, if the archive has a new database since. */
+  /** Where the folder's last index is kept, if it came from another database. */
   oldIndex?: string;
 }
 
@@ -45,7 +48,9 @@ const ROUNDS = 5;
 
 /** Brings the folder's files in line with a snapshot. `isStale`: the archive has replaced some of them meanwhile. */
 async function mirrorFiles(parts: BackupParts, snapshot: Database, folder: string, options: BackupOptions) {
-  const filled = await (await Mirror.open(snapshot, folder)).fill(parts.files, { ...options, keepDamaged: true });
+  const mirror = await Mirror.open(snapshot, folder);
+  await mirror.requireApartFrom(await parts.areas.list());
+  const filled = await mirror.fill(parts.files, { ...options, keepDamaged: true });
   const problems: Finding[] = [];
   let isStale = false;
   for (const problem of filled.problems) {
@@ -59,6 +64,9 @@ async function mirrorFiles(parts: BackupParts, snapshot: Database, folder: strin
 }
 
 async function update(parts: BackupParts, folder: string, options: BackupOptions): Promise<BackedUp> {
+  const mustKeepIndex = await isOfOtherDatabase(parts, folder, options.force);
+  // With the index's disk full, the backup bears the ID of the last run.
+  await noteRun(parts.db).catch(() => {});
   // The index first: a file never changes, and is on disk before a row names it.
   for (let round = 1, copied = 0; ; round++) {
     const snapshot = await takeSnapshot(parts, folder, options.signal);
@@ -66,7 +74,7 @@ async function update(parts: BackupParts, folder: string, options: BackupOptions
       const { filled, isStale } = await mirrorFiles(parts, snapshot, folder, options);
       copied += filled.copied;
       if (isStale && round < ROUNDS) continue;
-      const oldIndex = await keepIndexOfLostDatabase(snapshot, folder, parts.log);
+      const oldIndex = mustKeepIndex ? await keepIndex(folder, parts.log) : undefined;
       await installSqlite(snapshot, folder);
       // Only now, since the last index needed these files.
       return { ...filled, copied, oldIndex, setAside: await tidy(folder, parts.log) };

@@ -7,9 +7,10 @@ import { entriesOf, makeFolder, orMissing, syncFolder, writeWhole } from '../../
 import type { Log } from '../../base/log.js';
 import { connectDatabase, SQLITE_FILE } from '../../db/open.js';
 import { countRunningServers } from '../../jobs/presence.js';
+import { BACKUP_ID_FILE } from '../../storage/archive/index.js';
 
 /** Holds the ID of the archive whose backup the folder is. */
-const MARK = 'backup.id';
+const MARK = BACKUP_ID_FILE;
 /** What the root of a new disk has, and what an interrupted first run leaves. */
 const HARMLESS = ['lost+found', 'System Volume Information', '$RECYCLE.BIN', `${MARK}.partial`];
 

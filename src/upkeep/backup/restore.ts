@@ -1,10 +1,19 @@
 /** Makes a new archive from a backup. The backup is only read. */
 
-import { rm, stat } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
+import { readFile, rm, stat } from 'node:fs/promises';
 import { join, resolve, sep } from 'node:path';
 import { Audit, type Actor } from '../../audit/audit.js';
 import { Failure, isFailure } from '../../base/errors.js';
-import { makeFolder, makePrivateIfUnused, syncFolder, truePath } from '../../base/folders.js';
+import {
+  entriesOf,
+  makeFolder,
+  makePrivateIfUnused,
+  orMissing,
+  syncFolder,
+  truePath,
+  writeWhole,
+} from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
 import { plural } from '../../base/text.js';
 import type { Watch } from '../../base/watch.js';
@@ -12,8 +21,8 @@ import { copyToPostgres, installSqlite, openSqliteCopy } from '../../db/copy.js'
 import type { Database } from '../../db/database.js';
 import { describeDatabase, hasDatabase, openDatabase, SQLITE_FILE, type DatabaseSettings } from '../../db/open.js';
 import { dropClaims } from '../../jobs/presence.js';
-import { Mirror, type Filled } from '../../storage/archive/index.js';
-import { adaptCopy, MaintenanceState, recordFindings } from '../../storage/index/index.js';
+import { DROPPED, Mirror, type Filled } from '../../storage/archive/index.js';
+import { adaptCopy, Listing, MaintenanceState, recordFindings } from '../../storage/index/index.js';
 import { withLock } from '../lock.js';
 import { backupIdOf, backupInside, writeBackupId } from './folder.js';
 import { isRestoreUnfinished, WORK_FOLDER } from './unfinished-restore.js';
@@ -21,7 +30,11 @@ import { isRestoreUnfinished, WORK_FOLDER } from './unfinished-restore.js';
 export interface Restored extends Filled {
   /** When the backup's index was made. What arrived later is not in it. */
   asOf: number;
+  /** The backup has set files aside, which are not restored. */
+  hasDropped: boolean;
 }
+
+type Options = Watch & { actor: Actor; log: Log };
 
 /** Returns the ID of the archive whose backup it is. */
 async function requireBackup(folder: string, log: Log): Promise<string> {
@@ -49,11 +62,28 @@ async function requireNoArchive(settings: DatabaseSettings, folder: string, log:
   }
 }
 
-/** The ID of the archive in a database, or undefined while a restore has put nothing in it. */
-async function archiveIn(settings: DatabaseSettings, log: Log): Promise<string | undefined> {
-  if (!(await hasDatabase(settings, log))) return undefined;
+/** An ID for this restore, which stays the same when it is run again. The finished index bears it. */
+async function restoreIdIn(work: string): Promise<string> {
+  const path = join(work, 'restore.id');
+  const known = await orMissing(readFile(path, 'utf8'));
+  if (known) return known;
+  await writeWhole(path, `${path}.partial`, randomUUID());
+  await syncFolder(work);
+  return readFile(path, 'utf8');
+}
+
+/** Whether this very restore has put the index in place. Throws if the database is any other archive. */
+async function isInstalled(settings: DatabaseSettings, restoreId: string, log: Log): Promise<boolean> {
+  if (!(await hasDatabase(settings, log))) return false;
   const db = await openDatabase(settings, log);
-  return new MaintenanceState(db).archiveId().finally(() => db.close());
+  try {
+    if ((await new MaintenanceState(db).read('restore'))?.id === restoreId) return true;
+    // An interrupted copy to PostgreSQL leaves empty tables. The copy itself refuses any rows.
+    if (settings.databaseUrl && (await Listing.count(db.read)) === 0) return false;
+    throw new Failure('conflict', `There is an archive in ${describeDatabase(settings)} already. Nothing was changed.`);
+  } finally {
+    await db.close();
+  }
 }
 
 /** A copy of the backup's index, in today's format, that lists the files where the restore puts them. */
@@ -61,11 +91,14 @@ async function copyIndexOf(folder: string, dataDir: string, log: Log) {
   const copy = await openSqliteCopy(folder, join(dataDir, WORK_FOLDER), log);
   try {
     const source = (await Mirror.open(copy, folder)).files;
+    const snapshot = await new MaintenanceState(copy).read('snapshot');
+    // Format 1 did not record the time.
+    const asOf = snapshot?.takenAt ?? Math.floor((await stat(join(folder, SQLITE_FILE))).mtimeMs);
     await copy.write(async (trx) => {
       await dropClaims(trx);
       await adaptCopy(trx);
     });
-    return { copy, source };
+    return { copy, source, asOf };
   } catch (error) {
     await copy.close();
     throw error;
@@ -78,12 +111,12 @@ async function install(copy: Database, settings: DatabaseSettings, log: Log): Pr
   await copyToPostgres(copy, target, log, dropClaims).finally(() => target.close());
 }
 
-async function copyAll(settings: DatabaseSettings, folder: string, actor: Actor, log: Log, watch: Watch) {
+async function copyAll(settings: DatabaseSettings, folder: string, id: string, { actor, log, ...watch }: Options) {
   const { dataDir } = settings;
-  const asOf = Math.floor((await stat(join(folder, SQLITE_FILE))).mtimeMs);
-  const { copy, source } = await copyIndexOf(folder, dataDir, log);
+  const { copy, source, asOf } = await copyIndexOf(folder, dataDir, log);
   try {
     const mirror = await Mirror.open(copy, dataDir);
+    await mirror.requireNoOtherArea();
     const filled = await mirror.fill(source, { ...watch, check: true });
     await mirror.mark();
     await copy.write((trx) => recordFindings(trx, filled.problems));
@@ -91,10 +124,11 @@ async function copyAll(settings: DatabaseSettings, folder: string, actor: Actor,
     const { files, bytes } = filled;
     const state = { folder, startedAt: asOf, finishedAt: asOf, goodAsOf: asOf, files, bytes, copied: 0 };
     await new MaintenanceState(copy).recordBackup(state);
+    await new MaintenanceState(copy).write('restore', { id });
     new Audit(copy).record(actor, 'change', `Restored the archive from ${folder}, with ${plural(files, 'file')}`);
     await copy.flush();
     await install(copy, settings, log);
-    return { ...filled, asOf };
+    return { ...filled, asOf, hasDropped: (await entriesOf(join(folder, DROPPED))).length > 0 };
   } finally {
     await copy.close();
   }
@@ -107,8 +141,9 @@ async function copyAll(settings: DatabaseSettings, folder: string, actor: Actor,
 export async function restore(
   settings: DatabaseSettings,
   path: string,
-  { actor, log, ...watch }: Watch & { actor: Actor; log: Log },
+  options: Options,
 ): Promise<Restored | undefined> {
+  const { log } = options;
   const [folder, work] = [resolve(path), join(settings.dataDir, WORK_FOLDER)];
   const archiveId = await requireBackup(folder, log);
   const isFirstRun = !(await isRestoreUnfinished(settings));
@@ -122,14 +157,12 @@ export async function restore(
       throw new Failure('conflict', `${settings.dataDir} holds an unfinished restore of another archive. ${remedy}`);
     }
     await writeBackupId(work, archiveId);
-    const present = await archiveIn(settings, log);
-    if (present === archiveId) return undefined;
-    // On PostgreSQL, the copy itself refuses a database that has rows.
-    if (present && !settings.databaseUrl)
-      throw new Failure('conflict', `There is an archive in ${settings.dataDir} already. Nothing was changed.`);
-    return copyAll(settings, folder, actor, log, watch).catch(async (error: unknown) => {
-      // With a damaged index no file was copied, and the data folder stays free for another backup.
-      if (isFirstRun && isFailure(error, 'damaged')) await rm(work, { recursive: true });
+    const id = await restoreIdIn(work);
+    if (await isInstalled(settings, id, log)) return undefined;
+    return copyAll(settings, folder, id, options).catch(async (error: unknown) => {
+      // If it was refused before any file was copied, the data folder stays free for another attempt.
+      const isRefused = isFailure(error, 'damaged', 'conflict') && !(await Mirror.holdsFiles(settings.dataDir));
+      if (isFirstRun && isRefused) await rm(work, { recursive: true });
       throw error;
     });
   });

@@ -6,10 +6,10 @@ import { makeFolder } from '../../base/folders.js';
 import type { Log } from '../../base/log.js';
 import { copyToSqlite, installSqlite } from '../../db/copy.js';
 import type { Database } from '../../db/database.js';
-import { connectDatabase, hasDatabase } from '../../db/open.js';
+import { connectDatabase } from '../../db/open.js';
 import { dropClaims } from '../../jobs/presence.js';
 import { DROPPED } from '../../storage/archive/index.js';
-import { adaptCopy, MaintenanceState } from '../../storage/index/index.js';
+import { adaptCopy, Listing, MaintenanceState } from '../../storage/index/index.js';
 
 export interface SnapshotParts {
   db: Database;
@@ -31,11 +31,15 @@ export async function takeSnapshot(
   const dataDir = join(folder, NEXT);
   await discardSnapshot(folder);
   await mkdir(dataDir, 0o700);
+  const takenAt = Date.now();
   const snapshot = await copyToSqlite(db, dataDir, log, signal);
   try {
     await snapshot.write(async (to) => {
       await dropClaims(to);
       await adaptCopy(to);
+      const state = new MaintenanceState(snapshot);
+      const run = (await state.read('backupRuns', to))?.at(-1);
+      await state.write('snapshot', { run, takenAt, lastInstanceId: await Listing.lastInstanceId(to) }, to);
     });
     return snapshot;
   } catch (error) {
@@ -44,32 +48,12 @@ export async function takeSnapshot(
   }
 }
 
-async function databaseIdOf(db: Database): Promise<string | undefined> {
-  const archive = await new MaintenanceState(db).read('archive');
-  return archive?.databaseId ?? archive?.id;
-}
-
-/**
- * After a lost index and a reindex, the backup's index is the only one with the old nodes, accounts and audit trail. So
- * it is kept, and not just replaced. Returns where.
- */
-export async function keepIndexOfLostDatabase(
-  snapshot: Database,
-  folder: string,
-  log: Log,
-): Promise<string | undefined> {
-  if (!(await hasDatabase({ dataDir: folder }, log))) return undefined;
+/** Keeps a copy of a backup's index in its `dropped` folder. Returns where. */
+export async function keepIndex(folder: string, log: Log): Promise<string> {
+  const kept = join(folder, DROPPED, `index-${new Date().toISOString().replace(/\D/g, '')}`);
+  await makeFolder(join(kept, NEXT), folder);
   const old = connectDatabase({ dataDir: folder }, log);
-  try {
-    // A damaged index has nothing to keep.
-    const id = await databaseIdOf(old).catch(() => undefined);
-    if (id === undefined || id === (await databaseIdOf(snapshot))) return undefined;
-    const kept = join(folder, DROPPED, `index-${new Date().toISOString().replace(/\D/g, '').slice(0, 14)}`);
-    await makeFolder(join(kept, NEXT), folder);
-    await installSqlite(await copyToSqlite(old, join(kept, NEXT), log), kept);
-    await discardSnapshot(kept);
-    return kept;
-  } finally {
-    await old.close();
-  }
+  await installSqlite(await copyToSqlite(old, join(kept, NEXT), log).finally(() => old.close()), kept);
+  await discardSnapshot(kept);
+  return kept;
 }

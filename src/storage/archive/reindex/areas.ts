@@ -1,5 +1,6 @@
 /** Decides which areas a reindex reads, and gives them their markers after the index was lost. */
 
+import { basename } from 'node:path';
 import { Failure } from '../../../base/errors.js';
 import { plural } from '../../../base/text.js';
 import type { Database } from '../../../db/database.js';
@@ -8,6 +9,7 @@ import { AreaRows, Listing, MaintenanceState, Moves, Surveys } from '../../index
 import { relationOf } from '../area-directories.js';
 import { markerFor, type AreaGuard, type AreaProblem } from '../area-guard.js';
 import type { Area } from '../areas.js';
+import { areaDirectoriesIn } from '../mirror.js';
 
 export interface ClaimParts {
   db: Database;
@@ -52,8 +54,25 @@ async function isThere({ path, problem, files }: Examined): Promise<boolean> {
   return files === 0 || PLACES.some((place) => folders.includes(place));
 }
 
+/** A backup, and an archive that was restored from one, has its other areas in the data folder. A new index lacks them. */
+async function addAreasOfDataFolder(db: Database, dataDir: string): Promise<void> {
+  const known = await AreaRows.list(db.read, dataDir);
+  for (const directory of (await areaDirectoriesIn(dataDir)).slice(1)) {
+    const name = basename(directory.root);
+    const relations = await Promise.all(known.map(({ path }) => relationOf(directory, directoryAt(path))));
+    if (known.some((area) => area.name === name) || relations.some((relation) => relation !== 'apart')) continue;
+    if ((await directory.marker())?.closed || !(await directory.holdsFiles())) continue;
+    await db.write((trx) => AreaRows.insert(trx, { name, path: directory.root, retentionDays: null }, dataDir));
+  }
+}
+
 /** Returns the areas to read. `forget` names those that are lost for good. Throws if any other should hold files and cannot be read. */
-export async function claimAreas({ db, guard, settings }: ClaimParts, forget: readonly string[]): Promise<Area[]> {
+export async function claimAreas(
+  { db, guard, settings }: ClaimParts,
+  forget: readonly string[],
+  onSkipped: (problem: string) => void,
+): Promise<Area[]> {
+  await addAreasOfDataFolder(db, settings.dataDir);
   const areas: Examined[] = [];
   for (const area of await AreaRows.list(db.read, settings.dataDir)) {
     const files = Math.max(await Listing.count(db.read, { areaId: area.id }), await Surveys.count(db.read, area.id));
@@ -84,6 +103,7 @@ export async function claimAreas({ db, guard, settings }: ClaimParts, forget: re
   // The empty directory that takes the place of a lost area.
   for (const area of skipped) {
     const isLost = forget.includes(area.name) && area.problem?.kind === 'absent';
+    if (area.problem && !forget.includes(area.name)) onSkipped(area.problem.message);
     const directory = directoryAt(area.path);
     if (isLost && (await directory.position()).own) toMark.push(area);
   }

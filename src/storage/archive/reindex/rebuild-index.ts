@@ -18,6 +18,8 @@ export interface ReindexOptions {
   signal?: AbortSignal;
   onProgress?: (step: 'Reading' | 'Indexing', done: number, total?: number) => void;
   onFinding?: (finding: Finding) => void;
+  /** Told why an area was not read. The index listed no file for it, but it may hold some. */
+  onAreaSkipped?: (problem: string) => void;
   /** Names of areas that are lost for good, whose rows may go. */
   forget?: readonly string[];
 }
@@ -32,11 +34,15 @@ export interface Reindexed {
 /** `requireAlone` is called periodically, and throws if another process has begun to store. */
 export async function rebuildIndex(
   parts: RebuildParts,
-  { signal, onProgress, onFinding, forget = [] }: ReindexOptions,
+  { signal, onProgress, onFinding, onAreaSkipped, forget = [] }: ReindexOptions,
   requireAlone: () => Promise<void>,
 ): Promise<Reindexed> {
   const { db, mover } = parts;
-  const areas = await claimAreas(parts, forget);
+  let skipped = 0;
+  const areas = await claimAreas(parts, forget, (problem) => {
+    skipped++;
+    onAreaSkipped?.(problem);
+  });
   // A file's place says what it is, once the moves that were decided are done.
   await mover.retryAll();
   const findings: Finding[] = [];
@@ -73,5 +79,10 @@ export async function rebuildIndex(
     await Listing.count(db.read, { place: 'versions' }),
     await Listing.count(db.read, { place: 'trash' }),
   ];
-  return { instances: await Listing.count(db.read, { place: 'current' }), versions, trash, problems: findings.length };
+  return {
+    instances: await Listing.count(db.read, { place: 'current' }),
+    versions,
+    trash,
+    problems: findings.length + skipped,
+  };
 }

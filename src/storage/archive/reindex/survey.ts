@@ -71,9 +71,10 @@ export class Survey {
     if (names.length === 0) return;
     const earlier = byFile(await Surveys.withNames(db.read, areaId, names));
     const moves = await Moves.lastOf(db.read, areaId, names);
+    const noncurrent = byFile(await Noncurrent.withNames(db.read, areaId, names));
     const indexed = byFile<Reading>([
       // The row of a version or of trash has too few values to make the file current.
-      ...(await Noncurrent.withNames(db.read, areaId, names)).map((file) => ({ ...file, doubtful: true })),
+      ...[...noncurrent.values()].map((file) => ({ ...file, doubtful: true })),
       ...(await Instances.entriesOf(db.read, areaId, names)).map((entry) => ({ ...entry, wasCurrent: true })),
     ]);
     const read: Omit<Surveys.File, 'id'>[] = [];
@@ -83,6 +84,9 @@ export class Survey {
       // A file that could not be moved counts as lying where it is to go.
       const place = moves.get(file)?.destination ?? foundIn;
       if (this.watch.signal?.aborted || place === 'gone' || place === 'duplicate') return;
+      // Of two copies under one name, the one in the place that the old index gives counts.
+      const listedIn = noncurrent.get(file)?.place;
+      if (listedIn && listedIn !== foundIn && (await this.parts.files.stat({ areaId, file }, listedIn))) return;
       const reading = await this.read({ areaId, file }, place, earlier.get(file), indexed.get(file));
       this.watch.onProgress?.(++this.count);
       if (!reading) return;
