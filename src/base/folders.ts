@@ -26,7 +26,7 @@ export async function syncFolder(path: string): Promise<void> {
   try {
     await fsync(folder);
   } finally {
-    fs.close(folder, () => {});
+    setImmediate(() => fs.close(folder, () => {}));
   }
 }
 

@@ -6,8 +6,10 @@ import { MiB } from '../base/limits.js';
 import { Assembler, type Message } from './assembler.js';
 import { encodeCommand, Operation, RESPONSE, type Command } from './command.js';
 import { Fragmenter } from './fragmenter.js';
+import { PduType } from './framer.js';
 import type { Connection } from './connection.js';
 import type { Context } from './negotiation.js';
+import { RELEASE_REQUEST, RELEASE_RESPONSE } from './negotiator.js';
 import { isPending } from './status.js';
 
 export type Data = Buffer | AsyncIterable<Buffer>;
@@ -38,6 +40,8 @@ const MAX_UNREAD_MESSAGES = 2;
 const RELEASE_MS = 5000;
 const CANCELLABLE: readonly number[] = [Operation.CFind, Operation.CGet, Operation.CMove];
 const NEVER_CANCELLED = new AbortController().signal;
+const RELEASED = new Failure('aborted', 'The association was released');
+const PEER_RELEASED = new Failure('aborted', 'The peer released the association');
 
 /** An established association, the same for its requestor and its acceptor. Either side may make requests. */
 export class Association {
@@ -100,6 +104,11 @@ export class Association {
     return Date.now() - Math.max(this.connection.lastReceivedAt, this.lastSentAt);
   }
 
+  /** All that was sent has been handed to the system. A peer may answer before that. */
+  get hasSentAll(): boolean {
+    return this.unfinishedSends === 0 && this.connection.hasSentAll;
+  }
+
   /** A request is being served, or is arriving. */
   get isBusy(): boolean {
     return this.serving || this.requests.length > 0 || this.awaited.size > 0;
@@ -126,7 +135,7 @@ export class Association {
 
   /** Sends a request and yields its responses, the final one last. `cancel` sends a C-CANCEL. */
   async *request(context: Context, command: Command, data?: Data, cancel?: AbortSignal): AsyncGenerator<Response> {
-    if (!this.isOpen) throw this.connection.ended ?? new Failure('aborted', 'The peer released the association');
+    if (!this.isOpen) throw this.connection.ended ?? PEER_RELEASED;
     const id = (this.lastId = (this.lastId % 0xffff) + 1);
     const responses = new Queue<Message>(() => this.applyBackPressure());
     const sendCancel = () =>
@@ -160,11 +169,10 @@ export class Association {
     const { connection } = this;
     if (connection.ended) return false;
     if (!this.releaseRequested) {
-      const answered = connection.write([connection.negotiator.release()]).then(() => this.released.promise);
+      const answered = connection.write([RELEASE_REQUEST]).then(() => this.released.promise);
       await within(RELEASE_MS, answered).catch(() => {});
     }
-    const answer = this.releaseRequested && !connection.ended ? connection.negotiator.released() : undefined;
-    connection.finish(new Failure('aborted', 'The association was released'), answer);
+    connection.finish(RELEASED, this.releaseRequested ? RELEASE_RESPONSE : undefined);
     return true;
   }
 
@@ -236,10 +244,10 @@ export class Association {
   }
 
   private async readControlPdus(): Promise<void> {
-    for await (const { type } of this.connection.controls) {
-      if (type === 'release') {
+    for await (const [type] of this.connection.controls) {
+      if (type === PduType.ReleaseRequest) {
         this.releaseRequested = true;
-        this.stopListening(new Failure('aborted', 'The peer released the association'));
+        this.stopListening(PEER_RELEASED);
       }
       this.released.resolve();
     }

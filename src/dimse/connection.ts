@@ -5,7 +5,7 @@ import { deferred, Queue, type Deferred } from '../base/async.js';
 import { Failure, isFailure, messageOf } from '../base/errors.js';
 import { KiB } from '../base/limits.js';
 import { AbortReason, Framer, PduType, ProtocolError, type Fragment } from './framer.js';
-import { Negotiator, type Control } from './negotiator.js';
+import { encodeAbort } from './negotiator.js';
 
 /** How long the peer gets to read our last PDU and close first, as the standard wants (PS3.8 9.1.5). */
 const LINGER_MS = 2000;
@@ -20,9 +20,8 @@ export interface ConnectionListener {
 
 /** The only class that reads or writes an association's socket. */
 export class Connection {
-  readonly negotiator = new Negotiator();
-  /** The control PDUs received. When the connection ends, the queue fails with the cause. */
-  readonly controls = new Queue<Control>();
+  /** The PDUs received, other than P-DATA and A-ABORT. When the connection ends, the queue fails with the cause. */
+  readonly controls = new Queue<Buffer>();
   /** When bytes last arrived, or when reading was last resumed. */
   lastReceivedAt = Date.now();
   private blockedSince = 0;
@@ -31,7 +30,6 @@ export class Connection {
   private drained?: Deferred<void>;
   private outgoing: Buffer[] = [];
   private outgoingBytes = 0;
-  private reading: Promise<void> = Promise.resolve();
   /** Fragments that arrived right behind the A-ASSOCIATE-AC, while it was still being decoded. */
   private earlyFragments?: Fragment[];
 
@@ -56,8 +54,7 @@ export class Connection {
       this.drained?.resolve();
       this.drained = undefined;
     });
-    // Process the PDUs that the peer sent before reporting that the connection is lost.
-    const lost = (why: string) => void this.reading.then(() => this.finish(new Failure('aborted', why)));
+    const lost = (why: string) => this.cause ?? this.finish(new Failure('aborted', why));
     socket.on('error', (error) => lost(`The connection broke (${error.message})`));
     socket.on('end', () => lost('The peer closed the connection'));
     socket.on('close', () => lost('The connection closed'));
@@ -72,6 +69,10 @@ export class Connection {
   /** How long our writes have been blocked because the peer is not reading. */
   get blockedMs(): number {
     return this.drained ? Date.now() - this.blockedSince : 0;
+  }
+
+  get hasSentAll(): boolean {
+    return !this.cause && this.outgoing.length === 0 && this.socket.writableLength === 0;
   }
 
   /** Negotiation is over, and data may flow. */
@@ -108,8 +109,7 @@ export class Connection {
   }
 
   abort(cause: Failure): void {
-    if (!this.cause)
-      this.finish(cause, this.negotiator.abort(cause instanceof ProtocolError ? cause.reason : undefined));
+    if (!this.cause) this.finish(cause, encodeAbort(cause instanceof ProtocolError ? cause.reason : undefined));
   }
 
   /** Ends the connection, after `lastPdu` if there is one. */
@@ -125,7 +125,6 @@ export class Connection {
         .end()
         .resume();
     } else this.socket.destroy();
-    this.negotiator.close();
     this.drained?.reject(cause);
     this.controls.end(cause);
     this.listener?.ended(cause);
@@ -152,15 +151,8 @@ export class Connection {
     this.expected = pdu[0] === PduType.AssociateAccept ? [PduType.Data, PduType.ReleaseRequest] : [];
     if (pdu[0] === PduType.AssociateAccept) this.earlyFragments = [];
     if (pdu[0] === PduType.ReleaseRequest) this.expected = [PduType.ReleaseResponse];
-    this.reading = this.reading
-      .then(async () => {
-        if (this.cause) return;
-        if (pdu[0] === PduType.Abort && !this.listener) return this.finish(new Failure('aborted', 'The peer aborted'));
-        const control = await this.negotiator.read(pdu);
-        if (control.type === 'abort') this.finish(new Failure('aborted', 'The peer aborted the association'));
-        else this.controls.push(control);
-      })
-      .catch((error: unknown) => this.fail(error));
+    if (pdu[0] !== PduType.Abort) this.controls.push(pdu);
+    else this.finish(new Failure('aborted', `The peer aborted${this.listener ? ' the association' : ''}`));
   }
 
   private guard(work: () => void): void {
@@ -171,7 +163,8 @@ export class Connection {
     }
   }
 
-  private fail(error: unknown): void {
+  /** Aborts because of an error of any kind. */
+  fail(error: unknown): void {
     this.abort(isFailure(error) ? error : new Failure('aborted', messageOf(error), { cause: error }));
   }
 }

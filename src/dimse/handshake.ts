@@ -7,15 +7,21 @@ import { Association } from './association.js';
 import { PduType } from './framer.js';
 import { Connection } from './connection.js';
 import { describeRejection, type Acceptance, type AssociationRequest, type RejectCode } from './negotiation.js';
+import { decodeRequest, encodeReject, encodeRequest } from './negotiator.js';
 
-/** The first PDU from the peer, under the ARTIM timer (PS3.8 9.1.5). */
-async function firstControl(connection: Connection, timeoutMs: number, timeoutMessage: string) {
-  const timer = setTimeout(
-    () => connection.abort(new Failure('aborted', `${timeoutMessage} within ${timeoutMs / 1000} s`)),
-    timeoutMs,
-  );
+/** Decodes the first PDU from the peer, under the ARTIM timer (PS3.8 9.1.5). A failure ends the connection. */
+async function readFirst<T>(
+  connection: Connection,
+  decode: (pdu: Buffer) => Promise<T>,
+  timeoutMs: number,
+  onTimeout: (after: string) => void,
+): Promise<T> {
+  const timer = setTimeout(onTimeout, timeoutMs, `within ${timeoutMs / 1000} s`);
   try {
-    return await connection.controls.take();
+    return await decode((await connection.controls.take()) as Buffer);
+  } catch (error) {
+    connection.fail(error);
+    throw connection.ended ?? error;
   } finally {
     clearTimeout(timer);
   }
@@ -33,19 +39,19 @@ export interface IncomingAssociation {
 /** Waits for an A-ASSOCIATE-RQ on a new connection. Anything else ends the connection and throws. */
 export async function awaitAssociation(socket: Socket): Promise<IncomingAssociation> {
   const connection = new Connection(socket, [PduType.AssociateRequest]);
-  const control = await firstControl(connection, Limits.associationRequestMs, 'No association request came');
-  if (control?.type !== 'request') throw new Failure('aborted', 'No association request came');
-  const { request, unsupported } = control;
+  const decoded = await readFirst(connection, decodeRequest, Limits.associationRequestMs, (after) =>
+    connection.finish(new Failure('aborted', `No association request came ${after}`)),
+  );
+  const { request, unsupported } = decoded;
   return {
     request,
     unsupported,
     accept(acceptance, timeoutMs) {
-      if (!connection.ended) connection.write([connection.negotiator.accept(acceptance)]).catch(() => {});
+      if (!connection.ended) connection.write([decoded.encodeAccept(acceptance)]).catch(() => {});
       return new Association(connection, { contexts: acceptance.contexts, peerMaxPdu: request.maxPdu, timeoutMs });
     },
     reject(code) {
-      if (!connection.ended)
-        connection.finish(new Failure('rejected', 'The association was rejected'), connection.negotiator.reject(code));
+      connection.finish(new Failure('rejected', 'The association was rejected'), encodeReject(code));
     },
   };
 }
@@ -57,15 +63,18 @@ export async function requestAssociation(
   timeoutMs: number,
 ): Promise<Association> {
   const connection = new Connection(socket, [PduType.AssociateAccept, PduType.AssociateReject]);
-  await connection.write([connection.negotiator.request(request)]);
-  const control = await firstControl(connection, Math.min(timeoutMs, Limits.associationRequestMs), 'No answer came');
-  if (control?.type === 'accept') {
+  const { pdu, decodeAnswer } = encodeRequest(request);
+  await connection.write([pdu]);
+  const answer = await readFirst(connection, decodeAnswer, Math.min(timeoutMs, Limits.associationRequestMs), (after) =>
+    connection.abort(new Failure('aborted', `No answer came ${after}`)),
+  );
+  if ('contexts' in answer) {
     // Drop a context accepted with a syntax that we did not propose: what we sent on it would be mislabelled.
     const asked = (id: number) => request.proposals.find((proposal) => proposal.id === id);
-    const contexts = control.contexts.filter(({ id, syntax }) => asked(id)?.syntaxes.includes(syntax));
-    return new Association(connection, { contexts, peerMaxPdu: control.maxPdu, timeoutMs, isRequestor: true });
+    const contexts = answer.contexts.filter(({ id, syntax }) => asked(id)?.syntaxes.includes(syntax));
+    return new Association(connection, { contexts, peerMaxPdu: answer.maxPdu, timeoutMs, isRequestor: true });
   }
-  const why = control?.type === 'reject' ? describeRejection(control.code, request) : 'it gave no answer';
+  const why = describeRejection(answer.rejection, request);
   const failure = new Failure('rejected', `${request.calledTitle} rejected the association: ${why}`);
   connection.finish(failure);
   throw failure;

@@ -42,6 +42,7 @@ function writeItems(items: Item[]): Buffer {
 
 /** The same PDU with other items. */
 export function withItems(pdu: Buffer, items: Item[]): Buffer {
+  if (pdu.length < FIXED_PART) throw new ProtocolError('An association PDU is too short');
   const rebuilt = Buffer.concat([pdu.subarray(0, FIXED_PART), writeItems(items)]);
   rebuilt.writeUInt32BE(rebuilt.length - PDU_HEADER, 2);
   return rebuilt;

@@ -28,6 +28,8 @@ export interface Context {
   sopClass: string;
   syntax: string;
   roles?: Roles;
+  /** What we answered in SOP Class Extended Negotiation. */
+  extended?: Buffer;
 }
 
 /** PS3.8 table 9-18. */

@@ -1,14 +1,15 @@
 /**
- * The adapter to dcmjs-dimse, which encodes and decodes every PDU but P-DATA. The library never gets the socket: used
+ * The adapter to dcmjs-dimse, which encodes and decodes the PDUs of negotiation. The library never gets the socket: used
  * the usual way, it holds whole instances in memory, drops private elements, and has no back-pressure.
  */
 
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import dcmjsDimse from 'dcmjs-dimse';
-import { deferred, type Deferred } from '../base/async.js';
+import { LRUCache } from 'lru-cache';
+import { MiB } from '../base/limits.js';
 import { IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION } from '../dicom/uids.js';
-import { ProtocolError } from './framer.js';
+import { PduType, ProtocolError } from './framer.js';
 import { addExtended, FIXED_PART, ItemType, readExtended, readItems, uidIn, withItems, type Item } from './items.js';
 import {
   Reject,
@@ -31,11 +32,15 @@ const APPLICATION_CONTEXT = '1.2.840.10008.3.1.1.1';
 /** Turns the library's timers off, since we apply our own timeouts. */
 const NEVER = 2 ** 31 - 1;
 
-export type Control =
-  | { type: 'request'; request: AssociationRequest; unsupported?: RejectCode }
-  | { type: 'accept'; contexts: Context[]; maxPdu: number }
-  | { type: 'reject'; code: RejectCode }
-  | { type: 'release' | 'released' | 'abort' };
+export interface DecodedRequest {
+  /** Shared by all associations that began with the same bytes, and so never changed. */
+  request: AssociationRequest;
+  /** The rejection to send if the caller's protocol version or application context is not supported. */
+  unsupported?: RejectCode;
+  encodeAccept(acceptance: Acceptance): Buffer;
+}
+
+export type Answer = { contexts: Context[]; maxPdu: number } | { rejection: RejectCode };
 
 /** Stands in for the socket. */
 class MemorySocket extends Duplex {
@@ -53,11 +58,38 @@ class MemorySocket extends Duplex {
   }
 }
 
-/** Turns off Scp's own answers to these events, which Negotiator handles instead. */
+/** An Scp that answers nothing by itself. It serves for one PDU. */
 class Codec extends Scp {
+  declare association: LibraryAssociation | undefined;
+
+  constructor(readonly memory = new MemorySocket()) {
+    super(memory as unknown as Socket, { pduTimeout: NEVER, associationTimeout: NEVER });
+  }
+
   override associationRequested(): void {}
-  override associationReleaseRequested(): void {}
-  override abort(): void {}
+}
+
+/** The library formats each association for its log even when logging is off, which takes most of its time. */
+classes.Association.prototype.toString = () => '';
+
+function encode(association: LibraryAssociation | undefined, send: (codec: Codec) => void): Buffer {
+  const codec = Object.assign(new Codec(), { association });
+  try {
+    send(codec);
+    return codec.memory.written;
+  } finally {
+    codec.memory.destroy();
+  }
+}
+
+/** Returns what the library reports with `event`. */
+function decode<T>(pdu: Buffer, event: string, association?: LibraryAssociation): Promise<T> {
+  const codec = Object.assign(new Codec(), { association });
+  return new Promise<T>((resolve, reject) => {
+    codec.on(event, (detail: unknown) => resolve(detail as T));
+    codec.on('networkError', () => reject(new ProtocolError('An association PDU is malformed')));
+    codec.memory.push(pdu);
+  }).finally(() => codec.memory.destroy());
 }
 
 function contextsOf(association: LibraryAssociation): LibraryContext[] {
@@ -98,132 +130,107 @@ function inContextOrder(items: Item[]): Item[] {
   return items.toSorted((a, b) => rank(a) - rank(b));
 }
 
-/** Turns the control PDUs of one association into values, and back. */
-export class Negotiator {
-  private readonly socket = new MemorySocket();
-  private readonly codec = new Codec(this.socket as unknown as Socket, {
-    pduTimeout: NEVER,
-    associationTimeout: NEVER,
-  });
-  private association?: LibraryAssociation;
-  private reading?: Deferred<Control> & { pdu: Buffer; items: Item[] };
+/** Unknown items must be ignored (PS3.8 9.3.1). They are left out, since the library would misparse them. */
+function knownItems(pdu: Buffer, isContext: (item: Item) => boolean): Item[] {
+  const isKnown = (item: Item) =>
+    item.type === ItemType.ApplicationContext || item.type === ItemType.UserInformation || isContext(item);
+  return inContextOrder(readItems(pdu.subarray(FIXED_PART)).filter(isKnown));
+}
 
-  constructor() {
-    const listen = <T>(event: string, translate: (detail: T) => Control) =>
-      this.codec.on(event, (detail: unknown) => this.reading?.resolve(translate(detail as T)));
-    listen('associationRequested', (association: LibraryAssociation) => this.requested(association));
-    listen('associationAccepted', (association: LibraryAssociation) => this.accepted(association));
-    listen('associationRejected', ({ result, source, reason }: Record<'result' | 'source' | 'reason', number>) => ({
-      type: 'reject',
-      code: [result, source, reason],
-    }));
-    listen('associationReleaseRequested', () => ({ type: 'release' }));
-    listen('associationReleaseResponse', () => ({ type: 'released' }));
-    listen('abort', () => ({ type: 'abort' }));
-    this.codec.on('networkError', () => this.reading?.reject(new ProtocolError('An association PDU is malformed')));
+function encodeAccept(association: LibraryAssociation, { contexts, refused, extended, maxPdu }: Acceptance): Buffer {
+  for (const { id, syntax } of contexts) {
+    association.getPresentationContext(id).setResult(constants.PresentationContextResult.Accept, syntax);
   }
+  for (const [id, result] of refused) association.getPresentationContext(id).setResult(result);
+  setRoles(association, contexts);
+  // Without an Asynchronous Operations Window item, one operation runs at a time (PS3.7 D.3.3.3).
+  association.setNegotiateAsyncOps(false);
+  // The library advertises the smaller of these two values. The first is the peer's maximum until we replace it.
+  association.setMaxPduLength(maxPdu);
+  Implementation.setMaxPduLength(maxPdu);
+  return addExtended(
+    encode(association, (codec) => codec.sendAssociationAccept()),
+    extended,
+  );
+}
 
-  read(pdu: Buffer): Promise<Control> {
-    const items = inContextOrder(readItems(pdu.subarray(FIXED_PART)).filter((item) => this.isKnownItem(item)));
-    // A malformed item must throw here, and not inside the library's event.
-    readExtended(items);
-    this.reading = { ...deferred<Control>(), pdu, items };
-    this.socket.push(items.length > 0 ? withItems(pdu, items) : pdu);
-    return this.reading.promise;
+async function decodeNewRequest(pdu: Buffer): Promise<DecodedRequest> {
+  const items = knownItems(pdu, ({ type }) => type === ItemType.Proposal);
+  const extended = readExtended(items);
+  const association = await decode<LibraryAssociation>(withItems(pdu, items), 'associationRequested');
+  const roles = rolesByClass(association);
+  const request: AssociationRequest = {
+    callingTitle: upToNul(association.getCallingAeTitle()),
+    calledTitle: upToNul(association.getCalledAeTitle()),
+    maxPdu: association.getMaxPduLength(),
+    extended,
+    proposals: contextsOf(association).map((context) => ({
+      id: context.getPresentationContextId(),
+      sopClass: context.getAbstractSyntaxUid(),
+      syntaxes: [...context.getTransferSyntaxUids()],
+      roles: roles.get(context.getAbstractSyntaxUid()),
+    })),
+  };
+  const isDicom = items.some(
+    ({ type, body }) => type === ItemType.ApplicationContext && uidIn(body) === APPLICATION_CONTEXT,
+  );
+  const isVersion1 = (pdu.readUInt16BE(6) & 1) === 1;
+  let last: { acceptance: string; pdu: Buffer } | undefined;
+  return {
+    request,
+    unsupported: !isVersion1 ? Reject.ProtocolVersion : isDicom ? undefined : Reject.ApplicationContext,
+    encodeAccept(decided) {
+      const acceptance = JSON.stringify([
+        decided.contexts,
+        [...decided.refused],
+        [...decided.extended],
+        decided.maxPdu,
+      ]);
+      if (last?.acceptance !== acceptance) last = { acceptance, pdu: encodeAccept(association, decided) };
+      return last.pdu;
+    },
+  };
+}
+
+/** A device that opens an association for each image sends the same request each time. It is still judged each time. */
+const recentRequests = new LRUCache<string, DecodedRequest>({
+  max: 64,
+  maxSize: 1 * MiB,
+  sizeCalculation: (_, bytes) => bytes.length,
+});
+
+/** Decodes an A-ASSOCIATE-RQ. Throws a ProtocolError if it is malformed. */
+export async function decodeRequest(pdu: Buffer): Promise<DecodedRequest> {
+  const bytes = pdu.toString('latin1');
+  const decoded = recentRequests.get(bytes) ?? (await decodeNewRequest(pdu));
+  recentRequests.set(bytes, decoded);
+  return decoded;
+}
+
+/** An A-ASSOCIATE-RQ, and the decoder of the A-ASSOCIATE-AC or A-ASSOCIATE-RJ that answers it. */
+export function encodeRequest({ callingTitle, calledTitle, proposals, extended, maxPdu }: AssociationRequest) {
+  const association = new classes.Association(callingTitle, calledTitle);
+  association.setMaxPduLength(maxPdu);
+  for (const { id, sopClass, syntaxes } of proposals) {
+    association.addPresentationContext(sopClass, id);
+    for (const syntax of syntaxes) association.addTransferSyntaxToPresentationContext(id, syntax);
   }
+  setRoles(association, proposals);
 
-  request({ callingTitle, calledTitle, proposals, extended, maxPdu }: AssociationRequest): Buffer {
-    const association = this.adopt(new classes.Association(callingTitle, calledTitle));
-    association.setMaxPduLength(maxPdu);
-    for (const { id, sopClass, syntaxes } of proposals) {
-      association.addPresentationContext(sopClass, id);
-      for (const syntax of syntaxes) association.addTransferSyntaxToPresentationContext(id, syntax);
+  async function decodeAnswer(pdu: Buffer): Promise<Answer> {
+    if (pdu[0] === PduType.AssociateReject) {
+      const code = await decode<Record<'result' | 'source' | 'reason', number>>(
+        pdu,
+        'associationRejected',
+        association,
+      );
+      return { rejection: [code.result, code.source, code.reason] };
     }
-    setRoles(association, proposals);
-    this.codec.sendAssociationRequest(association);
-    return addExtended(this.socket.written, extended);
-  }
-
-  accept({ contexts, refused, extended, maxPdu }: Acceptance): Buffer {
-    const { association } = this;
-    if (!association) throw new Error('No association was requested');
-    for (const { id, syntax } of contexts) {
-      association.getPresentationContext(id).setResult(constants.PresentationContextResult.Accept, syntax);
-    }
-    for (const [id, result] of refused) association.getPresentationContext(id).setResult(result);
-    setRoles(association, contexts);
-    // Without an Asynchronous Operations Window item, one operation runs at a time (PS3.7 D.3.3.3).
-    association.setNegotiateAsyncOps(false);
-    // The library advertises the smaller of these two values. The first is the peer's maximum until we replace it.
-    association.setMaxPduLength(maxPdu);
-    Implementation.setMaxPduLength(maxPdu);
-    this.codec.sendAssociationAccept();
-    return addExtended(this.socket.written, extended);
-  }
-
-  reject(code: RejectCode): Buffer {
-    this.codec.sendAssociationReject(...code);
-    return this.socket.written;
-  }
-
-  release(): Buffer {
-    this.codec.sendAssociationReleaseRequest();
-    return this.socket.written;
-  }
-
-  released(): Buffer {
-    this.codec.sendAssociationReleaseResponse();
-    return this.socket.written;
-  }
-
-  /** With a reason, the source is the service provider, otherwise the service user. Empty before any association. */
-  abort(reason?: number): Buffer {
-    const { ServiceProvider, ServiceUser } = constants.AbortSource;
-    this.socket.written = Buffer.alloc(0);
-    if (this.association) this.codec.sendAbort(reason === undefined ? ServiceUser : ServiceProvider, reason);
-    return this.socket.written;
-  }
-
-  close(): void {
-    this.socket.destroy();
-  }
-
-  /** Unknown items must be ignored (PS3.8 9.3.1). They are filtered out, since the library would misparse them. */
-  private isKnownItem({ type, body }: Item): boolean {
-    if (type === ItemType.Answer)
-      return this.association?.getPresentationContexts().some(({ id }) => id === body[0]) ?? false;
-    return type === ItemType.ApplicationContext || type === ItemType.Proposal || type === ItemType.UserInformation;
-  }
-
-  private adopt(association: LibraryAssociation): LibraryAssociation {
-    // The library formats each association for its log even when logging is off, which takes most of its time.
-    association.toString = () => '';
-    return (this.association = association);
-  }
-
-  private requested(association: LibraryAssociation): Control {
-    const { pdu = Buffer.alloc(8), items = [] } = this.reading ?? {};
-    const roles = rolesByClass(this.adopt(association));
-    const request: AssociationRequest = {
-      callingTitle: upToNul(association.getCallingAeTitle()),
-      calledTitle: upToNul(association.getCalledAeTitle()),
-      maxPdu: association.getMaxPduLength(),
-      extended: readExtended(items),
-      proposals: contextsOf(association).map((context) => ({
-        id: context.getPresentationContextId(),
-        sopClass: context.getAbstractSyntaxUid(),
-        syntaxes: [...context.getTransferSyntaxUids()],
-        roles: roles.get(context.getAbstractSyntaxUid()),
-      })),
-    };
-    const isDicom = items.some(
-      ({ type, body }) => type === ItemType.ApplicationContext && uidIn(body) === APPLICATION_CONTEXT,
+    const items = knownItems(
+      pdu,
+      ({ type, body }) => type === ItemType.Answer && proposals.some(({ id }) => id === body[0]),
     );
-    if ((pdu.readUInt16BE(6) & 1) === 0) return { type: 'request', request, unsupported: Reject.ProtocolVersion };
-    return { type: 'request', request, unsupported: isDicom ? undefined : Reject.ApplicationContext };
-  }
-
-  private accepted(association: LibraryAssociation): Control {
+    await decode(withItems(pdu, items), 'associationAccepted', association);
     const contexts = contextsOf(association)
       .filter((context) => context.getResult() === constants.PresentationContextResult.Accept)
       .map((context) => ({
@@ -231,6 +238,30 @@ export class Negotiator {
         sopClass: context.getAbstractSyntaxUid(),
         syntax: context.getAcceptedTransferSyntaxUid() ?? '',
       }));
-    return { type: 'accept', contexts, maxPdu: association.getMaxPduLength() };
+    return { contexts, maxPdu: association.getMaxPduLength() };
   }
+
+  return {
+    pdu: addExtended(
+      encode(undefined, (codec) => codec.sendAssociationRequest(association)),
+      extended,
+    ),
+    decodeAnswer,
+  };
+}
+
+export function encodeReject(code: RejectCode): Buffer {
+  return encode(undefined, (codec) => codec.sendAssociationReject(...code));
+}
+
+export const RELEASE_REQUEST = encode(undefined, (codec) => codec.sendAssociationReleaseRequest());
+export const RELEASE_RESPONSE = encode(undefined, (codec) => codec.sendAssociationReleaseResponse());
+
+/** With a reason, the source is the service provider, otherwise the service user. */
+export function encodeAbort(reason?: number): Buffer {
+  const { ServiceProvider, ServiceUser } = constants.AbortSource;
+  // The library sends no abort without an association.
+  return encode(new classes.Association('', ''), (codec) =>
+    codec.sendAbort(reason === undefined ? ServiceUser : ServiceProvider, reason),
+  );
 }

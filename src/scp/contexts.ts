@@ -50,9 +50,10 @@ export function negotiateContexts(
     if (!allowed && !weSend) refused.set(id, ContextResult.UserRejection);
     else if (!syntax) refused.set(id, ContextResult.UnknownSyntaxes);
     else {
-      contexts.push({ id, sopClass, syntax, roles: roles && { scu: roles.scu && allowed, scp: roles.scp && weSend } });
       const asked = request.extended.get(sopClass);
       if (asked && service.negotiate) extended.set(sopClass, service.negotiate(sopClass, asked));
+      const granted = roles && { scu: roles.scu && allowed, scp: roles.scp && weSend };
+      contexts.push({ id, sopClass, syntax, roles: granted, extended: extended.get(sopClass) });
     }
   }
   return { contexts, refused, extended };

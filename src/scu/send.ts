@@ -1,7 +1,5 @@
 /** C-STORE as SCU (PS3.4 B), for C-MOVE, C-GET, forwarding and `filmroom send`. */
 
-import { setImmediate } from 'node:timers/promises';
-import { started } from '../base/async.js';
 import { Failure, isFailure, messageOf } from '../base/errors.js';
 import { STORAGE_CLASSES } from '../dicom/storage-classes.js';
 import { syntaxName } from '../dicom/syntaxes.js';
@@ -13,6 +11,7 @@ import type { InstanceReader, OpenInstance } from '../storage/archive/index.js';
 import type { StoredFile } from '../storage/index/index.js';
 import type { Address, Dialer } from './dialer.js';
 import { contextFor, planAssociations } from './plan.js';
+import { ReadAhead } from './read-ahead.js';
 
 /** How one C-STORE went. */
 export interface SubOperation<T> {
@@ -101,20 +100,14 @@ export class SendAe {
     instances: readonly T[],
     { originator, signal, toUtf8 }: SendOptions & { toUtf8?: boolean },
   ): AsyncGenerator<SubOperation<T>> {
-    // On the next turn of the event loop, so that the instance before it goes to the socket first.
-    const prepare = (instance?: T) =>
-      instance && started(setImmediate().then(() => this.prepare(instance, contexts, toUtf8)));
-    let next = prepare(instances[0]);
+    const ahead = new ReadAhead(instances, (instance) => this.prepare(instance, contexts, toUtf8));
     try {
-      for (const [at, instance] of instances.entries()) {
-        if (!next || signal?.aborted || !association.isOpen) return;
-        const current = next;
-        // The next file is read while this one is on the wire.
-        next = prepare(instances[at + 1]);
+      for (const instance of instances) {
+        if (signal?.aborted || !association.isOpen) return;
         let opened: OpenInstance | undefined;
         let result: SubOperation<T>;
         try {
-          const prepared = await current;
+          const prepared = await ahead.next();
           const { context, data } = prepared;
           opened = prepared.opened;
           const command = {
@@ -126,6 +119,7 @@ export class SendAe {
             MoveOriginatorMessageID: originator?.messageId,
           };
           result = outcomeOf(instance, (await association.ask(context, command, data)).command);
+          if (association.hasSentAll) opened.recycle();
         } catch (error) {
           result = failed(instance, error);
         }
@@ -133,7 +127,7 @@ export class SendAe {
         yield result;
       }
     } finally {
-      next?.then(({ opened }) => opened.close()).catch(() => {});
+      ahead.dispose(({ opened }) => opened.close());
     }
   }
 

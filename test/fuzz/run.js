@@ -8,7 +8,7 @@ import { parseFileHeader } from '../../dist/dicom/part10.js';
 import { Walker } from '../../dist/dicom/walker.js';
 import { Assembler } from '../../dist/dimse/assembler.js';
 import { Framer } from '../../dist/dimse/framer.js';
-import { Negotiator } from '../../dist/dimse/negotiator.js';
+import { decodeRequest } from '../../dist/dimse/negotiator.js';
 import { STUDY_ROOT } from '../../dist/model/models.js';
 import { parseQuery, responder } from '../../dist/qr/identifier.js';
 import { negotiateContexts } from '../../dist/scp/contexts.js';
@@ -177,13 +177,8 @@ const TARGETS = [
   [
     REQUEST,
     async (bytes) => {
-      const negotiator = new Negotiator();
-      try {
-        const { request } = await negotiator.read(pdu(1, bytes));
-        negotiator.accept({ ...negotiateContexts(request, [verificationService], []), maxPdu: 16384 });
-      } finally {
-        negotiator.close();
-      }
+      const { request, encodeAccept } = await decodeRequest(pdu(1, bytes));
+      encodeAccept({ ...negotiateContexts(request, [verificationService], []), maxPdu: 16384 });
     },
   ],
 ];

@@ -40,6 +40,7 @@ interface Known {
 
 /** Another process's change of a directory is seen by readers this much later, at most. Writers see it at once. */
 const FRESH_MS = 500;
+const JUST_NOW_MS = 50;
 /** Files at each end of the index that are looked for in a directory without a marker. */
 const SAMPLE = 50;
 
@@ -92,6 +93,7 @@ export class AreaGuard implements AreaLocator {
   });
   /** For each area, what its marker was like when it last passed. */
   private readonly passed = new Map<number, string>();
+  private readonly latest = new Map<number, { directory: AreaDirectory; at: number }>();
   private readonly inspections = new Map<number, () => Promise<AreaProblem | AreaDirectory>>();
 
   constructor(
@@ -107,11 +109,19 @@ export class AreaGuard implements AreaLocator {
     const { area, archiveId } = await this.find(areaId);
     const directory = directoryAt(area.path);
     const passed = this.passed.get(areaId);
-    if (passed !== undefined && passed === `${archiveId} ${area.name} ${await directory.markerStamp()}`)
+    if (passed !== undefined && passed === `${archiveId} ${area.name} ${await directory.markerStamp()}`) {
+      this.latest.set(areaId, { directory, at: performance.now() });
       return directory;
+    }
+    this.latest.delete(areaId);
     const verdict = await this.inspect(areaId);
     if (verdict instanceof AreaDirectory) return verdict;
     throw new Failure('resources', verdict.message);
+  }
+
+  justVerified(areaId: number): AreaDirectory | undefined {
+    const latest = this.latest.get(areaId);
+    return latest && performance.now() - latest.at < JUST_NOW_MS ? latest.directory : undefined;
   }
 
   /** Undefined if the area can be used. An area without a marker gets one if its files are there. */
@@ -127,6 +137,7 @@ export class AreaGuard implements AreaLocator {
   /** After this process has changed the areas. */
   forget(): void {
     this.cache.clear();
+    this.latest.clear();
   }
 
   private async read(): Promise<Known> {

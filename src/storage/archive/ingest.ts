@@ -96,21 +96,25 @@ export class Ingest {
 
   private async receive(data: AsyncIterable<Buffer>, delivery: Delivery): Promise<Arrival> {
     const { syntax, sender, areaId = AreaRows.DEFAULT_ID, mayCorrect = false } = delivery;
-    const roomForHeader = () => {
-      const { sopClassUid = ANY_UID, sopInstanceUid = ANY_UID } = delivery;
-      return encodeStoredHeader({ sopClassUid, sopInstanceUid, syntax }, { sha256: NO_CHECKSUM, receivedAt: 0, sender })
-        .length;
-    };
-    const newFile = this.parts.files.create(areaId, roomForHeader);
+    let { sopClassUid = ANY_UID, sopInstanceUid = ANY_UID } = delivery;
+    const headerWith = (sha256: string, receivedAt: number, length?: number) =>
+      encodeStoredHeader({ sopClassUid, sopInstanceUid, syntax }, { sha256, receivedAt, sender }, length);
+    // A batch is hashed while the disk writes it.
+    const hash = createHash('sha256');
+    const newFile = this.parts.files.create(areaId, {
+      roomForHeader: () => headerWith(NO_CHECKSUM, 0).length,
+      onData: (piece) => hash.update(piece),
+    });
     try {
-      const { scan, sha256, dataLength } = await this.stream(data, syntax, newFile);
+      const { scan, dataLength } = await this.stream(data, syntax, newFile);
       const policy = policyOf(delivery.policy);
       const values = scan.values(policy);
-      const { sopClassUid, sopInstanceUid } = identify(values, delivery);
+      ({ sopClassUid, sopInstanceUid } = identify(values, delivery));
       delivery.vet?.(values);
+      await newFile.endData();
+      const sha256 = hash.digest('hex');
       const receivedAt = await this.parts.clock.now();
-      const identity = { sopClassUid, sopInstanceUid, syntax };
-      const header = encodeStoredHeader(identity, { sha256, receivedAt, sender }, newFile.headerLength);
+      const header = headerWith(sha256, receivedAt, newFile.headerLength);
       const file = await this.publish(newFile, header, { areaId, folder: hourFolder(receivedAt) });
       const stored: StoredFile = {
         areaId,
@@ -139,7 +143,7 @@ export class Ingest {
     return newFile.publish(to.folder);
   }
 
-  /** One pass: each piece goes to the disk, the checksum and the element reader. */
+  /** One pass: each piece goes to the element reader and to the file. */
   private async stream(data: AsyncIterable<Buffer>, syntax: string, newFile: NewFile) {
     const maxBytes = this.settings.maxInstanceMegabytes * MiB;
     const scan = new Scan(maxBytes);
@@ -149,14 +153,12 @@ export class Ingest {
       if (walker.position > maxBytes) throw tooLarge(maxBytes);
     };
     const inflater = syntax === DEFLATED ? new Inflater(walk) : undefined;
-    const hash = createHash('sha256');
     let dataLength = 0;
     try {
       for await (const chunk of data) {
         if ((dataLength += chunk.length) > maxBytes) throw tooLarge(maxBytes);
         if (inflater) await inflater.push(chunk);
         else walk(chunk);
-        hash.update(chunk);
         const written = newFile.push(chunk);
         if (written) await written;
       }
@@ -165,7 +167,7 @@ export class Ingest {
       inflater?.close();
     }
     walker.end();
-    return { scan, sha256: hash.digest('hex'), dataLength };
+    return { scan, dataLength };
   }
 }
 

@@ -32,6 +32,8 @@ export class OpenInstance {
     private readonly stored: StoredFile,
     /** The data set, where it is in memory and has been checked. */
     private readonly memory?: Buffer,
+    /** See WholeFile.recycle. */
+    readonly recycle = () => {},
   ) {}
 
   /** Throws 'damaged' if the checksum is wrong. */
@@ -93,9 +95,15 @@ export class InstanceReader {
 
   /** Throws 'damaged' if the file is missing or fails its check. The caller closes the instance. */
   async open(stored: StoredFile, purpose: Purpose): Promise<OpenInstance> {
+    const isSmall = purpose !== 'header' && stored.dataLength <= IN_MEMORY_BYTES;
+    const size = stored.dataOffset + stored.dataLength;
+    const whole = isSmall ? await this.files.readWhole(stored, stored.dataOffset, size) : undefined;
+    if (whole?.sha256 === stored.sha256) {
+      const file = dataSetOf(inMemory(whole.bytes), size, stored);
+      return new OpenInstance(file, stored, whole.bytes.subarray(stored.dataOffset), whole.recycle);
+    }
     const handle = await this.files.open(stored);
-    if (purpose !== 'header' && stored.dataLength <= IN_MEMORY_BYTES)
-      return readSmall(handle, stored).finally(() => handle.close());
+    if (isSmall) return readSmall(handle, stored).finally(() => handle.close());
     try {
       const instance = new OpenInstance(dataSetOf(handle, (await handle.stat()).size, stored), stored);
       const checkFirstBytes = { whole: CHECK_FIRST_BYTES, value: Infinity, pixels: CHECK_FOR_PIXELS_BYTES, header: 0 }[

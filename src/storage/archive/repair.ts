@@ -119,7 +119,7 @@ export class Repairer {
   private async rewrite(stored: StoredFile, copy: GoodCopy, place: (file: NewFile) => Promise<string>) {
     const header = headerOf(stored);
     const handle = await copy.open();
-    const file = this.parts.files.create(stored.areaId, () => header.length);
+    const file = this.parts.files.create(stored.areaId, { roomForHeader: () => header.length });
     try {
       const source = await dataSetAfterHeader(handle, stored.syntax);
       for await (const chunk of readChecked(source, stored.sha256)) await file.push(chunk);

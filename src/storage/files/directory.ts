@@ -19,6 +19,7 @@ import {
   type Marker,
 } from './marker.js';
 import { identityOf, moveFile } from './moving.js';
+import { WholeReader } from './whole-reader.js';
 
 export interface FileInfo {
   size: number;
@@ -45,6 +46,7 @@ export function directoryAt(root: string): AreaDirectory {
 
 export class AreaDirectory {
   readonly disk = new Disk();
+  readonly wholeReader = new WholeReader(this.disk);
   readonly folders: Folders;
 
   constructor(readonly root: string) {

@@ -57,7 +57,8 @@ export class Disk {
 
   /** Closes a file that is synced, read or unwanted, so that nobody need wait. On a stuck disk it tries again later. */
   close(close: () => Promise<unknown>): void {
-    this.run(() => close().catch(() => {})).catch(() => setTimeout(() => this.close(close), this.silenceMs).unref());
+    const retry = () => setTimeout(() => this.close(close), this.silenceMs).unref();
+    setImmediate(() => void this.run(() => close().catch(() => {})).catch(retry));
   }
 
   private waitForThread(): Promise<void> {

@@ -5,7 +5,7 @@ import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import { started } from '../../base/async.js';
 import { codeOf } from '../../base/errors.js';
-import { MiB } from '../../base/limits.js';
+import { KiB, MiB } from '../../base/limits.js';
 import type { ReadableFile } from '../../dicom/file.js';
 import { INCOMING, type Place } from './address.js';
 import type { AreaDirectory } from './directory.js';
@@ -16,19 +16,25 @@ const [open, close, rename] = [promisify(fs.open), promisify(fs.close), promisif
 const [writev, datasync] = [promisify(fs.writev), promisify(fs.fdatasync)];
 
 const WRITE_BYTES = 1 * MiB;
+/** Less than this is written together with its header, which is quicker than two writes. */
+const SMALL_BYTES = 64 * KiB;
 const MOST_PIECES = 1000;
 /** A long file is synced as it grows, so that the last sync ends before the sender times out. */
 const SYNC_BYTES = 128 * MiB;
 
 export interface NewFileOptions {
-  /**
-   * The bytes to leave for the header, which is written last since it holds the checksum. Called only for a long file.
-   */
+  /** The bytes to leave for the header, which is written last since it holds the checksum. Not called for a small file. */
   roomForHeader?: () => number;
-  /** Each of these throws to stop the file: before each write, before its folder is made, and once the file has its place. */
+  /** Gets each piece of the data, in order, as its write begins. It has had them all when `endData` resolves. */
+  onData?: (piece: Buffer) => void;
+}
+
+/** Each of these throws to stop the file. */
+interface Checks {
   beforeWrite?: (directory: AreaDirectory) => Promise<void>;
   beforeMakingFolder?: (directory: AreaDirectory, folder: string) => Promise<void>;
-  afterPlacing?: (directory: AreaDirectory) => Promise<void>;
+  /** That the directory is still the area: before any folder is made in it, and once the file has its place. */
+  verify?: (directory: AreaDirectory) => Promise<void>;
 }
 
 interface Opened {
@@ -61,7 +67,7 @@ export class NewFile {
 
   constructor(
     directory: AreaDirectory | Promise<AreaDirectory>,
-    private readonly options: NewFileOptions = {},
+    private readonly options: NewFileOptions & Checks = {},
   ) {
     this.opened = started(this.create(directory));
   }
@@ -71,6 +77,12 @@ export class NewFile {
     this.pieces.push(chunk);
     this.heldBytes += chunk.length;
     return this.heldBytes >= WRITE_BYTES || this.pieces.length >= MOST_PIECES ? this.startWrite() : undefined;
+  }
+
+  /** After the last `push`, for a caller that uses `onData`. */
+  async endData(): Promise<void> {
+    if (this.headerLength !== undefined || this.heldBytes >= SMALL_BYTES) await this.startWrite();
+    else for (const piece of this.pieces) this.options.onData?.(piece);
   }
 
   /** Writes the rest and the header, and syncs the file. */
@@ -98,7 +110,7 @@ export class NewFile {
     const file = `${hour}/${this.name}`;
     const folder = await this.rename(directory, file, 'current');
     try {
-      await Promise.all([this.syncing, directory.folders.sync(folder), this.options.afterPlacing?.(directory)]);
+      await Promise.all([this.syncing, directory.folders.sync(folder), this.options.verify?.(directory)]);
     } catch (error) {
       await directory.remove(file, 'current').catch(() => {});
       throw error;
@@ -111,7 +123,7 @@ export class NewFile {
     const { directory } = await this.opened;
     target ??= directory;
     target.folders.noteChange(await this.rename(target, file, place));
-    await this.options.afterPlacing?.(directory);
+    await this.options.verify?.(directory);
   }
 
   /** Removes the file, unless it has its place. */
@@ -128,7 +140,7 @@ export class NewFile {
     const opened = await this.opened;
     if (this.headerLength === undefined) await writeAll(opened, [header, ...this.pieces], 0);
     else {
-      await this.startWrite();
+      if (this.heldBytes > 0) await this.startWrite();
       await Promise.all([this.writing, this.syncing]);
       await writeAll(opened, [header], 0);
     }
@@ -144,7 +156,8 @@ export class NewFile {
     const directory = await coming;
     await this.options.beforeWrite?.(directory);
     const opening = () => directory.disk.run(() => open(directory.pathOf(this.name, INCOMING), 'wx', 0o600));
-    return { directory, fd: await directory.folders.within(`${directory.root}/${INCOMING}`, opening) };
+    const beforeMaking = async () => this.options.verify?.(directory);
+    return { directory, fd: await directory.folders.within(`${directory.root}/${INCOMING}`, opening, beforeMaking) };
   }
 
   /** Returns the file's new folder. */
@@ -153,7 +166,10 @@ export class NewFile {
     const [from, to] = [directory.pathOf(this.name, INCOMING), target.pathOf(file, place)];
     const folder = dirname(to);
     try {
-      const beforeMaking = async () => this.options.beforeMakingFolder?.(target, folder);
+      const beforeMaking = async () => {
+        await this.options.verify?.(directory);
+        await this.options.beforeMakingFolder?.(target, folder);
+      };
       await target.folders.within(folder, () => directory.disk.run(() => rename(from, to)), beforeMaking);
     } catch (error) {
       if (codeOf(error) !== 'EXDEV') throw error;
@@ -181,6 +197,7 @@ export class NewFile {
     this.headerLength ??= this.options.roomForHeader?.() ?? 0;
     if (this.heldBytes > 0)
       this.writing = started(writeAll(opened, this.pieces, this.headerLength + this.writtenBytes));
+    for (const piece of this.pieces) this.options.onData?.(piece);
     this.writtenBytes += this.heldBytes;
     this.pieces = [];
     this.heldBytes = 0;

@@ -8,13 +8,16 @@ import { CUT_OFF, type AreaFolder, type FileAddress, type Place } from './addres
 import type { AreaDirectory, FileInfo } from './directory.js';
 import { emptyLink } from './folders.js';
 import { FreeSpaceCheck, type SpaceSettings } from './free-space.js';
-import { NewFile } from './new-file.js';
+import { NewFile, type NewFileOptions } from './new-file.js';
+import type { WholeFile } from './whole-reader.js';
 
 export interface AreaLocator {
   /** For reading, which needs no verification: a file's name is unique, and its checksum is in the index. */
   directoryOf(areaId: number): Promise<AreaDirectory>;
   /** Throws 'resources' unless the directory is that area at this moment. */
   verifiedDirectoryOf(areaId: number): Promise<AreaDirectory>;
+  /** The directory, if it was verified in the last few milliseconds. */
+  justVerified?(areaId: number): AreaDirectory | undefined;
   /** Whether the index lists a current file of the area whose name begins so. */
   listsFilesBelow?(areaId: number, prefix: string): Promise<boolean>;
 }
@@ -29,9 +32,10 @@ export class FileStore {
     this.space = new FreeSpaceCheck(settings);
   }
 
-  create(areaId: number, roomForHeader?: () => number): NewFile {
-    return new NewFile(this.areas.verifiedDirectoryOf(areaId), {
-      roomForHeader,
+  /** In a run of stores, the check of the marker after one file also serves as the check before the next. */
+  create(areaId: number, options?: NewFileOptions): NewFile {
+    return new NewFile(this.areas.justVerified?.(areaId) ?? this.areas.verifiedDirectoryOf(areaId), {
+      ...options,
       beforeWrite: (directory) => this.space.check(directory),
       beforeMakingFolder: async (directory, folder) => {
         const link = await directory.folders.emptyLinkAbove(folder);
@@ -39,7 +43,7 @@ export class FileStore {
         if (link && (await this.areas.listsFilesBelow?.(areaId, prefix))) throw emptyLink(link);
       },
       // A disk may be unmounted, or the area given another directory, in the middle of a long transfer.
-      afterPlacing: async (directory) => {
+      verify: async (directory) => {
         if ((await this.areas.verifiedDirectoryOf(areaId)) === directory) return;
         throw new Failure('resources', 'The storage area got another directory during the transfer');
       },
@@ -49,6 +53,12 @@ export class FileStore {
   /** Throws 'damaged' if the file is in no place. */
   async open({ areaId, file }: FileAddress): Promise<ReadableFile> {
     return (await this.areas.directoryOf(areaId)).open(file);
+  }
+
+  /** A small current file and its checksum, off the event loop. Undefined for any reason: `open` then finds or names it. */
+  async readWhole({ areaId, file }: FileAddress, dataOffset: number, size: number): Promise<WholeFile | undefined> {
+    const directory = await this.areas.directoryOf(areaId);
+    return directory.wholeReader.read(directory.pathOf(file, 'current'), dataOffset, size);
   }
 
   async locate({ areaId, file }: FileAddress, expected?: Place) {
