@@ -43,7 +43,19 @@ export interface WebServer {
   stop(): Promise<void>;
 }
 
-export function createWebServer(app: RequestListener, settings: ServerSettings, log: Log): WebServer {
+export function createWebServer(
+  loadApp: () => Promise<RequestListener>,
+  settings: ServerSettings,
+  log: Log,
+): WebServer {
+  const app: RequestListener = (request, response) =>
+    void loadApp().then(
+      (answer) => answer(request, response),
+      (err: unknown) => {
+        log.error({ err }, 'Could not load the web interface');
+        response.writeHead(500).end();
+      },
+    );
   const server = create(settings, app).setTimeout(Limits.httpIdleMs);
 
   // A browser holds spare connections open, which close() would wait for.

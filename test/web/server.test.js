@@ -26,7 +26,7 @@ describe('the web server', () => {
       '-out',
       httpsCert,
     ]);
-    const server = createWebServer(hello, { httpsCert, httpsKey }, {});
+    const server = createWebServer(async () => hello, { httpsCert, httpsKey }, {});
     const { handle, address } = await bindPort('HTTP', 0, '127.0.0.1');
     await server.accept(handle);
     const response = await new Promise((resolve, reject) =>
@@ -35,7 +35,7 @@ describe('the web server', () => {
     expect(response.resume().statusCode).to.equal(200);
     await server.stop();
     for (const wrong of [{ httpsCert }, { httpsCert, httpsKey: httpsCert }])
-      expect(() => createWebServer(hello, wrong, {})).to.throw('FILMROOM_HTTPS_KEY');
+      expect(() => createWebServer(async () => hello, wrong, {})).to.throw('FILMROOM_HTTPS_KEY');
   });
 
   it('warns of plain HTTP beyond loopback only', () => {

@@ -1,6 +1,8 @@
 /** The background process, for work that must not stall an association: the web server, jobs and schedules. */
 
+import type { RequestListener } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
+import { retrieveHandler } from '../../admin/retrieve-job.js';
 import { within } from '../../base/async.js';
 import { causeOf } from '../../db/errors.js';
 import { connectDatabase } from '../../db/open.js';
@@ -9,10 +11,10 @@ import { JobRunner } from '../../jobs/runner.js';
 import { Scheduler } from '../../jobs/scheduler.js';
 import type { StartChild } from '../../scp/child.js';
 import { CLOCK_TICK_MS, RECOVERY_PENDING } from '../../storage/archive/index.js';
+import { createWebServer } from '../../web/server.js';
 import { assemble, type Archive } from '../archive.js';
 import { deviceJobs, deviceTasks } from '../wiring/devices.js';
 import { logStartupProblems, upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
-import { webJobs, webServer } from '../wiring/web.js';
 
 /** Start-up waits this long for the first sweep, which then continues while the server runs. */
 const FIRST_SWEEP_MS = 3000;
@@ -51,8 +53,12 @@ export const start: StartChild = async (settings, log, supervisor) => {
   every(TRIM_WAL_EVERY_MS, () => trimWal(archive.db));
   void logStartupProblems(archive);
 
-  const web = webServer(archive, supervisor);
-  const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), ...webJobs(archive)];
+  // The web application is loaded at the first request, unless it has a viewer's folder to check at the start.
+  let app: Promise<RequestListener> | undefined;
+  const loadApp = () => (app ??= import('../wiring/web.js').then(({ webApp }) => webApp(archive, supervisor)));
+  if (settings.ohifFolder) await loadApp();
+  const web = createWebServer(loadApp, settings, log);
+  const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), retrieveHandler(archive)];
   const runner = new JobRunner(archive.jobs, handlers, settings.retryIntervalSeconds * 1000, log);
   const scheduler = new Scheduler(archive.db, [...deviceTasks(archive), ...upkeepTasks(archive)], log);
   runner.start();

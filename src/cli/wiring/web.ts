@@ -1,5 +1,6 @@
-/** Wires up the web interface and the JSON API, and starts the HTTP server. */
+/** Wires up the web interface and the JSON API for the HTTP server. */
 
+import type { RequestListener } from 'node:http';
 import { Auth } from '../../accounts/auth.js';
 import { jobsApi } from '../../admin/api/jobs.js';
 import { nodesApi } from '../../admin/api/nodes.js';
@@ -32,25 +33,18 @@ import { uploadPages } from '../../admin/pages/upload.js';
 import { versionPages } from '../../admin/pages/versions.js';
 import { worklistPages } from '../../admin/pages/worklist.js';
 import { showProblem } from '../../admin/respond.js';
-import { retrieveHandler } from '../../admin/retrieve-job.js';
 import { adminRouter, type AdminRoutes } from '../../admin/router.js';
 import { StudyAudit } from '../../admin/studies/audit.js';
 import { StudyQueries } from '../../admin/studies/queries.js';
-import type { JobHandler } from '../../jobs/runner.js';
 import type { SupervisorChannel } from '../../scp/child.js';
 import type { ServerStatus } from '../../scp/protocol.js';
 import { Findings, MaintenanceState } from '../../storage/index/index.js';
 import { Retention } from '../../upkeep/retention.js';
 import { createApp } from '../../web/app.js';
 import { health } from '../../web/health.js';
-import { createWebServer, type WebServer } from '../../web/server.js';
 import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
 import { dicomwebRoutes } from './dicomweb.js';
-
-export function webJobs(archive: Archive): JobHandler[] {
-  return [retrieveHandler(archive)];
-}
 
 function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerStatus>): AdminRoutes {
   const parts = {
@@ -86,7 +80,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
   };
 }
 
-export function webServer(archive: Archive, supervisor: SupervisorChannel): WebServer {
+export function webApp(archive: Archive, supervisor: SupervisorChannel): RequestListener {
   const { db, audit, settings, log } = archive;
   const auth = new Auth(db, audit, settings);
   const status = () => supervisor.call('status', undefined);
@@ -96,5 +90,5 @@ export function webServer(archive: Archive, supervisor: SupervisorChannel): WebS
     admin: adminRouter(adminRoutes(archive, auth, status), auth, settings),
     showProblem,
   };
-  return createWebServer(createApp(routes, settings, log), settings, log);
+  return createApp(routes, settings, log);
 }
