@@ -9,7 +9,7 @@ import type { Settings } from '../settings/definitions.js';
 import { Channel } from './channel.js';
 import { listenersOf, openPorts, urlOf, type OpenPort } from './ports.js';
 import type { ChildApi, Listener, ServerStatus, SupervisorApi } from './protocol.js';
-import { CHILD_ENVIRONMENT, CHILD_FLAGS } from './tuning.js';
+import { CHILD_ENVIRONMENT, CHILD_FLAGS, WORKER_FLAGS } from './tuning.js';
 
 /** Workers serve associations. The background process runs the web server, jobs and schedules, where they cannot stall one. */
 export type Role = 'worker' | 'background';
@@ -107,7 +107,7 @@ export class Supervisor {
     const { env, execArgv } = globalThis.process;
     const process = fork(this.script, [role], {
       env: { ...CHILD_ENVIRONMENT, ...env },
-      execArgv: [...CHILD_FLAGS, ...execArgv],
+      execArgv: [...CHILD_FLAGS, ...(role === 'worker' ? WORKER_FLAGS : []), ...execArgv],
     });
     const channel = new Channel<ChildApi, SupervisorApi>(
       process,

@@ -10,3 +10,6 @@ export const CHILD_ENVIRONMENT = {
 
 /** A small young generation takes less memory, and frees the socket's buffers early. */
 export const CHILD_FLAGS = ['--max-semi-space-size=2'];
+
+/** Threads that help the collector only compete with the senders. Node.js does not promise this flag of V8's. */
+export const WORKER_FLAGS = parseInt(process.versions.node) <= 22 ? ['--single-threaded-gc'] : [];
