@@ -5,7 +5,7 @@ import { STORAGE_CLASSES } from '../dist/dicom/storage-classes.js';
 import { EXPLICIT_LITTLE, isNative, TRANSFER_SYNTAXES } from '../dist/dicom/syntaxes.js';
 import { IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION } from '../dist/dicom/uids.js';
 import { NUMBER_VRS } from '../dist/dicom/vr.js';
-import { KEYS } from '../dist/model/keys.js';
+import { depthOf, isAnsweredAt, KEYS, LEVELS } from '../dist/model/keys.js';
 import { MODELS } from '../dist/model/models.js';
 import { isDateOrTime } from '../dist/model/dates.js';
 import { environmentName, SECTIONS } from '../dist/settings/definitions.js';
@@ -18,12 +18,12 @@ const code = (text) => `\`${text}\``;
 const table = (headings, rows) =>
   [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 
-function matchingOf({ vr, countOf, distinctOf }) {
-  if (countOf) return 'return only';
+function matchingOf({ vr, countOf, qualifies, takesList }) {
+  if (countOf || qualifies) return 'return only';
   if (vr === 'UI') return 'single, list';
   if (isDateOrTime(vr)) return 'single, range';
   if (NUMBER_VRS.has(vr)) return 'single, by value';
-  return `single, wildcard${distinctOf ? ', list' : ''}${vr === 'PN' ? '; any case' : ''}`;
+  return `single, wildcard${takesList ? ', list' : ''}${vr === 'PN' ? '; any case' : ''}`;
 }
 
 const spelled = ({ fallback }) => (Array.isArray(fallback) ? `[${fallback.join(', ')}]` : String(fallback ?? ''));
@@ -55,7 +55,7 @@ const BLOCKS = {
   keys: table(
     ['Level', 'Key', 'Tag', 'Matching'],
     KEYS.map((key) => [
-      key.alsoAtStudyLevel ? 'STUDY, SERIES' : key.level,
+      LEVELS.filter((level) => isAnsweredAt(key, level) && depthOf(level) <= depthOf(key.level)).join(', '),
       key.keyword,
       formatTag(key.tag),
       matchingOf(key),

@@ -6,3 +6,4 @@ export type { CharacterSet, CharsetPolicy } from './character-set.js';
 export { characterSetFor, responseCharacterSet } from './choose.js';
 export { UTF8 } from './encodings.js';
 export { isKnownCharacterSet, LATIN1 } from './parse.js';
+export { withoutAccents } from './transliterate.js';

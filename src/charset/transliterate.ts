@@ -39,3 +39,13 @@ function substitutes(cluster: string): string[] {
     bare.map((part) => PLAIN_FORMS[part] ?? part).join(''),
   ];
 }
+
+/** The accents of Latin, Greek and Cyrillic, and the vowel signs of Hebrew and Arabic. Other marks make another letter. */
+const ACCENTS = /[\u0300-\u036f]|[\u0591-\u05c7]|[\u064b-\u065f]/g;
+
+/** For comparing names: Müller becomes Muller, and Łukasz Lukasz. */
+export function withoutAccents(text: string): string {
+  if (!/[\u0080-\uffff]/.test(text)) return text;
+  const plain = (from: string) => from.replace(/[^ -~]/g, (letter) => PLAIN_FORMS[letter] ?? letter);
+  return plain(plain(text).normalize('NFKD').replace(ACCENTS, '')).normalize('NFC');
+}

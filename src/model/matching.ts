@@ -4,7 +4,7 @@ import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { FREE_TEXT_VRS, NUMBER_VRS, type Vr } from '../dicom/vr.js';
 import { instant, isDateOrTime, parseRange } from './dates.js';
-import { foldCase, groupsOf } from './names.js';
+import { foldCase, foldFuzzily, groupsOf } from './names.js';
 import { hasWildcard, wildcardMatcher } from './wildcard.js';
 
 /** What one key of a query asks for, independent of how the values are stored. */
@@ -13,10 +13,21 @@ export type Criterion =
   | { kind: 'uids'; anyOf: string[] }
   | { kind: 'numbers'; anyOf: number[]; whole: string }
   | { kind: 'range'; vr: Vr; from: string; to: string }
-  | { kind: 'name'; groups: string[] };
+  | { kind: 'name'; groups: string[]; fuzzy: boolean };
 
-/** Undefined for universal matching. `list` makes a backslash mean "or", as it always does for UIDs. */
-export function parseCriterion(name: string, vr: Vr, value: string, list = false): Criterion | undefined {
+/** Some devices write a decimal comma. */
+const numberIn = (text: string) => Number(text.replace(',', '.'));
+
+export interface MatchOptions {
+  /** A backslash means "or", as it always does for UIDs. */
+  list?: boolean;
+  /** Names match whatever their accents and punctuation. */
+  fuzzy?: boolean;
+}
+
+/** Undefined for universal matching. */
+export function parseCriterion(name: string, vr: Vr, value: string, options: MatchOptions = {}): Criterion | undefined {
+  const { list = false, fuzzy = false } = options;
   if (/^\**$/.test(value)) return undefined;
   const parts = value.split('\\').filter(Boolean);
   if (vr === 'UI') return parts.length > 0 ? { kind: 'uids', anyOf: parts } : undefined;
@@ -25,7 +36,7 @@ export function parseCriterion(name: string, vr: Vr, value: string, list = false
   }
   if (vr === 'PN') {
     const groups = groupsOf(value).filter((group) => !/^[*^]*$/.test(group));
-    return groups.length > 0 ? { kind: 'name', groups } : undefined;
+    return groups.length > 0 ? { kind: 'name', groups, fuzzy } : undefined;
   }
   if (isDateOrTime(vr) && !hasWildcard(value)) {
     if (value === '-') return undefined;
@@ -33,8 +44,9 @@ export function parseCriterion(name: string, vr: Vr, value: string, list = false
     if (!range) throw new Failure('invalid', `${name} is not a valid ${vr === 'TM' ? 'time' : 'date'} or range`);
     return { kind: 'range', vr, ...range };
   }
-  if (NUMBER_VRS.has(vr) && parts.length > 0 && parts.every((part) => Number.isFinite(Number(part)))) {
-    return { kind: 'numbers', anyOf: parts.length === 1 ? [Number(value)] : [], whole: parts.map(Number).join('\\') };
+  const numbers = parts.map(numberIn);
+  if (NUMBER_VRS.has(vr) && numbers.length > 0 && numbers.every(Number.isFinite)) {
+    return { kind: 'numbers', anyOf: numbers.length === 1 ? numbers : [], whole: numbers.join('\\') };
   }
   return { kind: 'text', anyOf: list && parts.length > 0 ? parts : [value] };
 }
@@ -46,12 +58,16 @@ function foldPerCharacter(text: string): string {
     .join('');
 }
 
-function groupMatcher(pattern: string): (group: string) => boolean {
+function groupMatcher(pattern: string, fuzzy: boolean): (group: string) => boolean {
   // Trailing components that may be empty may also be absent: SMITH^* finds plain SMITH.
   const patterns = [pattern];
   for (let rest = pattern; patterns.length < 5 && /\^\*?$/.test(rest); patterns.push(rest))
     rest = rest.replace(/\^\*?$/, '');
-  const matchers = (pattern.includes('?') ? [foldCase, foldPerCharacter] : [foldCase]).map((folded) => {
+  const foldings = [foldCase];
+  if (pattern.includes('?')) foldings.push(foldPerCharacter);
+  // A pattern of nothing but punctuation must not find everyone.
+  if (fuzzy && /[^*?^]/.test(foldFuzzily(pattern))) foldings.push(foldFuzzily);
+  const matchers = foldings.map((folded) => {
     const tests = patterns.map((each) => wildcardMatcher(folded(each)));
     return (group: string) => tests.some((test) => test(folded(group)));
   });
@@ -70,14 +86,14 @@ function valueMatcher(criterion: Criterion): (value: string) => boolean {
     }
     case 'numbers':
       return (value) =>
-        criterion.anyOf.includes(Number(value)) || value.split('\\').map(Number).join('\\') === criterion.whole;
+        criterion.anyOf.includes(numberIn(value)) || value.split('\\').map(numberIn).join('\\') === criterion.whole;
     case 'range':
       return (value) => {
         const at = instant(value, criterion.vr, 'first');
         return at !== undefined && at >= criterion.from && at <= criterion.to;
       };
     case 'name': {
-      const tests = criterion.groups.map(groupMatcher);
+      const tests = criterion.groups.map((group) => groupMatcher(group, criterion.fuzzy));
       return (value) => {
         const groups = groupsOf(value);
         return tests.every((test) => groups.some(test));
@@ -92,8 +108,8 @@ function valueMatcher(criterion: Criterion): (value: string) => boolean {
  */
 export function matcherFor(criterion: Criterion, vr: Vr): (stored: string) => boolean {
   const matches = valueMatcher(criterion);
-  const givesWholeList =
-    criterion.kind === 'numbers' || (criterion.kind === 'text' && criterion.anyOf.some((text) => text.includes('\\')));
+  const patterns = criterion.kind === 'text' ? criterion.anyOf : criterion.kind === 'name' ? criterion.groups : [];
+  const givesWholeList = criterion.kind === 'numbers' || patterns.some((text) => text.includes('\\'));
   return (stored) => {
     if (stored === '') return false;
     if (FREE_TEXT_VRS.has(vr) || !stored.includes('\\')) return matches(stored);

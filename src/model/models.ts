@@ -27,3 +27,11 @@ export const MODELS = [PATIENT_ROOT, STUDY_ROOT, PATIENT_STUDY_ONLY];
 export function uniqueKeys(model: Model, level: Level): string[] {
   return model.levels.filter((each) => depthOf(each) <= depthOf(level)).map((each) => UNIQUE_KEYS[each]);
 }
+
+/** The place of each option in SOP Class Extended Negotiation (PS3.4 C.5.1.1, K.5.1.1). A retrieve has only the first. */
+export const FindOption = { Relational: 0, Periods: 1, Fuzzy: 2 } as const;
+
+/** The answer to it: those of the asked options that are among `offered`. */
+export function grantOptions(asked: Buffer, offered: readonly number[]): Buffer {
+  return Buffer.from(asked.map((flag, at) => Number(flag === 1 && offered.includes(at))));
+}

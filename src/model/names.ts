@@ -1,5 +1,7 @@
 /** Case folding and comparison of person names. */
 
+import { withoutAccents } from '../charset/index.js';
+
 export function foldCase(text: string): string {
   if (!/[\u0080-\uffff]/.test(text)) return text.toLowerCase();
   return text
@@ -9,6 +11,11 @@ export function foldCase(text: string): string {
     .replaceAll('ς', 'σ')
     .replaceAll('i\u0307', 'i')
     .normalize('NFC');
+}
+
+/** For fuzzy matching: without case, accents, punctuation and spaces. The delimiters and the wildcards stay. */
+export function foldFuzzily(name: string): string {
+  return foldCase(withoutAccents(name)).replace(/[^\p{L}\p{M}\p{N}^=\\*?]/gu, '');
 }
 
 /** The component groups of a person name (PS3.5 6.2.1), without padding or trailing empty components. */

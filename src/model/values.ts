@@ -3,10 +3,10 @@
 import { createHash } from 'node:crypto';
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
-import { groupColumns, keyFor, keysStoredAt, LEVELS, type Key, type Level, type Values } from './keys.js';
+import { fuzzyColumn, groupColumns, keyFor, keysStoredAt, LEVELS, type Key, type Level, type Values } from './keys.js';
 import { matcherFor, parseCriterion } from './matching.js';
 import { isDateOrTime, normaliseDateOrTime } from './dates.js';
-import { foldCase, groupsOf } from './names.js';
+import { foldCase, foldFuzzily, groupsOf } from './names.js';
 
 /** Truncates a value that is too long for a database index, and appends a digest so that it stays distinct. */
 function shortened(text: string): string {
@@ -26,14 +26,20 @@ const STORED_AT = new Map(LEVELS.map((level) => [level, keysStoredAt(level)]));
 
 /** The key columns of a level's row. */
 export function columnsFor(level: Level, values: Values): Record<string, string> {
+  return columnsOfKeys(STORED_AT.get(level) ?? [], values);
+}
+
+export function columnsOfKeys(keys: readonly Key[], values: Values): Record<string, string> {
   const row: Record<string, string> = {};
-  for (const key of STORED_AT.get(level) ?? []) {
+  for (const key of keys) {
     const value = (row[key.column] = values[key.keyword] ?? '');
     if (key.vr !== 'PN') continue;
     const groups = groupsOf(foldCase(value));
     groupColumns(key).forEach(
       (column, at) => (row[column] = groups[at]?.slice(0, Limits.orderedValueCharacters) ?? ''),
     );
+    const fuzzy = fuzzyColumn(key);
+    if (fuzzy) row[fuzzy] = foldFuzzily(value);
   }
   return row;
 }
@@ -41,7 +47,8 @@ export function columnsFor(level: Level, values: Values): Record<string, string>
 /** Looks up a keyword from user input. Throws if we cannot match on it, so that it is never silently ignored. */
 export function requireKey(keyword: string): Key {
   const key = keyFor(keyword);
-  if (!key || key.countOf) throw new Failure('invalid', `${keyword} is not a key that the archive can match on`);
+  if (!key || key.countOf || key.qualifies)
+    throw new Failure('invalid', `${keyword} is not a key that the archive can match on`);
   return key;
 }
 
@@ -49,7 +56,7 @@ export function requireKey(keyword: string): Key {
 export function valuesMatcher(keys: Values): (values: Values) => boolean {
   const tests = Object.entries(keys).flatMap(([keyword, wanted]) => {
     const key = requireKey(keyword);
-    const criterion = parseCriterion(keyword, key.vr, wanted, key.distinctOf !== undefined);
+    const criterion = parseCriterion(keyword, key.vr, wanted, { list: key.takesList });
     if (!criterion) return [];
     const matches = matcherFor(criterion, key.vr);
     return [(values: Values) => matches(values[key.distinctOf ?? keyword] ?? '')];

@@ -18,7 +18,7 @@ export async function* find(
   { index, audit }: { index: IndexReader; audit: Audit },
 ): AsyncGenerator<Reply> {
   const identifier = await datasetOf(request, session);
-  const query = parseQuery(identifier, model);
+  const query = parseQuery(identifier, model, request.context.extended);
   const identifierFor = responder(identifier, query, session.calledTitle);
   const requestedCharset = charsetOf(identifier);
   let matches = 0;

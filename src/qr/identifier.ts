@@ -6,12 +6,10 @@ import { contentOf, Dataset, type Element } from '../dicom/dataset.js';
 import { isPrivate, tagOf, vrOf } from '../dicom/dictionary.js';
 import { fitsVr } from '../dicom/values.js';
 import { isAnsweredAt, keyFor, UNIQUE_KEYS, type Key, type Level, type Values } from '../model/keys.js';
-import { uniqueKeys, type Model } from '../model/models.js';
+import { FindOption, uniqueKeys, type Model } from '../model/models.js';
+import { AVAILABILITY, setTimeZone, TIME_ZONE } from '../model/qualifiers.js';
 import { hasWildcard } from '../model/wildcard.js';
 import type { Query } from '../storage/index/index.js';
-
-/** What a padded `*` reads as, from a client that writes every key as text. */
-const STAR_AS_US = String(Buffer.from('* ').readUInt16LE());
 
 function levelOf(identifier: Dataset, model: Model): Level {
   const named = identifier.text('QueryRetrieveLevel');
@@ -21,16 +19,16 @@ function levelOf(identifier: Dataset, model: Model): Level {
 }
 
 /** Any key of the level or above is matched, so a query is relational whether or not that was negotiated. */
-export function parseQuery(identifier: Dataset, model: Model): Query {
+export function parseQuery(identifier: Dataset, model: Model, negotiated?: Buffer): Query {
   const level = levelOf(identifier, model);
   const keys: Values = Object.fromEntries(uniqueKeys(model, level).map((keyword) => [keyword, '']));
   for (const { tag } of identifier.elements()) {
     const key = keyFor(tag);
     if (!key || !isAnsweredAt(key, level)) continue;
-    const value = identifier.text(tag);
-    keys[key.keyword] = key.vr === 'US' && value === STAR_AS_US ? '' : value;
+    keys[key.keyword] = key.qualifies ? '' : identifier.text(tag);
   }
-  return { level, keys };
+  if (level !== 'PATIENT' && Object.keys(keys).some((keyword) => keyFor(keyword)?.vr === 'TM')) keys[TIME_ZONE] = '';
+  return { level, keys, periods: negotiated?.[FindOption.Periods] === 1, fuzzy: negotiated?.[FindOption.Fuzzy] === 1 };
 }
 
 /** The unique key of its level says what a retrieve wants. Those above it, where they are given, narrow that. */
@@ -60,6 +58,7 @@ export function responder(
   }
   constant.push({ tag: tagOf('QueryRetrieveLevel'), vr: 'CS', value: level });
   constant.push({ tag: tagOf('RetrieveAETitle'), vr: 'AE', value: retrieveTitle });
+  if (identifier.has(AVAILABILITY)) constant.push({ tag: tagOf(AVAILABILITY), vr: 'CS', value: 'ONLINE' });
   return (values) => {
     const response = new Dataset();
     for (const element of constant) response.add(element);
@@ -67,6 +66,7 @@ export function responder(
       const value = values[keyword] ?? '';
       response.add({ tag, vr, value: fitsVr(value, vr, LATIN1) ? value : '' });
     }
+    setTimeZone(response, values[TIME_ZONE], identifier.has(TIME_ZONE));
     return response;
   };
 }

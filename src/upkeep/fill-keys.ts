@@ -10,7 +10,6 @@ import { MaintenanceState } from '../storage/index/index.js';
 export const FILL_KEYS = 'fill-keys';
 
 interface Payload {
-  keywords: string[];
   /** The studies with a lower row ID are still to do. */
   belowStudyId: number;
   done: number;
@@ -26,7 +25,7 @@ export function fillKeysJobs(parts: KeyFillerParts & { jobs: JobQueue }): JobHan
     if (await new MaintenanceState(db).read('reindex'))
       throw new Failure('resources', 'A reindex has not been finished');
     const payload = { ...job.payload };
-    const filler = new KeyFiller(parts, payload.keywords);
+    const filler = new KeyFiller(parts);
     const total = payload.done + (await filler.countBelow(payload.belowStudyId));
     const report = ({ done } = payload) =>
       jobs.report(job.id, {

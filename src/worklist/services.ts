@@ -9,6 +9,7 @@ import { newUid, SopClass } from '../dicom/uids.js';
 import type { Request } from '../dimse/association.js';
 import { Operation } from '../dimse/command.js';
 import { Status } from '../dimse/status.js';
+import { FindOption, grantOptions } from '../model/models.js';
 import { describeKeys } from '../model/values.js';
 import { charsetOf, datasetOf, MATCHES_PER_TURN, type Reply, type Service, type Session } from '../service/service.js';
 import { stepOf, valuesOf } from './item.js';
@@ -26,7 +27,8 @@ const STEP_STATUS = 'ScheduledProcedureStepStatus';
 /** C-FIND as SCP (PS3.4 K.4.1.3). */
 async function* find(request: Request, session: Session, { worklist, audit }: Parts): AsyncGenerator<Reply> {
   const identifier = await datasetOf(request, session);
-  const query = parseWorklistQuery(identifier);
+  const fuzzy = request.context.extended?.[FindOption.Fuzzy] === 1;
+  const query = parseWorklistQuery(identifier, { caller: session.caller.name, fuzzy });
   const requestedCharset = charsetOf(identifier);
   let matches = 0;
   try {
@@ -57,18 +59,21 @@ function record(audit: Audit, { caller }: Session, step: PerformedStep): void {
 
 /** N-CREATE as SCP (PS3.4 F.7.2.1.3). We assign the UID if the device gives none (PS3.7 10.1.5.1.4). */
 async function create(request: Request, session: Session, { worklist, audit }: Parts): Promise<Reply> {
-  const uid = request.command.AffectedSOPInstanceUID || newUid();
-  record(audit, session, await worklist.performed.create(uid, await datasetOf(request, session), session.caller));
+  const attributes = await datasetOf(request, session);
+  // The PENTAX EPK-i5500c lists the UID among the attributes.
+  const uid = request.command.AffectedSOPInstanceUID || attributes.text('SOPInstanceUID') || newUid();
+  record(audit, session, await worklist.performed.create(uid, attributes, session.caller));
   return { status: Status.Success, fields: { AffectedSOPInstanceUID: uid } };
 }
 
 /** N-SET as SCP (PS3.4 F.7.2.2.3). */
 async function set(request: Request, session: Session, { worklist, audit }: Parts): Promise<Reply> {
   const changes = request.body ? await datasetOf(request, session) : new Dataset();
-  const step = await worklist.performed.set(request.command.RequestedSOPInstanceUID ?? '', changes);
+  const uid = request.command.RequestedSOPInstanceUID || changes.text('SOPInstanceUID');
+  const step = await worklist.performed.set(uid, changes);
   if (!step) {
     const comment = 'Performed Procedure Step Object may no longer be updated';
-    session.log.warn({ sopInstanceUid: request.command.RequestedSOPInstanceUID }, comment);
+    session.log.warn({ sopInstanceUid: uid }, comment);
     return { status: Status.ProcessingFailure, comment, fields: { ErrorID: NO_LONGER_UPDATABLE } };
   }
   record(audit, session, step);
@@ -82,6 +87,8 @@ export function worklistServices(parts: Parts): Service[] {
       ...common,
       offers: (sopClass) => sopClass === SopClass.Worklist,
       handlers: { [Operation.CFind]: (request, session) => find(request, session, parts) },
+      // The first two bytes are reserved, and are 1 (PS3.4 K.5.1.1).
+      negotiate: (_, asked) => grantOptions(asked, [FindOption.Fuzzy]).fill(1, 0, Math.min(2, asked.length)),
     },
     {
       ...common,

@@ -12,6 +12,7 @@ import { generateMissing, itemColumns, OFFERED, splitSteps, stepOf, valuesOf } f
 import type { ItemState, WorklistItem } from './item.js';
 import { pack, searchable, unpack } from './packing.js';
 import { performedState, PerformedSteps } from './performed.js';
+import { completeItem } from './required-keys.js';
 
 export interface Added extends WorklistItem {
   /** An item with the same Study Instance UID and step ID is replaced, and one given again is left as it is. */
@@ -175,10 +176,15 @@ export class Worklist {
   async *offered(dates?: { from: string; to: string }): AsyncGenerator<{ state: ItemState; dataset: Dataset }> {
     for (let last: OrderedRow | undefined, more = true; more;) {
       const query = this.filtered({ state: 'offered' }).orderBy(['start_date', 'start_time', 'id']);
-      if (dates) query.whereBetween('start_date', [dates.from, dates.to]);
+      if (dates)
+        query.where((some) => void some.whereBetween('start_date', [dates.from, dates.to]).orWhere('start_date', ''));
       if (last) query.whereRaw('(start_date, start_time, id) > (?, ?, ?)', [last.start_date, last.start_time, last.id]);
       const rows = await query.limit(PAGE).select<OrderedRow[]>();
-      for (const row of rows) yield { state: row.state as ItemState, dataset: unpack(String(row.dataset)) };
+      for (const row of rows) {
+        const dataset = unpack(String(row.dataset));
+        completeItem(dataset, dateOf(Number(row.created_at)));
+        yield { state: row.state as ItemState, dataset };
+      }
       [last, more] = [rows.at(-1), rows.length === PAGE];
     }
   }

@@ -12,7 +12,12 @@ describe('QIDO-RS', () => {
     StudyDate: '20240102',
     ProtocolName: 'Chest',
     PerformedProcedureStepStartDate: '20240102',
-    RequestAttributesSequence: [{ ScheduledProcedureStepID: 'STEP1' }],
+    ...{ StudyTime: '0100', AcquisitionDate: '20240102', AcquisitionTime: '0100', TimezoneOffsetFromUTC: '+0100' },
+    ...{ PerformedProcedureStepStartTime: '0100', PatientState: 'calm', Units: 'BQML' },
+    RequestAttributesSequence: [1, 2].map((n) => ({
+      ScheduledProcedureStepID: `STEP${n}`,
+      RequestedProcedureID: `P${n}`,
+    })),
     KVP: '120',
     '00090010:LO': 'MAKER',
     '00091001:LO': 'secret',
@@ -128,10 +133,52 @@ describe('QIDO-RS', () => {
     expect(pages.map(({ headers }) => headers.warning)).to.eql([warning, undefined, undefined]);
   });
 
-  it('warns of fuzzy matching and of unknown parameters, and matches all the same', async () => {
-    const { json, headers } = await client.get('/studies?PatientID=Q1&fuzzymatching=true&größe=1');
+  it('warns of matching that it lacks and of unknown parameters, and matches all the same', async () => {
+    const { json, headers } = await client.get('/studies?PatientID=Q1&emptyvaluematching=true&größe=1');
     expect(json).to.have.length(1);
-    expect(headers.warning).to.include('Only literal matching has been performed').and.include('gr??e');
+    expect(headers.warning).to.include('Empty Value Matching has not been performed').and.include('gr??e');
+  });
+
+  it('matches names fuzzily if asked to', async () => {
+    expect(await studies('PatientName=muller*')).to.eql([]);
+    expect(await studies('PatientName=muller*&fuzzymatching=true')).to.eql([study]);
+  });
+
+  it('matches the keys of one sequence within one of its items', async () => {
+    const request = (step, procedure) =>
+      found(
+        `/series?RequestAttributesSequence.ScheduledProcedureStepID=${step}&00400275.RequestedProcedureID=${procedure}`,
+        '0020000E',
+      );
+    expect(await request('STEP2', 'P2')).to.eql([ct[0].series]);
+    expect(await request('STEP1', 'P2')).to.eql([]);
+  });
+
+  it('reads ranges of dates and times as one period, in the index and in the files', async () => {
+    for (const name of ['Study', 'Acquisition', 'PerformedProcedureStepStart']) {
+      const count = async (times) =>
+        (await found(`/instances?PatientID=Q1&${name}Date=20240101-20240102&${name}Time=${times}`, '00080018')).length;
+      expect([await count('2200-0200'), await count('2200-0030')], name).to.eql([4, 0]);
+    }
+  });
+
+  it('gives the time zone where it is known, and never an empty one', async () => {
+    const { json, headers } = await client.get('/studies?TimezoneOffsetFromUTC=-0500');
+    expect(json.map((match) => match['00080201'])).to.eql([undefined, { vr: 'SH', Value: ['+0100'] }, undefined]);
+    expect(headers.warning).to.include('TimezoneOffsetFromUTC is returned and not matched on');
+  });
+
+  it('includes any attribute of the level, by name or with all', async () => {
+    for (const fields of ['PatientState,Units,KVP', 'all']) {
+      const keys = async (level) =>
+        Object.keys((await client.get(`/${level}?PatientID=Q1&includefield=${fields}`)).json[0]);
+      expect(await keys('studies'))
+        .to.include('00380500')
+        .and.not.include('00541001');
+      expect(await keys('series'))
+        .to.include.members(['00380500', '00541001'])
+        .and.not.include('00180060');
+    }
   });
 
   it('never treats a UID in the path as a pattern, nor lets the query widen it', async () => {

@@ -151,7 +151,8 @@ const TARGETS = [
       const dataset = decodeDataset(bytes, syntax);
       JSON.stringify(toDicomJson(dataset));
       const query = parseQuery(dataset, STUDY_ROOT);
-      for (const { keyword, matches } of planSearch(query).fields) matches?.(query.keys[keyword]);
+      for (const test of planSearch({ ...query, periods: true, fuzzy: true }).tests)
+        test((keyword) => query.keys[keyword] ?? '');
       encodeMessage(responder(dataset, query, 'TITLE')(query.keys), syntax, dataset.text('SpecificCharacterSet'));
     },
   ]),

@@ -16,6 +16,7 @@ const KEYS = {
     PatientBirthTime: '0102',
     PatientSex: 'O',
     MedicalRecordLocator: 'R4',
+    OtherPatientIDs: 'OLD1\\OLD2',
   },
   STUDY: {
     StudyDate: '20250607',
@@ -30,6 +31,11 @@ const KEYS = {
     ManufacturerModelName: 'Type',
     InstitutionName: 'Ward',
     PerformingPhysicianName: 'PERFORMING',
+    BodyPartExamined: 'HEAD',
+    PatientAge: '064Y',
+    RequestingPhysician: 'REQUESTING',
+    NameOfPhysiciansReadingStudy: 'READING^ONE\\READING^TWO',
+    StudyComments: 'Left\\right',
   },
   SERIES: {
     SeriesNumber: '2',
@@ -43,6 +49,11 @@ const KEYS = {
     BodyPartExamined: 'HEAD',
     FrameOfReferenceUID: '1.2.9',
     ScanningSequence: 'GR\\EP',
+    StationName: 'ROOM4',
+    ProtocolName: 'Knee',
+    OperatorsName: 'OPERATOR',
+    InstitutionalDepartmentName: 'Radiology',
+    Laterality: 'L',
   },
   IMAGE: {
     SOPClassUID: CT,
@@ -63,6 +74,11 @@ const KEYS = {
     ImagePositionPatient: '1\\2\\3',
     WindowCenter: '35\\80',
     WindowWidth: '70\\200',
+    ImageOrientationPatient: '1\\0\\0\\0\\1\\0',
+    AcquisitionDate: '20250610',
+    ViewPosition: 'AP',
+    ImageLaterality: 'R',
+    EchoNumbers: '2\\3',
   },
 };
 const blank = (keys) => Object.fromEntries(Object.keys(keys).map((keyword) => [keyword, '']));
@@ -105,7 +121,7 @@ describe('C-FIND', () => {
   it('always gives the level, its unique keys and the called title, and other keys empty', async () => {
     const asked = {
       PatientName: 'EVERY*',
-      PatientAge: '050Y',
+      PatientWeight: '50',
       Rows: '',
       ReferencedStudySequence: [{ ReferencedSOPInstanceUID: '' }],
     };
@@ -116,7 +132,7 @@ describe('C-FIND', () => {
         StudyInstanceUID: image.study,
         SeriesInstanceUID: image.series,
         PatientName: 'EVERY^KEY',
-        PatientAge: '',
+        PatientWeight: '',
         Rows: '',
         ReferencedStudySequence: [],
       },
@@ -185,15 +201,20 @@ describe('C-FIND', () => {
       expect((await archive.find('SERIES', keys))[0]).to.include(expected);
   });
 
-  it('takes a lone * as universal for every key, also for a binary one', async () => {
+  it('takes a lone * as universal for every key, also for a binary one that is sent as text', async () => {
     const { sop } = makeInstance();
     await archive.store(makeInstance({ SOPInstanceUID: sop }));
     const keys = Object.fromEntries(
       Object.values(KEYS)
-        .flatMap(Object.keys)
-        .map((keyword) => [keyword, '*']),
+        .flatMap(Object.entries)
+        .filter(([, value]) => typeof value === 'string')
+        .map(([keyword]) => [keyword, '*']),
     );
-    expect(await archive.find('IMAGE', { ...keys, Rows: '*', SOPInstanceUID: sop })).to.have.length(1);
+    expect(
+      await archive.find('IMAGE', { ...keys, '00280010:CS': '*', SOPInstanceUID: sop }, { syntax: EXPLICIT }),
+    ).to.have.length(1);
+    // The two bytes of this number are a padded star.
+    expect(await archive.find('IMAGE', { Rows: 8234, SOPInstanceUID: sop })).to.eql([]);
   });
 
   it('stops with FE00 on C-CANCEL', async () => {

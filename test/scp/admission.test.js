@@ -104,9 +104,9 @@ describe('admission', () => {
         [STUDY_ROOT.find, IMPLICIT],
         [CT, EXPLICIT],
       ],
-      { userItems: [extendedItem(STUDY_ROOT.find, 1, 1, 1), extendedItem(CT, 2)] },
+      { userItems: [extendedItem(STUDY_ROOT.find, 1, 1, 1, 1), extendedItem(CT, 2)] },
     );
-    expect(peer.extended).to.eql({ [STUDY_ROOT.find]: [1, 0, 0] });
+    expect(peer.extended).to.eql({ [STUDY_ROOT.find]: [1, 1, 1, 0] });
   });
 
   it('gives a viewer storage contexts for C-GET, in explicit VR, and no right to store with them', async () => {

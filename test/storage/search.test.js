@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { collect } from '../../dist/base/async.js';
 import { valuesMatcher } from '../../dist/model/values.js';
 import { candidateSql } from '../../dist/storage/index/reader.js';
-import { planSearch } from '../../dist/storage/index/search-sql.js';
+import { planSearch, withListsSql } from '../../dist/storage/index/search-sql.js';
 import { fillIndex } from '../support/fill.js';
 import { changed, makeInstance, STORAGE, uid } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
@@ -149,9 +149,17 @@ describe('the search', () => {
       });
     }
 
+    it('finds the rows that hold several values through an index of their own', async () => {
+      const explain = parts.db.dialect.name === 'sqlite' ? 'explain query plan' : 'explain';
+      for (const level of ['PATIENT', 'STUDY']) {
+        const rows = await parts.db.select(`${explain} ${withListsSql({ level, keys: { PatientID: 'P' } })}`);
+        expect(JSON.stringify(rows)).to.include('_with_lists');
+      }
+    });
+
     it('would notice a scan', async () => expect(await planOf('STUDY', { StudyDescription: '*x*' })).to.match(SCANS));
 
-    it("reads the first page of the study list from an index, with no sort of all studies", async () => {
+    it('reads the first page of the study list from an index, with no sort of all studies', async () => {
       expect(await planOf('STUDY', {}, { order: 'newest', limit: 50 }))
         .to.match(/(INDEX|Backward using) studies_study_date/)
         .and.not.match(/TEMP B-TREE|Seq Scan/);

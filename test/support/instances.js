@@ -14,7 +14,7 @@ export const CT = `${STORAGE}2`;
 
 const LONG = ['OB', 'OD', 'OF', 'OL', 'OV', 'OW', 'SQ', 'UC', 'UN', 'UR', 'UT'];
 const dictionary = Object.values(nameMap).map(({ name, tag, vr }) => ({
-  name,
+  name: name.replace('RETIRED_', ''),
   tag: parseInt(tag.replace(/\W/g, ''), 16),
   vr: { ox: 'OW', xs: 'US', up: 'UL' }[vr] ?? vr,
 }));

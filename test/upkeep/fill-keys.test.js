@@ -102,7 +102,7 @@ describe('filling in new keys', () => {
     });
     try {
       const admin = await Visitor.loggedIn(archive);
-      expect((await admin.get('/')).text).to.match(/Finishing the upgrade.*BodyPartExamined/);
+      expect((await admin.get('/')).text).to.match(/Finishing the upgrade.*Fill in new search keys/);
       renameSync(`${far.path}.away`, far.path);
       await until(async () => (await archive.parts.jobs.counts()).done === 1);
       expect(await archive.find('SERIES', { BodyPartExamined: 'HEAD' })).to.have.length(1);

@@ -34,13 +34,20 @@ describe('the worklist and MPPS services', () => {
       ['everything, one step to a response', {}, {}, 'ABC'],
       ['a name in any case and group', { SpecificCharacterSet: 'ISO_IR 192', PatientName: '山田*' }, {}, 'C'],
       ['no item that lacks the value asked for', { AccessionNumber: 'N*' }, {}, 'C'],
-      ['one of several stations', {}, { ScheduledStationAETitle: 'R2' }, 'A'],
+      ['one of several stations, and the steps that have none', {}, { ScheduledStationAETitle: 'R2' }, 'ABC'],
+      ['no step of another station', {}, { ScheduledStationAETitle: 'R3' }, 'BC'],
+      ["the step's day for a Study Date", { StudyDate: '20260106' }, {}, 'B'],
       ['a top-level modality', { Modality: 'US' }, {}, 'AC'],
       ['an open range of dates', {}, { [DATE]: '-20260106' }, 'AB'],
       ['a range of times at any precision', {}, { [TIME]: '-08' }, 'A'],
       ['dates with times as one period', {}, { [DATE]: '20260105-20260107', [TIME]: '1000-1800' }, 'B'],
       ['a nested key', {}, { [CODES]: [{ CodeValue: 'X2' }] }, 'B'],
-      ['in spite of keys from outside the model', { StudyDate: '20260105', PregnancyStatus: 0 }, {}, 'ABC'],
+      [
+        'in spite of keys from outside the model',
+        { StudyID: '7', StudyDate: '00000000', InstanceAvailability: 'ONLINE', PregnancyStatus: 0 },
+        {},
+        'ABC',
+      ],
     ];
     for (const [what, keys, step, expected] of cases) {
       it(`finds ${what}`, async () => {

@@ -16,7 +16,8 @@ export async function upgradeCard(jobs: JobQueue): Promise<Content> {
       </div>`,
   );
   const note = html`<small>
-    Until this is done, a search by these keys misses older studies. Everything else works.
+    Until this is done, older studies lack the keys that this version added, such as Station Name. Everything else
+    works.
   </small>`;
   return open.length > 0 && card('Finishing the upgrade', html`<div class="padded stack">${items}${note}</div>`);
 }

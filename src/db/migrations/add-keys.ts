@@ -24,10 +24,9 @@ export async function addKeys(db: Knex, keys: readonly AddedKey[]): Promise<void
 
   const newest = await db('studies').orderBy('id', 'desc').first<{ id: number } | undefined>('id');
   if (!newest) return;
-  const keywords = keys.map(({ keyword }) => keyword);
   await db('jobs').insert({
     ...{ kind: 'fill-keys', lane: '', target: '', state: 'waiting', attempts: 0, created_at: Date.now(), due_at: 0 },
-    summary: `Fill in new search keys: ${keywords.join(', ')}`,
-    payload: JSON.stringify({ keywords, belowStudyId: newest.id + 1, done: 0 }),
+    summary: 'Fill in new search keys',
+    payload: JSON.stringify({ belowStudyId: newest.id + 1, done: 0 }),
   });
 }

@@ -10,7 +10,7 @@ export function configScript(base: string, service: string): string {
     wadoUriRoot: `${service}/wado`,
     qidoSupportsIncludeField: true,
     supportsWildcard: true,
-    supportsFuzzyMatching: false,
+    supportsFuzzyMatching: true,
     supportsReject: false,
     enableStudyLazyLoad: true,
     imageRendering: 'wadors',

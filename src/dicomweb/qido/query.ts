@@ -1,20 +1,21 @@
 /** The query parameters of a search (PS3.18 8.3.4). */
 
 import { Failure } from '../../base/errors.js';
-import type { Dataset } from '../../dicom/dataset.js';
 import { findTag, tagOf, vrOf, type Tag } from '../../dicom/dictionary.js';
 import { keyFor, KEYS, UNIQUE_KEYS, type Values } from '../../model/keys.js';
 import { matcherFor, parseCriterion } from '../../model/matching.js';
 import { keysOf, wholeNumberOf, type Target } from '../exchange.js';
 import { belongsAt, DEFAULTS, everythingAt, SEARCH_LEVELS, SUPPLIED, DEFAULTS_IF_PRESENT } from './attributes.js';
 import type { SearchLevel } from './attributes.js';
+import { FileKeys, timeTagOf, type Test } from './file-keys.js';
 
 export interface Search {
   level: SearchLevel;
   /** What the index matches on. Undefined where the query contradicts the path, so that nothing can match. */
   keys?: Values;
   /** Matching on attributes that only the files hold. */
-  tests: ((dataset: Dataset) => boolean)[];
+  tests: Test[];
+  fuzzy: boolean;
   /** The attributes to return: true for those that come back even without a value. */
   returned: Map<Tag, boolean>;
   all: boolean;
@@ -23,10 +24,9 @@ export interface Search {
   warnings: string[];
 }
 
-const OPTIONS = ['includefield', 'limit', 'offset', 'accept', 'charset'];
+const OPTIONS = ['includefield', 'limit', 'offset', 'accept', 'charset', 'fuzzymatching'];
 /** Kinds of matching that a client may ask for but we do not support, with the standard's warning for each. */
 const UNSUPPORTED_MATCHING = new Map([
-  ['fuzzymatching', 'Only literal matching has been performed.'],
   ['emptyvaluematching', 'Empty Value Matching has not been performed.'],
   ['multiplevaluematching', 'Multiple Value Matching has not been performed.'],
 ]);
@@ -42,34 +42,21 @@ function pathOf(name: string): [Tag, ...Tag[]] {
   }) as [Tag, ...Tag[]];
 }
 
-function testFor(name: string, [tag, ...inner]: Tag[], value: string): ((dataset: Dataset) => boolean) | undefined {
-  if (tag === undefined) return undefined;
-  if (inner.length > 0) {
-    const test = testFor(name, inner, value);
-    return test && ((dataset) => dataset.items(tag).some(test));
-  }
-  const criterion = parseCriterion(name, vrOf(tag), value);
-  const matches = criterion && matcherFor(criterion, vrOf(tag));
-  return matches && ((dataset) => matches(dataset.text(tag)));
-}
-
-function addMatching(search: Search, keys: Values, name: string, given: string): void {
+function addMatching(search: Search, keys: Values, fileKeys: FileKeys, name: string, given: string): void {
   const path = pathOf(name);
   const [tag] = path;
   const key = path.length === 1 ? keyFor(tag) : undefined;
-  const isList = vrOf(path.at(-1) ?? tag) === 'UI' || key?.distinctOf !== undefined;
+  const isList = vrOf(path.at(-1) ?? tag) === 'UI' || key?.takesList;
   const value = isList ? given.replace(/[,\\]/g, '\\').replaceAll(' ', '') : given.trim();
   if (SUPPLIED.has(tag)) return;
   if (!belongsAt(tag, search.level)) {
     if (/^\**$/.test(value)) return;
     throw new Failure('invalid', `${name} cannot be matched in a search for ${PLURALS[search.level]}`);
   }
-  search.returned.set(tag, true);
+  search.returned.set(tag, !key?.qualifies);
   if (value === '') return;
-  if (!key) {
-    const test = testFor(name, path, value);
-    if (test) search.tests.push(test);
-  } else if (key.countOf) search.warnings.push(`${key.keyword} is returned and not matched on.`);
+  if (!key) fileKeys.add(path, value);
+  else if (key.countOf || key.qualifies) search.warnings.push(`${key.keyword} is returned and not matched on.`);
   else if (keys[key.keyword] === undefined) keys[key.keyword] = value;
   else if (isList) keys[key.keyword] += `\\${value}`;
   else throw new Failure('invalid', `${key.keyword} is given more than once`);
@@ -91,8 +78,13 @@ function addIncluded(search: Search, names: string[]): void {
   search.all = names.includes('all');
   if (search.all) for (const tag of everythingAt(level)) returned.set(tag, returned.get(tag) ?? false);
   for (const [tag] of names.filter((name) => name !== 'all').map(pathOf)) {
-    if (belongsAt(tag, level) && !SUPPLIED.has(tag)) returned.set(tag, true);
+    if (belongsAt(tag, level) && !SUPPLIED.has(tag)) returned.set(tag, !keyFor(tag)?.qualifies);
   }
+}
+
+function isTrue(name: string, value: string): boolean {
+  if (!/^(true|false|)$/i.test(value)) throw new Failure('invalid', `${name} must be true or false`);
+  return value.toLowerCase() === 'true';
 }
 
 export function parseSearch(level: SearchLevel, target: Target, query: URLSearchParams): Search {
@@ -100,6 +92,7 @@ export function parseSearch(level: SearchLevel, target: Target, query: URLSearch
   const search: Search = {
     level,
     tests: [],
+    fuzzy: isTrue('fuzzymatching', query.get('fuzzymatching') ?? ''),
     returned: defaultsFor(level, inPath),
     all: false,
     offset: wholeNumberOf('offset', query.get('offset') || undefined, 0) ?? 0,
@@ -108,15 +101,21 @@ export function parseSearch(level: SearchLevel, target: Target, query: URLSearch
   };
   addIncluded(search, query.getAll('includefield').join().split(',').filter(Boolean));
   const keys: Values = {};
+  const fileKeys = new FileKeys();
   const ignored = new Set<string>();
   for (const [name, value] of query) {
     if (UNSUPPORTED_MATCHING.has(name)) {
-      if (!/^(true|false|)$/i.test(value)) throw new Failure('invalid', `${name} must be true or false`);
       const warning = `The ${name} parameter is not supported. ${UNSUPPORTED_MATCHING.get(name)}`;
-      if (value.toLowerCase() === 'true' && !search.warnings.includes(warning)) search.warnings.push(warning);
-    } else if (isAttribute(name)) addMatching(search, keys, name, value);
+      if (isTrue(name, value) && !search.warnings.includes(warning)) search.warnings.push(warning);
+    } else if (isAttribute(name)) addMatching(search, keys, fileKeys, name, value);
     else if (!OPTIONS.includes(name)) ignored.add(name);
   }
+  // An indexed date, such as Acquisition Date, may form a period with a time that only the file has.
+  for (const { tag, keyword, vr } of KEYS) {
+    const time = vr === 'DA' && timeTagOf(tag);
+    if (time && fileKeys.has(time) && keys[keyword]) fileKeys.add([tag], keys[keyword]);
+  }
+  search.tests = fileKeys.tests(search.fuzzy);
   if (ignored.size > 0) search.warnings.push(`These parameters are not supported: ${[...ignored].join(', ')}`);
   const agrees = Object.entries(inPath).every(([keyword, uid]) => {
     const criterion = parseCriterion(keyword, 'UI', keys[keyword] ?? '');

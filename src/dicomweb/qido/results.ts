@@ -5,11 +5,12 @@ import { Dataset, isBulk } from '../../dicom/dataset.js';
 import { isPrivate, tagOf, type Tag } from '../../dicom/dictionary.js';
 import { toDicomJson } from '../../dicom/json.js';
 import { keyFor } from '../../model/keys.js';
+import { isTimeZone, TIME_ZONE } from '../../model/qualifiers.js';
 import type { Match } from '../../storage/index/index.js';
 import { linkTo } from '../exchange.js';
 import { bulkLink } from '../header-cache.js';
 import type { InstanceAccess } from '../instance-access.js';
-import type { SearchLevel } from './attributes.js';
+import { belongsAt, type SearchLevel } from './attributes.js';
 import type { Search } from './query.js';
 
 const AVAILABLE_SYNTAX = tagOf('AvailableTransferSyntaxUID');
@@ -43,12 +44,12 @@ export async function resultFor(access: InstanceAccess, search: Search, root: st
   const { level, returned } = search;
   const { StudyInstanceUID: studyUid, SeriesInstanceUID: seriesUid, SOPInstanceUID: sopInstanceUid } = match.values;
   const link = linkTo(root, { studyUid, seriesUid, sopInstanceUid });
-  const whole = search.all && level === 'IMAGE';
-  const needsFile = whole || [...returned.keys()].some((tag) => !keyFor(tag));
+  const needsFile = search.all || [...returned.keys()].some((tag) => !keyFor(tag));
   const file = needsFile ? await fileAttributes(access, level, match.id) : undefined;
 
   const result = new Dataset();
-  if (whole) for (const element of file?.elements() ?? []) if (!isBulk(element.value)) result.add(element);
+  for (const element of (search.all && file?.elements()) || [])
+    if (!isBulk(element.value) && !keyFor(element.tag) && belongsAt(element.tag, level)) result.add(element);
   for (const [tag, evenEmpty] of returned) {
     const indexed = match.values[keyFor(tag)?.keyword ?? ''];
     const element = indexed === undefined ? file?.get(tag) : undefined;
@@ -57,6 +58,7 @@ export async function resultFor(access: InstanceAccess, search: Search, root: st
     const creator = element && isPrivate(tag) && file?.get(creatorOf(tag));
     if (creator) result.add(creator);
   }
+  if (!isTimeZone(result.text(TIME_ZONE))) result.delete(TIME_ZONE);
   result.set('SpecificCharacterSet', 'ISO_IR 192').set('RetrieveURL', link);
   if (level !== 'SERIES') result.set('InstanceAvailability', 'ONLINE');
   const bulkDataUri = level === 'IMAGE' ? (path: number[]) => bulkLink(link, path) : undefined;

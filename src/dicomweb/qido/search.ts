@@ -26,19 +26,20 @@ interface Page {
   remaining?: string;
 }
 
-async function pageOf(access: InstanceAccess, { level, keys, tests, returned, offset, limit }: Search): Promise<Page> {
+async function pageOf(access: InstanceAccess, search: Search): Promise<Page> {
+  const { level, keys, tests, fuzzy, returned, offset, limit } = search;
   if (!keys) return { matches: [] };
   const { index } = access;
   const asked: Values = {};
   for (const tag of returned.keys()) asked[keyFor(tag)?.keyword ?? ''] = '';
-  const query = { level, keys: { ...asked, ...keys } };
+  const query = { level, keys: { ...asked, ...keys }, fuzzy, periods: true };
   // A viewer shows the first page of studies, and its user looks for recent ones.
   const order = level === 'STUDY' ? 'newest' : undefined;
   const end = offset + (limit ?? Infinity);
 
   if (tests.length === 0) {
     const rest = { order, offset: end, limit: MAX_COUNTED + 1 } as const;
-    const more = limit === undefined ? 0 : (await collect(index.search({ level, keys }, rest))).length;
+    const more = limit === undefined ? 0 : (await collect(index.search({ ...query, keys }, rest))).length;
     const remaining = more > MAX_COUNTED ? `more than ${MAX_COUNTED}` : more > 0 ? String(more) : undefined;
     return { matches: index.search(query, { order, offset, limit }), remaining };
   }

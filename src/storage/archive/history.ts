@@ -26,13 +26,22 @@ export interface History<File> {
   firstVersion: File;
   /** When the study and the series last took on the current version's values, if they ever did. */
   followedAt?: number;
+  /** The keys that any of its other versions had. */
+  previous: Values;
 }
 
 export function historyOf<File extends Reading>(current: File, versions: readonly File[]): History<File> {
   const related = versions.filter((version) => inSameSeries(current.values, version.values));
   const arrival = current.stored.receivedAt;
   const earlier = related.filter((version) => version.stored.receivedAt <= arrival);
-  const history = { currentVersion: current, firstVersion: earlier.find((version) => !version.doubtful) ?? current };
+  const previous = Object.fromEntries(
+    related.flatMap(({ values }) => Object.entries(values).filter(([, value]) => value)),
+  );
+  const history = {
+    previous,
+    currentVersion: current,
+    firstVersion: earlier.find((version) => !version.doubtful) ?? current,
+  };
   if (current.doubtful) return history;
 
   // A later version from the same node either never counted, or was current until an admin chose this one again.

@@ -1,13 +1,13 @@
 /** Decides which patient, study and series an instance belongs to. */
 
 import type { Transaction } from '../../db/database.js';
-import type { Values } from '../../model/keys.js';
+import { keysFilledAt, PERSON_KEYS, type Level, type Values } from '../../model/keys.js';
 import { namesAgree } from '../../model/names.js';
 import { Lineages, type NoteConflict } from '../index/index.js';
 
 // When in doubt it gets new ones: two records of one person are a nuisance, but one record of two people is a danger.
 
-const PERSON = ['PatientID', 'IssuerOfPatientID', 'PatientName', 'PatientBirthDate'];
+const FILLED = [...new Set([...keysFilledAt('STUDY'), ...keysFilledAt('SERIES')])];
 
 /** Equal, or not known on one side. */
 const compatible = (held = '', given = '') => held === given || held === '' || given === '';
@@ -57,9 +57,11 @@ async function patientFor(trx: Transaction, values: Values, note: NoteConflict, 
   const exact = candidates.find((patient) =>
     equalIn(['IssuerOfPatientID', 'PatientBirthDate'], patient.values, values),
   );
+  const sole = candidates.length === 1 ? candidates[0] : undefined;
+  const known = exact ?? sole;
+  if (known) await Lineages.fillEmpty(trx, 'PATIENT', known.id, values);
   if (exact) return exact.id;
-  const [sole] = candidates;
-  if (sole && candidates.length === 1) {
+  if (sole) {
     // Fill in what was unknown, so that the next person with this ID and name is told apart.
     await Lineages.update(trx, 'PATIENT', sole.id, {
       IssuerOfPatientID: sole.values.IssuerOfPatientID || IssuerOfPatientID,
@@ -76,9 +78,20 @@ async function patientFor(trx: Transaction, values: Values, note: NoteConflict, 
 /** Of the studies with an instance's UID, the one that it joins. One with the very same person comes first. */
 export function studyFor(sameUid: readonly Lineages.Study[], values: Values): Lineages.Study | undefined {
   return (
-    sameUid.find((study) => equalIn(PERSON, study.values, values)) ??
+    sameUid.find((study) => equalIn(PERSON_KEYS, study.values, values)) ??
     sameUid.find((study) => belongsInStudy(study.values, values))
   );
+}
+
+/** Gives a study the keys that it lacks. An instance that may be another person's gives it none of the patient's. */
+export async function fillStudy(trx: Transaction, study: Lineages.Study, values: Values): Promise<void> {
+  const isSamePerson = mayBeOnePerson(study.values, values);
+  const mayGive = ({ keyword, level }: { keyword: string; level: Level }) =>
+    values[keyword] && study.values[keyword] === '' && (isSamePerson || level !== 'PATIENT');
+  const given = Object.fromEntries(FILLED.filter(mayGive).map(({ keyword }) => [keyword, values[keyword] ?? '']));
+  if (Object.keys(given).length === 0) return;
+  await Lineages.fillEmpty(trx, 'STUDY', study.id, given);
+  await Lineages.fillEmpty(trx, 'PATIENT', study.patientRowId, given);
 }
 
 /** Finds or makes the instance's series, with its study and patient. Returns the series' row ID. */
@@ -88,7 +101,11 @@ export async function seriesFor(trx: Transaction, values: Values, note: NoteConf
   const study = studyFor(sameUid, values);
   if (study) {
     if (!mayBeOnePerson(study.values, values)) await noteTwoPeople(note, study.values, values);
-    return (await Lineages.seriesIn(trx, study.id, SeriesInstanceUID)) ?? Lineages.addSeries(trx, values, study.id);
+    await fillStudy(trx, study, values);
+    const seriesId = await Lineages.seriesIn(trx, study.id, SeriesInstanceUID);
+    if (seriesId === undefined) return Lineages.addSeries(trx, values, study.id);
+    await Lineages.fillEmpty(trx, 'SERIES', seriesId, values);
+    return seriesId;
   }
   if (sameUid[0]) {
     const ids = [sameUid[0].values.PatientID, values.PatientID].map((id) => id || '(empty)').join(' and ');
@@ -100,21 +117,32 @@ export async function seriesFor(trx: Transaction, values: Values, note: NoteConf
 
 /** All that seriesFor looks at. */
 export function seriesKey(values: Values): string {
-  return ['StudyInstanceUID', 'SeriesInstanceUID', ...PERSON].map((keyword) => values[keyword]).join('\0');
+  const identity = ['StudyInstanceUID', 'SeriesInstanceUID', ...PERSON_KEYS].map((keyword) => values[keyword]);
+  return [...identity, ...FILLED.map(({ keyword }) => (values[keyword] ? 1 : 0))].join('\0');
 }
 
-/** Gives a study, and the correction's series in it, the corrected values. That may move the study to another patient. */
+/** Whether a correction lacks a key that its study or series has. That may have come from another instance. */
+export function lacksKeys(held: Values, correction: Values): boolean {
+  return FILLED.some(({ keyword }) => held[keyword] && !correction[keyword]);
+}
+
+/**
+ * Gives a study, and the correction's series in it, the corrected values. That may move the study to another patient.
+ * A key that the `previous` version lacked too is left as it is.
+ */
 export async function followCorrection(
   trx: Transaction,
   study: Lineages.Study,
-  values: Values,
+  { values: all, previous }: { values: Values; previous?: Values },
   note: NoteConflict,
 ): Promise<void> {
+  const values = { ...all };
+  for (const { keyword } of FILLED) if (previous && !previous[keyword] && !values[keyword]) delete values[keyword];
   const seriesId = await Lineages.seriesIn(trx, study.id, values.SeriesInstanceUID ?? '');
   if (seriesId !== undefined) await Lineages.update(trx, 'SERIES', seriesId, values);
   await Lineages.update(trx, 'STUDY', study.id, values);
   const shared = await Lineages.patientHasOtherStudies(trx, study);
-  const patient = await patientFor(trx, values, note, shared ? 0 : study.patientRowId);
+  const patient = await patientFor(trx, { ...study.values, ...values }, note, shared ? 0 : study.patientRowId);
   if (patient !== study.patientRowId) return Lineages.moveStudy(trx, study, patient);
   // It is still the same person. Only what was corrected changes, since the rest may be known from other studies.
   const corrected = Object.entries(values).filter(([keyword, value]) => value && value !== study.values[keyword]);

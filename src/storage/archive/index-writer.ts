@@ -7,7 +7,8 @@ import type { FileStore } from '../files/index.js';
 import { conflictNoter, Instances } from '../index/index.js';
 import type { Mover } from './mover.js';
 import type { Repairer } from './repair.js';
-import { fileArrival, type Arrival, type Filing } from './resends.js';
+import { replacedBy } from './reread.js';
+import { fileArrival, type Arrival, type Filing, type ReadFirst } from './resends.js';
 
 /** `version`: kept beside the current one. `repaired`: it replaced a missing or damaged file with the same content. */
 export type Result = Filing['result'] | 'repaired';
@@ -23,7 +24,7 @@ interface Work {
   followUp?: (trx: Transaction) => Promise<unknown>;
 }
 
-type Entry = { item: Work } & Deferred<Filing>;
+type Entry = { item: Work } & Deferred<Filing | ReadFirst>;
 
 interface Parts {
   db: Database;
@@ -37,7 +38,7 @@ const MOST_PER_COMMIT = 64;
 const MOVE_WAIT_MS = 1000;
 
 export class IndexWriter {
-  private readonly commit = batching<Work, Filing>((batch) => this.commitBatch(batch), MOST_PER_COMMIT);
+  private readonly commit = batching<Work, Filing | ReadFirst>((batch) => this.commitBatch(batch), MOST_PER_COMMIT);
 
   constructor(
     private readonly parts: Parts,
@@ -58,9 +59,15 @@ export class IndexWriter {
 
   /** If the file cannot be indexed, it stays. */
   async enter(arrival: Arrival): Promise<Result> {
-    const { mover, repairer } = this.parts;
+    const { files, mover, repairer } = this.parts;
     const { stored } = arrival;
-    const filing = await this.commit({ arrival, followUp: await this.followUp?.(arrival) });
+    const followUp = await this.followUp?.(arrival);
+    let filing = await this.commit({ arrival, followUp });
+    while (filing.result === 'read-first')
+      filing = await this.commit({
+        arrival: { ...arrival, replaces: await replacedBy(files, filing.current) },
+        followUp,
+      });
     if (filing.result === 'duplicate') {
       // A sweep has already indexed this same file.
       if (filing.identicalCopy.file === stored.file && filing.identicalCopy.areaId === stored.areaId) return 'new';
@@ -106,7 +113,7 @@ export class IndexWriter {
 
   private async fileAll(entries: Entry[]): Promise<void> {
     const filed = await this.parts.db.write(async (trx) => {
-      const filings: [Entry, Filing][] = [];
+      const filings: [Entry, Filing | ReadFirst][] = [];
       for (const entry of entries) {
         const filing = await fileArrival(trx, entry.item.arrival, conflictNoter(trx));
         if (filing.result === 'new' || filing.result === 'correction') await entry.item.followUp?.(trx);

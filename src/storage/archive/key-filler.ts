@@ -1,12 +1,13 @@
-/** Fills in, from the files, keys that the index did not have when a study was stored. */
+/** Fills in, from the files, the keys that the index lacks for a stored study. */
 
 import { chunked, collect } from '../../base/async.js';
 import { isFailure } from '../../base/errors.js';
 import type { Database, Transaction } from '../../db/database.js';
-import { depthOf, keyFor, LEVELS, type Level, type Values } from '../../model/keys.js';
+import type { Values } from '../../model/keys.js';
 import type { FileStore } from '../files/index.js';
 import { Backfill, Instances, Lineages, Noncurrent, type IndexReader, type StoredInstance } from '../index/index.js';
 import type { Areas } from './areas.js';
+import { fillStudy, seriesKey } from './identity.js';
 import { reread } from './reread.js';
 
 export interface KeyFillerParts {
@@ -20,10 +21,7 @@ export interface KeyFillerParts {
 const AT_A_TIME = 50;
 
 export class KeyFiller {
-  constructor(
-    private readonly parts: KeyFillerParts,
-    private readonly keywords: readonly string[],
-  ) {}
+  constructor(private readonly parts: KeyFillerParts) {}
 
   /** The row IDs of the studies that are still to do, newest first. */
   async *studiesBelow(id: number): AsyncGenerator<number> {
@@ -37,24 +35,20 @@ export class KeyFiller {
     return Backfill.countStudiesBelow(this.parts.db.read, id);
   }
 
-  /** Reads every file for an instance key, and otherwise one for each series. Throws if an area cannot be used. */
+  /** Any instance may be the first that has a key, so every file is read. Throws if an area cannot be used. */
   async fillStudy(studyId: number, signal: AbortSignal): Promise<void> {
-    const needsAll = this.keywords.some((keyword) => keyFor(keyword)?.level === 'IMAGE');
-    const seriesDone = new Set<string>();
+    const { db } = this.parts;
+    const given = new Set<string>();
     for (const some of chunked(await this.inOrderOfPrecedence(studyId), AT_A_TIME)) {
-      const read: { stored: StoredInstance; values: Values; levels: Level[] }[] = [];
+      const read: { stored: StoredInstance; values: Values }[] = [];
       for (const stored of some) {
         signal.throwIfAborted();
-        const isFirstOfSeries = !seriesDone.has(stored.seriesUid);
-        const values = (needsAll || isFirstOfSeries) && (await this.read(stored));
-        if (!values) continue;
-        const highest = seriesDone.size === 0 ? 'PATIENT' : isFirstOfSeries ? 'SERIES' : 'IMAGE';
-        read.push({ stored, values, levels: LEVELS.slice(depthOf(highest)) });
-        seriesDone.add(stored.seriesUid);
+        const values = await this.read(stored);
+        if (values) read.push({ stored, values });
       }
-      if (read.length === 0) continue;
-      await this.parts.db.write(async (trx) => {
-        for (const { stored, values, levels } of read) await this.fill(trx, stored, values, levels);
+      await db.write(async (trx) => {
+        if (given.size === 0) await Backfill.refreshNames(trx, studyId);
+        for (const { stored, values } of read) await this.fill(trx, stored, values, given);
       });
     }
   }
@@ -86,16 +80,17 @@ export class KeyFiller {
     }
   }
 
-  /** The rows are found again by the file, since the instance may have been corrected or deleted meanwhile. */
-  private async fill(trx: Transaction, stored: StoredInstance, values: Values, levels: Level[]): Promise<void> {
+  /**
+   * The rows are found again by the file, since the instance may have been corrected or deleted meanwhile. `given` has
+   * the kinds of instance that have given their keys to their series and study already.
+   */
+  private async fill(trx: Transaction, stored: StoredInstance, values: Values, given: Set<string>): Promise<void> {
     const current = await Instances.withUid(trx, stored.sopInstanceUid);
     if (current?.stored.file !== stored.file) return;
-    await Backfill.fillEmpty(trx, 'IMAGE', current.id, this.keywords, values);
-    if (!levels.includes('SERIES')) return;
-    await Backfill.fillEmpty(trx, 'SERIES', current.seriesId, this.keywords, values);
-    if (!levels.includes('STUDY')) return;
-    const { study } = await Lineages.ofSeries(trx, current.seriesId);
-    await Backfill.fillEmpty(trx, 'STUDY', study.id, this.keywords, values);
-    await Backfill.fillEmpty(trx, 'PATIENT', study.patientRowId, this.keywords, values);
+    await Lineages.fillEmpty(trx, 'IMAGE', current.id, values);
+    if (given.has(seriesKey(values))) return;
+    given.add(seriesKey(values));
+    await Lineages.fillEmpty(trx, 'SERIES', current.seriesId, values);
+    await fillStudy(trx, (await Lineages.ofSeries(trx, current.seriesId)).study, values);
   }
 }

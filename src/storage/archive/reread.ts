@@ -1,10 +1,11 @@
 /** Reads from a stored file what the index says of it. */
 
+import { within } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import type { CharsetPolicy } from '../../charset/index.js';
 import { examineFile, walkFile } from '../../dicom/file.js';
 import type { FileAddress, FileStore } from '../files/index.js';
-import type { Sender } from '../index/index.js';
+import type { Sender, StoredFile } from '../index/index.js';
 import { policyOf } from './ingest.js';
 import { checkData } from './integrity.js';
 import { provenanceOf } from './provenance.js';
@@ -51,4 +52,13 @@ export async function reread(
   } finally {
     await handle.close();
   }
+}
+
+/** A store does not wait longer for the old version, which may lie on a disk that is stuck. */
+const REPLACED_WAIT_MS = 2000;
+
+/** For Arrival.replaces. */
+export async function replacedBy(files: FileStore, current: StoredFile): Promise<Arrival['replaces']> {
+  const reading = reread(files, current, { policyFor: () => current.policy }).catch(() => undefined);
+  return { file: current.file, values: (await within(REPLACED_WAIT_MS, reading))?.values };
 }

@@ -15,11 +15,13 @@ import {
   type Sender,
   type StoredFile,
 } from '../index/index.js';
-import { followCorrection, inSameSeries, seriesFor } from './identity.js';
+import { followCorrection, inSameSeries, lacksKeys, seriesFor } from './identity.js';
 
 /** A durable file among the current ones, which is about to be indexed. */
 export interface Arrival extends IndexEntry {
   mayCorrect: boolean;
+  /** The file that a correction replaces, once it has been read. It has no values if that failed. */
+  replaces?: { file: string; values?: Values };
   /** For a file that comes back from the trash: the values that its study and series had. They may have been corrected. */
   restored?: { filedUnder?: Values };
 }
@@ -29,6 +31,12 @@ export type Filing =
   | { result: 'correction'; superseded: StoredFile }
   /** The index has a file with the same content already. Nothing was changed. */
   | { result: 'duplicate'; identicalCopy: StoredFile };
+
+/** Nothing was changed: the arrival must come again with `replaces`, and no file is read inside a transaction. */
+export interface ReadFirst {
+  result: 'read-first';
+  current: StoredFile;
+}
 
 /** The same bytes, to be read in the same way. */
 export function isSameContent(a: StoredFile, b: StoredFile): boolean {
@@ -74,7 +82,8 @@ export async function supersede(trx: Transaction, current: Instances.Current, ar
   const lineage = await Lineages.ofSeries(trx, current.seriesId);
   await keepAsVersion(trx, { stored: current.stored, values: lineage.values });
   if (inSameSeries(lineage.values, arrival.values)) {
-    await followCorrection(trx, lineage.study, arrival.values, note);
+    const previous = arrival.replaces?.file === current.stored.file ? arrival.replaces.values : undefined;
+    await followCorrection(trx, lineage.study, { values: arrival.values, previous }, note);
     await Instances.replace(trx, current.id, arrival);
     return;
   }
@@ -87,6 +96,11 @@ async function fileResend(trx: Transaction, current: Instances.Current, arrival:
   const { stored } = arrival;
   const others = (await Noncurrent.versionsOf(trx, [stored.sopInstanceUid])).map((version) => version.stored);
   const identicalCopy = [current.stored, ...others].find((version) => isSameContent(version, stored));
+  const { values } = await Lineages.ofSeries(trx, current.seriesId);
+  const isCorrection = !identicalCopy && arrival.mayCorrect && corrects({ stored: current.stored, values }, arrival);
+  if (isCorrection && !arrival.replaces && lacksKeys(values, arrival.values))
+    return { result: 'read-first', current: current.stored } satisfies ReadFirst;
+
   if (identicalCopy !== current.stored || others.length > 0 || !isSameSender(current.stored, stored)) {
     await Deliveries.note(trx, current.stored, false);
     // A restore is no delivery: what each sender sent last stays as it was.
@@ -94,9 +108,8 @@ async function fileResend(trx: Transaction, current: Instances.Current, arrival:
   }
   if (identicalCopy) return { result: 'duplicate', identicalCopy } satisfies Filing;
 
-  const { values } = await Lineages.ofSeries(trx, current.seriesId);
   const noteThat = (what: string) => note('instance', stored.sopInstanceUid, `${stored.sender.title} ${what}`);
-  if (arrival.mayCorrect && corrects({ stored: current.stored, values }, arrival)) {
+  if (isCorrection) {
     await supersede(trx, current, arrival, note);
     await noteThat('sent a correction, which is now current');
     return { result: 'correction', superseded: current.stored } satisfies Filing;
@@ -107,7 +120,7 @@ async function fileResend(trx: Transaction, current: Instances.Current, arrival:
 }
 
 /** Adds an arrival to the index. The moves that it records are done after the transaction. */
-export async function fileArrival(trx: Transaction, arrival: Arrival, note: NoteConflict): Promise<Filing> {
+export async function fileArrival(trx: Transaction, arrival: Arrival, note: NoteConflict): Promise<Filing | ReadFirst> {
   const current = await Instances.withUid(trx, arrival.stored.sopInstanceUid);
   if (current) return fileResend(trx, current, arrival, note);
   await enterNew(trx, arrival, note);

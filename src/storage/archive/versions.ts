@@ -13,7 +13,7 @@ import {
   type StoredFile,
 } from '../index/index.js';
 import type { Mover } from './mover.js';
-import { reread } from './reread.js';
+import { replacedBy, reread } from './reread.js';
 import { fileArrival, supersede } from './resends.js';
 
 export interface Version extends StoredFile {
@@ -49,6 +49,8 @@ export class VersionStore {
     if (version?.place !== 'versions') throw gone;
     const arrival = await reread(files, version.stored, { check: true, policyFor: () => version.stored.policy });
     const { sopInstanceUid } = arrival.stored;
+    const held = await Instances.withUid(db.read, sopInstanceUid);
+    arrival.replaces = held && (await replacedBy(files, held.stored));
     const superseded = await db.write(async (trx) => {
       if (!(await Noncurrent.remove(trx, version))) throw gone;
       await Moves.plan(trx, [arrival.stored], 'current');

@@ -2,8 +2,9 @@
 
 import type { Reader, Transaction } from '../../db/database.js';
 import { countRows } from '../../db/paging.js';
-import { groupColumns, keysStoredAt, TABLES, type Level, type Values } from '../../model/keys.js';
-import { columnsFor } from '../../model/values.js';
+import { update } from './lineages.js';
+
+type Named = { patient_name: string };
 
 /** Newest first. */
 export function studyIdsBelow(from: Reader, id: number, most: number): Promise<number[]> {
@@ -14,19 +15,11 @@ export function countStudiesBelow(from: Reader, id: number): Promise<number> {
   return countRows(from('studies').where('id', '<', id));
 }
 
-/** Gives a row those of these keys that it has no value for. One that a correction has set meanwhile stays. */
-export async function fillEmpty(
-  trx: Transaction,
-  level: Level,
-  id: number,
-  keywords: readonly string[],
-  values: Values,
-) {
-  const all = columnsFor(level, values);
-  for (const key of keysStoredAt(level).filter(({ keyword }) => keywords.includes(keyword) && values[keyword])) {
-    const columns = [key.column, ...groupColumns(key)].map((column) => [column, all[column]]);
-    await trx(TABLES[level])
-      .where({ id, [key.column]: '' })
-      .update(Object.fromEntries(columns));
-  }
+/** Computes again the columns that are derived from the patient's name, in a study and its patient. */
+export async function refreshNames(trx: Transaction, studyId: number): Promise<void> {
+  const study = await trx('studies').where('id', studyId).first<(Named & { patient_fk: number }) | undefined>();
+  if (!study) return;
+  const patient = await trx('patients').where('id', study.patient_fk).first<Named>();
+  await update(trx, 'STUDY', studyId, { PatientName: study.patient_name });
+  await update(trx, 'PATIENT', study.patient_fk, { PatientName: patient.patient_name });
 }

@@ -3,6 +3,7 @@
 import { dirname } from 'node:path';
 import { insertRows, type Database, type Reader, type Row, type Transaction } from '../../db/database.js';
 import { rowsOf } from '../../db/dialects.js';
+import { keysFilledAt, PERSON_KEYS } from '../../model/keys.js';
 import { columnsFor, requireKey } from '../../model/values.js';
 import { valuesOf } from './lineages.js';
 import { FILE_COLUMNS, fileRow, storedFileOf, type FileRow, type IndexEntry, type StoredFile } from './stored-file.js';
@@ -64,20 +65,27 @@ export async function remove(trx: Transaction, ids: readonly number[]): Promise<
 
 /** What an instance must share, exactly, with its series and study. */
 const SAME_UIDS = ['StudyInstanceUID', 'SeriesInstanceUID'];
-const SAME_PERSON = ['PatientID', 'IssuerOfPatientID', 'PatientName', 'PatientBirthDate'];
-const SAME = [...SAME_UIDS, ...SAME_PERSON];
+const SAME = [...SAME_UIDS, ...PERSON_KEYS];
+
+/** An instance that has one of these, where its study or series has none, needs the full rules. */
+const FILLED = [
+  ...keysFilledAt('STUDY').map(({ keyword, column }) => ({ keyword, sql: `study."${column}"` })),
+  ...keysFilledAt('SERIES').map(({ keyword, column }) => ({ keyword, sql: `found."${column}"` })),
+];
+/** A character for each of them. It is compared with a LIKE pattern, which has a 1 for each key that the instance has. */
+const FILLED_SQL = FILLED.map(({ sql }) => `case ${sql} when '' then '0' else '1' end`).join(' || ');
 
 const statements = new Map<string, string>();
 
 function insertStatement(sample: Row, count: number, needsWindow: boolean): string {
   const columns = Object.keys(sample);
   const marks = Object.values(sample).map((value) => (typeof value === 'number' ? 'cast(? as bigint)' : '?'));
-  const tuple = `(${[...marks, ...SAME.map(() => '?'), '?'].join()})`;
+  const tuple = `(${[...marks, ...SAME.map(() => '?'), '?', '?'].join()})`;
   const given = (at: number) => `given.column${at + 1}`;
   // An expression in place of a column makes the planner go by the UIDs: thousands of studies may have no Patient ID.
   const same = SAME.map(
     (keyword, at) =>
-      `${requireKey(keyword).column}${SAME_PERSON.includes(keyword) ? " || ''" : ''} = ${given(columns.length + at)}`,
+      `${requireKey(keyword).column}${PERSON_KEYS.includes(keyword) ? " || ''" : ''} = ${given(columns.length + at)}`,
   );
   const [area, folder] = [given(columns.indexOf('area_id')), given(columns.length + SAME.length)];
   const inWindow = `exists (select 1 from recovery_window w where w.area_id = ${area} and w.folder = ${folder})`;
@@ -87,12 +95,14 @@ function insertStatement(sample: Row, count: number, needsWindow: boolean): stri
     join series found on found.id = (
       select series.id from series join studies on studies.id = study_fk
       where ${same.join(' and ')} order by studies.id + 0 limit 1)
-    where ${needsWindow ? inWindow : 'true'} on conflict do nothing returning file`;
+    join studies study on study.id = found.study_fk
+    where (${FILLED_SQL}) like ${given(columns.length + SAME.length + 1)} and ${needsWindow ? inWindow : 'true'}
+    on conflict do nothing returning file`;
 }
 
 /**
- * The usual store in one statement: new instances of a series that is there, for the very same person. The statement
- * finds the series itself, so nothing that this process remembers can misfile an instance. It is not synced, and so
+ * The usual store in one statement: new instances of a series that is there, for the very same person, which add no key
+ * to their series or study. The statement finds the series itself, so nothing that this process remembers can misfile an instance. It is not synced, and so
  * takes only files in the recovery window. `andThen` shares its transaction. Returns the files that went in.
  */
 export async function insertIntoKnownSeries(
@@ -109,6 +119,7 @@ export async function insertIntoKnownSeries(
       ...Object.values(row),
       ...SAME.map((keyword) => entry.values[keyword] ?? ''),
       dirname(entry.stored.file),
+      FILLED.map(({ keyword }) => (entry.values[keyword] ? '1' : '_')).join(''),
     );
   }
   const sql = statements.get(key) ?? '';

@@ -1,8 +1,8 @@
 /** The `patients`, `studies` and `series` tables: which patient, study and series an instance belongs to. */
 
 import { insertRow, type Reader, type Row, type Transaction } from '../../db/database.js';
-import { groupColumns, keysStoredAt, LEVELS, TABLES, type Level, type Values } from '../../model/keys.js';
-import { columnsFor } from '../../model/values.js';
+import { keysFilledAt, keysStoredAt, LEVELS, TABLES, type Level, type Values } from '../../model/keys.js';
+import { columnsFor, columnsOfKeys } from '../../model/values.js';
 
 /** A row of one of the three tables, with the values of its keys. */
 export interface Entity {
@@ -76,13 +76,15 @@ export function addSeries(trx: Transaction, values: Values, studyId: number): Pr
 
 /** Changes only the keys that `values` has. */
 export async function update(trx: Transaction, level: Level, id: number, values: Values): Promise<void> {
-  const all = columnsFor(level, values);
   const given = keysStoredAt(level).filter(({ keyword }) => keyword in values);
-  const columns = given.flatMap((key) => [key.column, ...groupColumns(key)]);
-  if (columns.length === 0) return;
-  await trx(TABLES[level])
-    .where({ id })
-    .update(Object.fromEntries(columns.map((column) => [column, all[column]])));
+  if (given.length > 0) await trx(TABLES[level]).where({ id }).update(columnsOfKeys(given, values));
+}
+
+/** Gives a row those of its keys that it has no value for. Who the patient is never changes here. */
+export async function fillEmpty(trx: Transaction, level: Level, id: number, values: Values): Promise<void> {
+  const row = await trx(TABLES[level]).where({ id }).first<Row | undefined>();
+  const lacking = keysFilledAt(level).filter(({ keyword, column }) => values[keyword] && row?.[column] === '');
+  if (lacking.length > 0) await trx(TABLES[level]).where({ id }).update(columnsOfKeys(lacking, values));
 }
 
 /** Gives a study to another patient, and removes the old one if that was its last study. */

@@ -3,8 +3,9 @@
 import { chunked, started } from '../../base/async.js';
 import type { Database, Row } from '../../db/database.js';
 import { TABLES, type Values } from '../../model/keys.js';
+import type { Clause } from './clauses.js';
 import { sentBy, type Sent } from './deliveries.js';
-import { planSearch, type Clause, type Plan, type Query } from './search-sql.js';
+import { planSearch, withListsSql, type Plan, type Query } from './search-sql.js';
 import { FILE_COLUMNS, storedFileOf, type FileRow, type StoredInstance } from './stored-file.js';
 
 export type { Query };
@@ -77,7 +78,7 @@ export class IndexReader {
 
   /** Throws 'invalid' for a value that cannot be matched, such as an invalid date. */
   async *search(query: Query, paging: Paging = {}): AsyncGenerator<Match> {
-    const plan = planSearch(query);
+    const plan = await this.plan(query);
     for await (const rows of this.pages(plan, paging, '')) {
       for (const row of rows) {
         const values: Values = {};
@@ -91,7 +92,7 @@ export class IndexReader {
   /** The instances that match keys of any level, in order of arrival. */
   async *instances(keys: Values, under?: Query['under'], paging: Paging = {}): AsyncGenerator<StoredInstance> {
     const columns = `${INSTANCE_COLUMNS.join()},`;
-    for await (const rows of this.pages(planSearch({ level: 'IMAGE', keys, under }), paging, columns)) {
+    for await (const rows of this.pages(await this.plan({ level: 'IMAGE', keys, under }), paging, columns)) {
       for (const row of rows) yield instanceOf(row as InstanceRow);
     }
   }
@@ -119,16 +120,24 @@ export class IndexReader {
     return sentBy(this.db.read, title, sopInstanceUids);
   }
 
+  private async plan(query: Query): Promise<Plan> {
+    const sql = withListsSql(query);
+    const rows = sql ? await this.db.select<Row>(sql) : [];
+    return planSearch(
+      query,
+      rows.map(({ id }) => Number(id)),
+    );
+  }
+
   private async *pages(plan: Plan, paging: Paging, columns: string): AsyncGenerator<Row[]> {
     let { offset = 0, limit = Infinity } = paging;
-    const filters = plan.fields.filter((field) => field.matches);
     let last: Row | undefined;
     for (let most = Math.min(RUN, offset + limit); limit > 0; most = Math.min(RUN, most * 4)) {
       const { sql, bindings } = candidateSql(plan, paging, last, most);
       const run = await this.db.select<Row>(sql, bindings);
       last = run.at(-1);
       // With nothing left to decide, every candidate is a match, and those before the offset need not be fetched.
-      const skipped = filters.length === 0 ? Math.min(offset, run.length) : 0;
+      const skipped = plan.tests.length === 0 ? Math.min(offset, run.length) : 0;
       offset -= skipped;
       const pages = chunked(
         run.slice(skipped).map((row) => Number(row.id)),
@@ -138,9 +147,7 @@ export class IndexReader {
       for (let at = 0, coming = fetch(0); coming && limit > 0;) {
         const fetched = await coming;
         coming = fetch(++at);
-        const matching = fetched.filter((row) =>
-          filters.every(({ keyword, matches }) => matches?.(String(row[keyword]))),
-        );
+        const matching = fetched.filter((row) => plan.tests.every((test) => test((keyword) => String(row[keyword]))));
         const rows = matching.slice(offset, offset + limit);
         offset = Math.max(0, offset - matching.length);
         limit -= rows.length;

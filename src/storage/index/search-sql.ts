@@ -1,22 +1,12 @@
 /** Turns a query into SQL that narrows the search to candidates. */
 
 import { Failure } from '../../base/errors.js';
-import { Limits } from '../../base/limits.js';
-import {
-  depthOf,
-  groupColumns,
-  isAnsweredAt,
-  keyFor,
-  LEVELS,
-  TABLES,
-  type Key,
-  type Level,
-  type Values,
-} from '../../model/keys.js';
+import { depthOf, isAnsweredAt, keyFor, LEVELS, TABLES, type Key, type Level, type Values } from '../../model/keys.js';
 import { matcherFor, parseCriterion, type Criterion } from '../../model/matching.js';
-import { foldCase } from '../../model/names.js';
+import { isInPeriod, parsePeriod, timeKeywordOf } from '../../model/periods.js';
 import { indexValue } from '../../model/values.js';
 import { hasWildcard } from '../../model/wildcard.js';
+import { either, filterClause, hasBackslash, indexedClause, MOST_LISTED, type Clause } from './clauses.js';
 
 // model/matching.ts then decides, so "matches" has one meaning on both databases and in the worklist. Only names from
 // the table of keys enter the SQL text.
@@ -27,17 +17,14 @@ export interface Query {
   keys: Values;
   /** Narrows to one row of the level or of one above, since two rows may bear the same UID. */
   under?: { level: Level; id: number };
-}
-
-export interface Clause {
-  sql: string;
-  bindings: (string | number)[];
+  /** A range of dates with a range of its times is one period, and not the same hours of each day. */
+  periods?: boolean;
+  fuzzy?: boolean;
 }
 
 export interface Field {
   keyword: string;
   sql: string;
-  matches?: (value: string) => boolean;
   /** Makes the value to return from what the SQL gave. */
   present?: (value: string) => string;
 }
@@ -47,14 +34,12 @@ export interface Plan {
   from: string;
   fields: Field[];
   clauses: Clause[];
+  /** Decide on a row, by the values of its fields. */
+  tests: ((value: (keyword: string) => string) => boolean)[];
   /** Some clause has an index, which must not lose to the index that gives the order. */
   selective: boolean;
 }
 
-/** Sorts after any other character. */
-const LAST = '\u{10ffff}';
-const MOST_LISTED = 10_000;
-const MOST_ALTERNATIVES = 50;
 const PARENT_COLUMNS = { PATIENT: '', STUDY: 'patient_fk', SERIES: 'study_fk', IMAGE: 'series_fk' };
 
 /** The ID of the row at `level`, in a search at `searched`. Only a search for patients joins their table. */
@@ -69,116 +54,116 @@ function descendants(level: Level, lower: Level, id: string): string {
   return `from ${chain.map((each) => `${TABLES[each]} "${each}_"`).join(', ')} where ${links.join(' and ')}`;
 }
 
-function gathered(key: Key): string {
+/** Between the values of several rows, since each may hold backslashes. */
+const SEPARATOR = '\x1f';
+
+/** The distinct values of a key in the rows below one of `level`. */
+function gathered(key: Key, level: Level, separator: string): string {
   const column = `"${key.level}_"."${key.column}"`;
-  const distinct = `select ${column} as value ${descendants('STUDY', key.level, 'studies.id')} and ${column} <> '' group by 1 order by 1`;
-  return `(select coalesce(string_agg(value, '\\'), '') from (${distinct}) gathered)`;
+  const rows = descendants(level, key.level, `${TABLES[level]}.id`);
+  const distinct = `select ${column} as value ${rows} and ${column} <> '' group by 1 order by 1`;
+  return `(select coalesce(string_agg(value, '${separator}'), '') from (${distinct}) gathered)`;
 }
 
 /** The table that answers a stored key. Below patient level, a study answers with its own demographics. */
 function tableOf(key: Key, level: Level): string {
+  if (depthOf(key.level) > depthOf(level)) return TABLES[level];
   return TABLES[key.level === 'PATIENT' && level !== 'PATIENT' ? 'STUDY' : key.level];
 }
 
-function between(column: string, from: string, to: string): Clause {
-  return { sql: `(${column} >= ? and ${column} <= ?)`, bindings: [from, to] };
+/** The indexed columns that a device may fill with several values. A partial index has exactly this condition. */
+const MAY_HOLD_SEVERAL = {
+  patients: '(patient_name || patient_id)',
+  studies: '(patient_name || patient_id || study_date || accession_number)',
+};
+
+/** The statement for the IDs that planSearch needs as `withLists`. Undefined if it needs none. */
+export function withListsSql({ level, keys }: Query): string | undefined {
+  const table = level === 'PATIENT' ? 'patients' : 'studies';
+  const isIndexedText = (key?: Key) => key?.indexed && key.vr !== 'UI';
+  if (!Object.entries(keys).some(([keyword, wanted]) => wanted !== '' && isIndexedText(keyFor(keyword))))
+    return undefined;
+  return `select id from ${table} where ${hasBackslash(MAY_HOLD_SEVERAL[table])} limit ${MOST_LISTED + 1}`;
 }
 
-function either(clauses: (Clause | undefined)[]): Clause | undefined {
-  if (clauses.length > MOST_ALTERNATIVES || !clauses.every((clause) => clause !== undefined)) return undefined;
-  return {
-    sql: `(${clauses.map(({ sql }) => sql).join(' or ')})`,
-    bindings: clauses.flatMap(({ bindings }) => bindings),
-  };
+function narrow(plan: Plan, key: Key, table: string, criterion: Criterion, withLists: readonly number[]): void {
+  const others = key.vr === 'UI' ? [] : withLists;
+  const indexed = key.indexed && others.length <= MOST_LISTED ? indexedClause(key, table, criterion) : undefined;
+  const clause =
+    indexed && others.length > 0
+      ? either([indexed, { sql: `${table}.id in (${others.join()})`, bindings: [] }])
+      : (indexed ?? filterClause(key, `${table}."${key.column}"`, table, criterion));
+  if (clause) plan.clauses.push(clause);
+  if (indexed) plan.selective = true;
 }
 
-/** The value holds the longest run of plain characters in the pattern. SQLite ignores case here, which is only wider. */
-function holdsPartOf(column: string, pattern: string): Clause | undefined {
-  const [longest = ''] = pattern.split(/[*?\\]/).sort((a, b) => b.length - a.length);
-  const part = [...longest].slice(0, 100).join('');
-  return part ? { sql: `${column} like ? escape '!'`, bindings: [`%${part.replace(/[!%_]/g, '!$&')}%`] } : undefined;
+/** For a key whose values are in the rows below the one that is searched. */
+function planGathered(plan: Plan, key: Key, criterion: Criterion | undefined): void {
+  const { keyword, vr, distinctOf, keptUpTo } = key;
+  const source = keyFor(distinctOf ?? keyword) as Key;
+  const below = distinctOf ? gathered(source, 'STUDY', '\\') : gathered(source, plan.level, SEPARATOR);
+  // A series' own copy serves until an upgrade has filled in those of its images.
+  const sql = keptUpTo ? `coalesce(nullif(${below}, ''), ${tableOf(key, plan.level)}."${key.column}")` : below;
+  const matches = criterion ? matcherFor(criterion, vr) : () => true;
+  // The attribute holds one row's value, so the answer is that of a row which matched.
+  const present = (all: string) => all.split(SEPARATOR).find((value) => matches(value)) ?? '';
+  plan.fields.push({ keyword, sql, present });
+  if (!criterion) return;
+  plan.tests.push((value) => present(value(keyword)) !== '');
+  const clause = filterClause(key, sql, undefined, criterion);
+  if (clause) plan.clauses.push(clause);
 }
 
-function startsLike(column: string, pattern: string): Clause | undefined {
-  if (!hasWildcard(pattern) && pattern.length < Limits.orderedValueCharacters)
-    return { sql: `${column} = ?`, bindings: [pattern] };
-  const start = [...(pattern.split(/[*?]/, 1)[0] ?? '')].slice(0, 100).join('');
-  return start ? between(column, start, start + LAST) : undefined;
-}
-
-/** A clause on an ordered column that holds one value. */
-function indexedClause(key: Key, table: string, criterion: Criterion): Clause | undefined {
-  const column = `${table}."${key.column}"`;
-  switch (criterion.kind) {
-    case 'uids':
-      if (criterion.anyOf.length > MOST_LISTED) return undefined;
-      return { sql: `${column} in (${criterion.anyOf.map(() => '?').join()})`, bindings: criterion.anyOf };
-    case 'text':
-      return either(criterion.anyOf.map((pattern) => startsLike(column, pattern)));
-    case 'range':
-      // A date stored as a year or a month sorts before its first day.
-      return criterion.vr === 'DA'
-        ? between(column, criterion.from.replace(/(00)+$/, ''), criterion.to + LAST)
-        : undefined;
-    case 'name': {
-      const pattern = foldCase(criterion.groups[0] ?? '').replace(/\^[*^]*$/, '*');
-      return either(groupColumns(key).map((group) => startsLike(`${table}.${group}`, pattern)));
-    }
-    case 'numbers':
-      return undefined;
-  }
-}
-
-/** A clause that no index helps with, but that spares fetching most rows. */
-function filterClause(key: Key, sql: string, table: string | undefined, criterion: Criterion): Clause | undefined {
-  if (criterion.kind === 'text' || criterion.kind === 'uids')
-    return either(criterion.anyOf.map((each) => holdsPartOf(sql, each)));
-  if (criterion.kind === 'name' && table) {
-    const pattern = foldCase(criterion.groups[0] ?? '').replaceAll('^', '*');
-    return either(groupColumns(key).map((group) => holdsPartOf(`${table}.${group}`, pattern)));
-  }
-  return { sql: `${sql} <> ''`, bindings: [] };
-}
-
-function planKey(plan: Plan, key: Key, wanted: string): void {
+function planKey(plan: Plan, key: Key, wanted: string, fuzzy: boolean | undefined, withLists: readonly number[]): void {
   const { keyword, vr } = key;
   if (key.countOf) {
     const rows = descendants(key.level, key.countOf, idOf(key.level, plan.level));
     return void plan.fields.push({ keyword, sql: `(select count(*) ${rows})` });
   }
-  const source = key.distinctOf ? keyFor(key.distinctOf) : depthOf(key.level) > depthOf(plan.level) ? key : undefined;
-  const table = source ? undefined : tableOf(key, plan.level);
-  const field: Field = { keyword, sql: source ? gathered(source) : `${table}."${key.column}"` };
-  plan.fields.push(field);
-  // The attribute holds one value, so a study answers with that of a series which matched.
-  if (source === key) field.present = (all) => all.split('\\').find((value) => field.matches?.(value) ?? true) ?? all;
-
-  const plain = wanted.replaceAll('\0', '');
+  const plain = key.qualifies ? '' : wanted.replaceAll('\0', '');
   const value = key.indexed && (vr === 'LO' || vr === 'SH') && !hasWildcard(plain) ? indexValue(key, plain) : plain;
-  const criterion = parseCriterion(keyword, vr, value, key.distinctOf !== undefined);
+  const criterion = parseCriterion(keyword, vr, value, { list: key.takesList, fuzzy });
+  const isBelow = depthOf(key.level) > depthOf(plan.level);
+  if (key.distinctOf || (isBelow && (criterion || !key.keptUpTo))) return planGathered(plan, key, criterion);
+
+  const table = tableOf(key, plan.level);
+  plan.fields.push({ keyword, sql: `${table}."${key.column}"` });
   if (!criterion) return;
-  field.matches = matcherFor(criterion, vr);
-  const indexed = key.indexed && table ? indexedClause(key, table, criterion) : undefined;
-  const clause = indexed ?? filterClause(key, field.sql, table, criterion);
-  if (clause) plan.clauses.push(clause);
-  if (indexed) plan.selective = true;
+  const matches = matcherFor(criterion, vr);
+  plan.tests.push((valueOf) => matches(valueOf(keyword)));
+  narrow(plan, key, table, criterion, withLists);
 }
 
-export function planSearch({ level, keys, under }: Query): Plan {
+/** Returns the keys without those times, which are then only returned. */
+function planPeriods(plan: Plan, keys: Values): Values {
+  const left = { ...keys };
+  for (const [date, dates] of Object.entries(keys)) {
+    const [key, time] = [keyFor(date), timeKeywordOf(date)];
+    const period =
+      key?.vr === 'DA' && isAnsweredAt(key, plan.level) && keyFor(time) && parsePeriod(dates, keys[time] ?? '');
+    if (!period) continue;
+    plan.tests.push((value) => isInPeriod(period, value(date), value(time)));
+    left[time] = '';
+  }
+  return left;
+}
+
+/** `withLists`: the rows that the indexes cannot find by their values, since they hold several. */
+export function planSearch({ level, keys, under, periods, fuzzy }: Query, withLists: readonly number[] = []): Plan {
   const joins = {
     PATIENT: 'patients',
     STUDY: 'studies',
     SERIES: 'series join studies on studies.id = series.study_fk',
     IMAGE: 'instances join series on series.id = instances.series_fk join studies on studies.id = series.study_fk',
   };
-  const plan: Plan = { level, from: joins[level], fields: [], clauses: [], selective: under !== undefined };
+  const plan: Plan = { level, from: joins[level], fields: [], clauses: [], tests: [], selective: under !== undefined };
   if (under) {
     if (depthOf(under.level) > depthOf(level)) throw new Failure('invalid', `A ${level} is not under a ${under.level}`);
     plan.clauses.push({ sql: `${idOf(under.level, level)} = ?`, bindings: [under.id] });
   }
-  for (const [keyword, wanted] of Object.entries(keys)) {
+  for (const [keyword, wanted] of Object.entries(periods ? planPeriods(plan, keys) : keys)) {
     const key = keyFor(keyword);
-    if (key && isAnsweredAt(key, level)) planKey(plan, key, wanted);
+    if (key && isAnsweredAt(key, level)) planKey(plan, key, wanted, fuzzy, withLists);
   }
   return plan;
 }

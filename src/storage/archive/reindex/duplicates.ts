@@ -1,6 +1,7 @@
 /** For a reindex: leaves each instance with one current file, and works out the history of those with versions. */
 
 import type { Transaction } from '../../../db/database.js';
+import type { Values } from '../../../model/keys.js';
 import { conflictNoter, Deliveries, Moves, Surveys, type Finding } from '../../index/index.js';
 import { maybeSameFile } from '../duplicates.js';
 import { historyOf, pickCurrent, type History } from '../history.js';
@@ -14,7 +15,7 @@ export interface Verdicts {
   /** For a current file that is indexed when its first version arrived: that version's ID, and its own. */
   firstVersions: Map<number, number>;
   /** Each time that a study took its values from a file (a correction, or a chosen version), in order. */
-  follows: { at: number; id: number; firstId: number }[];
+  follows: { at: number; id: number; firstId: number; previous: Values }[];
   /** Files in the trash that were not current when they went there. */
   trashedVersions: Set<number>;
 }
@@ -45,8 +46,8 @@ async function examine({ files, nodes }: SurveyParts, all: File[]): Promise<Inst
   };
 }
 
-function noteHistory(verdicts: Verdicts, { currentVersion, firstVersion, followedAt }: History<File>): void {
-  if (followedAt) verdicts.follows.push({ at: followedAt, id: currentVersion.id, firstId: firstVersion.id });
+function noteHistory(verdicts: Verdicts, { currentVersion, firstVersion, followedAt, previous }: History<File>): void {
+  if (followedAt) verdicts.follows.push({ at: followedAt, id: currentVersion.id, firstId: firstVersion.id, previous });
 }
 
 /** A correction still counts for the rest of its study after the corrected instance was deleted. */

@@ -33,7 +33,7 @@ async function refreshNoncurrent(trx: Transaction, files: Surveys.File[], verdic
 }
 
 /** Repeats a correction, or an admin's choice of a version. */
-async function follow(trx: Transaction, { id, firstId }: Verdicts['follows'][number], note: NoteConflict) {
+async function follow(trx: Transaction, { id, firstId, previous }: Verdicts['follows'][number], note: NoteConflict) {
   const { stored, values, place } = await Surveys.withId(trx, id);
   let study: Lineages.Study | undefined;
   if (place === 'trash') {
@@ -44,7 +44,7 @@ async function follow(trx: Transaction, { id, firstId }: Verdicts['follows'][num
     const lineage = current && (await Lineages.ofSeries(trx, current.seriesId));
     if (lineage && inSameSeries(lineage.values, values)) study = lineage.study;
   }
-  if (study) await followCorrection(trx, study, values, note);
+  if (study) await followCorrection(trx, study, { values, previous }, note);
 }
 
 /**
