@@ -51,10 +51,13 @@ export function seriesOnDisk(count, side) {
   return { study: images[0].study, folder: dirname(writeInstances(images)[0]) };
 }
 
+export function processesOf({ process: { pid } }) {
+  return [pid, ...readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ')];
+}
+
 /** The peak resident memory of a server's processes, added up. */
-export function peakMegabytes({ process: { pid } }) {
-  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ');
-  const peaks = [pid, ...children].map((each) =>
+export function peakMegabytes(server) {
+  const peaks = processesOf(server).map((each) =>
     Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${each}/status`, 'utf8'))[1]),
   );
   return Math.round(peaks.reduce((sum, peak) => sum + peak) / 1024);

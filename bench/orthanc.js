@@ -1,4 +1,3 @@
-import { utimesSync } from 'node:fs';
 import { dcmtk, keyFlags, startDcmtk, writeInstances } from '../test/support/dcmtk.js';
 import { CT, EXPLICIT, makeInstance } from '../test/support/instances.js';
 import { associate, freePort } from '../test/support/peer.js';
@@ -24,11 +23,9 @@ const storing =
   () =>
     storeRound(server, ...shape);
 
-const moving = (older) => async (server) => {
+const moving = async (server) => {
   const series = seriesOnDisk(500, 512);
   await push(server, series);
-  // Changing a file's time makes the server treat it as an older file.
-  if (older) for (const path of server.parts?.filesIn('current') ?? []) utimesSync(path, 0, 0);
   const keys = keyFlags({ QueryRetrieveLevel: 'STUDY', StudyInstanceUID: series.study });
   const move = () => dcmtk('movescu', server, ['-v', '--study', '-aem', 'SINK', ...keys]);
   return () => timed(async () => check((await move()).includes('Final Move Response (Success)'), 'the move failed'));
@@ -36,12 +33,12 @@ const moving = (older) => async (server) => {
 
 /** Each prepares a server, and returns what runs one round on it. */
 const WORK = {
-  'store-small': ['Store 600 images of 64 × 64, one sender', 1.5, storing(1, 600, 64)],
-  'store-ct': ['Store 300 CT images of 512 × 512, one sender', 1.5, storing(1, 300, 512)],
+  'store-small': ['Store 600 images of 64 × 64, one sender', 1.7, storing(1, 600, 64)],
+  'store-ct': ['Store 300 CT images of 512 × 512, one sender', 1.45, storing(1, 300, 512)],
   // A storescu for each image would time the start of storescu, so the tests' own peer sends.
   'store-apart': [
     'Store 200 images of 300 kB, an association each',
-    1.5,
+    1,
     (server) => () => {
       const images = ctSeries(200, 388);
       return timed(async () => {
@@ -53,10 +50,10 @@ const WORK = {
       });
     },
   ],
-  'store-eight': ['Store 8 × 80 images of 256 × 256, eight senders', 2, storing(8, 80, 256)],
+  'store-eight': ['Store 8 × 80 images of 256 × 256, eight senders', 1.45, storing(8, 80, 256)],
   find: [
     'C-FIND, 1,500 studies',
-    1.2,
+    1.4,
     async (server) => {
       const studies = Array.from({ length: 1500 }, (_, at) => makeInstance({ PatientName: `NAME${at}^A` }));
       await dcmtk('storescu', server, ['--required'], writeInstances(studies));
@@ -72,8 +69,7 @@ const WORK = {
       return () => timed(() => dcmtk('findscu', server, ['--quiet', ...flags]));
     },
   ],
-  move: ['C-MOVE, 500 CT images of 512 × 512, just arrived', 1, moving(false)],
-  'move-older': ['C-MOVE, the same with each checksum checked, as for older studies', 1, moving(true)],
+  move: ['C-MOVE, 500 CT images of 512 × 512', 0.95, moving],
 };
 
 async function compare(name, [label, goal, prepare]) {

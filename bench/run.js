@@ -3,10 +3,11 @@ import { cpus } from 'node:os';
 import { crowd, hugeInstance, manyMatches } from './load.js';
 import { againstOrthanc } from './orthanc.js';
 import { scale } from './scale.js';
+import { start } from './start.js';
 
 // npm run bench [-- NAME ...]. Prints a Markdown table, and exits 1 if a goal is missed.
 
-const BENCHMARKS = { ...againstOrthanc, scale, huge: hugeInstance, crowd, matches: manyMatches };
+const BENCHMARKS = { ...againstOrthanc, start, scale, huge: hugeInstance, crowd, matches: manyMatches };
 
 const words = process.argv.slice(2);
 const chosen = Object.keys(BENCHMARKS).filter(

@@ -1,5 +1,5 @@
-import { PASSWORD } from '../test/support/archive.js';
 import { fillIndex, STUDIES_PER_DAY } from '../test/support/fill.js';
+import { Visitor } from '../test/support/visitor.js';
 import { check, milliseconds, compareRounds } from './measure.js';
 import { storeRound } from './orthanc.js';
 import { startFilmroom } from './servers.js';
@@ -20,15 +20,15 @@ const QUERIES = {
   ],
 };
 
-async function firstPage({ url }) {
-  const authorization = `Basic ${Buffer.from(`admin:${PASSWORD}`).toString('base64')}`;
-  const response = await fetch(`${url}/api/studies`, { headers: { authorization } });
-  check((await response.text()).includes('^TEST'), 'the list is empty');
-}
+const PAGES = {
+  'The study list': ['/studies', 'TEST'],
+  'The study list in the API': ['/api/studies', '^TEST'],
+  'The overview': ['/', 'Overview'],
+};
 
-/** A million instances in 100,000 studies, against a tenth of that and against none. */
+/** Ten million instances in a million studies, against a tenth of that and against none. */
 export async function scale() {
-  const [empty, tenth, full] = [await startFilmroom(), await filled(10_000), await filled(100_000)];
+  const [empty, tenth, full] = [await startFilmroom(), await filled(100_000), await filled(1_000_000)];
   const results = [];
   async function versusTenth(label, ask) {
     const roundsOf =
@@ -40,7 +40,7 @@ export async function scale() {
       };
     const { medians, ratio } = await compareRounds([roundsOf(tenth), roundsOf(full)], 41);
     const figure = `${milliseconds(medians[1])}; at a tenth ${milliseconds(medians[0])}: ${ratio.toFixed(2)} ×`;
-    results.push({ label: `${label}, a million instances`, figure, goal: 'at most 2 ×', met: ratio <= 2 });
+    results.push({ label: `${label}, ten million instances`, figure, goal: 'at most 2 ×', met: ratio <= 2 });
   }
   try {
     for (const [name, query] of Object.entries(QUERIES)) {
@@ -52,13 +52,21 @@ export async function scale() {
         );
       });
     }
-    await versusTenth('First page of studies', firstPage);
+    const admins = new Map([
+      [tenth, await Visitor.loggedIn(tenth)],
+      [full, await Visitor.loggedIn(full)],
+    ]);
+    for (const [name, [path, expected]] of Object.entries(PAGES)) {
+      await versusTenth(name, async (server) =>
+        check((await admins.get(server).get(path)).text.includes(expected), `${path} is wrong`),
+      );
+    }
     const { ratio } = await compareRounds(
       [full, empty].map((server) => () => storeRound(server, 1, 600, 64)),
       9,
     );
     const figure = `${Math.round(100 * ratio)}% of the empty archive's`;
-    return [{ label: 'Store rate, a million instances', figure, goal: '80%', met: ratio >= 0.8 }, ...results];
+    return [{ label: 'Store rate, ten million instances', figure, goal: '80%', met: ratio >= 0.8 }, ...results];
   } finally {
     await Promise.all([empty, tenth, full].map((server) => server.close()));
   }

@@ -11,7 +11,7 @@ export function startFilmroom({ sinkPort = 104, ...more } = {}) {
   return startArchive({ workers: Math.min(availableParallelism(), 8), minFreeMegabytes: 500, nodes, ...more });
 }
 
-/** With its defaults for durability (it syncs each file and its index), and our PDU size. */
+/** With our PDU size, and its defaults for durability, with which a power cut loses the images of its last seconds. */
 export async function startComparisonOrthanc({ sinkPort = 104 } = {}) {
   const DicomModalities = { client: ['CLIENT', '127.0.0.1', 104], sink: ['SINK', '127.0.0.1', sinkPort] };
   return { title: 'ORTHANC', ...(await startOrthanc({ DicomModalities, MaximumPduLength: 131072 })) };

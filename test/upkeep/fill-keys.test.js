@@ -67,6 +67,21 @@ describe('filling in new keys', () => {
     expect(await parts.search('SERIES', { PerformingPhysicianName: 'sample^one' })).to.have.length(2);
   });
 
+  it('gives a study a key that only a later instance has, and each image its own echo', async () => {
+    const parts = await open();
+    const images = series(3).map((image, at) =>
+      changed(image, { EchoNumbers: at + 1, AccessionNumber: ['', 'A1', 'A2'][at] }),
+    );
+    await storeAll(parts, images);
+    await parts.db.write((trx) => trx('studies').update({ accession_number: '' }));
+    await upgrade(parts, [{ keyword: 'EchoNumbers', tables: ['instances'], columns: ['echo_numbers'] }]);
+    expect(await parts.search('SERIES', { EchoNumbers: '1' }), 'meanwhile').to.have.length(1);
+    await attempt(parts);
+    expect(await parts.search('IMAGE', { AccessionNumber: '', EchoNumbers: '' })).to.eql(
+      ['1', '2', '3'].map((EchoNumbers) => ({ AccessionNumber: 'A1', EchoNumbers })),
+    );
+  });
+
   it('begins with the newest study, waits for an area that is away, and goes on from there', async () => {
     const parts = await open();
     const far = await parts.areas.add({ name: 'far', path: join(scratchFolder(), 'far') });
