@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { collect } from '../../dist/base/async.js';
 import { createLog } from '../../dist/base/log.js';
@@ -38,7 +39,7 @@ export async function openParts(given = {}) {
 
     /** The paths of the default area's files, in one place or in all. */
     filesIn: (place = '') =>
-      filesBelow(settings.dataDir).filter(
+      (existsSync(settings.dataDir) ? filesBelow(settings.dataDir) : []).filter(
         (path) => path.startsWith(join(settings.dataDir, 'files', place)) && basename(path) !== MARKER_FILE,
       ),
   };
