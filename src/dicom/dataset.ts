@@ -1,6 +1,7 @@
 /** Dataset: a decoded DICOM data set in memory. */
 
 import { SPECIFIC_CHARACTER_SET, tagOf, vrOf, type Tag } from './dictionary.js';
+import { withDecimalPoint } from './values.js';
 import type { Vr } from './vr.js';
 
 /** A reference to a value that was not loaded from its file. */
@@ -63,8 +64,17 @@ export class Dataset {
 
   /** The first value, if it is a number. */
   number(key: string | Tag): number | undefined {
-    const [first = ''] = this.text(key).split('\\', 1);
-    return first !== '' && Number.isFinite(Number(first)) ? Number(first) : undefined;
+    return this.numbers(key, 1)[0];
+  }
+
+  /** The values, or the first `most`. One that is not a number is undefined. */
+  numbers(key: string | Tag, most?: number): (number | undefined)[] {
+    const element = this.get(key);
+    if (typeof element?.value !== 'string' || element.value === '') return [];
+    return element.value.split('\\', most).map((text) => {
+      const number = Number(withDecimalPoint(text, element.vr));
+      return text !== '' && Number.isFinite(number) ? number : undefined;
+    });
   }
 
   items(key: string | Tag): Dataset[] {

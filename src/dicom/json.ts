@@ -5,7 +5,7 @@ import { Limits } from '../base/limits.js';
 import { UTF8 } from '../charset/index.js';
 import { Dataset, isBulk, type Element, type Value } from './dataset.js';
 import { formatTag, hexTag, keywordOf, SPECIFIC_CHARACTER_SET, vrOf, type Tag } from './dictionary.js';
-import { fitsVr } from './values.js';
+import { fitsVr, withDecimalPoint } from './values.js';
 import { BYTE_VRS, FREE_TEXT_VRS, isVr, NUMBER_VRS, type Vr } from './vr.js';
 
 const NAME_GROUPS = ['Alphabetic', 'Ideographic', 'Phonetic'] as const;
@@ -73,7 +73,10 @@ function writeAttribute(element: Element, options: JsonOptions, path: number[]):
     if (tag === SPECIFIC_CHARACTER_SET) return { vr, Value: ['ISO_IR 192'] };
     const values = FREE_TEXT_VRS.has(vr) || !value.includes('\\') ? [value] : value.split('\\');
     if (vr === 'PN') return { vr, Value: values.map(writeName) };
-    return { vr, Value: NUMBER_VRS.has(vr) ? values.map(writeNumber) : values.map((text) => text || null) };
+    return {
+      vr,
+      Value: NUMBER_VRS.has(vr) ? values.map((text) => writeNumber(text, vr)) : values.map((text) => text || null),
+    };
   }
   if (Array.isArray(value))
     return { vr, Value: value.map((item, at) => writeDataset(item, options, [...path, tag, at])) };
@@ -91,8 +94,9 @@ function writeName(text: string): PersonName | null {
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
 /** Text that is not a number, and an integer that JSON would round, stay strings (F.2.3). */
-function writeNumber(text: string): string | number | null {
-  const number = DECIMAL.test(text) ? Number(text) : NaN;
+function writeNumber(text: string, vr: Vr): string | number | null {
+  const decimal = withDecimalPoint(text, vr);
+  const number = DECIMAL.test(decimal) ? Number(decimal) : NaN;
   const rounded = Math.abs(number) > Number.MAX_SAFE_INTEGER && /^[+-]?\d+$/.test(text) && String(number) !== text;
   return Number.isFinite(number) && !rounded ? number : text || null;
 }

@@ -96,6 +96,11 @@ export function decodeValue(bytes: Buffer, vr: Vr, charset: CharacterSet): strin
     .join('\\');
 }
 
+/** One value in the form that Number reads. Devices with a European locale write a DS with a decimal comma. */
+export function withDecimalPoint(text: string, vr: Vr): string {
+  return vr === 'DS' ? text.replace(',', '.') : text;
+}
+
 /** The reverse of decodeValue, without padding. */
 export function encodeValue(text: string, vr: Vr, charset: CharacterSet): Buffer {
   const binary = BINARY[vr];
