@@ -35,6 +35,8 @@ export const Limits = {
   codecMs: 180_000,
   /** A side of a rendered image that is larger than its frame. */
   enlargedPixels: 8192,
+  /** A pixel's long side over its short one. Thick slices seen from the side reach about 30; more is a wrong value. */
+  pixelAspect: 100,
   /** An indexed value is cut here in the index (never in the file), so that no peer can bloat it. */
   indexedValueBytes: 16 * KiB,
   /** A value that the database orders by: PostgreSQL refuses B-tree entries past about 2,700 bytes. */

@@ -25,6 +25,8 @@ export interface DecodedFrame {
   pixels: Uint8Array;
   /** The bitstream shows that its compression was lossy. */
   lossy: boolean;
+  /** The bitstream has more rows or columns than `format`. */
+  cropped?: boolean;
 }
 
 const FLOAT_PIXEL_DATA = 0x7fe00008;
@@ -68,6 +70,12 @@ export function isSubsampled({ photometric, samplesPerPixel }: PixelFormat): boo
   return samplesPerPixel === 3 && photometric.endsWith('_422');
 }
 
+/** Some colour spaces exist only inside a codec (PS3.3 C.7.6.3.1.2). This is what native pixels have in their place. */
+export function nativePhotometric(photometric: string): string {
+  if (['YBR_RCT', 'YBR_ICT', 'XYB'].includes(photometric)) return 'RGB';
+  return photometric.endsWith('_420') ? 'YBR_FULL' : photometric;
+}
+
 export function frameBits(format: PixelFormat): number {
   return format.rows * format.columns * (isSubsampled(format) ? 2 : format.samplesPerPixel) * format.bitsAllocated;
 }
@@ -77,7 +85,15 @@ export function frameBytes(format: PixelFormat): number {
 }
 
 /** Throws if the frame is too large to hold in memory, counting at least one byte per sample. */
-export function checkFrameSize({ rows, columns, samplesPerPixel, bitsAllocated }: PixelFormat, storedBytes = 0): void {
+export function checkFrameSize(
+  {
+    rows,
+    columns,
+    samplesPerPixel,
+    bitsAllocated,
+  }: Pick<PixelFormat, 'rows' | 'columns' | 'samplesPerPixel' | 'bitsAllocated'>,
+  storedBytes = 0,
+): void {
   if (Math.max(rows * columns * samplesPerPixel * Math.ceil(bitsAllocated / 8), storedBytes) > Limits.frameBytes) {
     throw new Failure('limit', `A frame is larger than the limit of ${Limits.frameBytes / MiB} MiB`);
   }

@@ -7,6 +7,7 @@ import { ITEM, SEQUENCE_DELIMITER } from '../dicom/dictionary.js';
 import { readAt, type DicomFile } from '../dicom/file.js';
 import { SHORT_HEADER } from '../dicom/header.js';
 import { isNative, isVideo } from '../dicom/syntaxes.js';
+import { codecBySignature, type Codec } from './codecs/catalogue.js';
 import { declaredFrames } from './format.js';
 import type { Span } from './reader.js';
 
@@ -14,11 +15,9 @@ export const EXTENDED_OFFSET_TABLE = 0x7fe00001;
 export const EXTENDED_OFFSET_LENGTHS = 0x7fe00002;
 export const ENCAPSULATED_TOTAL_LENGTH = 0x7fe00003;
 
-/** How a frame starts in JPEG and JPEG-LS, JPEG 2000 bare and boxed, and JPEG XL bare and boxed. */
-const SIGNATURES = ['ffd8ff', 'ff4fff51', '0000000c6a502020', 'ff0a', '0000000c4a584c20'];
-
 interface Fragment extends Span {
-  signature: string | undefined;
+  /** The codec, if it starts like a frame. */
+  signature: Codec | undefined;
 }
 
 /** The items from `start` until `end` or the delimiter. */
@@ -38,8 +37,7 @@ async function* itemsOf(file: DicomFile, start: number, end: number): AsyncGener
       throw new Failure('unreadable', `Encapsulated pixel data has no whole item at byte ${at}`);
     }
     const length = head.readUInt32LE(4);
-    const first = head.toString('hex', SHORT_HEADER, SHORT_HEADER + length);
-    yield { offset, length, signature: SIGNATURES.find((signature) => first.startsWith(signature)) };
+    yield { offset, length, signature: codecBySignature(head.subarray(SHORT_HEADER, SHORT_HEADER + length)) };
     at = offset + length;
   }
 }
@@ -88,21 +86,24 @@ async function tableEntries(file: DicomFile, dataset: Dataset, pixels: Bulk, fir
   return Array.from({ length: count }, (_, at) => basic.offset + basic.length + entry(at));
 }
 
-/** The index of each frame's first fragment. */
+/** The index of each frame's first fragment. There may be more or fewer than Number of Frames. */
 async function frameStarts(file: DicomFile, dataset: Dataset, pixels: Bulk, fragments: Fragment[]): Promise<number[]> {
   const frames = declaredFrames(dataset);
-  if (fragments.length < frames) {
-    throw new Failure('unreadable', `Pixel data has ${fragments.length} fragments for ${frames} frames`);
-  }
   if (fragments.length === frames) return [...fragments.keys()];
-  if (frames === 1) return [0];
   const where = (test: (fragment: Fragment) => boolean) => fragments.flatMap((one, at) => (test(one) ? [at] : []));
+  const filled = where(({ length }) => length > 0);
+  const first = fragments[filled[0] ?? 0];
+  if (frames === 1 && first) return [0];
   const offsets = new Set(await tableEntries(file, dataset, pixels, 0, frames));
   const byTable = where(({ offset }) => offsets.has(offset - SHORT_HEADER));
   if (byTable.length === frames && byTable[0] === 0) return byTable;
-  const bySignature = where(({ signature }) => signature !== undefined && signature === fragments[0]?.signature);
+  if (filled.length === frames) return filled;
+  const bySignature = where(({ signature }) => signature !== undefined && signature === first?.signature);
   if (bySignature.length >= frames) return bySignature;
-  throw new Failure('unreadable', `Cannot tell ${frames} frames apart in ${fragments.length} fragments`);
+  // Number of Frames is too high. After a fragment that is no frame, the others could get the wrong numbers.
+  if (bySignature.length > 0 && bySignature.length === filled.length && filled.at(-1) === filled.length - 1)
+    return filled;
+  throw new Failure('unreadable', `Cannot find ${frames} frames in ${fragments.length} fragments`);
 }
 
 const grouped = new WeakMap<Bulk, Span[][]>();
@@ -135,5 +136,8 @@ export async function locateFrame(file: DicomFile, dataset: Dataset, pixels: Bul
       if (!isFailure(error, 'unreadable')) throw error;
     }
   }
-  return (await locateFrames(file, dataset, pixels))[index] ?? [];
+  const frames = await locateFrames(file, dataset, pixels);
+  const frame = frames[index];
+  if (!frame) throw new Failure('unreadable', `Pixel data ends after frame ${frames.length}`);
+  return frame;
 }

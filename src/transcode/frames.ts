@@ -12,6 +12,7 @@ import {
   declaredFrames,
   frameBits,
   frameBytes,
+  nativePhotometric,
   PIXEL_TAGS,
   pixelFormatOf,
   type PixelFormat,
@@ -77,8 +78,8 @@ export async function loadFrame(file: DicomFile, dataset: Dataset, index: number
 }
 
 /**
- * One frame as little-endian native pixels, the same that `convert` writes. Use the returned format and not the data
- * set's: decoding interleaves the samples and may turn YBR into RGB. A native frame is left as it is.
+ * One frame as little-endian native pixels, laid out as the data set says, since its reader has nothing else to go by.
+ * `convert` can correct the data set, and so follows the stream.
  */
 export async function decodeFrame(
   file: DicomFile,
@@ -87,7 +88,12 @@ export async function decodeFrame(
 ): Promise<{ format: PixelFormat; pixels: Buffer }> {
   const frame = await loadFrame(file, dataset, index);
   if (isNative(frame.syntax)) return { format: frame.format, pixels: bufferOf(frame.bytes) };
-  const { format, pixels } = await decodeInThread(frame);
+  const { bitsAllocated, photometric } = frame.format;
+  const { format, pixels } = await decodeInThread(frame, {
+    ...frame.format,
+    bitsAllocated: bitsAllocated === 1 ? 1 : 8 * Math.ceil(bitsAllocated / 8),
+    photometric: nativePhotometric(photometric),
+  });
   return { format, pixels: bufferOf(pixels) };
 }
 

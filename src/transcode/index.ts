@@ -6,5 +6,5 @@ export { PIXEL_TAGS, type PixelFormat } from './format.js';
 export { canDecode, decodeFrame, decodeFrames, frameCount, storedFrame, type StoredFrame } from './frames.js';
 export { readImageDataset } from './image.js';
 export { storedWindow, VOI_FUNCTIONS, type Window } from './render/display.js';
-export { renderFrame, type Rendered, type RenderOptions } from './render/render.js';
+export { pictureCount, renderFrame, type Rendered, type RenderOptions } from './render/render.js';
 export { openVideo, type Video } from './video.js';

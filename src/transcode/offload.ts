@@ -15,6 +15,7 @@ export interface EncodedFrame {
 
 export interface Job {
   frame: EncodedFrame;
+  wanted?: PixelFormat;
   renderJob?: RenderJob;
 }
 
@@ -24,8 +25,9 @@ const run = createPool(new URL('./thread.js', import.meta.url), {
   idleMs: 60_000,
 });
 
-export function decodeInThread(frame: EncodedFrame): Promise<DecodedFrame> {
-  return run({ frame } satisfies Job) as Promise<DecodedFrame>;
+/** In the `wanted` format, or else in the one that suits the frame's stream. */
+export function decodeInThread(frame: EncodedFrame, wanted?: PixelFormat): Promise<DecodedFrame> {
+  return run({ frame, wanted } satisfies Job) as Promise<DecodedFrame>;
 }
 
 export function renderInThread(frame: EncodedFrame, renderJob: RenderJob): Promise<RenderResult> {

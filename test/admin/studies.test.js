@@ -86,6 +86,13 @@ describe('studies in the web interface', () => {
     expect(bodyOf((await admin.get(`${instance}/file`)).bytes)).to.deep.equal(images[0].data);
   });
 
+  it('takes the thumbnail of a series from its middle by Instance Number', async () => {
+    const images = makeSeries(11);
+    const { path } = await stored(...images.slice(5), ...images.slice(0, 5));
+    const file = addressIn(await admin.get(path), /thumbnail/).replace('thumbnail', 'file');
+    expect(bodyOf((await admin.get(file)).bytes)).to.deep.equal(images[5].data);
+  });
+
   it('serves a video by ranges across its fragments, and a PDF without its padding', async () => {
     const pixels = encapsulated(Buffer.from('....ftypabcd'), Buffer.from('efgh'));
     const video = `${(await stored(makeInstance({ PixelData: pixels }, '1.2.840.10008.1.2.4.102'))).instance}/video`;

@@ -3,6 +3,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { Failure } from '../../dist/base/errors.js';
 import { decodeDataset } from '../../dist/dicom/decode.js';
+import { frameBytes, pixelFormatOf } from '../../dist/transcode/format.js';
 import { convert } from '../../dist/transcode/index.js';
 import { SEEDED } from './arbitraries.js';
 import {
@@ -90,6 +91,7 @@ describe('decompression', () => {
 
   it('takes the colour space from the JPEG markers, and from the data set where there are none', async () => {
     const frame = await compress('encodeJpeg', COLOUR, pattern(COLOUR), { lossy: true, quality: 98 });
+    frame.write('NONE', frame.indexOf('JFIF'));
     const adobe = (transform) =>
       Buffer.concat([hex('ffee000e'), Buffer.from('Adobe'), hex(`006400000000${transform}`)]);
     const isConverted = async (photometric, segment) => {
@@ -194,14 +196,9 @@ describe('decompression', () => {
 
     it('missing frames, short frames and a missing description', async () => {
       const pixels = encapsulated([hex('0000')]);
-      await refused(RLE, [...imageModule({ ...GREY, frames: 2 }), pixels], 'unreadable', /1 fragments for 2 frames/);
+      await refused(RLE, [...imageModule({ ...GREY, frames: 2 }), pixels], 'unreadable', /2 frames in 1 fragments/);
       await refused(UNCOMPRESSED, [...imageModule(GREY), pixels], 'unreadable', /cut short/);
       await refused(RLE, [pixels], 'unreadable', /no usable/);
-    });
-
-    it('a bitstream of another size than the data set says', async () => {
-      const pixels = encapsulated([await compress('encodeJpeg2000', GREY, pattern(GREY))]);
-      await refused(compressed(90), [...imageModule({ rows: 8, columns: 8 }), pixels], 'unreadable', /41x35x1.*8x8x1/);
     });
 
     for (const [codec, syntax, encoder] of LOSSLESS) {
@@ -220,7 +217,7 @@ describe('decompression', () => {
       const damaged = Buffer.from(frame);
       for (const [at, value] of changes) damaged[at % frame.length] = value;
       await native(syntax, [...imageModule(GREY), encapsulated([damaged])]).then(
-        (dataset) => expect(pixelsOf(dataset)).to.have.length(35 * 41 + 1),
+        (dataset) => expect(pixelsOf(dataset)).to.have.length(2 * Math.ceil(frameBytes(pixelFormatOf(dataset)) / 2)),
         (error) => expect(error).to.be.instanceOf(Failure),
       );
       expect(pixelsOf(await native(syntax, [...imageModule(GREY), encapsulated([frame])]))).to.deep.equal(

@@ -161,6 +161,46 @@ describe('rendering', () => {
     });
   });
 
+  it('reads a decimal comma as a point', async () => {
+    const by = (mark) =>
+      shown(
+        open(FOUR, words(0, 20, 21, 40), [
+          ...window(`10${mark}5`, `04${mark}5`),
+          ...rescale(`00${mark}5`, `00${mark}5`),
+        ]),
+      );
+    expect(await by(',')).to.deep.equal([0, 164, 200, 255]);
+    expect(await by('.')).to.deep.equal([0, 164, 200, 255]);
+  });
+
+  it('stretches oblong pixels, by the first spacing or ratio that makes sense', async () => {
+    const sizeBy = async (more, options) => {
+      const opened = await open({ rows: 200, columns: 200 }, Buffer.alloc(40_000), more);
+      const { width, height } = decodePng((await renderFrame(...opened, 0, { ...PNG, ...options })).bytes);
+      return `${width}x${height}`;
+    };
+    const spacing = (text) => ['PixelSpacing', 'DS', text];
+    const ratio = ['PixelAspectRatio', 'IS', '3\\2 '];
+    const measures = [
+      'SharedFunctionalGroupsSequence',
+      'SQ',
+      [[['PixelMeasuresSequence', 'SQ', [[spacing('2\\1 ')]]]]],
+    ];
+    expect(await sizeBy([ratio])).to.equal('200x300');
+    expect(await sizeBy([spacing('0,5\\1 '), ratio])).to.equal('400x200');
+    expect(await sizeBy([['ImagerPixelSpacing', 'DS', '1\\3 ']])).to.equal('600x200');
+    expect(await sizeBy([measures])).to.equal('200x400');
+    for (const text of ['0\\1 ', '1 ', '1\\9999']) expect(await sizeBy([spacing(text), ratio])).to.equal('200x300');
+    expect(await sizeBy([spacing('1\\1.004 ')])).to.equal('200x200');
+    expect(await sizeBy([spacing('1\\80')])).to.equal('8192x102');
+    expect(await sizeBy([ratio], { viewport: { width: 90, height: 90 } })).to.equal('60x90');
+    expect(await sizeBy([ratio], { region: { x: 0, y: 0, width: 10, height: 10 } })).to.equal('10x15');
+  });
+
+  it('unpacks cells of 12 bits', async () => {
+    expect(await shown(open({ columns: 4, bits: 12 }, hex('005055 aafaff')))).to.deep.equal([0, 85, 170, 255]);
+  });
+
   it('makes baseline JPEG of the quality asked for, from a compressed frame', async () => {
     const image = { rows: 33, columns: 35, samples: 3 };
     const stored = (suffix, frame, photometric) =>
@@ -172,7 +212,7 @@ describe('rendering', () => {
     expect(poor.bytes.length).to.be.below(fine.bytes.length);
     for (const { bytes } of [poor, fine])
       expect(bytes.includes(hex('ffc0 0011 08')) && bytes.includes('JFIF')).to.equal(true);
-    const { pixels } = await decodeFrame(...(await stored(50, fine.bytes, 'YBR_FULL')), 0);
+    const { pixels } = await decodeFrame(...(await stored(50, fine.bytes, 'RGB')), 0);
     expect(largestDifference(pattern(image), pixels)).to.be.below(8);
   });
 

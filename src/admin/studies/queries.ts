@@ -4,8 +4,9 @@ import type { Subject } from '../../audit/audit.js';
 import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { isVideo } from '../../dicom/syntaxes.js';
-import type { Level, Values } from '../../model/keys.js';
-import type { IndexReader, Match, Paging, Query, StoredInstance } from '../../storage/index/index.js';
+import { searchInOrder } from '../../dicomweb/wado/order.js';
+import type { Values } from '../../model/keys.js';
+import type { IndexReader, Match, Paging, StoredInstance } from '../../storage/index/index.js';
 
 // Rows are addressed by ID and not by UID, since two of them may have the same UID.
 
@@ -26,6 +27,7 @@ const SERIES_KEYS = returnKeys(
 const IMAGE_KEYS = returnKeys('InstanceNumber', 'NumberOfFrames', 'Rows');
 
 export const ENCAPSULATED_PDF = '1.2.840.10008.5.1.4.1.1.104.1';
+const STANDALONE_OVERLAY = '1.2.840.10008.5.1.4.1.1.8';
 
 /** An instance of a series, and how it is shown. */
 export interface Member {
@@ -40,16 +42,12 @@ export const subjectOf = ({ values }: Match): Subject => ({
   studyUid: values.StudyInstanceUID,
 });
 
-/** By a number that may be missing, and then by arrival. */
-const byNumber = (keyword: string) => (a: Match, b: Match) =>
-  (parseInt(a.values[keyword] ?? '') || 0) - (parseInt(b.values[keyword] ?? '') || 0) || a.id - b.id;
-
 function memberOf({ id, syntax, sopClassUid }: StoredInstance, { Rows, NumberOfFrames = '' }: Values): Member {
   const kind = isVideo(syntax)
     ? 'video'
     : sopClassUid === ENCAPSULATED_PDF
       ? 'document'
-      : Number(Rows) > 0
+      : Number(Rows) > 0 || sopClassUid === STANDALONE_OVERLAY
         ? 'image'
         : 'other';
   return { id, kind, sopClassUid, frames: Math.max(1, parseInt(NumberOfFrames) || 1) };
@@ -65,13 +63,15 @@ export class StudyQueries {
   }
 
   async study(id: number): Promise<Match> {
-    const [study] = await this.below('STUDY', STUDY_KEYS, { level: 'STUDY', id });
+    const [study] = await collect(
+      this.index.search({ level: 'STUDY', keys: STUDY_KEYS, under: { level: 'STUDY', id } }),
+    );
     if (!study) throw new Failure('not-found', `No study has the ID ${id}. It may be in the trash.`);
     return study;
   }
 
-  async seriesOf(study: Match): Promise<Match[]> {
-    return (await this.below('SERIES', SERIES_KEYS, { level: 'STUDY', id: study.id })).sort(byNumber('SeriesNumber'));
+  seriesOf(study: Match): Promise<Match[]> {
+    return searchInOrder(this.index, 'SERIES', SERIES_KEYS, { level: 'STUDY', id: study.id });
   }
 
   instancesOf(study: Match): AsyncGenerator<StoredInstance> {
@@ -85,23 +85,22 @@ export class StudyQueries {
   }
 
   /** Sorted by Instance Number. */
-  async membersOf(series: Match, paging?: Paging): Promise<Member[]> {
+  async membersOf(series: Match): Promise<Member[]> {
     const under = { level: 'SERIES', id: series.id } as const;
-    const matches = await this.below('IMAGE', IMAGE_KEYS, under, paging);
-    const stored = new Map((await collect(this.index.instances({}, under, paging))).map((each) => [each.id, each]));
-    return matches.sort(byNumber('InstanceNumber')).flatMap(({ id, values }) => {
+    const matches = await searchInOrder(this.index, 'IMAGE', IMAGE_KEYS, under);
+    const stored = new Map((await collect(this.index.instances({}, under))).map((each) => [each.id, each]));
+    return matches.flatMap(({ id, values }) => {
       const instance = stored.get(id);
       return instance ? [memberOf(instance, values)] : [];
     });
   }
 
-  /** The instance for a series' thumbnail: the middle one, which usually shows more than the first. */
+  /** The instance for a series' thumbnail: the middle one by number, which usually shows more than the first. */
   async previewOf(series: Match): Promise<Member | undefined> {
-    const offset = Math.floor(Math.max(0, Number(series.values.NumberOfSeriesRelatedInstances) - 1) / 2);
-    return (await this.membersOf(series, { offset, limit: 1 }))[0];
-  }
-
-  private below(level: Level, keys: Values, under: Query['under'], paging?: Paging): Promise<Match[]> {
-    return collect(this.index.search({ level, keys, under }, paging));
+    const matches = await searchInOrder(this.index, 'IMAGE', IMAGE_KEYS, { level: 'SERIES', id: series.id });
+    const middle = matches[Math.floor((matches.length - 1) / 2)];
+    if (!middle) return undefined;
+    const [instance] = await collect(this.index.instances({}, { level: 'IMAGE', id: middle.id }));
+    return instance && memberOf(instance, middle.values);
   }
 }

@@ -7,7 +7,7 @@ import { readDataset, type DicomFile } from '../../dicom/file.js';
 import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
 import { rangeOf } from '../../http/range.js';
 import { sendParts, type Part } from '../../http/send.js';
-import { decodeFrames, openVideo, PIXEL_TAGS, readBulk } from '../../transcode/index.js';
+import { decodeFrames, frameCount, openVideo, PIXEL_TAGS, readBulk } from '../../transcode/index.js';
 import { linkTo, type Exchange } from '../exchange.js';
 import { bulkLink } from '../header-cache.js';
 import { choose, contentTypeOf, withPackaging, rank, acceptedBy, type AcceptEntry } from '../http/negotiation.js';
@@ -66,7 +66,7 @@ async function* pixelParts(
     yield { type: contentTypeOf(offer), location, chunks: decodeFrames(file, holder) };
     return;
   }
-  for await (const part of frameParts(file, holder, allFrames(holder), offer, link)) {
+  for await (const part of frameParts(file, holder, allFrames(frameCount(holder)), offer, link)) {
     yield path.length > 1 ? { ...part, location } : part;
   }
 }

@@ -16,18 +16,17 @@ import { purposeOf } from '../purpose.js';
 import { frameOffers, videoOffers, type PixelOffer } from './pixel-types.js';
 
 /** The frames that a list such as `1,3` names, counted from 0. */
-export function parseFrames(list: string, dataset: Dataset): number[] {
+export function parseFrames(list: string, count: number): number[] {
   const numbers = list.split(',').map((text) => wholeNumberOf('A frame number', text, 1) ?? 1);
   if (new Set(numbers).size < numbers.length) throw new Failure('invalid', 'A frame is listed more than once');
-  const count = frameCount(dataset);
   const missing = numbers.find((number) => number > count);
   if (missing)
     throw new Failure('not-found', `There is no frame ${missing}: the instance has ${plural(count, 'frame')}`);
   return numbers.map((number) => number - 1);
 }
 
-export function* allFrames(dataset: Dataset): Generator<number> {
-  for (let index = 0, count = frameCount(dataset); index < count; index++) yield index;
+export function* allFrames(count: number): Generator<number> {
+  for (let index = 0; index < count; index++) yield index;
 }
 
 export async function* frameParts(
@@ -64,7 +63,7 @@ export async function sendVideo(
 export async function retrieveFrames(access: InstanceAccess, exchange: Exchange): Promise<void> {
   const stored = await access.first(exchange, 'Frames');
   const dataset = await access.headers.image(stored);
-  const indexes = parseFrames(String(exchange.request.params.frames), dataset);
+  const indexes = parseFrames(String(exchange.request.params.frames), frameCount(dataset));
   const accepted = acceptedBy(exchange);
   const purpose = isVideo(stored.syntax) ? purposeOf(exchange.request) : 'pixels';
   await access.reader.use(stored, purpose, (file) => {

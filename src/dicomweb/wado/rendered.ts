@@ -1,18 +1,20 @@
 /** Rendered resources (PS3.18 10.4.1.1.3) and thumbnails (10.4.1.1.4). */
 
+import { collect } from '../../base/async.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
 import { HttpError } from '../../http/errors.js';
 import { rangeOf } from '../../http/range.js';
 import { send, sendParts, type Part } from '../../http/send.js';
 import type { StoredInstance } from '../../storage/index/index.js';
-import { canDecode, frameCount, renderFrame } from '../../transcode/index.js';
+import { canDecode, frameCount, pictureCount, renderFrame } from '../../transcode/index.js';
 import { keysOf, linkTo, type Exchange } from '../exchange.js';
 import { choose, withPackaging, acceptedBy, type AcceptEntry } from '../http/negotiation.js';
 import type { InstanceAccess } from '../instance-access.js';
 import { purposeOf } from '../purpose.js';
 import { documentOf, documentTypeOf, isReport, renderReport } from './documents.js';
 import { allFrames, parseFrames, sendVideo } from './frames.js';
+import { searchInOrder } from './order.js';
 import { renderingOf, type Rendering } from './render-options.js';
 
 export const PICTURE_TYPES = ['image/jpeg', 'image/png'] as const;
@@ -23,7 +25,7 @@ const singlePart = <T extends string>(types: readonly T[]) => types.map((type) =
 const MULTIPART_PICTURES = withPackaging(singlePart(PICTURE_TYPES), false);
 
 export function isPicture({ syntax }: StoredInstance, dataset: Dataset): boolean {
-  return canDecode(syntax) && frameCount(dataset) > 0;
+  return canDecode(syntax) && pictureCount(dataset) > 0;
 }
 
 function noPicture({ syntax }: StoredInstance): HttpError {
@@ -66,7 +68,11 @@ export async function sendRendered(
       frames && frames.length > 1 ? MULTIPART_PICTURES : [...singlePart(PICTURE_TYPES), ...MULTIPART_PICTURES],
     );
     const options = { ...rendering, mediaType: offer.type };
-    return sendParts(response, offer, pictures(access, exchange, stored, frames ?? allFrames(dataset), options));
+    return sendParts(
+      response,
+      offer,
+      pictures(access, exchange, stored, frames ?? allFrames(pictureCount(dataset)), options),
+    );
   }
   if (isReport(dataset)) {
     const { type } = choose(accepted, singlePart(REPORT_TYPES), 'A report');
@@ -83,7 +89,19 @@ export async function sendRendered(
 
 async function framesAsked({ headers }: InstanceAccess, { request }: Exchange, stored: StoredInstance) {
   const list = request.params.frames;
-  return list === undefined ? undefined : parseFrames(String(list), await headers.image(stored));
+  return list === undefined ? undefined : parseFrames(String(list), pictureCount(await headers.image(stored)));
+}
+
+/** The target's instances, series by series. */
+async function inOrder(access: InstanceAccess, exchange: Exchange): Promise<StoredInstance[]> {
+  const { index } = access;
+  const all = new Map((await collect(access.all(exchange, 'Rendered images'))).map((stored) => [stored.id, stored]));
+  const ordered: StoredInstance[][] = [];
+  for (const { id } of await searchInOrder(index, 'SERIES', keysOf(exchange.target))) {
+    const images = await searchInOrder(index, 'IMAGE', {}, { level: 'SERIES', id });
+    ordered.push(images.flatMap((image) => all.get(image.id) ?? []));
+  }
+  return ordered.flat();
 }
 
 export async function retrieveRendered(access: InstanceAccess, exchange: Exchange): Promise<void> {
@@ -100,11 +118,14 @@ export async function retrieveRendered(access: InstanceAccess, exchange: Exchang
   );
   async function* parts() {
     let found = false;
-    for await (const stored of access.all(exchange, 'Rendered images')) {
+    for (const stored of await inOrder(access, exchange)) {
       const dataset = await access.headers.image(stored);
       if (!isPicture(stored, dataset)) continue;
       found = true;
-      yield* pictures(access, exchange, stored, allFrames(dataset), { ...rendering, mediaType: offer.type });
+      yield* pictures(access, exchange, stored, allFrames(pictureCount(dataset)), {
+        ...rendering,
+        mediaType: offer.type,
+      });
     }
     if (!found) throw new HttpError(406, 'No instance here is an image that can be rendered');
   }
@@ -114,12 +135,13 @@ export async function retrieveRendered(access: InstanceAccess, exchange: Exchang
 /** The middle image of the first series that has one to show, and failing that any instance. */
 async function representative(access: InstanceAccess, exchange: Exchange): Promise<StoredInstance> {
   const { index } = access;
-  for await (const { id } of index.search({ level: 'SERIES', keys: keysOf(exchange.target) })) {
-    const images: StoredInstance[] = [];
+  for (const { id } of await searchInOrder(index, 'SERIES', keysOf(exchange.target))) {
+    const under = { level: 'SERIES', id } as const;
     // Only an image has rows.
-    for await (const stored of index.instances({ Rows: '?*' }, { level: 'SERIES', id })) {
-      if (canDecode(stored.syntax)) images.push(stored);
-    }
+    const all = new Map((await collect(index.instances({ Rows: '?*' }, under))).map((stored) => [stored.id, stored]));
+    const images = (await searchInOrder(index, 'IMAGE', {}, under))
+      .flatMap((image) => all.get(image.id) ?? [])
+      .filter(({ syntax }) => canDecode(syntax));
     const middle = images[Math.floor(images.length / 2)];
     if (!middle) continue;
     access.record(exchange, 'Thumbnails', middle);

@@ -4,7 +4,7 @@ import { Failure } from '../../base/errors.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import { isVideo } from '../../dicom/syntaxes.js';
 import type { StoredInstance } from '../../storage/index/index.js';
-import { frameCount } from '../../transcode/index.js';
+import { pictureCount } from '../../transcode/index.js';
 import { numberOf, wholeNumberOf, type Exchange } from '../exchange.js';
 import { choose, parseAccept, acceptedBy } from '../http/negotiation.js';
 import type { InstanceAccess } from '../instance-access.js';
@@ -18,23 +18,16 @@ import { isPicture, PICTURE_TYPES, REPORT_TYPES, sendRendered } from './rendered
 const UNSUPPORTED = ['anonymize', 'presentationUID', 'presentationSeriesUID'];
 
 /** `region` is left, top, right and bottom, as fractions of the image (PS3.18 9.5.1.2.5). */
-function regionOf(text: string, dataset: Dataset): Rendering['region'] {
+function regionOf(text: string): Rendering['region'] {
   const edges = text.split(',').map((edge) => numberOf('region', edge) ?? NaN);
   const [left = NaN, top = NaN, right = NaN, bottom = NaN] = edges;
   if (edges.length !== 4 || !(0 <= left && left < right && right <= 1 && 0 <= top && top < bottom && bottom <= 1)) {
     throw new Failure('invalid', 'region must be xmin,ymin,xmax,ymax, each from 0 to 1');
   }
-  const [columns, rows] = [dataset.number('Columns') ?? 0, dataset.number('Rows') ?? 0];
-  const side = (pixels: number) => Math.max(1, Math.round(pixels));
-  return {
-    x: left * columns,
-    y: top * rows,
-    width: side((right - left) * columns),
-    height: side((bottom - top) * rows),
-  };
+  return { x: left, y: top, width: right - left, height: bottom - top, relative: true };
 }
 
-function renderingOf(query: URLSearchParams, dataset: Dataset): Rendering {
+function renderingOf(query: URLSearchParams): Rendering {
   const [center, width] = ['windowCenter', 'windowWidth'].map((name) => numberOf(name, query.get(name)));
   if ((center === undefined) !== (width === undefined)) {
     throw new Failure('invalid', 'windowCenter and windowWidth must be given together');
@@ -46,14 +39,14 @@ function renderingOf(query: URLSearchParams, dataset: Dataset): Rendering {
     viewport: { width: whole('columns'), height: whole('rows') },
     enlarge: true,
     quality: whole('imageQuality'),
-    region: region === null ? undefined : regionOf(region, dataset),
+    region: region === null ? undefined : regionOf(region),
   };
 }
 
 /** The media types available for an instance, default first. Multi-frame images and video default to DICOM. */
 function typesOf(stored: StoredInstance, dataset: Dataset, oneFrame: boolean): string[] {
   if (isPicture(stored, dataset)) {
-    return oneFrame || frameCount(dataset) === 1 ? [...PICTURE_TYPES, DICOM] : [DICOM, ...PICTURE_TYPES];
+    return oneFrame || pictureCount(dataset) === 1 ? [...PICTURE_TYPES, DICOM] : [DICOM, ...PICTURE_TYPES];
   }
   if (isVideo(stored.syntax)) return [DICOM, 'video/mp4', 'video/mpeg'];
   if (isReport(dataset)) return [...REPORT_TYPES, DICOM];
@@ -90,8 +83,8 @@ export async function retrieveByUri(access: InstanceAccess, asked: Exchange): Pr
     }
     access.record(exchange, 'Rendered images', stored);
     warnOfAnnotation(exchange);
-    const frames = frame === undefined ? undefined : parseFrames(String(frame), dataset);
-    const rendering = renderingOf(query, dataset);
+    const frames = frame === undefined ? undefined : parseFrames(String(frame), pictureCount(dataset));
+    const rendering = renderingOf(query);
     return sendRendered(access, exchange, stored, { accepted: [{ ...offer, q: 1 }], rendering, frames });
   }
 }

@@ -1,101 +1,62 @@
-/** Parses JPEG, JPEG-LS and JPEG 2000 headers, since decoders allocate by those and not by the data set. */
+/** What the codecs of the JPEG family share: the description of a stream, and its marker segments. */
 
 import { Failure } from '../../base/errors.js';
+import { checkFrameSize } from '../format.js';
 
+/** What a stream says of itself. It overrules the data set (PS3.5 8.2.1). */
 export interface Bitstream {
   rows: number;
   columns: number;
   components: number;
   precision: number;
   lossy: boolean;
-  /** JPEG 2000 only. */
+  /** Only JPEG 2000 can say so; RLE takes it from the data set. */
   signed?: boolean;
-  /** JPEG-LS only: the components come one after another. */
-  planar?: boolean;
-  /** JPEG only: the colour space, if markers or sampling show it. JFIF does not: encoders also write it for RGB. */
-  colour?: 'RGB' | 'YBR';
 }
 
-const SOF_LOSSLESS = 0xc3;
-const SOF_JPEG_LS = 0xf7;
-const SOS = 0xda;
-const APP_ADOBE = 0xee;
-const ADOBE_TRANSFORMS = ['RGB', 'YBR'] as const;
-const END_OF_IMAGE = Buffer.from([0xff, 0xd9]);
+/** A decoded stream: interleaved, at full resolution, each sample in the fewest whole bytes. */
+export interface Raster extends Bitstream {
+  bytes: Uint8Array;
+  /** The colour space of three components, where the stream shows it. */
+  colour?: 'RGB' | 'YBR_FULL';
+  /** YCbCr is only the codec's way to hold RGB. */
+  preferRgb?: boolean;
+}
 
-const startsFrame = (marker: number) =>
-  marker === SOF_JPEG_LS || (marker >> 4 === 0xc && marker !== 0xc4 && marker !== 0xc8 && marker !== 0xcc);
+export const sampleBytesOf = ({ precision }: Bitstream) => Math.ceil(precision / 8);
 
-/** The marker segments from `start` on. They have one form in the whole JPEG family. */
-function* segments(bytes: Buffer, start: number): Generator<{ marker: number; body: Buffer; end: number }> {
+/** Call before decoding, since decoders allocate by the stream's header. */
+export function checkStream(stream: Bitstream): void {
+  const { rows, columns, components, precision } = stream;
+  if (!(rows > 0 && columns > 0 && rows <= 0xffff && columns <= 0xffff)) {
+    throw new Failure('unreadable', `A frame says that it is ${columns}x${rows} pixels`);
+  }
+  if (precision < 1 || precision > 16 || ![1, 3, 4].includes(components)) {
+    throw new Failure('unsupported', `Cannot decode a frame of ${components} samples of ${precision} bits`);
+  }
+  checkFrameSize({ rows, columns, samplesPerPixel: components, bitsAllocated: precision });
+}
+
+/** A decoder's output, checked against the header. dcmjs-codecs pads it to an even length. */
+export function rasterOf(stream: Bitstream, bytes: Uint8Array): Raster {
+  const length = stream.rows * stream.columns * stream.components * sampleBytesOf(stream);
+  if (bytes.length !== length && bytes.length !== length + (length % 2)) {
+    throw new Failure('unreadable', `A frame decodes to ${bytes.length} bytes and not ${length}`);
+  }
+  return { ...stream, bytes: bytes.subarray(0, length) };
+}
+
+/** The marker segments from `start` on. They have one form in JPEG, JPEG-LS and JPEG 2000. */
+export function* segments(bytes: Buffer, start: number): Generator<{ marker: number; body: Buffer; end: number }> {
   for (let at = bytes.indexOf(0xff, start); at >= 0 && at + 4 <= bytes.length; at = bytes.indexOf(0xff, at)) {
     const marker = bytes.readUInt8(++at);
-    if (marker === 0xff) continue;
+    // A fill byte, or a stray one between segments.
+    if (marker === 0xff || marker === 0) continue;
     const end = at + 1 + bytes.readUInt16BE(at + 1);
     yield { marker, body: bytes.subarray(at + 3, end), end };
     at = end;
   }
 }
 
-/** JPEG (ITU-T T.81 B.2) and JPEG-LS (T.87 C.2). */
-export function inspectJpeg(bytes: Buffer): Bitstream {
-  if (bytes[0] !== 0xff || bytes[1] !== 0xd8) throw new Failure('unreadable', 'A frame is not JPEG');
-  let frame: { marker: number; body: Buffer } | undefined;
-  let adobe: Bitstream['colour'];
-  for (const { marker, body, end } of segments(bytes, 2)) {
-    if (startsFrame(marker)) frame ??= { marker, body };
-    if (marker === APP_ADOBE && body.toString('latin1', 0, 5) === 'Adobe') adobe = ADOBE_TRANSFORMS[body[11] ?? -1];
-    if (marker !== SOS || !frame || frame.body.length < 9) continue;
-    // Refuse a truncated frame here, since libjpeg silently fills in whatever is missing.
-    if (bytes.lastIndexOf(END_OF_IMAGE) < end) break;
-    const header = frame.body;
-    const size = {
-      precision: header.readUInt8(0),
-      rows: header.readUInt16BE(1),
-      columns: header.readUInt16BE(3),
-      components: header.readUInt8(5),
-    };
-    if (frame.marker === SOF_JPEG_LS) return { ...size, lossy: body.at(-3) !== 0, planar: body.at(-2) === 0 };
-    const pointTransform = (body.at(-1) ?? 0) & 0xf;
-    if (frame.marker === SOF_LOSSLESS) return { ...size, lossy: pointTransform !== 0 };
-    const named = String.fromCharCode(header[6] ?? 0, header[9] ?? 0, header[12] ?? 0).toUpperCase() === 'RGB';
-    const subsampled = header[7] !== header[10];
-    return { ...size, lossy: true, colour: named ? 'RGB' : (adobe ?? (subsampled ? 'YBR' : undefined)) };
-  }
-  throw new Failure('unreadable', 'A JPEG frame is cut short');
-}
-
-const CODESTREAM_START = Buffer.from('ff4fff51', 'hex');
-const COD = 0x52;
-const SOT = 0x90;
-
-/** JPEG 2000 and HTJ2K (ITU-T T.800 A.5, A.6): a bare codestream, or one in a JP2 box, which PS3.5 A.4.4 forbids. */
-export function inspectJpeg2000(bytes: Buffer): Bitstream {
-  const start = bytes.indexOf(CODESTREAM_START);
-  const [first, ...rest] = start < 0 ? [] : mainHeader(bytes, start + 2);
-  if (!first || first.body.length < 39) throw new Failure('unreadable', 'A frame is not JPEG 2000');
-  const siz = first.body;
-  const components = siz.readUInt16BE(34);
-  for (let at = 36; at < 36 + 3 * components; at += 3) {
-    if (siz[at] !== siz[36] || siz[at + 1] !== 1 || siz[at + 2] !== 1) {
-      throw new Failure('unsupported', 'Cannot decode JPEG 2000 whose components differ in size or depth');
-    }
-  }
-  return {
-    columns: siz.readUInt32BE(2) - siz.readUInt32BE(10),
-    rows: siz.readUInt32BE(6) - siz.readUInt32BE(14),
-    components,
-    precision: (siz.readUInt8(36) & 0x7f) + 1,
-    signed: siz.readUInt8(36) >= 0x80,
-    // The 9-7 wavelet is irreversible.
-    lossy: rest.find(({ marker }) => marker === COD)?.body[9] === 0,
-  };
-}
-
-function* mainHeader(bytes: Buffer, start: number) {
-  for (const segment of segments(bytes, start)) {
-    if (segment.marker === SOT) return;
-    yield segment;
-    if (segment.marker === COD) return;
-  }
-}
+/** EOI in JPEG and JPEG-LS, EOC in JPEG 2000. */
+export const END_MARKER = Buffer.from([0xff, 0xd9]);

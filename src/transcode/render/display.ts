@@ -1,6 +1,7 @@
-/** Reads a frame's display parameters from its data set: modality LUT, VOI, inversion, padding and palette. */
+/** Reads a frame's display parameters from its data set: modality LUT, VOI, inversion, padding, palette and aspect. */
 
 import { Failure } from '../../base/errors.js';
+import { Limits } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';
 import type { PixelFormat } from '../format.js';
@@ -26,6 +27,9 @@ export interface DisplayParameters {
   palette?: Lut[];
 }
 
+/** Spacings that differ by less than this differ by rounding, and resampling would only blur the picture. */
+const NEARLY_SQUARE = 1.005;
+
 /** Where to read a functional group for a frame: the per-frame group, else the shared one, else the data set. */
 function groupOf(dataset: Dataset, index: number, sequence: string): Dataset {
   return (
@@ -42,6 +46,22 @@ export function storedWindow(dataset: Dataset, index = 0): Window | undefined {
   const width = group.number('WindowWidth');
   if (center === undefined || width === undefined || width <= 0) return undefined;
   return { center, width, function: VOI_FUNCTIONS.find((name) => name === group.text('VOILUTFunction')) ?? 'LINEAR' };
+}
+
+/** A pixel's height over its width, by the first usable pair. A spacing overrules the ratio (PS3.3 C.7.6.3.1.7). */
+export function aspectOf(dataset: Dataset, index: number): number {
+  const pairs = [
+    groupOf(dataset, index, 'PixelMeasuresSequence').numbers('PixelSpacing'),
+    groupOf(dataset, index, 'FramePixelDataPropertiesSequence').numbers('ImagerPixelSpacing'),
+    ...['PixelSpacing', 'NominalScannedPixelSpacing', 'ImagePlanePixelSpacing', 'PixelAspectRatio'].map((keyword) =>
+      dataset.numbers(keyword),
+    ),
+  ];
+  for (const [height = 0, width = 0] of pairs) {
+    const stretch = Math.max(height / width, width / height);
+    if (height > 0 && width > 0 && stretch <= Limits.pixelAspect) return stretch < NEARLY_SQUARE ? 1 : height / width;
+  }
+  return 1;
 }
 
 export async function displayParametersOf(

@@ -12,7 +12,10 @@ export function storedValues({ format, pixels }: DecodedFrame): Values {
   const count = rows * columns * samplesPerPixel;
   if (format.float) return new (bitsAllocated === 32 ? Float32Array : Float64Array)(new Uint8Array(pixels).buffer);
   if (bitsAllocated === 1) return new Uint8Array(count).map((_, at) => (pixels[at >>> 3]! >> (at & 7)) & 1);
-  if (bitsAllocated % 8 !== 0) throw new Failure('unsupported', `Cannot render samples of ${bitsAllocated} bits`);
+  if (bitsAllocated % 8 !== 0) {
+    if (bitsAllocated !== 12) throw new Failure('unsupported', `Cannot render samples of ${bitsAllocated} bits`);
+    return storedValues({ format: { ...format, bitsAllocated: 16 }, pixels: unpackTwelve(pixels), lossy: false });
+  }
 
   const size = bitsAllocated / 8;
   let bytes = pixels;
@@ -32,4 +35,13 @@ export function storedValues({ format, pixels }: DecodedFrame): Values {
   const [up, down] = [31 - highBit, 32 - bitsStored];
   for (let at = 0; at < count; at++) values[at] = signed ? (values[at]! << up) >> down : (values[at]! << up) >>> down;
   return values;
+}
+
+/** Old scanners pack two cells of 12 bits into three bytes, lowest bit first (PS3.5 D). */
+function unpackTwelve(packed: Uint8Array): Uint8Array {
+  const cells = new Uint16Array(Math.floor(packed.length / 1.5)).map((_, at) => {
+    const first = Math.floor(at * 1.5);
+    return ((packed[first]! | (packed[first + 1]! << 8)) >> (4 * (at & 1))) & 0xfff;
+  });
+  return new Uint8Array(cells.buffer);
 }
