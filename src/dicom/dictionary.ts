@@ -1,6 +1,7 @@
-/** The data dictionary (PS3.6): tags, keywords and VRs, taken from dcmjs. */
+/** The data dictionary (PS3.6): tags, keywords and VRs, taken from dcmjs and corrected. */
 
 import { createRequire } from 'node:module';
+import { CORRECTIONS } from './dictionary-corrections.js';
 import { isVr, type Vr } from './vr.js';
 
 /** Group in the high 16 bits, element in the low. */
@@ -36,6 +37,11 @@ for (const { tag: tagText, vr, name } of Object.values(dcmjs.data.DicomMetaDicti
   const keyword = name.replace('RETIRED_', '');
   entries.set(tag, { keyword, vr: isVr(vr) ? vr : (AMBIGUOUS[vr] ?? 'UN'), followsPixelSign: vr === 'xs' });
   if (keyword === name || !tags.has(keyword)) tags.set(keyword, tag);
+}
+// The keywords that these replace are still understood.
+for (const [tag, keyword, vr] of CORRECTIONS) {
+  entries.set(tag, { keyword, vr, followsPixelSign: false });
+  tags.set(keyword, tag);
 }
 
 export function isPrivate(tag: Tag): boolean {
