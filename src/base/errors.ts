@@ -40,6 +40,13 @@ export class InvalidFields extends Failure {
   }
 }
 
+/** The peer sent an A-ABORT, and so is still there, unlike one whose connection broke. */
+export class PeerAbort extends Failure {
+  constructor(message: string) {
+    super('aborted', message);
+  }
+}
+
 export function isFailure(error: unknown, ...kinds: FailureKind[]): error is Failure {
   return error instanceof Failure && (kinds.length === 0 || kinds.includes(error.kind));
 }

@@ -9,7 +9,7 @@ import { Fragmenter } from './fragmenter.js';
 import { PduType } from './framer.js';
 import type { Connection } from './connection.js';
 import type { Context } from './negotiation.js';
-import { RELEASE_REQUEST, RELEASE_RESPONSE } from './negotiator.js';
+import { RELEASE_RESPONSE } from './negotiator.js';
 import { isPending } from './status.js';
 
 export type Data = Buffer | AsyncIterable<Buffer>;
@@ -51,7 +51,8 @@ export class Association {
   private readonly requests = new Queue<Request>(() => this.applyBackPressure());
   private readonly assembler: Assembler;
   private readonly awaited = new Map<number, Queue<Message>>();
-  private readonly released = deferred();
+  /** Resolves when our release request is answered, or the connection ends. */
+  private readonly released = deferred<true>();
   private cancellable?: { id?: number; controller: AbortController };
   private sending: Promise<unknown> = Promise.resolve();
   private unfinishedSends = 0;
@@ -60,6 +61,8 @@ export class Association {
   private lastId = 0;
   private watchdog?: NodeJS.Timeout;
   private releaseRequested = false;
+  private isReleasing = false;
+  private owesReleaseResponse = false;
   /** True from when `nextRequest` returns a request until it is called again. */
   private serving = false;
 
@@ -86,7 +89,7 @@ export class Association {
         this.stopListening(cause);
         this.requests.discard();
         this.cancellable?.controller.abort();
-        this.released.resolve();
+        this.released.resolve(true);
         closed.resolve(cause);
       },
     });
@@ -169,10 +172,11 @@ export class Association {
     const { connection } = this;
     if (connection.ended) return false;
     if (!this.releaseRequested) {
-      const answered = connection.write([RELEASE_REQUEST]).then(() => this.released.promise);
-      await within(RELEASE_MS, answered).catch(() => {});
+      if (!this.isReleasing) connection.requestRelease();
+      this.isReleasing = true;
+      if (!(await within(RELEASE_MS, this.released.promise))) this.abort('The peer did not answer the release request');
     }
-    connection.finish(RELEASED, this.releaseRequested ? RELEASE_RESPONSE : undefined);
+    connection.finish(RELEASED, this.owesReleaseResponse ? RELEASE_RESPONSE : undefined);
     return true;
   }
 
@@ -245,11 +249,15 @@ export class Association {
 
   private async readControlPdus(): Promise<void> {
     for await (const [type] of this.connection.controls) {
-      if (type === PduType.ReleaseRequest) {
-        this.releaseRequested = true;
-        this.stopListening(PEER_RELEASED);
+      if (type === PduType.ReleaseResponse) {
+        this.released.resolve(true);
+        continue;
       }
-      this.released.resolve();
+      this.releaseRequested = true;
+      this.stopListening(PEER_RELEASED);
+      // When both sides ask at once, the requestor of the association answers first (PS3.8 7.2.2.7).
+      if (this.isReleasing && this.options.isRequestor) this.connection.writeNow(RELEASE_RESPONSE);
+      else this.owesReleaseResponse = true;
     }
   }
 }

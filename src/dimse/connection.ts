@@ -2,15 +2,33 @@
 
 import type { Socket } from 'node:net';
 import { deferred, Queue, type Deferred } from '../base/async.js';
-import { Failure, isFailure, messageOf } from '../base/errors.js';
+import { Failure, isFailure, messageOf, PeerAbort } from '../base/errors.js';
 import { KiB } from '../base/limits.js';
 import { AbortReason, Framer, PduType, ProtocolError, type Fragment } from './framer.js';
-import { encodeAbort } from './negotiator.js';
+import { encodeAbort, RELEASE_REQUEST } from './negotiator.js';
 
 /** How long the peer gets to read our last PDU and close first, as the standard wants (PS3.8 9.1.5). */
 const LINGER_MS = 2000;
 /** Writes are buffered up to this size, or until the next tick, so that they leave in one system call. */
 const WRITE_BUFFER_BYTES = 64 * KiB;
+
+/** The PDUs that may come in each state, besides A-ABORT. Any other gets an A-ABORT (PS3.8 table 9-10). */
+const EXPECTED = {
+  /** Sta2. */
+  'awaiting request': [PduType.AssociateRequest],
+  /** Sta5. */
+  'awaiting answer': [PduType.AssociateAccept, PduType.AssociateReject],
+  /** Sta3, Sta8 and Sta12. */
+  'our turn': [],
+  /** Sta6. */
+  established: [PduType.Data, PduType.ReleaseRequest],
+  /** Sta7. */
+  releasing: [PduType.Data, PduType.ReleaseRequest, PduType.ReleaseResponse],
+  /** Sta10 and Sta11: both sides have asked for the release. */
+  'release collision': [PduType.ReleaseResponse],
+} satisfies Record<string, number[]>;
+
+type State = keyof typeof EXPECTED;
 
 /** The events that an established association receives from its connection. */
 export interface ConnectionListener {
@@ -24,6 +42,7 @@ export class Connection {
   readonly controls = new Queue<Buffer>();
   /** When bytes last arrived, or when reading was last resumed. */
   lastReceivedAt = Date.now();
+  private state: State;
   private blockedSince = 0;
   private listener?: ConnectionListener;
   private cause?: Failure;
@@ -33,11 +52,11 @@ export class Connection {
   /** Fragments that arrived right behind the A-ASSOCIATE-AC, while it was still being decoded. */
   private earlyFragments?: Fragment[];
 
-  /** `expected`: the PDU types that may come first. */
   constructor(
     private readonly socket: Socket,
-    private expected: readonly number[],
+    side: 'acceptor' | 'requestor',
   ) {
+    this.state = side === 'acceptor' ? 'awaiting request' : 'awaiting answer';
     const framer = new Framer({
       expect: (type) => this.checkExpected(type),
       control: (pdu) => this.takeControl(pdu),
@@ -78,7 +97,8 @@ export class Connection {
   /** Negotiation is over, and data may flow. */
   establish(listener: ConnectionListener): void {
     this.listener = listener;
-    this.expected = [PduType.Data, PduType.ReleaseRequest, PduType.ReleaseResponse];
+    // A requestor has been in this state since the A-ASSOCIATE-AC, and may have left it already.
+    if (!this.earlyFragments) this.state = 'established';
     const { earlyFragments = [] } = this;
     this.earlyFragments = undefined;
     if (this.cause) listener.ended(this.cause);
@@ -99,6 +119,18 @@ export class Connection {
     await (this.drained ??= deferred()).promise;
   }
 
+  /** Sends a PDU without buffering it, since the connection may end in this very tick. */
+  writeNow(pdu: Buffer): void {
+    if (this.cause) return;
+    this.outgoing.push(pdu);
+    this.flush();
+  }
+
+  requestRelease(): void {
+    this.state = this.state === 'established' ? 'releasing' : 'release collision';
+    this.writeNow(RELEASE_REQUEST);
+  }
+
   /** Pauses or resumes reading, for back-pressure on the peer. */
   setPaused(paused: boolean): void {
     if (paused && !this.cause) this.socket.pause();
@@ -109,7 +141,9 @@ export class Connection {
   }
 
   abort(cause: Failure): void {
-    if (!this.cause) this.finish(cause, encodeAbort(cause instanceof ProtocolError ? cause.reason : undefined));
+    // Before any request the source is the service user, which gives no reason (action AA-1).
+    const reason = cause instanceof ProtocolError && this.state !== 'awaiting request' ? cause.reason : undefined;
+    if (!this.cause) this.finish(cause, encodeAbort(reason));
   }
 
   /** Ends the connection, after `lastPdu` if there is one. */
@@ -142,17 +176,17 @@ export class Connection {
   }
 
   private checkExpected(type: number): void {
-    if (type === PduType.Abort || this.expected.includes(type)) return;
+    if (type === PduType.Abort || (EXPECTED[this.state] as number[]).includes(type)) return;
     throw new ProtocolError(`A PDU of type ${type} came out of turn`, AbortReason.UnexpectedPdu);
   }
 
   private takeControl(pdu: Buffer): void {
-    // An acceptor may send at once; a requestor must wait for the answer, and nothing follows a release request.
-    this.expected = pdu[0] === PduType.AssociateAccept ? [PduType.Data, PduType.ReleaseRequest] : [];
-    if (pdu[0] === PduType.AssociateAccept) this.earlyFragments = [];
-    if (pdu[0] === PduType.ReleaseRequest) this.expected = [PduType.ReleaseResponse];
-    if (pdu[0] !== PduType.Abort) this.controls.push(pdu);
-    else this.finish(new Failure('aborted', `The peer aborted${this.listener ? ' the association' : ''}`));
+    const [type] = pdu;
+    if (type === PduType.Abort)
+      return this.finish(new PeerAbort(`The peer aborted${this.listener ? ' the association' : ''}`));
+    if (type === PduType.AssociateAccept) [this.state, this.earlyFragments] = ['established', []];
+    else this.state = type === PduType.ReleaseRequest && this.state === 'releasing' ? 'release collision' : 'our turn';
+    this.controls.push(pdu);
   }
 
   private guard(work: () => void): void {

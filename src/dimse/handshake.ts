@@ -4,7 +4,6 @@ import type { Socket } from 'node:net';
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { Association } from './association.js';
-import { PduType } from './framer.js';
 import { Connection } from './connection.js';
 import { describeRejection, type Acceptance, type AssociationRequest, type RejectCode } from './negotiation.js';
 import { decodeRequest, encodeReject, encodeRequest } from './negotiator.js';
@@ -38,7 +37,7 @@ export interface IncomingAssociation {
 
 /** Waits for an A-ASSOCIATE-RQ on a new connection. Anything else ends the connection and throws. */
 export async function awaitAssociation(socket: Socket): Promise<IncomingAssociation> {
-  const connection = new Connection(socket, [PduType.AssociateRequest]);
+  const connection = new Connection(socket, 'acceptor');
   const decoded = await readFirst(connection, decodeRequest, Limits.associationRequestMs, (after) =>
     connection.finish(new Failure('aborted', `No association request came ${after}`)),
   );
@@ -62,7 +61,7 @@ export async function requestAssociation(
   request: AssociationRequest,
   timeoutMs: number,
 ): Promise<Association> {
-  const connection = new Connection(socket, [PduType.AssociateAccept, PduType.AssociateReject]);
+  const connection = new Connection(socket, 'requestor');
   const { pdu, decodeAnswer } = encodeRequest(request);
   await connection.write([pdu]);
   const answer = await readFirst(connection, decodeAnswer, Math.min(timeoutMs, Limits.associationRequestMs), (after) =>
