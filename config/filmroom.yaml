@@ -77,8 +77,8 @@
 # A PEM file with that certificate's private key, not encrypted.
 #tlsKey:
 
-# A PEM file with the certificates that we trust, in callers and in the nodes that we call. Without one, callers
-# need no certificate, and the nodes that we call need one from a public certificate authority.
+# A PEM file with the certificates that we trust, root or not, in callers and in the nodes that we call. Without
+# one, callers need no certificate, and the nodes that we call need one from a public certificate authority.
 #tlsCa:
 
 # modern is BCP 195. legacy also allows TLS 1.0 and TLS_RSA_WITH_AES_128_CBC_SHA, for old devices.
@@ -98,6 +98,9 @@
 
 # Attempts at a commitment report before it counts as failed.
 #commitmentAttempts: 200
+
+# The wait between attempts at a commitment report during the first 30 s. After that it doubles each time.
+#commitmentRetrySeconds: 2
 
 # Always report commitment on a new association.
 #commitmentNewAssociation: false

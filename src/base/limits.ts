@@ -49,6 +49,10 @@ export const Limits = {
   walBytes: 32 * MiB,
   /** Context IDs are the odd numbers up to 255 (PS3.8 9.3.2.2). */
   presentationContexts: 128,
+  /** PS3.5 9.1. A longer UID is stored, but DCMTK and pynetdicom abort an association that names one. */
+  uidCharacters: 64,
+  /** A move goes on after the receiver aborts on an instance. One that does so this often in a row takes nothing. */
+  abortsInARow: 10,
   /** An HTTP transfer may take any time, but not stand still for longer than this. */
   httpIdleMs: 600_000,
   /** A form of the web interface holds a few dozen short fields. */

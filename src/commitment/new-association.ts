@@ -18,6 +18,11 @@ interface Parts extends InspectionParts, ReportParts {
   dialer: Dialer;
 }
 
+interface RetrySettings {
+  commitmentAttempts: number;
+  commitmentRetrySeconds: number;
+}
+
 type ReportAssociation = Omit<ReportTarget, 'answerMs'>;
 
 /** How long an association stays open, unused, while we read files. */
@@ -25,7 +30,7 @@ const HOLD_MS = 10_000;
 /** The first wait for an answer. It grows with each failure, for a device that is merely slow. */
 const ANSWER_MS = 10_000;
 
-/** The address that the request came from, and the port that its node has now. */
+/** The node's call host, or else the address that the request came from, and the port that the node has now. */
 async function addressOf({ requester: { name, address } }: Commitment, nodes: NodeTable): Promise<Address> {
   const node = await nodes.match(name, address);
   const cannot = (why: string) => new Failure('unreachable', `Node ${name} at ${address} ${why}`);
@@ -33,7 +38,7 @@ async function addressOf({ requester: { name, address } }: Commitment, nodes: No
   if (!node.enabled) throw cannot('is disabled');
   if (node.port === null) throw cannot('has no port to send its report to. Set the port of the node.');
   const certifiedName = isRange(node.host) ? undefined : node.host;
-  return { aeTitle: name, host: address, port: node.port, tls: node.tls, certifiedName };
+  return { aeTitle: name, host: address, callHost: node.callHost, port: node.port, tls: node.tls, certifiedName };
 }
 
 /**
@@ -112,10 +117,11 @@ async function* reportAll(
  * Sends the reports that wait for one node. Each node has its own lane in the queue, so it never has two associations
  * from us at once.
  */
-export function commitmentJobs(parts: Parts, attempts: number): JobHandler<Commitment> {
+export function commitmentJobs(parts: Parts, settings: RetrySettings): JobHandler<Commitment> {
   return {
     kind: JOB_KIND,
-    attempts,
+    attempts: settings.commitmentAttempts,
+    retryMs: settings.commitmentRetrySeconds * 1000,
     batchSize: 1000,
     async *run(jobs, signal): AsyncGenerator<Outcome> {
       // An association has one calling title, and a device knows us by the one that it called.

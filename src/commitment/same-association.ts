@@ -6,7 +6,6 @@ import { causeOf } from '../db/errors.js';
 import type { Association } from '../dimse/association.js';
 import type { Context } from '../dimse/negotiation.js';
 import { jobErrorOf } from '../jobs/queue.js';
-import { QUICK_RETRY_MS } from '../jobs/runner.js';
 import { Inspection, type InspectionParts } from './inspection.js';
 import { sendReport, type ReportParts } from './report.js';
 import type { Commitment } from './transaction.js';
@@ -36,6 +35,7 @@ export class SameAssociation {
   constructor(
     private readonly association: Association,
     private readonly parts: InspectionParts & ReportParts,
+    private readonly retryMs: number,
   ) {
     void association.closed.then(() => this.ended.abort());
   }
@@ -59,7 +59,7 @@ export class SameAssociation {
     stopRenewing();
     const ids = this.waiting.splice(0).map(({ id }) => id);
     const handedBack = isFailure(problem, 'refused')
-      ? jobs.fail(ids, jobErrorOf(problem), Date.now() + QUICK_RETRY_MS)
+      ? jobs.fail(ids, jobErrorOf(problem), Date.now() + this.retryMs)
       : jobs.release(ids);
     // If this fails too, the claims expire.
     await handedBack.catch(() => {});

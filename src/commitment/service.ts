@@ -12,12 +12,17 @@ import type { ReportParts } from './report.js';
 import { SameAssociation } from './same-association.js';
 import { checkAction, JOB_KIND, parseRequest, type Commitment } from './transaction.js';
 
-export function commitmentService(parts: InspectionParts & ReportParts, alwaysNewAssociation: boolean): Service {
+export function commitmentService(
+  parts: InspectionParts & ReportParts,
+  settings: { commitmentNewAssociation: boolean; commitmentRetrySeconds: number },
+): Service {
   const { lookup, jobs, audit } = parts;
   const reporters = new WeakMap<Association, SameAssociation>();
 
   function reporterFor({ association, log }: Session): SameAssociation {
-    const reporter = reporters.get(association) ?? new SameAssociation(association, { ...parts, log });
+    const reporter =
+      reporters.get(association) ??
+      new SameAssociation(association, { ...parts, log }, settings.commitmentRetrySeconds * 1000);
     reporters.set(association, reporter);
     return reporter;
   }
@@ -49,7 +54,7 @@ export function commitmentService(parts: InspectionParts & ReportParts, alwaysNe
         'The node has no port, so it gets its commitment report only if it keeps this association open',
       );
     }
-    const onNew = (alwaysNewAssociation || node.commitmentNewAssociation) && node.port !== null;
+    const onNew = (settings.commitmentNewAssociation || node.commitmentNewAssociation) && node.port !== null;
     const afterwards = onNew
       ? () => void jobs.release([id]).catch(() => {})
       : () => reporterFor(session).add(id, payload, request.context);

@@ -196,8 +196,21 @@ export const STORAGE_CLASSES: ReadonlyMap<string, string> = new Map([
   ['1.2.840.10008.5.1.4.34.10', 'RT Brachy Application Setup Delivery Instruction'],
 ]);
 
-/** Defined protocols and their approvals belong to no patient (PS3.4 GG); 200.4 to 200.6 are their query models. */
-const NON_PATIENT = new Set(['200.1', '200.3', '200.4', '200.5', '200.6', '200.7'].map((suffix) => ROOT + suffix));
+/**
+ * Under the storage root, but for no patient (PS3.4 GG): defined protocols, protocol approvals and inventories, and the
+ * query, retrieve and creation services for them (PS3.6 table A-1).
+ */
+// prettier-ignore
+const NON_PATIENT = new Set([
+  '200.1', '200.3', '200.4', '200.5', '200.6', '200.7', '201.1', '201.1.1', '201.2', '201.3', '201.4', '201.5', '201.6',
+].map((suffix) => ROOT + suffix));
+
+/** The video classes, and the multi-frame ultrasound and secondary capture classes that devices also record video in. */
+const VIDEO = new Set(['3', '3.1', '7.2', '7.4', '77.1.1.1', '77.1.2.1', '77.1.4.1', '77.2'].map((end) => ROOT + end));
+
+export function canHoldVideo(sopClass: string): boolean {
+  return VIDEO.has(sopClass);
+}
 
 /** Also true for an unlisted UID under the storage root, which a later edition of the standard may have added. */
 export function isStandardStorageClass(uid: string): boolean {

@@ -82,6 +82,8 @@ async function load(settings: TlsSettings) {
     cert: chain?.join(''),
     key: key?.export({ type: 'pkcs8', format: 'pem' }),
     ca: trusted?.map(String),
+    // A chain may end at any trusted certificate: a hospital hands out its issuing authority, and not always its root.
+    allowPartialTrustChain: trusted !== undefined,
   };
   try {
     return { own, options, secureContext: createSecureContext(options) };

@@ -2,7 +2,15 @@
 
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
-import { connect, createServer, type ConnectionOptions, type TlsOptions, type TLSSocket } from 'node:tls';
+import {
+  connect,
+  createSecureContext,
+  createServer,
+  type Server,
+  type ConnectionOptions,
+  type TlsOptions,
+  type TLSSocket,
+} from 'node:tls';
 import { codeOf, Failure, messageOf } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 
@@ -44,6 +52,13 @@ export function explainTlsError(error: unknown): string | undefined {
   return explainCode(reason ? `ERR_SSL_${reason.toUpperCase().replaceAll(' ', '_')}` : codeOf(error));
 }
 
+function serverFor(options: TlsOptions): Server {
+  const { handshakeTimeout = Limits.associationRequestMs, requestCert, rejectUnauthorized } = options;
+  // A Node.js server drops allowPartialTrustChain from its options, and has no public way to be given a context.
+  const _sharedCreds = createSecureContext({ ...options, sessionIdContext: 'filmroom' });
+  return Object.assign(createServer({ handshakeTimeout, requestCert, rejectUnauthorized }), { _sharedCreds });
+}
+
 /** Secures a connection that we accepted. Throws 'rejected' with the likely cause, or 'aborted' if the peer left. */
 export function acceptTls(socket: Socket, options: TlsOptions): Promise<TLSSocket> {
   return new Promise((resolve, reject) => {
@@ -57,7 +72,7 @@ export function acceptTls(socket: Socket, options: TlsOptions): Promise<TLSSocke
       reject(why ? new Failure('rejected', `TLS failed: ${why}`) : new Failure('aborted', 'The peer left'));
     };
     // Only a server checks client certificates. This one never listens, so all its events are about our socket.
-    createServer({ handshakeTimeout: Limits.associationRequestMs, ...options })
+    serverFor(options)
       .on('tlsClientError', (error, secure) => fail(secure, error))
       .on('secureConnection', (secure) => {
         // Where a certificate is optional, a bad one is still refused.

@@ -8,11 +8,9 @@ import { SopClass } from '../dicom/uids.js';
 import type { Association } from '../dimse/association.js';
 import type { Destination } from '../nodes/node.js';
 import type { Dialer } from '../scu/dialer.js';
-import { planAssociations } from '../scu/plan.js';
+import { classesOf, isTooLong, planAssociations, type Kind } from '../scu/plan.js';
 import type { SendAe, SubOperation } from '../scu/send.js';
 import type { StoredInstance } from '../storage/index/index.js';
-
-type Kind = Pick<StoredInstance, 'sopClassUid' | 'syntax'>;
 
 interface PooledAssociation {
   association: Association;
@@ -30,7 +28,7 @@ const MAX_DISCONNECTS = 3;
 /** Also proposed, so that a receiver that accepts none of our classes refuses the contexts and not the association. */
 const ECHO = { sopClass: SopClass.Verification, syntaxes: [IMPLICIT_LITTLE] };
 
-const nameOf = ({ sopClassUid, syntax }: Kind) => `${sopClassUid} ${syntax}`;
+const nameOf = (kind: Kind) => [...classesOf(kind), kind.syntax].join(' ');
 
 export class AssociationPool {
   private readonly idle = new Map<number, PooledAssociation>();
@@ -42,7 +40,16 @@ export class AssociationPool {
    * Yields each instance's outcome. Throws if the node cannot be reached, and the rest have not been tried.
    * A new association also proposes what is `expected` soon.
    */
-  async *send(
+  send(
+    node: Destination,
+    instances: StoredInstance[],
+    expected: readonly Kind[],
+    signal: AbortSignal,
+  ): AsyncGenerator<SubOperation<StoredInstance>> {
+    return this.parts.sendAe.arrange(instances, (arranged) => this.sendArranged(node, arranged, expected, signal));
+  }
+
+  private async *sendArranged(
     node: Destination,
     instances: StoredInstance[],
     expected: readonly Kind[],
@@ -95,7 +102,7 @@ export class AssociationPool {
     expected: readonly Kind[],
     signal: AbortSignal,
   ): Promise<PooledAssociation> {
-    const address = JSON.stringify([node.aeTitle, node.host, node.port, node.tls]);
+    const address = JSON.stringify([node.aeTitle, node.host, node.callHost, node.port, node.tls]);
     const old = this.idle.get(node.id);
     this.idle.delete(node.id);
     clearTimeout(old?.timer);
@@ -104,7 +111,9 @@ export class AssociationPool {
     if (old) await closePooled(old);
 
     // The last association's classes are proposed again, so that two classes that alternate can share an association.
-    const both = [...wanted, ...expected, ...(old?.kinds.values() ?? [])];
+    const both = [...wanted, ...expected, ...(old?.kinds.values() ?? [])].filter(
+      ({ sopClassUid }) => !isTooLong(sopClassUid),
+    );
     const kinds = planAssociations(both).length === 1 ? both : wanted;
     const proposals = planAssociations(kinds).flatMap((plan) => plan.proposals);
     const { dialer, audit } = this.parts;

@@ -20,6 +20,8 @@ export interface JobHandler<Payload = unknown> {
   kind: string;
   /** Attempts before a job counts as failed. */
   attempts: number;
+  /** The first wait between attempts, if not the usual 2 s. */
+  retryMs?: number;
   batchSize: number;
   /**
    * Yields each job's outcome as it becomes known. If it throws, that is a failed attempt for the jobs without one.
@@ -29,12 +31,13 @@ export interface JobHandler<Payload = unknown> {
 }
 
 const POLL_MS = 200;
-export const QUICK_RETRY_MS = 2000;
-const QUICK_RETRIES = 15;
+const FIRST_RETRY_MS = 2000;
+/** All that some devices wait. */
+const QUICK_PERIOD_MS = 30_000;
 
-/** Every 2 s for 30 s, which is all that some devices wait, and then doubling. */
-export function retryDelay(failures: number, longestMs: number): number {
-  return Math.min(QUICK_RETRY_MS * 2 ** Math.max(0, failures - QUICK_RETRIES), longestMs);
+/** The first wait for 30 s, and then doubling up to the longest. */
+export function retryDelay(failures: number, longestMs: number, firstMs = FIRST_RETRY_MS): number {
+  return Math.min(firstMs * 2 ** Math.max(0, failures - Math.ceil(QUICK_PERIOD_MS / firstMs)), longestMs);
 }
 
 /** Runs the lanes in parallel. Any number of runners may share one queue. */
@@ -103,7 +106,7 @@ export class JobRunner {
     let problem: JobError = { kind: 'internal', message: 'The job ended with no outcome' };
     try {
       for await (const { job, error, final, untried } of handler.run(jobs, this.stopping.signal)) {
-        if (untried) await this.queue.release([job.id], Date.now() + retryDelay(job.attempts, this.longestRetryMs));
+        if (untried) await this.queue.release([job.id], this.retryAt(handler, job.attempts));
         else if (error === undefined) await this.queue.complete([job.id]);
         else await this.fail(handler, [job], error, final);
         open.delete(job.id);
@@ -119,11 +122,15 @@ export class JobRunner {
     else await this.fail(handler, [...open.values()], problem);
   }
 
+  private retryAt({ retryMs }: JobHandler, failures: number): number {
+    return Date.now() + retryDelay(failures, Math.max(this.longestRetryMs, retryMs ?? 0), retryMs);
+  }
+
   private async fail(handler: JobHandler, jobs: Job[], error: JobError, final = false): Promise<void> {
     for (const before of new Set(jobs.map((job) => job.attempts))) {
       const alike = jobs.filter((job) => job.attempts === before);
       const givenUp = final || before + 1 >= handler.attempts;
-      const retryAt = givenUp ? undefined : Date.now() + retryDelay(before + 1, this.longestRetryMs);
+      const retryAt = givenUp ? undefined : this.retryAt(handler, before + 1);
       const ids = alike.map((job) => job.id);
       await this.queue.fail(ids, error, retryAt);
       const about = { kind: handler.kind, target: alike[0]?.target, jobs: ids.length, cause: error.message };

@@ -21,6 +21,13 @@ const nodeSchema = z
       .refine(isHost, 'must be an address, a range such as 192.168.1.0/24, a host name, or * for any')
       .transform(canonicalHost),
     port: emptyAsNull(wholeNumber(1, 65535)),
+    callHost: emptyAsNull(
+      z
+        .string()
+        .trim()
+        .refine((host) => isHost(host) && !isRange(host), 'must be one address or a host name, with no port')
+        .transform(canonicalHost),
+    ),
     rights: z
       .array(z.enum(RIGHTS, { error: `may hold only ${RIGHTS.join(', ')}` }), { error: 'must be a list' })
       .transform((given) => RIGHTS.filter((right) => given.includes(right)))
@@ -75,7 +82,7 @@ export function parseNode(input: unknown): NodeFields {
 export function whyNotCallable(node: Node): string | undefined {
   if (!node.enabled) return 'is disabled';
   if (node.aeTitle === '*') return 'stands for any title';
-  if (isRange(node.host)) return 'has a range of addresses and not one host';
+  if (isRange(node.host) && !node.callHost) return 'has a range of addresses and not one host';
   return node.port === null ? 'has no port' : undefined;
 }
 

@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache';
 import { within } from '../base/async.js';
 import { Failure, InvalidFields } from '../base/errors.js';
 import { insertRow, type Database, type Row, type Transaction } from '../db/database.js';
-import { hostSpecificity } from './hosts.js';
+import { hostSpecificity, isRange } from './hosts.js';
 import {
   isDestination,
   whyNotCallable,
@@ -26,6 +26,7 @@ function fromRow(row: Row): Node {
     aeTitle: String(row.ae_title),
     host: String(row.host),
     port: row.port as number | null,
+    callHost: row.call_host as string | null,
     rights: String(row.rights).split(',').filter(Boolean) as Right[],
     area: String(row.area),
     areaId: Number(row.area_id),
@@ -52,6 +53,7 @@ async function toRow(trx: Transaction, node: NodeFields, id = 0): Promise<Row> {
     ae_title: node.aeTitle,
     host: node.host,
     port: node.port,
+    call_host: node.callHost,
     rights: node.rights.join(','),
     area_id: area.id,
     charset: node.charset,
@@ -137,6 +139,20 @@ export class NodeTable {
     const found = (usable.length > 1 && preferred && (await mostSpecific(usable, preferred))) || usable[0];
     if (found) return found;
     throw new Failure('not-found', `Node ${title} ${rows[0] ? whyNotCallable(rows[0]) : 'is not in the node table'}`);
+  }
+
+  /**
+   * As `destination`, but a caller that names itself may be called at the address that it came from. A `*` node allows
+   * that only for a title that no other node can be called by.
+   */
+  async moveDestination(title: string, caller: { name: string; address: string }): Promise<Destination> {
+    const own = title === caller.name ? await this.match(title, caller.address) : undefined;
+    if (own?.enabled && own.port !== null) {
+      const host = isRange(own.host) ? caller.address : own.host;
+      if (own.aeTitle === title || !(await this.withTitle(title)).some(isDestination))
+        return { ...own, aeTitle: title, host, port: own.port };
+    }
+    return this.destination(title, caller.address);
   }
 
   markSeen({ id, lastSeenAt }: Node): void {

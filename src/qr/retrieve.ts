@@ -132,7 +132,7 @@ export async function* move(
 ): AsyncGenerator<Reply> {
   const keys = parseRetrieval(await datasetOf(request, session), model);
   const { MoveDestination = '', MessageID } = request.command;
-  const destination = await parts.nodes.destination(MoveDestination, session.caller.address).catch((error: unknown) => {
+  const destination = await parts.nodes.moveDestination(MoveDestination, session.caller).catch((error: unknown) => {
     throw isFailure(error, 'not-found') ? new Refusal(Status.MoveDestinationUnknown, error.message) : error;
   });
   const options = {
@@ -157,7 +157,7 @@ export async function* get(
   const keys = parseRetrieval(await datasetOf(request, session), model);
   const { association, node } = session;
   const contexts = association.contexts.filter(({ roles }) => roles?.scp !== false);
-  const options = { signal: request.cancelled, toUtf8: node.sendUtf8 };
+  const options = { signal: request.cancelled, toUtf8: node.sendUtf8, isPeers: true };
   const send = (instances: StoredInstance[]) => parts.sendAe.sendOver(association, contexts, instances, options);
   yield* retrieve(request, session, parts, { keys, how: 'by C-GET', send, eager: false });
 }

@@ -1,6 +1,7 @@
 /** Negotiates presentation contexts, by the services on offer and the caller's rights. */
 
-import { EXPLICIT_LITTLE } from '../dicom/syntaxes.js';
+import { canHoldVideo } from '../dicom/storage-classes.js';
+import { EXPLICIT_LITTLE, isVideo } from '../dicom/syntaxes.js';
 import { Operation } from '../dimse/command.js';
 import { ContextResult, type Acceptance, type AssociationRequest, type Context } from '../dimse/negotiation.js';
 import { RIGHTS, type Right } from '../nodes/node.js';
@@ -20,6 +21,16 @@ export function rightsWanted({ proposals }: AssociationRequest, services: readon
   const gets = proposals.some(({ sopClass }) => serviceFor(services, sopClass)?.handlers[Operation.CGet]);
   const wanted = proposals.map(({ sopClass }) => serviceFor(services, sopClass)?.right);
   return RIGHTS.filter((right) => wanted.includes(right) && !(gets && right === 'store'));
+}
+
+/**
+ * The syntax is chosen before we know what will be retrieved. Nearly everything converts to Explicit VR Little Endian,
+ * but video converts to nothing, so a viewer gets it by offering its syntax first. Some do that for every class.
+ */
+function syntaxToSendIn(sopClass: string, offered: readonly string[]): string | undefined {
+  const [first] = offered;
+  if (first && isVideo(first) && canHoldVideo(sopClass)) return first;
+  return offered.includes(EXPLICIT_LITTLE) ? EXPLICIT_LITTLE : (offered.find((each) => !isVideo(each)) ?? first);
 }
 
 /** Decides on each proposed context: a pure function of the request, the services and the caller's rights. */
@@ -46,7 +57,7 @@ export function negotiateContexts(
     const weSend = mayGet && service.handlers[Operation.CStore] !== undefined && roles?.scp !== false;
     const allowed = isAllowed(service, rights);
     const usable = syntaxes.filter((syntax) => service.syntaxes.includes(syntax));
-    const syntax = weSend && usable.includes(EXPLICIT_LITTLE) ? EXPLICIT_LITTLE : usable[0];
+    const syntax = weSend ? syntaxToSendIn(sopClass, usable) : usable[0];
     if (!allowed && !weSend) refused.set(id, ContextResult.UserRejection);
     else if (!syntax) refused.set(id, ContextResult.UnknownSyntaxes);
     else {

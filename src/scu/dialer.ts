@@ -12,9 +12,11 @@ import { explainTlsError, startTls } from '../dimse/tls.js';
 export interface Address {
   aeTitle: string;
   host: string;
+  /** Where to call it, if not at `host`. */
+  callHost?: string | null;
   port: number;
   tls: boolean;
-  /** The name that its certificate must bear, where that is not `host`. */
+  /** The name that its certificate must bear, where that is not `host`. A `callHost` takes the place of both. */
   certifiedName?: string;
 }
 
@@ -107,8 +109,8 @@ export class Dialer {
   }
 
   private async connect(node: Address, signal?: AbortSignal): Promise<Socket> {
-    const tls = node.tls && (await clientOptions(this.settings, node.certifiedName ?? node.host));
-    const socket = connect({ host: node.host, port: node.port });
+    const tls = node.tls && (await clientOptions(this.settings, node.callHost ?? node.certifiedName ?? node.host));
+    const socket = connect({ host: node.callHost ?? node.host, port: node.port });
     const waitMs = Math.min(this.settings.responseTimeoutSeconds * 1000, Limits.associationRequestMs);
     const timer = setTimeout(() => socket.destroy(new Error(UNREACHABLE.ETIMEDOUT)), waitMs);
     try {
@@ -125,6 +127,8 @@ export class Dialer {
   }
 }
 
-function placeOf({ aeTitle, host, port }: Address): string {
+function placeOf(node: Address): string {
+  const { aeTitle, port } = node;
+  const host = node.callHost ?? node.host;
   return `${aeTitle} at ${host.includes(':') ? `[${host}]` : host}:${port}`;
 }

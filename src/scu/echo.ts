@@ -1,7 +1,7 @@
 /** C-ECHO as SCU (PS3.4 A). */
 
 import { Failure } from '../base/errors.js';
-import { EXPLICIT_LITTLE, IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
+import { EXPLICIT_BIG, EXPLICIT_LITTLE, IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
 import { SopClass } from '../dicom/uids.js';
 import { Operation } from '../dimse/command.js';
 import { describeStatus, Status } from '../dimse/status.js';
@@ -10,7 +10,7 @@ import type { Address, Dialer } from './dialer.js';
 const VERIFICATION = {
   name: 'Verification',
   sopClass: SopClass.Verification,
-  syntaxes: [IMPLICIT_LITTLE, EXPLICIT_LITTLE],
+  syntaxes: [IMPLICIT_LITTLE, EXPLICIT_LITTLE, EXPLICIT_BIG],
 };
 
 /** Returns the milliseconds from connecting to the answer. */

@@ -84,11 +84,18 @@ describe('nodes, jobs and the worklist in the web interface', () => {
     await admin.post('/nodes', NODE);
     const current = async () => (await api(archive, 'GET', '/nodes')).body.find(({ aeTitle }) => aeTitle === 'CT1');
     const path = `/nodes/${(await current()).id}`;
-    await admin.post(path, { ...NODE, rights: ['query', 'store'], charset: 'ISO_IR 144', forceCharset: 'on' });
+    await admin.post(path, {
+      ...NODE,
+      rights: ['query', 'store'],
+      charset: 'ISO_IR 144',
+      forceCharset: 'on',
+      callHost: 'ct1.test',
+    });
     await admin.post(`${path}/disable`);
     expect(await current()).to.deep.include({
       rights: ['store', 'query'],
       forceCharset: true,
+      callHost: 'ct1.test',
       tls: false,
       enabled: false,
     });

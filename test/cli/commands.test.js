@@ -30,8 +30,9 @@ describe('commands with no server @slow', () => {
     await cli(
       `node add CT1 --host 127.1.0.0/16 --port 104 --rights query,store --area second --charset windows-1251 --description Cellar ${switches}`,
     );
-    await cli('node edit CT1 --no-tls --new-host 127.0.0.9');
+    await cli('node edit CT1 --no-tls --new-host 127.0.0.9 --call-host 127.0.0.8');
     expect((await json('node list'))[2]).to.deep.include({
+      callHost: '127.0.0.8',
       ...{
         aeTitle: 'CT1',
         host: '127.0.0.9',

@@ -13,11 +13,10 @@ describe('commitment reports', () => {
   let archive;
 
   /** Each test has a node of its own, so that none waits for another's reports. */
-  async function device(fields = {}, behaviour = {}) {
+  async function device(fields = {}, behaviour = {}, from = behaviour.host) {
     const receiver = await startReceiver(behaviour);
     const calling = `DEVICE${devices.push(receiver)}`;
     const node = await archive.parts.nodes.add({ aeTitle: calling, host: '127.0.0.1', port: receiver.port, ...fields });
-    const from = behaviour.host;
     const open = (syntax = IMPLICIT) => archive.associate([[COMMITMENT, syntax]], { calling, from });
     // The worker's copy of the node table is a moment behind.
     await until(() =>
@@ -85,6 +84,11 @@ describe('commitment reports', () => {
         const at = await device({ aeTitle: '*', host: '127.0.1.0/24' }, { host: '127.0.1.7' });
         expect(await reportAt(at, await at.ask({ called: 'SECOND', calling: 'ROAMER' }))).to.eql(committed);
         expect(at.peers[0]).to.deep.include({ calling: 'SECOND', called: 'ROAMER', roles: { [COMMITMENT]: [0, 1] } });
+      },
+
+      async 'calls the call host of a device behind a gateway'() {
+        const at = await device({ host: '127.0.2.1', callHost: '127.0.2.2' }, { host: '127.0.2.2' }, '127.0.2.1');
+        expect(await reportAt(at, await at.ask())).to.eql(committed);
       },
 
       async 'follows an abort'() {
@@ -178,6 +182,23 @@ describe('commitment reports', () => {
       viewer.rejectWith = undefined;
       await parts.jobs.retry(id);
       expect(await reportAt(viewer, transaction)).to.eql({ event: 2, committed: [], failed: { [image.sop]: 0x112 } });
+    });
+
+    it('waits commitmentRetrySeconds after a failure on either association', async () => {
+      await archive.kill();
+      Object.assign(archive.settings, { commitmentAttempts: 200, commitmentRetrySeconds: 7200 });
+      await archive.start();
+      const [refusing, away] = [await device(), await device({}, { rejectWith: [2, 1, 1] })];
+      const askedAt = Date.now();
+      const peer = await refusing.open();
+      await askCommitment(peer, [image]);
+      peer.answer(await peer.receive(), 0x110);
+      await peer.release();
+      await away.ask();
+      for (const at of [refusing, away]) {
+        await allJobs(at, ({ attempts }) => attempts === 1);
+        expect((await at.jobs())[0].dueAt).to.be.within(askedAt + 7_200_000, Date.now() + 7_200_000);
+      }
     });
   });
 });

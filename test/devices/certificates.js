@@ -8,8 +8,8 @@ import { scratchFolder } from '../support/scratch.js';
 const DAY_MS = 86_400_000;
 let serial = 0x10;
 
-/** `{ cert, key }` in PEM, and their files. Without an `issuer` it is self-signed, and may issue others. */
-export function makeCertificate(name, { issuer, days = 1, bits = 2048 } = {}) {
+/** `{ cert, key }` in PEM, and their files. Without an `issuer` it is self-signed, and may issue others, as may an `authority`. */
+export function makeCertificate(name, { issuer, authority = !issuer, days = 1, bits = 2048 } = {}) {
   const pair = generateKeyPairSync('rsa', { modulusLength: bits });
   const key = pair.privateKey.export({ type: 'pkcs8', format: 'pem' });
   const made = forge.pki.createCertificate();
@@ -21,7 +21,7 @@ export function makeCertificate(name, { issuer, days = 1, bits = 2048 } = {}) {
   made.setSubject(subject);
   made.setIssuer(issuer?.subject ?? subject);
   made.setExtensions([
-    { name: 'basicConstraints', cA: !issuer },
+    { name: 'basicConstraints', cA: authority },
     { name: 'subjectAltName', altNames: [isIP(name) ? { type: 7, ip: name } : { type: 2, value: name }] },
   ]);
   made.sign(forge.pki.privateKeyFromPem(issuer?.key ?? key), forge.md.sha256.create());

@@ -84,6 +84,15 @@ describe('forwarding', () => {
     expect([arrived(), receiver.peers[0].called]).to.eql([[kept.sop], 'RENAMED']);
   });
 
+  it("calls the call host, and sends under the data set's class", async () => {
+    await parts.nodes.update(node.id, { ...node, host: '127.0.0.2', callHost: '127.0.0.1' });
+    await forwardAll();
+    await parts.store({ ...makeInstance({ SOPClassUID: `${STORAGE}4` }), sopClass: CT });
+    runner.start();
+    expect((await settled()).map(({ state }) => state)).to.eql(['done']);
+    expect(receiver.messages.map(({ sopClass }) => sopClass)).to.eql([`${STORAGE}4`]);
+  });
+
   it('gives up after forwardRetryDays, and at once when the node is removed', async () => {
     await forwardAll();
     receiver.rejectWith = [2, 3, 2];

@@ -1,8 +1,18 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { run, startArchive } from '../support/archive.js';
-import { dcmtk, keyFlags, writeInstances } from '../support/dcmtk.js';
-import { bodyOf, decode, IMPLICIT, makeSeries } from '../support/instances.js';
+import { dcmtk, keyFlags, startDcmtk, writeInstances } from '../support/dcmtk.js';
+import {
+  bodyOf,
+  changed,
+  decode,
+  encapsulated,
+  IMPLICIT,
+  makeInstance,
+  makeSeries,
+  STORAGE,
+  uid,
+} from '../support/instances.js';
 import { freePort } from '../support/peer.js';
 import { filesBelow, scratchFolder } from '../support/scratch.js';
 
@@ -51,6 +61,31 @@ describe("DCMTK's clients", () => {
     const { code, stdout, stderr } = await run('dcmdump', [archive.parts.filesIn('current')[0]]);
     expect([code, stderr]).to.eql([0, '']);
     expect(stdout).to.include('[private]').and.include('AE [CLIENT]');
+  });
+
+  it('gets a video together with a still, and moves one whose data set names another class', async () => {
+    const [still] = makeSeries(1);
+    const fields = { ...still.fields, PixelData: encapsulated(Buffer.alloc(8)) };
+    const videos = ['77.1.1.1', '7.4'].map((end) => ({
+      ...makeInstance({ ...fields, SOPInstanceUID: uid(), SOPClassUID: STORAGE + end }, '1.2.840.10008.1.2.4.102'),
+      sopClass: `${STORAGE}77.1.1.1`,
+    }));
+    await archive.store([still, ...videos]);
+    const keys = { QueryRetrieveLevel: 'STUDY', StudyInstanceUID: still.study };
+    const all = [still, ...videos].map(({ data }) => data);
+    expect(await retrieve('getscu', ['--study', '+xn', '+B'], keys)).to.have.deep.members(all);
+    expect(await retrieve('movescu', ['--study', '+xa'], keys)).to.have.deep.members(all);
+  });
+
+  it('gets the rest of a move to storescp, which aborts on an over-long UID', async () => {
+    const [first, ...rest] = makeSeries(3);
+    await archive.store([changed(first, { SOPInstanceUID: `2.25.${'7'.repeat(70)}` }), ...rest]);
+    const folder = scratchFolder();
+    const receiver = await startDcmtk('storescp', ['-od', folder, port], { title: 'MOVESCU', port });
+    const { final } = await archive
+      .move('STUDY', { StudyInstanceUID: first.study }, { destination: 'MOVESCU' })
+      .finally(receiver.close);
+    expect([final.status, filesBelow(folder).length]).to.eql([0xb000, 2]);
   });
 
   it('decompresses for a movescu that takes only implicit VR', async () => {

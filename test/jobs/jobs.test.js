@@ -34,6 +34,15 @@ describe('the job queue', () => {
     expect(delays).to.eql([2000, 2000, 4000, 8000, 600_000, 600_000]);
   });
 
+  it('keeps to another first wait for the same 30 s', () => {
+    const delays = (firstMs) => [1, 4, 5, 31].map((failures) => retryDelay(failures, 600_000, firstMs) / 1000);
+    expect([1000, 8000, 60_000].map(delays)).to.eql([
+      [1, 1, 1, 2],
+      [8, 8, 16, 600],
+      [60, 480, 600, 600],
+    ]);
+  });
+
   it('gives a lane to one claimant at a time, with the jobs that wait for another attempt', async () => {
     const [first, other] = [await jobs.addClaimed(job()), await jobs.add(job({ lane: 'B' }))];
     const second = await jobs.add(job());

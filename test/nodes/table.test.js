@@ -71,6 +71,37 @@ describe('the node table', () => {
     ]);
   });
 
+  it('takes one address or name as a call host, with which a range can be called', async () => {
+    const add = (callHost) => parts.nodes.add({ aeTitle: 'BOX', host: '127.1.0.0/16', port: 104, callHost });
+    for (const wrong of ['*', '127.1.0.0/16', 'box:104', 7])
+      expect((await failureOf(add(wrong))).fields).to.have.keys('callHost');
+    const node = await add(' LocalHost ');
+    expect(await parts.nodes.destination('BOX')).to.include({ id: node.id, callHost: 'localhost' });
+    expect(await parts.nodes.update(node.id, { ...node, callHost: '' })).to.include({ callHost: null });
+  });
+
+  it('lets a caller name itself as a move destination, and nobody else name it', async () => {
+    const rows = [
+      ['LAPTOP', '127.1.0.0/16', 1],
+      ['LAPTOP', '127.9.9.9', 2],
+      ['FIXED', '127.9.9.9', 3],
+      ['MUTE', '127.1.0.0/16', null],
+      ['*', '127.2.0.0/16', 4],
+    ];
+    for (const [aeTitle, host, port] of rows) await parts.nodes.add({ aeTitle, host, port });
+    const where = (title, name, address) =>
+      parts.nodes.moveDestination(title, { name, address }).then(
+        ({ aeTitle, host, port }) => `${aeTitle} ${host}:${port}`,
+        ({ kind }) => kind,
+      );
+    expect(await where('LAPTOP', 'LAPTOP', '127.1.2.3')).to.equal('LAPTOP 127.1.2.3:1');
+    expect(await where('LAPTOP', 'OTHER', '127.1.2.3')).to.equal('LAPTOP 127.9.9.9:2');
+    expect(await where('GUEST', 'GUEST', '127.2.2.3')).to.equal('GUEST 127.2.2.3:4');
+    expect(await where('GUEST', 'OTHER', '127.2.2.3')).to.equal('not-found');
+    expect(await where('FIXED', 'FIXED', '127.2.2.3')).to.equal('FIXED 127.9.9.9:3');
+    expect(await where('MUTE', 'MUTE', '127.1.2.3')).to.equal('not-found');
+  });
+
   it('keeps a bounded list of rejected callers, one row for each', async () => {
     const reject = (callingTitle) =>
       parts.rejections.record({

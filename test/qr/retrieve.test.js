@@ -16,13 +16,26 @@ import {
   IMPLICIT,
   makeInstance,
   makeSeries,
+  STORAGE,
   uid,
 } from '../support/instances.js';
-import { Field, freePort, PATIENT_ROOT, PATIENT_STUDY, roleItem, STUDY_ROOT } from '../support/peer.js';
+import {
+  Field,
+  freePort,
+  PATIENT_ROOT,
+  PATIENT_STUDY,
+  pdu,
+  roleItem,
+  startReceiver,
+  STUDY_ROOT,
+} from '../support/peer.js';
 
 import { until } from '../support/wait.js';
 
 const H264 = '1.2.840.10008.1.2.4.102';
+const [ENDOSCOPIC_VIDEO, TRUE_COLOUR, MR] = ['77.1.1.1', '7.4', '4'].map((end) => STORAGE + end);
+const VIDEO = { SOPClassUID: ENDOSCOPIC_VIDEO, PixelData: encapsulated(Buffer.alloc(8)) };
+const LONG_UID = `2.25.${'7'.repeat(60)}`;
 const counts = ({ command }) =>
   ['Remaining', 'Completed', 'Failed', 'Warning'].map((kind) => command[`NumberOf${kind}Suboperations`]);
 const outcome = ({ final }) => [final.status, counts(final).slice(1), final.dataset?.FailedSOPInstanceUIDList];
@@ -225,6 +238,103 @@ describe('C-MOVE and C-GET', () => {
     });
   });
 
+  describe('an instance whose data set names another class than its command did', () => {
+    const mislabelled = (image, SOPClassUID) => ({ ...changed(image, { SOPClassUID }), sopClass: image.sopClass });
+    const classes = ({ arrived }) => arrived.map(({ sopClass, command }) => [sopClass, command.AffectedSOPClassUID]);
+
+    it("goes under the data set's class, as video on the association of the others", async () => {
+      const [first, second] = makeSeries(2, VIDEO, H264);
+      const videos = [first, mislabelled(second, TRUE_COLOUR)];
+      await archive.store(videos);
+      const calls = viewer.peers.length;
+      const moved = await moveStudy(videos);
+      expect(classes(moved)).to.eql([ENDOSCOPIC_VIDEO, TRUE_COLOUR].map((each) => [each, each]));
+      expect(moved.arrived.map(({ data }) => data)).to.eql(videos.map(({ data }) => data));
+      expect(viewer.peers).to.have.length(calls + 1);
+    });
+
+    it('follows the others if it is a still, and goes as indexed where its class is not taken', async () => {
+      const images = makeSeries(3).map((image, at) => (at === 1 ? mislabelled(image, MR) : image));
+      await archive.store(images);
+      const moved = await moveStudy(images);
+      expect([outcome(moved), classes(moved)]).to.eql([[0, [3, 0, 0], undefined], [CT, CT, MR].map((c) => [c, c])]);
+      viewer.accepts = (sopClass) => sopClass === CT;
+      expect(classes(await moveStudy(images))).to.eql(Array(3).fill([CT, CT]));
+    });
+
+    it('goes as indexed if that class is no UID', async () => {
+      const images = makeSeries(3).map((image, at) => mislabelled(image, [undefined, 'CT IMAGE', LONG_UID][at]));
+      await archive.store(images);
+      expect(classes(await moveStudy(images))).to.eql(Array(3).fill([CT, CT]));
+    });
+  });
+
+  /** As DCMTK does, it sends an A-ABORT in place of the response. */
+  const abortOn = (isBad) => (message, peer) => (isBad(message) ? (peer.socket.end(pdu(7, Buffer.alloc(4))), null) : 0);
+
+  it('sends an over-long UID last, so that a strict receiver has the rest and a lenient one has all', async () => {
+    const [first, ...rest] = makeSeries(3);
+    const images = [changed(first, { SOPInstanceUID: LONG_UID }), ...rest];
+    await archive.store(images);
+    expect((await moveStudy(images)).arrived.map(({ sop }) => sop)).to.eql([rest[0].sop, rest[1].sop, LONG_UID]);
+    viewer.onMessage = abortOn(({ sop }) => sop.length > 64);
+    const moved = await moveStudy(images);
+    expect(outcome(moved)).to.eql([0xb000, [2, 1, 0], LONG_UID]);
+    expect(moved.final.command.ErrorComment).to.equal('SOPInstanceUID has over 64 characters; the receiver aborted');
+  });
+
+  it('never proposes an over-long class', async () => {
+    const [first, second] = makeSeries(2);
+    await archive.parts.store(changed(first, { SOPClassUID: LONG_UID }));
+    await archive.store(second);
+    expect(outcome(await moveStudy([first]))).to.eql([0xb000, [1, 1, 0], first.sop]);
+    expect(viewer.peers.at(-1).proposed.map(([sopClass]) => sopClass)).to.eql([CT, CT]);
+  });
+
+  it('fails alone an instance that the receiver aborts on, and gives up on one that aborts on all', async () => {
+    const images = await stored(12);
+    const bad = [images[1].sop, images[2].sop];
+    viewer.onMessage = abortOn(({ sop }) => bad.includes(sop));
+    const moved = await moveStudy(images);
+    expect(outcome(moved)).to.eql([0xb000, [10, 2, 0], bad.join('\\')]);
+    expect(moved.arrived.map(({ sop }) => sop)).to.eql(images.map(({ sop }) => sop));
+    viewer.onMessage = abortOn(() => true);
+    const { final, arrived } = await moveStudy(images);
+    expect([final.status, counts(final)[2], arrived.length]).to.eql([0xa702, 12, 10]);
+  });
+
+  it('moves to a caller that a range admits, at the address that it came from', async () => {
+    const images = await stored(1);
+    const laptop = await startReceiver({ host: '127.0.0.9' });
+    try {
+      await archive.parts.nodes.add({
+        aeTitle: 'LAPTOP',
+        host: '127.0.0.0/24',
+        port: laptop.port,
+        rights: ['retrieve'],
+      });
+      const itself = { calling: 'LAPTOP', from: '127.0.0.9', destination: 'LAPTOP' };
+      const { final } = await until(() => moveStudy(images, itself).catch(() => false));
+      expect([final.status, laptop.peers[0].called, laptop.messages[0].sop]).to.eql([0, 'LAPTOP', images[0].sop]);
+      expect((await moveStudy(images, { destination: 'LAPTOP' })).final.status).to.equal(0xa801);
+    } finally {
+      await laptop.close();
+    }
+  });
+
+  it("writes the standard's VRs where those of dcmjs are wrong", async () => {
+    const code = [{ CodeValue: 'X1' }];
+    const elements = {
+      ...Object.fromEntries([0, 1, 2, 3].map((last) => [`0066004${last}:OL`, Buffer.from([1, 2, 3, 4])])),
+      '006862F0:SQ': code,
+      '0070150C:UL': 7,
+      '00760034:SQ': code,
+    };
+    const images = await stored(1, elements, IMPLICIT);
+    viewer.accepts = (_, syntax) => syntax === EXPLICIT;
+    expect((await moveStudy(images)).arrived[0].data).to.eql(makeInstance(images[0].fields, EXPLICIT).data);
+  });
+
   it('pads odd values, and an odd deflate stream', async () => {
     const [odd] = await stored(1, {
       StudyDescription: { raw: Buffer.concat([header(0x00081030, 'LO', 3), Buffer.from('odd')]) },
@@ -271,6 +381,24 @@ describe('C-MOVE and C-GET', () => {
     it('fails what the viewer has no context for', async () => {
       const images = await stored(1);
       expect(outcome(await get(images, {}, []))).to.eql([0xa702, [0, 1, 0], images[0].sop]);
+    });
+
+    it("gives a video to a viewer that offers its syntax first, under the data set's class if it can", async () => {
+      const video = { ...makeInstance({ ...VIDEO, SOPClassUID: TRUE_COLOUR }, H264), sopClass: ENDOSCOPIC_VIDEO };
+      await archive.store(video);
+      for (const offered of [[ENDOSCOPIC_VIDEO], [ENDOSCOPIC_VIDEO, TRUE_COLOUR]]) {
+        const contexts = offered.map((sopClass) => [sopClass, H264, EXPLICIT, IMPLICIT]);
+        const [got] = (await get([video], {}, contexts)).stored;
+        expect(got).to.deep.include({ sopClass: offered.at(-1), syntax: H264, data: video.data });
+      }
+    });
+
+    it('does not send an over-long UID, since an abort would end the whole retrieve', async () => {
+      const [first, second] = makeSeries(2);
+      await archive.store([changed(first, { SOPInstanceUID: `${LONG_UID}1` }), second]);
+      const got = await get([first]);
+      expect(outcome(got)).to.eql([0xb000, [1, 1, 0], `${LONG_UID}1`]);
+      expect(got.stored.map(({ sop }) => sop)).to.eql([second.sop]);
     });
 
     it('stops on C-CANCEL', async () => {

@@ -127,6 +127,29 @@ describe('admission', () => {
     expect(await archive.parts.search('IMAGE', {})).to.eql([]);
   });
 
+  it('takes video that a viewer offers first, for the classes that can hold it', async () => {
+    const H264 = '1.2.840.10008.1.2.4.102';
+    const cases = [
+      [H264, `${STORAGE}77.1.1.1`, H264, EXPLICIT, IMPLICIT],
+      [H264, `${STORAGE}7.4`, H264, EXPLICIT],
+      [H264, `${STORAGE}3.1`, H264, EXPLICIT],
+      [EXPLICIT, `${STORAGE}77.1.4.1`, IMPLICIT, H264, EXPLICIT],
+      [EXPLICIT, CT, H264, EXPLICIT, IMPLICIT],
+      [IMPLICIT, `${STORAGE}7`, H264, IMPLICIT],
+      [H264, `${STORAGE}77.1.1`, H264],
+    ];
+    const proposed = [...cases.map((each) => each.slice(1)), [STUDY_ROOT.get, IMPLICIT]];
+    const taken = await archive.session(proposed, ({ contexts }) => [...contexts.values()].slice(0, -1));
+    expect(taken.map(({ syntax }) => syntax)).to.eql(cases.map(([syntax]) => syntax));
+  });
+
+  it('offers no storage of what belongs to no patient, but of a class that a later edition may add', async () => {
+    const ends = ['200.1', '200.4', '201.1', '201.1.1', '201.2', '201.3', '201.4', '201.5', '201.6', '200.2', '999'];
+    const proposed = ends.map((end) => [STORAGE + end, IMPLICIT]);
+    const taken = await archive.session(proposed, ({ contexts }) => [...contexts.values()]);
+    expect(taken.map(({ sopClass }) => sopClass)).to.eql([`${STORAGE}200.2`, `${STORAGE}999`]);
+  });
+
   it('refuses a command that does not fit its context, and keeps the association', async () => {
     await archive.session([[CT, EXPLICIT], ...ECHO], async (peer) => {
       for (const [AffectedSOPClassUID, status] of [

@@ -18,13 +18,16 @@ import { scratchFolder } from '../support/scratch.js';
 import { failureOf, until } from '../support/wait.js';
 
 describe('DICOM over TLS', () => {
-  let authority, ours, theirs, untrusted, expired, files;
+  let authority, issuing, issued, sibling, ours, theirs, untrusted, expired, files;
   const opened = [];
   before(() => {
     authority = makeCertificate('authority.test');
     [ours, theirs] = ['127.0.0.1', 'localhost'].map((name) => makeCertificate(name, { issuer: authority }));
     untrusted = makeCertificate('127.0.0.1');
     expired = makeCertificate('127.0.0.1', { issuer: authority, days: -1 });
+    issuing = makeCertificate('issuing.test', { issuer: authority, authority: true });
+    issued = makeCertificate('127.0.0.1', { issuer: issuing });
+    sibling = { ...ours, cert: ours.cert + authority.cert };
     files = { tlsCert: ours.certFile, tlsKey: ours.keyFile, tlsCa: authority.certFile };
   });
   after(() => Promise.all(opened.map((each) => each.close())));
@@ -112,6 +115,17 @@ describe('DICOM over TLS', () => {
       expect(await handshake({ tlsClientCertificates: 'optional' }, {})).to.match(/^TLSv1.3/);
     });
 
+    it('trusts an issuing authority without its root, and nothing else under that root', async () => {
+      const settings = { tlsCa: issuing.certFile };
+      expect(await handshake(settings, issued)).to.match(/^TLSv1.3/);
+      expect(await handshake(settings, { ...issued, cert: issued.cert + issuing.cert })).to.match(/^TLSv1.3/);
+      expect(await handshake(settings, sibling)).to.match(/not trusted/);
+      expect(await handshake({ tlsCa: issued.certFile }, issued)).to.match(/^TLSv1.3/);
+      const lapsed = makeCertificate('lapsed.test', { issuer: authority, authority: true, days: -1 });
+      const device = makeCertificate('127.0.0.1', { issuer: lapsed });
+      expect(await handshake({ tlsCa: lapsed.certFile }, device)).to.match(/has expired/);
+    });
+
     it('has a time limit', async () => {
       const silent = (port) => connectPlain(port, '127.0.0.1');
       expect(await handshake(open, silent, { handshakeTimeout: 20 })).to.match(/in time/);
@@ -139,6 +153,17 @@ describe('DICOM over TLS', () => {
       expect(await call(named)).to.match(/names another host/);
       expect(await call(named, {}, { certifiedName: 'localhost' })).to.equal('answered');
       expect(await call(named, { tlsCheckHost: false })).to.equal('answered');
+    });
+
+    it('trusts an issuing authority without its root, and nothing else under that root', async () => {
+      expect(await call(await tlsReceiver(issued), { tlsCa: issuing.certFile })).to.equal('answered');
+      expect(await call(await tlsReceiver(sibling), { tlsCa: issuing.certFile })).to.match(/not trusted/);
+    });
+
+    it('wants the certificate to name the call host, where there is one', async () => {
+      const behindGateway = { host: '127.0.0.2', callHost: '127.0.0.1' };
+      expect(await call(await tlsReceiver(ours), {}, behindGateway)).to.equal('answered');
+      expect(await call(await tlsReceiver(theirs), {}, behindGateway)).to.match(/at 127.0.0.1:.* names another host/);
     });
 
     it('reaches an old device only in the legacy profile', async () => {

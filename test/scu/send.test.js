@@ -3,7 +3,8 @@ import { connect } from 'node:net';
 import { expect } from 'chai';
 import { collect } from '../../dist/base/async.js';
 import { requestAssociation } from '../../dist/dimse/handshake.js';
-import { CT, EXPLICIT, makeInstance } from '../support/instances.js';
+import { echo } from '../../dist/scu/echo.js';
+import { BIG_ENDIAN, CT, EXPLICIT, makeInstance } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { Field, startReceiver, subItem } from '../support/peer.js';
 import { until } from '../support/wait.js';
@@ -56,6 +57,12 @@ describe('the Send AE', () => {
     receiver.onMessage = () => null;
     const [{ failure }] = await collect(parts.sendAe.sendOver(association, association.contexts, instances, {}));
     expect([failure.message, waiting.association.isOpen]).to.eql(['The peer did not respond for 0.6 s', true]);
+  });
+
+  it('echoes a device that takes only big endian', async () => {
+    receiver.accepts = (_, syntax) => syntax === BIG_ENDIAN;
+    await echo(parts.dialer, { aeTitle: 'THEM', host: '127.0.0.1', port: receiver.port });
+    expect(receiver.messages.map(({ syntax }) => syntax)).to.eql([BIG_ENDIAN]);
   });
 
   it('skips an unknown item in the acceptance, and an answer to a context that it never proposed', async () => {

@@ -19,7 +19,7 @@ const ABOUT_RIGHTS: Record<Right, [string, string]> = {
 /** The posted form, as the node table takes it. */
 export function postedNode(request: Request): object {
   return {
-    ...fieldsOf(request, 'aeTitle', 'host', 'port', 'description', 'area', 'charset'),
+    ...fieldsOf(request, 'aeTitle', 'host', 'port', 'callHost', 'description', 'area', 'charset'),
     ...Object.fromEntries(FLAGS.map((flag) => [flag, listOf(request, flag).length > 0])),
     rights: listOf(request, 'rights'),
   };
@@ -37,6 +37,10 @@ export function nodeFields(form: Form, areas: string[]): Content {
       }),
       form.input('host', 'Host', { required: true, hint: 'An address, a name, or a range such as 192.168.1.0/24.' }),
       form.input('port', 'Port', { hint: 'Where it listens. Needed for echo, sending to it and commitment reports.' }),
+      form.input('callHost', 'Call host', {
+        placeholder: 'Same as Host',
+        hint: 'Where to call a device that is behind NAT or in a container.',
+      }),
       form.input('description', 'Description', { placeholder: 'Ultrasound, room 2' }),
       form.select('area', 'Storage area', areas, 'Where its images are kept.'),
     ),

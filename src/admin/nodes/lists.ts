@@ -52,10 +52,12 @@ export function nodeTable(nodes: Node[]): Content {
       description,
     );
   // "No port" explains why Echo is disabled, since a tablet shows no tooltip.
-  const address = ({ aeTitle, host, port, tls }: Node) =>
+  const address = ({ aeTitle, host, callHost, port, tls }: Node) =>
     twoLines(
       code(host),
-      port ? html`<span class="tight">port ${port}${tls && ', TLS'}</span>` : aeTitle !== '*' && 'no port',
+      port
+        ? html`${callHost && `called at ${callHost}, `}<span class="tight">port ${port}${tls && ', TLS'}</span>`
+        : aeTitle !== '*' && 'no port',
     );
   return table(
     // Named devices first, and the `*` nodes last.

@@ -33,7 +33,8 @@ interface Parts {
 
 const NEW_NODE = { rights: ['store'], enabled: true };
 
-export const describeNode = ({ aeTitle, host }: Node) => `node ${aeTitle} at ${host}`;
+export const describeNode = ({ aeTitle, host, callHost }: Node) =>
+  `node ${aeTitle} at ${host}${callHost ? ` (called at ${callHost})` : ''}`;
 
 export function nodePages(parts: Parts) {
   const { nodes, rejections, areas, dialer, audit } = parts;

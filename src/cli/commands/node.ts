@@ -20,6 +20,7 @@ const SWITCHES = {
 function withFieldFlags(command: Command): Command {
   command
     .option('--port <number>', "where it listens, for moves and reports ('' for none)")
+    .option('--call-host <host>', "where to call it, if not at --host, as behind NAT ('' for none)")
     .option('--rights <list>', `some of ${RIGHTS.join(',')}, or none (a new node gets store)`)
     .option('--area <name>', 'the storage area for its images')
     .option('--charset <set>', "how to read its undeclared text: a DICOM term or an encoding ('' for none)")
@@ -59,7 +60,7 @@ async function pick(archive: Archive, name: string, host?: string): Promise<Node
 }
 
 function announce({ audit }: Archive, verb: string, node: Node): void {
-  const where = `${node.host}${node.port ? ` port ${node.port}` : ''}`;
+  const where = `${node.host}${node.callHost ? `, called at ${node.callHost}` : ''}${node.port ? ` port ${node.port}` : ''}`;
   const message = `${verb} node ${node.aeTitle} at ${where}, with the rights: ${['echo', ...node.rights].join(', ')}`;
   audit.record(operator(), verb === 'Removed' ? 'delete' : 'change', message);
   say(`${message}${node.enabled ? '' : ' (disabled)'}.`);
@@ -67,6 +68,7 @@ function announce({ audit }: Archive, verb: string, node: Node): void {
 
 function tableRow(node: Node) {
   const options = {
+    [`call-host=${node.callHost}`]: node.callHost !== null,
     forced: node.forceCharset,
     restricted: node.restrictCharset,
     'send-utf8': node.sendUtf8,

@@ -15,13 +15,13 @@ const withLookup = (archive: Archive) => ({ ...archive, lookup: new ReferenceLoo
 
 export function deviceServices(archive: Archive): Service[] {
   return [
-    commitmentService(withLookup(archive), archive.settings.commitmentNewAssociation),
+    commitmentService(withLookup(archive), archive.settings),
     ...worklistServices({ worklist: new Worklist(archive.db), audit: archive.audit }),
   ];
 }
 
 export function deviceJobs(archive: Archive): JobHandler[] {
-  return [commitmentJobs(withLookup(archive), archive.settings.commitmentAttempts)];
+  return [commitmentJobs(withLookup(archive), archive.settings)];
 }
 
 export function deviceTasks({ settings: { cleanupSchedule, worklistDays }, db, clock }: Archive): Task[] {

@@ -10,6 +10,7 @@ import { createUpkeep } from './006-upkeep.js';
 import { addSafeguards } from './007-safeguards.js';
 import { addTypedState } from './008-typed-state.js';
 import { createRecoveryWindow } from './009-recovery-window.js';
+import { addCallHost } from './010-call-host.js';
 import { addViewerKeys } from './011-viewer-keys.js';
 
 /** In order. A released migration never changes. */
@@ -23,5 +24,6 @@ export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '007-safeguards': addSafeguards,
   '008-typed-state': addTypedState,
   '009-recovery-window': createRecoveryWindow,
+  '010-call-host': addCallHost,
   '011-viewer-keys': addViewerKeys,
 };

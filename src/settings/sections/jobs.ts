@@ -6,6 +6,11 @@ import { flag, setting } from '../setting.js';
 export const jobs = {
   retryIntervalSeconds: setting(wholeNumber(2), 600, 'The longest wait between two attempts at a job.'),
   commitmentAttempts: setting(wholeNumber(1), 200, 'Attempts at a commitment report before it counts as failed.'),
+  commitmentRetrySeconds: setting(
+    wholeNumber(1, 86400),
+    2,
+    'The wait between attempts at a commitment report during the first 30 s. After that it doubles each time.',
+  ),
   commitmentNewAssociation: setting(flag, false, 'Always report commitment on a new association.'),
   worklistDays: setting(
     wholeNumber(0, 36500),

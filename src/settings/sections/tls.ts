@@ -9,7 +9,7 @@ export const tls = {
   tlsCert: file('A PEM file with our certificate, and then its chain. It is also shown to the nodes that we call.'),
   tlsKey: file("A PEM file with that certificate's private key, not encrypted."),
   tlsCa: file(
-    'A PEM file with the certificates that we trust, in callers and in the nodes that we call. Without one, callers need no certificate, and the nodes that we call need one from a public certificate authority.',
+    'A PEM file with the certificates that we trust, root or not, in callers and in the nodes that we call. Without one, callers need no certificate, and the nodes that we call need one from a public certificate authority.',
   ),
   tlsProfile: setting(
     oneOf('modern', 'legacy'),

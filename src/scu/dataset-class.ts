@@ -1,0 +1,30 @@
+/** Finds the SOP class that a stored data set names, which may not be the one that it was sent and indexed under. */
+
+import { isFailure } from '../base/errors.js';
+import { Limits } from '../base/limits.js';
+import { tagOf } from '../dicom/dictionary.js';
+import { walkInSteps, type DicomFile } from '../dicom/file.js';
+import type { Visitor } from '../dicom/walker.js';
+import { isTooLong } from './plan.js';
+
+const SOP_CLASS_UID = tagOf('SOPClassUID');
+
+/** Undefined if the data set names the indexed class, or nothing that could be proposed. Reads only its start. */
+export async function otherClassIn(file: DicomFile, indexedClass: string): Promise<string | undefined> {
+  let uid: string | undefined;
+  let isPast = false;
+  const visitor: Visitor = {
+    element({ tag, depth }) {
+      isPast ||= depth === 0 && tag > SOP_CLASS_UID;
+      return depth === 0 && tag === SOP_CLASS_UID ? Limits.orderedValueCharacters : 0;
+    },
+    value: (_header, bytes) => (uid ??= bytes.toString('latin1').replaceAll('\0', ' ').trim()),
+  };
+  try {
+    for await (const _ of walkInSteps(file, visitor)) if (uid !== undefined || isPast) break;
+  } catch (error) {
+    // The checksum decides whether the file is damaged.
+    if (!isFailure(error)) throw error;
+  }
+  return uid && uid !== indexedClass && /^[0-9.]+$/.test(uid) && !isTooLong(uid) ? uid : undefined;
+}
