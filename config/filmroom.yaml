@@ -88,7 +88,7 @@
 # required where tlsCa is set, else off.
 #tlsClientCertificates:
 
-# The certificate of a node that we call must name the host that is set for that node.
+# The certificate of a node that we call must name the call host of that node, or else its host.
 #tlsCheckHost: true
 
 ### Jobs

@@ -20,8 +20,10 @@ export async function otherClassIn(file: DicomFile, indexedClass: string): Promi
     },
     value: (_header, bytes) => (uid ??= bytes.toString('latin1').replaceAll('\0', ' ').trim()),
   };
+  const steps = walkInSteps(file, visitor);
   try {
-    for await (const _ of walkInSteps(file, visitor)) if (uid !== undefined || isPast) break;
+    while (uid === undefined && !isPast && !(await steps.next()).done);
+    await steps.return(undefined);
   } catch (error) {
     // The checksum decides whether the file is damaged.
     if (!isFailure(error)) throw error;

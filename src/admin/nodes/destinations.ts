@@ -24,5 +24,5 @@ export async function destinationChoices(nodes: NodeTable): Promise<Choice[]> {
 export const NO_DESTINATIONS = empty(
   'nodes',
   'No node can be called',
-  html`You need an enabled node with a single host and a port. <a href="/nodes/new">Add one</a>.`,
+  html`You need an enabled node with a port, and a single host or a call host. <a href="/nodes/new">Add one</a>.`,
 );

@@ -25,6 +25,6 @@ export const tls = {
   tlsCheckHost: setting(
     flag,
     true,
-    'The certificate of a node that we call must name the host that is set for that node.',
+    'The certificate of a node that we call must name the call host of that node, or else its host.',
   ),
 };
