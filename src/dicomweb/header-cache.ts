@@ -18,7 +18,7 @@ const CACHE_BYTES = 64 * MiB;
 const ELEMENT_BYTES = 150;
 
 /** The key changes with a correction (new file and checksum) and with a sender's character set (new policy). */
-function keyOf({ areaId, file, sha256, policy }: StoredInstance): string {
+export function keyOf({ areaId, file, sha256, policy }: StoredInstance): string {
   return `${areaId} ${file} ${sha256} ${policy ? JSON.stringify(policy) : ''}`;
 }
 

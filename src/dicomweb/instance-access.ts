@@ -16,7 +16,7 @@ export type ReadKind = 'Instances' | 'Metadata' | 'Frames' | 'Bulk data' | 'Rend
  */
 const AUDIT_INTERVAL_MS = 5 * 60_000;
 
-function describe({ studyUid, seriesUid, sopInstanceUid }: Target): string {
+export function describe({ studyUid, seriesUid, sopInstanceUid }: Target): string {
   const names = [sopInstanceUid && `instance ${sopInstanceUid}`, seriesUid && `series ${seriesUid}`];
   return [...names, `study ${studyUid}`].filter(Boolean).join(' in ');
 }

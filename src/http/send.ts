@@ -13,6 +13,7 @@ export interface Part {
   location?: string;
   /** The Content-Range, if the part is a byte range. */
   range?: string;
+  encoding?: string;
 }
 
 /** This much is buffered for each write. A failure before the first write can still set the status. */
@@ -38,8 +39,14 @@ export function abortResponse(response: ServerResponse): void {
   response.destroy();
 }
 
-function headersOf({ type, length, location, range }: Part): [string, string][] {
-  const all = { 'Content-Type': type, 'Content-Length': length, 'Content-Location': location, 'Content-Range': range };
+function headersOf({ type, length, location, range, encoding }: Part): [string, string][] {
+  const all = {
+    'Content-Type': type,
+    'Content-Length': length,
+    'Content-Location': location,
+    'Content-Range': range,
+    'Content-Encoding': encoding,
+  };
   return Object.entries(all).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]]));
 }
 
@@ -67,16 +74,8 @@ export async function send(response: ServerResponse, body: Part): Promise<void> 
   response.end(Buffer.concat(buffered));
 }
 
-/** As multipart/related (PS3.18 8.6.1.2), or the one part by itself. Each part is read before the next is asked for. */
-export async function sendParts(
-  response: ServerResponse,
-  { type, multipart }: { type: string; multipart: boolean },
-  parts: Iterable<Part> | AsyncIterable<Part>,
-): Promise<void> {
-  if (!multipart) {
-    for await (const part of parts) return await send(response, part);
-    return;
-  }
+/** A multipart/related body (PS3.18 8.6.1.2). Each part is read before the next is asked for. */
+export function multipartOf(type: string, parts: Iterable<Part> | AsyncIterable<Part>): Part {
   const boundary = randomUUID();
   async function* chunks(): AsyncGenerator<Buffer> {
     for await (const part of parts) {
@@ -87,5 +86,15 @@ export async function sendParts(
     }
     yield Buffer.from(`--${boundary}--`);
   }
-  await send(response, { type: `multipart/related; type="${type}"; boundary=${boundary}`, chunks: chunks() });
+  return { type: `multipart/related; type="${type}"; boundary=${boundary}`, chunks: chunks() };
+}
+
+/** As multipart/related, or the one part by itself. */
+export async function sendParts(
+  response: ServerResponse,
+  { type, multipart }: { type: string; multipart: boolean },
+  parts: Iterable<Part> | AsyncIterable<Part>,
+): Promise<void> {
+  if (multipart) return send(response, multipartOf(type, parts));
+  for await (const part of parts) return await send(response, part);
 }

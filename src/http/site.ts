@@ -12,9 +12,27 @@ export function prefixOf({ publicUrl }: SiteSettings): string {
   return publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '';
 }
 
+const PROXY_HEADERS = ['forwarded', 'via', 'x-forwarded-for', 'x-forwarded-host', 'x-forwarded-proto', 'x-real-ip'];
+
+/**
+ * The Python dicomweb-client leaves the port out of its Host header, and then follows our links. From a browser or a
+ * proxy, no port does mean the default one, which may lead to another here.
+ */
+function hostAndPortOf(request: Request): string {
+  const { localAddress = '', localPort } = request.socket;
+  // HTTP/1.0 needs no Host header.
+  const host = request.host || (localAddress.includes(':') ? `[${localAddress}]` : localAddress);
+  const isRight =
+    /:\d+$/.test(host) ||
+    localPort === (request.secure ? 443 : 80) ||
+    PROXY_HEADERS.some((name) => name in request.headers) ||
+    request.get('User-Agent')?.startsWith('Mozilla/');
+  return isRight ? host : `${host}:${localPort}`;
+}
+
 /** What absolute links start with; it has no trailing slash. */
 export function baseUrlOf(request: Request, { publicUrl }: SiteSettings): string {
-  return publicUrl ?? `${request.protocol}://${request.host}`;
+  return publicUrl ?? `${request.protocol}://${hostAndPortOf(request)}`;
 }
 
 /** The caller's address. Behind a trusted proxy, the one that the proxy reports. */

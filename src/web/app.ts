@@ -58,6 +58,7 @@ function answerErrors(log: Log, showProblem: Routes['showProblem']): ErrorReques
     else if (problem.unexpected && !disconnected) log.error({ ...where, err: error }, 'A request failed');
     if (response.headersSent || response.destroyed) return void response.destroy();
     for (const name of ['Type', 'Length', 'Disposition', 'Range']) response.removeHeader(`Content-${name}`);
+    response.removeHeader('ETag');
     response.status(problem.status).set({ 'Cache-Control': 'no-store', ...problem.headers });
     if (!showProblem(problem, request, response)) response.json({ error: problem.message, fields: problem.fields });
   };

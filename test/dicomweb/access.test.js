@@ -51,12 +51,12 @@ describe('DICOMweb behind a login and a proxy', () => {
     }
   });
 
-  it('lets a viewer read and not store', async () => {
+  it('lets a viewer read, and not store or delete', async () => {
     for (const Authorization of [basic('reader'), `Bearer ${token}`]) {
       expect((await client.ask('/studies', { Authorization })).status).to.equal(200);
       expect((await client.post(multipart(makeInstance()), { ...STOW, Authorization })).status).to.equal(403);
+      expect((await client.ask(pathOf(image), { Authorization }, { method: 'DELETE' })).status).to.equal(403);
     }
-    expect((await client.ask(pathOf(image), {}, { method: 'DELETE' })).status).to.equal(405);
   });
 
   it('makes its links from the public URL', async () => {
@@ -84,6 +84,16 @@ describe('DICOMweb behind a login and a proxy', () => {
     expect(await tryFrom('https://other.example.org')).to.eql(
       [204, 401, 404, 403].map((status) => [status, undefined]),
     );
+  });
+
+  it('lets no page of another site delete, and tells a preflight from a request for the capabilities', async () => {
+    const foreign = await client.ask(pathOf(image), { Origin: 'https://other.example.org' }, { method: 'DELETE' });
+    expect(foreign.status).to.equal(403);
+    const options = (headers) => client.ask('/', { Origin: VIEWER_SITE, ...headers }, { method: 'OPTIONS' });
+    const { json, headers } = await options({ Accept: 'application/json' });
+    expect(json.application.resources['@base']).to.equal(`${PUBLIC}/dicom-web/`);
+    expect(headers['access-control-allow-origin']).to.equal(VIEWER_SITE);
+    expect((await options(NOBODY)).status).to.equal(401);
   });
 
   it('audits each request, and a run of frames once', async () => {

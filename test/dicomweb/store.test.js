@@ -76,8 +76,23 @@ describe('STOW-RS', () => {
     const image = makeInstance();
     await client.post(multipart(image));
     const { status, headers } = await client.post(multipart(changed(image, { PatientName: 'OTHER' })));
-    expect([status, await archive.fetch(image)]).to.eql([200, image.data]);
+    expect([status, await archive.fetch(image)]).to.eql([202, image.data]);
     expect(headers.warning).to.include('another version');
+  });
+
+  it('gives a Warning Reason and no link for another version, also when that is sent again', async () => {
+    const image = makeInstance();
+    const elsewhere = makeInstance({ SOPInstanceUID: image.sop });
+    const report = async (...instances) => {
+      const { status, json } = await client.post(multipart(...instances));
+      const items = json['00081199'].Value.map((item) => [valueOf(item, '00081190'), valueOf(item, '00081196')]);
+      return [status, valueOf(json, '00081190'), ...items];
+    };
+    const root = `${archive.url}/dicom-web`;
+    const [study, current] = [`${root}/studies/${image.study}`, [root + pathOf(image), undefined]];
+    expect(await report(image, elsewhere)).to.eql([202, study, current, [undefined, 0xb00e]]);
+    expect(await report(elsewhere)).to.eql([202, undefined, [undefined, 0xb00e]]);
+    expect(await report(image)).to.eql([200, study, current]);
   });
 
   it('keeps no part that is cut short, even between two elements', async () => {

@@ -69,7 +69,11 @@ describe('DICOMweb with other clients', () => {
     before(async () => {
       orthanc = await startOrthanc({
         Plugins: ['/usr/share/orthanc/plugins/libOrthancDicomWeb.so'],
-        DicomWeb: { Servers: { filmroom: [`${archive.url}/dicom-web/`, 'admin', PASSWORD] } },
+        DicomWeb: {
+          Servers: {
+            filmroom: { Url: `${archive.url}/dicom-web/`, Username: 'admin', Password: PASSWORD, HasDelete: true },
+          },
+        },
       });
     });
     after(() => orthanc.close());
@@ -91,6 +95,13 @@ describe('DICOMweb with other clients', () => {
       const ids = await orthanc.api('/tools/find', { Level: 'Instance', Query: { PatientID: 'PULLED' } });
       const files = await Promise.all(ids.map((id) => orthanc.api(`/instances/${id}/file`)));
       expect(files.map(bodyOf)).to.have.deep.members(series.map(({ data }) => data));
+    });
+
+    it('deletes', async () => {
+      const [image] = makeSeries(1);
+      await archive.store(image);
+      await orthanc.api(`${REMOTE}/delete`, { Level: 'Study', StudyInstanceUID: image.study });
+      expect((await archive.parts.trash.studies()).map(({ studyUid }) => studyUid)).to.eql([image.study]);
     });
   });
 });

@@ -1,8 +1,9 @@
 /** Sends a list of data sets as DICOM JSON or XML. */
 
-import type { ServerResponse } from 'node:http';
+import type { Response } from 'express';
 import type { DicomJson } from '../../dicom/json.js';
-import { send, sendParts } from '../../http/send.js';
+import { gzipIfAccepted } from '../../http/gzip.js';
+import { multipartOf, send } from '../../http/send.js';
 import type { Offer } from './negotiation.js';
 import { toDicomXml } from './xml.js';
 
@@ -20,7 +21,7 @@ export const LIST_OFFERS: readonly Offer[] = [...JSON_OFFERS, { type: DICOM_XML,
 const [OPEN, COMMA, CLOSE] = [Buffer.from('['), Buffer.from(','), Buffer.from(']')];
 
 /** Streams data sets, each given as the UTF-8 of its JSON, in the form that was chosen from LIST_OFFERS. */
-export function sendDatasets(response: ServerResponse, offer: Offer, datasets: AsyncIterable<Buffer>): Promise<void> {
+export function sendDatasets(response: Response, offer: Offer, datasets: AsyncIterable<Buffer>): Promise<void> {
   async function* array() {
     let first = true;
     yield OPEN;
@@ -36,6 +37,6 @@ export function sendDatasets(response: ServerResponse, offer: Offer, datasets: A
       yield { type: DICOM_XML, chunks: [Buffer.from(toDicomXml(JSON.parse(json.toString()) as DicomJson))] };
     }
   }
-  if (offer.multipart) return sendParts(response, offer, documents());
-  return send(response, { type: offer.type, chunks: array() });
+  const body = offer.multipart ? multipartOf(offer.type, documents()) : { type: offer.type, chunks: array() };
+  return send(response, gzipIfAccepted(response, body));
 }

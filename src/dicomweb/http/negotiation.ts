@@ -26,12 +26,16 @@ export interface Offer {
 }
 
 const ANY = '*/*';
+export const ZIP = 'application/zip';
 
 export function parseAccept(text: string): AcceptEntry[] {
   return parseMediaTypes(text).map(({ type, parameters }) => {
     const weight = parseFloat(parameters.get('q') ?? '');
     const common = { syntax: parameters.get('transfer-syntax') || undefined, q: Number.isNaN(weight) ? 1 : weight };
     if (type === ANY || type === '*') return { ...common, type: ANY };
+    // A ZIP of anything but Part 10 files is another media type, which nothing here offers.
+    const content = parameters.get('type') ?? 'application/dicom';
+    if (type === ZIP && content !== 'application/dicom') return { ...common, type: `${ZIP}; type=${content}` };
     const multipart = type === 'multipart/related' || type === 'multipart/*';
     // dicomweb-client writes the range `image/*` as `image/`.
     return { ...common, multipart, type: (multipart ? parameters.get('type') || ANY : type).replace(/\/$/, '/*') };
@@ -77,6 +81,11 @@ export function contentTypeOf({ type, syntax }: Pick<Offer, 'type' | 'syntax'>):
   return syntax ? `${type}; transfer-syntax=${syntax}` : type;
 }
 
+/** An offer as a client would ask for it. */
+export function mediaTypeOf({ type, multipart, syntax }: Offer): string {
+  return contentTypeOf({ type: multipart ? `multipart/related; type="${type}"` : type, syntax });
+}
+
 /** The best offer, or a 406 that lists them all. */
 export function choose<T extends Offer>(
   accepted: readonly AcceptEntry[],
@@ -85,9 +94,7 @@ export function choose<T extends Offer>(
 ): T {
   const [best] = rank(accepted, offers);
   if (best) return best;
-  const spelled = offers.map(({ type, multipart, syntax }) =>
-    contentTypeOf({ type: multipart ? `multipart/related; type="${type}"` : type, syntax }),
-  );
+  const spelled = offers.map(mediaTypeOf);
   throw new HttpError(406, `${what} is available only as: ${[...new Set(spelled)].join(', ')}`);
 }
 

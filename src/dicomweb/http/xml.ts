@@ -12,7 +12,7 @@ export function escapeMarkup(text: string): string {
     .replace(/[&<>"\r]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-function element(name: string, attributes: Record<string, string | number | undefined>, content = ''): string {
+export function element(name: string, attributes: Record<string, string | number | undefined>, content = ''): string {
   const given = Object.entries(attributes).filter(([, value]) => value !== undefined);
   return `<${name}${given.map(([key, value]) => ` ${key}="${escapeMarkup(String(value))}"`).join('')}>${content}</${name}>`;
 }

@@ -12,6 +12,9 @@ export const CLASS_NOT_SUPPORTED = 0x0122;
 const SYNTAX_NOT_SUPPORTED = 0xc122;
 const PROCESSING_FAILURE = 0x0110;
 
+/** Our own Warning Reason, as PS3.18 I.2.1 allows. */
+const KEPT_AS_VERSION = 0xb00e;
+
 export interface Reference {
   sopClassUid?: string;
   sopInstanceUid?: string;
@@ -24,6 +27,8 @@ function reasonFor(error: unknown): Fields {
 }
 
 export class Report {
+  /** How many of the stored instances are not the current version. */
+  versionCount = 0;
   private readonly stored: Fields[] = [];
   private readonly failed: Fields[] = [];
   private readonly otherFailures: Fields[] = [];
@@ -46,6 +51,17 @@ export class Report {
       ReferencedSOPClassUID: sopClassUid,
       ReferencedSOPInstanceUID: sopInstanceUid,
       RetrieveURL: linkTo(this.root, target),
+    });
+  }
+
+  /** Only the current version can be retrieved, so a link would lead to other content, or to nothing. */
+  keptAsVersion({ stored: { sopClassUid, sopInstanceUid } }: Receipt): void {
+    this.versionCount++;
+    this.stored.push({
+      ReferencedSOPClassUID: sopClassUid,
+      ReferencedSOPInstanceUID: sopInstanceUid,
+      RetrieveURL: '',
+      WarningReason: KEPT_AS_VERSION,
     });
   }
 

@@ -13,7 +13,8 @@ import { HttpError } from '../../http/errors.js';
 import { parseMediaType } from '../../http/media-type.js';
 import { send } from '../../http/send.js';
 import type { Values } from '../../model/keys.js';
-import type { Ingest, Receipt } from '../../storage/archive/index.js';
+import { isSameContent, type Ingest, type Receipt } from '../../storage/archive/index.js';
+import type { IndexReader } from '../../storage/index/index.js';
 import { keysOf, warn, type Exchange } from '../exchange.js';
 import { DICOM_XML, JSON_OFFERS } from '../http/datasets.js';
 import { choose, acceptedBy } from '../http/negotiation.js';
@@ -25,6 +26,7 @@ import { CLASS_NOT_SUPPORTED, Report, type Reference } from './report.js';
 
 export interface StoreParts {
   ingest: Ingest;
+  index: IndexReader;
   audit: Audit;
   log: Log;
   acceptsClass: (sopClassUid: string) => boolean;
@@ -67,8 +69,15 @@ function referenceIn(head: Buffer[]): Reference {
   }
 }
 
+/** A duplicate may be that of the current version or of another. */
+async function isCurrent(index: IndexReader, { result, stored }: Receipt): Promise<boolean> {
+  if (result === 'new' || result === 'version') return result === 'new';
+  const current = (await index.current([stored.sopInstanceUid])).get(stored.sopInstanceUid);
+  return current !== undefined && isSameContent(current, stored);
+}
+
 async function storePart(
-  { ingest, log, acceptsClass }: StoreParts,
+  { ingest, index, log, acceptsClass }: StoreParts,
   { actor, target }: Exchange,
   { headers, body }: IncomingPart,
   report: Report,
@@ -96,7 +105,8 @@ async function storePart(
     if (type !== DICOM && type !== OCTETS) throw new Failure('unreadable', `A part is ${type}, not ${DICOM}`);
     const sender = { via: 'stow', title: actor.name, host: actor.address } as const;
     const receipt = await ingest.storeFile(tapped(), { sender, vet });
-    report.succeed(receipt);
+    if (await isCurrent(index, receipt)) report.succeed(receipt);
+    else report.keptAsVersion(receipt);
     return receipt;
   } catch (error) {
     report.fail(error, reference ?? referenceIn(head));
@@ -116,7 +126,7 @@ export async function store(parts: StoreParts, exchange: Exchange): Promise<void
   const offer = choose(acceptedBy(exchange), [...JSON_OFFERS, { type: DICOM_XML, multipart: false }], 'The result');
   const report = new Report(exchange.root);
   const tally = new Tally(parts.audit, actor, 'store', 'by STOW-RS');
-  let [versions, broken, lastFailed] = [0, false, false];
+  let [broken, lastFailed] = [false, false];
   try {
     for await (const part of incoming) {
       if (report.storedCount + report.failedCount >= MAX_PARTS) {
@@ -125,7 +135,6 @@ export async function store(parts: StoreParts, exchange: Exchange): Promise<void
       const receipt = await storePart(parts, exchange, part, report);
       lastFailed = !receipt;
       if (receipt) tally.add({ patientId: receipt.values.PatientID, studyUid: receipt.values.StudyInstanceUID });
-      if (receipt?.result === 'version') versions++;
     }
   } catch (error) {
     if (!isFailure(error)) throw error;
@@ -141,13 +150,14 @@ export async function store(parts: StoreParts, exchange: Exchange): Promise<void
     request.resume();
   }
   if (report.storedCount + report.failedCount === 0) throw new Failure('invalid', 'The request holds no instance');
+  const { versionCount: versions } = report;
   if (versions > 0) {
     warn(
       exchange,
       `${plural(versions, 'instance')} differed from the stored content, and became another version, not the current one.`,
     );
   }
-  response.status(report.failedCount === 0 ? 200 : report.storedCount > 0 ? 202 : broken ? 400 : 409);
+  response.status(report.failedCount + versions === 0 ? 200 : report.storedCount > 0 ? 202 : broken ? 400 : 409);
   const json = toDicomJson(report.toDataset());
   const text = offer.type === DICOM_XML ? toDicomXml(json) : JSON.stringify(json);
   await send(response, { type: offer.type, chunks: [Buffer.from(text)] });

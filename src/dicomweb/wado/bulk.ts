@@ -7,15 +7,17 @@ import { readDataset, type DicomFile } from '../../dicom/file.js';
 import { isVideo, syntaxName } from '../../dicom/syntaxes.js';
 import { rangeOf } from '../../http/range.js';
 import { sendParts, type Part } from '../../http/send.js';
+import type { StoredInstance } from '../../storage/index/index.js';
 import { decodeFrames, frameCount, openVideo, PIXEL_TAGS, readBulk } from '../../transcode/index.js';
 import { linkTo, type Exchange } from '../exchange.js';
 import { bulkLink } from '../header-cache.js';
-import { choose, contentTypeOf, withPackaging, rank, acceptedBy, type AcceptEntry } from '../http/negotiation.js';
+import { choose, contentTypeOf, withPackaging, rank, acceptedBy, ZIP, type AcceptEntry } from '../http/negotiation.js';
 import type { InstanceAccess } from '../instance-access.js';
 import { purposeOf } from '../purpose.js';
 import { bytesOf, documentOf, documentTypeOf } from './documents.js';
 import { allFrames, frameParts, sendVideo } from './frames.js';
 import { DICOM } from './instances.js';
+import { leaveOutUnacceptable } from './partial.js';
 import { frameOffers, OCTETS, UNCOMPRESSED, videoOffers, type PixelOffer } from './pixel-types.js';
 
 const DOCUMENT = tagOf('EncapsulatedDocument');
@@ -117,8 +119,21 @@ async function* partsAt(file: DicomFile, ref: ElementRef, accepted: AcceptEntry[
 /** Older editions have no /bulkdata. Their clients request the study, series or instance as octet-stream. */
 export function asksForBulk(exchange: Exchange): boolean {
   const accepted = acceptedBy(exchange);
-  const takesFiles = rank(accepted, withPackaging([{ type: DICOM }], true)).length > 0;
+  const takesFiles =
+    rank(accepted, [...withPackaging([{ type: DICOM }], true), { type: ZIP, multipart: false }]).length > 0;
   return !takesFiles && accepted.some(({ type, multipart }) => multipart && type === OCTETS);
+}
+
+/** Throws a 406 if the client takes an instance's pixel data in no form. Opens a file only where that is in doubt. */
+async function negotiatePixels({ headers, reader }: InstanceAccess, stored: StoredInstance, accepted: AcceptEntry[]) {
+  const { syntax } = stored;
+  const frames = isVideo(syntax) ? [] : withPackaging(frameOffers(syntax), false);
+  if (rank(accepted, frames).length > 0) return;
+  const dataset = await headers.image(stored);
+  if (frameCount(dataset) === 0) return;
+  const video = isVideo(syntax) && (await reader.use(stored, 'header', (file) => openVideo(file, dataset)));
+  const offers = video ? videoOffers(video, syntax).filter(({ multipart }) => multipart) : frames;
+  choose(accepted, offers, `Pixel data stored as ${syntaxName(syntax)}`);
 }
 
 /** Every bulk value of a study, series or instance, or its pixel data alone. */
@@ -128,9 +143,11 @@ export const retrieveAllBulk = (kind: 'bulk' | 'pixel') => async (access: Instan
   const named = accepted.filter(({ type }) => /^(image|video)\/[\w.+-]+$/.test(type)).map(({ type }) => ({ type }));
   const octets = withPackaging([UNCOMPRESSED], false);
   const offer = rank(accepted, octets)[0] ?? choose(accepted, [...octets, ...withPackaging(named, false)]);
+  const leftOut = await leaveOutUnacceptable(access, exchange, (stored) => negotiatePixels(access, stored, accepted));
   async function* parts() {
     let found = false;
     for await (const stored of access.all(exchange, 'Bulk data')) {
+      if (leftOut.has(stored.sopInstanceUid)) continue;
       const opened = await access.reader.open(stored, 'whole');
       const { file } = opened;
       try {

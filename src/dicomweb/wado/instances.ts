@@ -15,10 +15,13 @@ import {
   withPackaging,
   rank,
   acceptedBy,
+  ZIP,
   type Offer,
   type AcceptEntry,
 } from '../http/negotiation.js';
 import type { InstanceAccess } from '../instance-access.js';
+import { leaveOutUnacceptable } from './partial.js';
+import { sendZip } from './zip.js';
 
 export const DICOM = 'application/dicom';
 
@@ -73,31 +76,40 @@ async function* partOf(reader: InstanceReader, stored: StoredInstance, offers: D
   throw new HttpError(406, `Instance ${stored.sopInstanceUid} cannot be converted: ${messageOf(problem)}`);
 }
 
+/** If a ZIP is what the client prefers, what it accepts of the files inside. */
+function acceptedInZip(accepted: AcceptEntry[], single: boolean): AcceptEntry[] | undefined {
+  const [best] = rank(accepted, [...withPackaging([{ type: DICOM }], single), { type: ZIP, multipart: false }]);
+  const entries = accepted.filter(({ type }) => type === ZIP);
+  if (best?.type !== ZIP || entries.length === 0) return undefined;
+  return entries.map((entry) => ({ ...entry, type: DICOM, multipart: true }));
+}
+
 export async function retrieveInstances(
   access: InstanceAccess,
   exchange: Exchange,
   accepted: AcceptEntry[] = acceptedBy(exchange),
 ): Promise<void> {
   const single = exchange.target.sopInstanceUid !== undefined;
+  const inZip = acceptedInZip(accepted, single);
   const plans = new Map<string, DicomOffer[]>();
+  let multipart = true;
   const planFor = ({ syntax }: StoredInstance): DicomOffer[] => {
     let plan = plans.get(syntax);
     if (!plan) {
       const offers = offersFor(syntax, single);
-      const best = choose(accepted, offers, `An instance stored as ${syntaxName(syntax)}`);
-      plans.set(syntax, (plan = rank(accepted, offers).filter(({ multipart }) => multipart === best.multipart)));
+      ({ multipart } = choose(inZip ?? accepted, offers, `An instance stored as ${syntaxName(syntax)}`));
+      plans.set(syntax, (plan = rank(inZip ?? accepted, offers).filter((offer) => offer.multipart === multipart)));
     }
     return plan;
   };
-  // A 406 must come before the first byte, whichever instance causes it.
-  let multipart = true;
-  for await (const stored of access.findUnaudited(exchange.target)) multipart = planFor(stored)[0]?.multipart ?? true;
+  const leftOut = await leaveOutUnacceptable(access, exchange, planFor);
 
   async function* parts() {
     for await (const stored of access.all(exchange, 'Instances')) {
+      if (leftOut.has(stored.sopInstanceUid)) continue;
       const location = linkTo(exchange.root, stored);
-      for await (const part of partOf(access.reader, stored, planFor(stored))) yield { ...part, location };
+      for await (const part of partOf(access.reader, stored, planFor(stored))) yield { ...part, location, stored };
     }
   }
-  await sendParts(exchange.response, { type: DICOM, multipart }, parts());
+  await (inZip ? sendZip(exchange, parts()) : sendParts(exchange.response, { type: DICOM, multipart }, parts()));
 }

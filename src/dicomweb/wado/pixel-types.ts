@@ -22,6 +22,8 @@ const COMPRESSED: [RegExp, string, ...string[]][] = [
   [/^8\.1$/, 'application/x-deflate'],
 ];
 
+export const PIXEL_TYPES = [OCTETS, ...COMPRESSED.map(([, type]) => type), 'video/mp4', 'video/mpeg'];
+
 /** Viewers ask for octet-stream in any syntax to mean "as stored". The response carries the real media type. */
 function asOctets(offer: PixelOffer): PixelOffer {
   return { ...offer, askedAs: [OCTETS], onRequest: true };

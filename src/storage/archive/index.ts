@@ -14,6 +14,7 @@ export { Mover } from './mover.js';
 export { RECOVERY_PENDING } from './recovery.js';
 export { rebuildIndex, type RebuildParts, type Reindexed, type ReindexOptions } from './reindex/rebuild-index.js';
 export { Repairer } from './repair.js';
+export { isSameContent } from './resends.js';
 export { storageService } from './service.js';
 export { Trash, type TrashedStudy } from './trash.js';
 export { VersionStore, type Version } from './versions.js';
