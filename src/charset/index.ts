@@ -2,8 +2,8 @@
 
 export { isPlainText } from './ascii.js';
 export { CHARACTER_SETS } from './catalogue.js';
-export type { CharacterSet, CharsetPolicy } from './character-set.js';
+export type { CharacterSet, CharsetPolicy, DeclarableSet } from './character-set.js';
 export { characterSetFor, responseCharacterSet } from './choose.js';
 export { UTF8 } from './encodings.js';
-export { isKnownCharacterSet, LATIN1 } from './parse.js';
+export { declarableSet, isKnownCharacterSet, LATIN1 } from './parse.js';
 export { withoutAccents } from './transliterate.js';

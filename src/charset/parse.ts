@@ -1,7 +1,7 @@
 /** Parses a value of Specific Character Set, or an encoding name, into a CharacterSet. */
 
 import { isMultiByte, definitionOf, spellingKey, type Registration } from './catalogue.js';
-import type { CharacterSet, DeclarableSet } from './character-set.js';
+import { isDeclarable, type CharacterSet, type DeclarableSet } from './character-set.js';
 import { namedEncoding } from './encodings.js';
 import { IR } from './graphic-sets.js';
 import { iso2022Set } from './iso2022.js';
@@ -30,6 +30,12 @@ export function isKnownCharacterSet(name: string): boolean {
   const values = name.split('\\');
   const allKnown = values.length === 1 || values.every((value) => !spellingKey(value) || definitionOf(value));
   return allKnown && parseCharacterSet(name) !== undefined;
+}
+
+/** The set that a person named for writing. Undefined unless it is known and has a DICOM term. */
+export function declarableSet(name: string): DeclarableSet | undefined {
+  const set = isKnownCharacterSet(name) ? parseCharacterSet(name) : undefined;
+  return isDeclarable(set) ? set : undefined;
 }
 
 function parse(value: string): CharacterSet | undefined {

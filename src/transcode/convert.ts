@@ -1,9 +1,10 @@
-/** Converts a stored data set to another transfer syntax or to UTF-8, as a stream. */
+/** Converts a stored data set to another transfer syntax or character set, as a stream. */
 
 import { pipeline, Readable } from 'node:stream';
 import { createDeflateRaw } from 'node:zlib';
 import { Failure } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
+import { UTF8 } from '../charset/index.js';
 import { PIXEL_DATA, SPECIFIC_CHARACTER_SET } from '../dicom/dictionary.js';
 import { readRange, walkFile, walkInSteps, type DicomFile } from '../dicom/file.js';
 import { SHORT_HEADER } from '../dicom/header.js';
@@ -12,7 +13,7 @@ import { codecOf } from './codecs/catalogue.js';
 import { spanReader } from './reader.js';
 import { decompress } from './rewrite/decompress.js';
 import { Output } from './rewrite/output.js';
-import { TOP, type Edits, type Plan } from './rewrite/plan.js';
+import { TOP, type Edits, type Plan, type TextTarget } from './rewrite/plan.js';
 import { refragment } from './rewrite/refragment.js';
 import { Rewriter } from './rewrite/rewriter.js';
 import { scan, type ScanResult } from './rewrite/scan.js';
@@ -20,6 +21,8 @@ import { scan, type ScanResult } from './rewrite/scan.js';
 export interface Conversion {
   syntax: string;
   toUtf8?: boolean;
+  /** As `toUtf8`, for any set. */
+  toCharset?: TextTarget;
 }
 
 /** Whether a data set stored in `from` can be written in `to` (true when equal). Never compresses, except deflate. */
@@ -38,7 +41,7 @@ export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIte
     throw new Failure('unsupported', `Cannot convert ${syntaxName(file.syntax)} to ${syntaxName(to.syntax)}`);
   }
   const found = await scan(file);
-  if (file.syntax === to.syntax && !to.toUtf8 && !found.odd) return padded(readRange(file));
+  if (file.syntax === to.syntax && !to.toUtf8 && !to.toCharset && !found.odd) return padded(readRange(file));
 
   const plan = await planFor(file, to, found);
   const measured = new Output('measure');
@@ -49,7 +52,7 @@ export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIte
   return to.syntax === DEFLATED ? padded(deflated(chunks)) : chunks;
 }
 
-async function planFor(file: DicomFile, { syntax, toUtf8 = false }: Conversion, found: ScanResult): Promise<Plan> {
+async function planFor(file: DicomFile, { syntax, toUtf8, toCharset }: Conversion, found: ScanResult): Promise<Plan> {
   const same = file.syntax === syntax;
   const edits = new Map<number, Edits>();
   const opaque = new Map(found.malformed);
@@ -63,12 +66,14 @@ async function planFor(file: DicomFile, { syntax, toUtf8 = false }: Conversion, 
     // Only pixel data may have fragments; a receiver of implicit VR would take any others for a sequence.
     else opaque.set(value.offset, Math.max(0, value.length - SHORT_HEADER));
   }
-  if (toUtf8) {
+  const text = toCharset ?? (toUtf8 ? { charset: UTF8 } : undefined);
+  if (text) {
+    const { term } = text.charset;
     const top: Edits = edits.get(TOP) ?? (new Map() as Edits);
-    edits.set(TOP, top.set(SPECIFIC_CHARACTER_SET, { vr: 'CS', value: Buffer.from('ISO_IR 192') }));
+    edits.set(TOP, top.set(SPECIFIC_CHARACTER_SET, term ? { vr: 'CS', value: Buffer.from(term) } : null));
   }
   const layout = same ? undefined : layoutOf(syntax);
-  return { layout, toUtf8, policy: file.policy, signedPixels: found.signedPixels, edits, opaque };
+  return { layout, text, policy: file.policy, signedPixels: found.signedPixels, edits, opaque };
 }
 
 async function* rewrite(file: DicomFile, plan: Plan, out: Output): AsyncGenerator<Buffer> {
@@ -89,7 +94,7 @@ async function* rewrite(file: DicomFile, plan: Plan, out: Output): AsyncGenerato
   }
 }
 
-async function* deflated(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+export async function* deflated(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   const deflate = createDeflateRaw({ chunkSize: 64 * KiB });
   // An error reaches the reader, since the pipeline destroys `deflate` with it.
   pipeline(Readable.from(chunks, { objectMode: false }), deflate, () => {});

@@ -1,6 +1,7 @@
 /** Conversion between transfer syntaxes, access to frames, and rendering. Codecs load on first use, in threads. */
 
 export { canConvert, convert, padded, type Conversion } from './convert.js';
+export type { TextTarget } from './rewrite/plan.js';
 export { readBulk, type Bytes } from './bulk.js';
 export { PIXEL_TAGS, type PixelFormat } from './format.js';
 export { canDecode, decodeFrame, decodeFrames, frameCount, storedFrame, type StoredFrame } from './frames.js';

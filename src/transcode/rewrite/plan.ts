@@ -1,6 +1,6 @@
 /** The types that describe what a rewrite changes in a data set. */
 
-import type { CharsetPolicy } from '../../charset/index.js';
+import type { CharsetPolicy, DeclarableSet } from '../../charset/index.js';
 import type { Tag } from '../../dicom/dictionary.js';
 import type { Layout } from '../../dicom/syntaxes.js';
 import type { Vr } from '../../dicom/vr.js';
@@ -29,11 +29,19 @@ export type Edits = Map<Tag, Replacement | null>;
 /** Items are identified by their offset. This value identifies the top-level data set. */
 export const TOP = -1;
 
+/** The character set that text is converted to. */
+export interface TextTarget {
+  charset: DeclarableSet;
+  /** Told of each value with characters that the set lacks, perhaps twice, before the first byte. */
+  onLoss?: (tag: Tag, text: string, written: string) => void;
+}
+
 /** All that a rewrite needs to know before it meets the first element. */
 export interface Plan {
   /** Undefined where each element keeps the layout it has. */
   layout: Layout | undefined;
-  toUtf8: boolean;
+  /** Undefined where text keeps its bytes. */
+  text: TextTarget | undefined;
   policy: CharsetPolicy | undefined;
   /** Needed in advance, since some elements whose VR depends on Pixel Representation come before it. */
   signedPixels: boolean;

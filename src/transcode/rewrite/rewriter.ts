@@ -23,7 +23,7 @@ import { byteSwapVr, pixelVr } from '../byte-order.js';
 import { Level, type Context } from './level.js';
 import { Output } from './output.js';
 import { TOP, type Piece, type Plan } from './plan.js';
-import { copyOf, putValue, textToUtf8 } from './values.js';
+import { convertText, copyOf, putValue } from './values.js';
 
 const IMPLICIT = layoutOf(IMPLICIT_LITTLE);
 const BITS_ALLOCATED = 0x00280100;
@@ -59,13 +59,12 @@ export class Rewriter implements Visitor {
   element(header: Header): number {
     if (this.skipping) return 0;
     if (this.depth > 0) return Infinity;
-    const text = this.plan.toUtf8 && CHARSET_VRS.has(this.effectiveVrOf(header));
-    if (
-      header.length <= (text || (this.plan.toUtf8 && header.vr === 'UN') ? Limits.datasetBytes : MAX_BUFFERED_BYTES)
-    ) {
+    const text = this.plan.text && CHARSET_VRS.has(this.effectiveVrOf(header));
+    if (header.length <= (text || (this.plan.text && header.vr === 'UN') ? Limits.datasetBytes : MAX_BUFFERED_BYTES)) {
       return Infinity;
     }
-    if (text) throw new Failure('unsupported', `${formatTag(header.tag)} is too long to convert to UTF-8`);
+    if (text)
+      throw new Failure('unsupported', `${formatTag(header.tag)} is too long to convert to another character set`);
     this.write(header, copyOf(header));
     return 0;
   }
@@ -78,15 +77,16 @@ export class Rewriter implements Visitor {
       if (tag === BITS_ALLOCATED) context.bitsAllocated = number;
       else context.signedPixels = number === 1;
     }
-    if (!this.plan.toUtf8) return this.write(header, bytes);
+    const { text } = this.plan;
+    if (!text) return this.write(header, bytes);
     if (tag === SPECIFIC_CHARACTER_SET) {
       context.charset = characterSetFor(decodeValue(bytes, 'CS', context.charset), this.plan.policy);
-      return this.write(header, Buffer.from('ISO_IR 192'));
+      return this.write(header, Buffer.from(text.charset.term));
     }
     const vr = this.effectiveVrOf(header);
-    if (CHARSET_VRS.has(vr)) return this.write(header, textToUtf8(bytes, vr, context.charset));
+    if (CHARSET_VRS.has(vr)) return this.write(header, convertText(context.charset.decode(bytes, vr), tag, vr, text));
     const holdsItems = (vr === 'SQ' || vr === 'UN') && bytes.subarray(0, 4).equals(ITEM_TAG);
-    this.write(header, holdsItems ? this.itemsToUtf8(header, bytes) : bytes);
+    this.write(header, holdsItems ? this.convertItems(header, bytes) : bytes);
   }
 
   open(kind: Container, header: Header): void {
@@ -150,7 +150,7 @@ export class Rewriter implements Visitor {
   /**
    * Converts the text inside a UN value that is a sequence, since the new character set covers it too (PS3.5 6.2.2).
    */
-  private itemsToUtf8({ tag, depth }: Header, bytes: Buffer): Buffer {
+  private convertItems({ tag, depth }: Header, bytes: Buffer): Buffer {
     const nested = this.depth + depth + 1;
     // Bound the work, since each nesting level copies everything inside it.
     if (nested * bytes.length > 4 * Limits.datasetBytes || nested > Limits.sequenceNesting) return bytes;

@@ -1,13 +1,12 @@
-/** Writes one element's value during a rewrite: byte order, padding and conversion to UTF-8. */
+/** Writes one element's value during a rewrite: byte order, padding and character set. */
 
-import type { CharacterSet } from '../../charset/index.js';
 import { formatTag, type Tag } from '../../dicom/dictionary.js';
 import { encodeHeader } from '../../dicom/header.js';
 import type { Layout } from '../../dicom/syntaxes.js';
 import { LONG_VRS, paddingOf, swapped, type Vr } from '../../dicom/vr.js';
 import type { Span } from '../reader.js';
 import { checkLength, type Output } from './output.js';
-import type { Deferred, Piece } from './plan.js';
+import type { Deferred, Piece, TextTarget } from './plan.js';
 
 export interface Value {
   tag: Tag;
@@ -50,8 +49,9 @@ export function putValue(out: Output, { tag, vr, bytes, bigEndian, effectiveVr =
   });
 }
 
-/** The same text in UTF-8, without a padding byte that is no longer needed. */
-export function textToUtf8(bytes: Buffer, vr: Vr, charset: CharacterSet): Buffer {
-  const text = Buffer.from(charset.decode(bytes, vr), 'utf8');
-  return text.length % 2 === 1 && (text.at(-1) === 0x20 || text.at(-1) === 0) ? text.subarray(0, -1) : text;
+/** The same text in the target's set, without a padding byte that is no longer needed. */
+export function convertText(text: string, tag: Tag, vr: Vr, { charset, onLoss }: TextTarget): Buffer {
+  const bytes = charset.encode(text, vr);
+  if (onLoss && !charset.canEncode(text)) onLoss(tag, text, charset.decode(bytes, vr));
+  return bytes.length % 2 === 1 && (text.endsWith(' ') || text.endsWith('\0')) ? bytes.subarray(0, -1) : bytes;
 }
