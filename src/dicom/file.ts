@@ -5,7 +5,9 @@ import { KiB, Limits } from '../base/limits.js';
 import type { CharsetPolicy } from '../charset/index.js';
 import type { Dataset } from './dataset.js';
 import { DatasetBuilder, type DecodeOptions } from './decode.js';
+import { LONG_HEADER } from './header.js';
 import { Inflater } from './inflate.js';
+import { leadingElementAt } from './leading.js';
 import { parseFileHeader, type FileHeader } from './part10.js';
 import { DEFLATED } from './syntaxes.js';
 import { Walker, type Visitor } from './walker.js';
@@ -74,6 +76,17 @@ export async function* readInflated(file: DicomFile): AsyncGenerator<Buffer> {
   } finally {
     inflater.close();
   }
+}
+
+/** Whether the data set begins with an element of group 0000 or 0002. */
+export async function hasLeadingElements(file: DicomFile): Promise<boolean> {
+  let start = Buffer.alloc(0);
+  const isDeflated = file.syntax === DEFLATED;
+  for await (const chunk of isDeflated ? readInflated(file) : readRange(file, 0, Math.min(file.length, LONG_HEADER))) {
+    start = Buffer.concat([start, chunk.subarray(0, LONG_HEADER)]);
+    if (start.length >= LONG_HEADER) break;
+  }
+  return leadingElementAt(start, 0) !== undefined;
 }
 
 /** As walkFile, but pauses after each piece, so that the caller can pass on what its visitor made, or stop. */

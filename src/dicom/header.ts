@@ -45,6 +45,39 @@ export function readHeader(
   depth: number,
   state: LayoutState,
 ): Header | undefined {
+  const leading = state.atStart && depth === 0 && readLeadingHeader(bytes, at, available, position, state.bigEndian);
+  return leading === false ? readInLayout(bytes, at, available, position, depth, state) : leading;
+}
+
+/**
+ * As readHeader, for an element of group 0000 or 0002; false for any other. A device that leaves such elements at the
+ * start of a data set often leaves them in their own encoding, so they say nothing about that of the rest.
+ */
+export function readLeadingHeader(
+  bytes: Buffer,
+  at: number,
+  available: number,
+  position: number,
+  maybeBigEndian: boolean,
+): Header | undefined | false {
+  const read = (bigEndian: boolean) =>
+    readInLayout(bytes, at, available, position, 0, { explicit: true, bigEndian, atStart: false, mixed: false });
+  const group = bytes.readUInt16LE(at);
+  if (group === 2 || (group === 0 && !maybeBigEndian)) return read(false);
+  if (group !== 0) return maybeBigEndian && group === 0x0200 && read(true);
+  // Group 0000 looks the same in both byte orders. Its values are short, so the wrong order gives the greater length.
+  const [little, big] = [read(false), read(true)];
+  return little && big && (big.length < little.length ? big : little);
+}
+
+function readInLayout(
+  bytes: Buffer,
+  at: number,
+  available: number,
+  position: number,
+  depth: number,
+  state: LayoutState,
+): Header | undefined {
   const { bigEndian } = state;
   const group = bigEndian ? bytes.readUInt16BE(at) : bytes.readUInt16LE(at);
   const tag = group * 0x10000 + (bigEndian ? bytes.readUInt16BE(at + 2) : bytes.readUInt16LE(at + 2));

@@ -18,8 +18,8 @@ const CACHE_BYTES = 64 * MiB;
 const ELEMENT_BYTES = 150;
 
 /** The key changes with a correction (new file and checksum) and with a sender's character set (new policy). */
-export function keyOf({ areaId, file, sha256, policy }: StoredInstance): string {
-  return `${areaId} ${file} ${sha256} ${policy ? JSON.stringify(policy) : ''}`;
+export function keyOf({ areaId, file, sha256, syntax, policy }: StoredInstance): string {
+  return `${areaId} ${file} ${sha256} ${syntax} ${policy ? JSON.stringify(policy) : ''}`;
 }
 
 function sizeOf(dataset: Dataset): number {
@@ -64,6 +64,8 @@ export class HeaderCache {
     const known = this.texts.get(key);
     if (known) return known;
     const dataset = await this.reader.use(stored, 'header', (file) => readDataset(file));
+    // A viewer would take a Transfer Syntax UID that a device left in the data set for the instance's.
+    for (const { tag } of dataset.elements()) if (tag >>> 16 <= 2) dataset.delete(tag);
     // This is how OHIF tells a video from an image.
     if (!isNative(stored.syntax)) dataset.set('AvailableTransferSyntaxUID', stored.syntax);
     const link = linkTo(root, stored);

@@ -8,8 +8,9 @@ import { encodeFileHeader, type Identity } from '../dicom/part10.js';
 import { EXPLICIT_LITTLE, layoutOf } from '../dicom/syntaxes.js';
 import { newUid, SopClass } from '../dicom/uids.js';
 import { namesAgree } from '../model/names.js';
+import type { TextTarget } from '../transcode/index.js';
 import { PATIENT, recordTypeOf, SERIES, STUDY, type RecordType } from './record-types.js';
-import { recordKeys } from './records.js';
+import { fitText, recordKeys } from './records.js';
 
 interface Entry {
   /** The whole item. Its two offsets are filled in last. */
@@ -33,16 +34,14 @@ function isAscii(dataset: Dataset): boolean {
     );
 }
 
-function entryOf(type: RecordType, instance: Dataset, more?: Dataset): Entry {
+function encodeEntry(type: RecordType, instance: Dataset, more?: Dataset, text?: TextTarget): Entry {
   const record = recordKeys(type, instance).set(NEXT, 0, 'UL').set(IN_USE, 0xffff, 'US').set(LOWER, 0, 'UL');
   record.set('DirectoryRecordType', type.name);
   for (const element of more?.elements() ?? []) record.add(element);
   // Each record declares its own set: the instance's where that holds the text, since its reader is likely to know it.
-  const body = encodeMessage(
-    record,
-    EXPLICIT_LITTLE,
-    isAscii(record) ? undefined : instance.text('SpecificCharacterSet'),
-  );
+  const usual = isAscii(record) ? undefined : instance.text('SpecificCharacterSet');
+  if (text) fitText(record, text);
+  const body = encodeMessage(record, EXPLICIT_LITTLE, text ? text.charset.term || undefined : usual);
   return { bytes: Buffer.concat([encodeHeader(ITEM, 'SQ', body.length, LAYOUT), body]), below: new Map(), offset: 0 };
 }
 
@@ -64,7 +63,9 @@ export class Dicomdir {
   private readonly patients = new Map<string, Entry>();
   private readonly people = new Map<string, { name: string; traits: string[] }[]>();
 
-  add(path: string, { sopClassUid, sopInstanceUid, syntax }: Identity, instance: Dataset): void {
+  /** With `text`, every record is in that set. People are told apart by their text as it was. */
+  add(path: string, { sopClassUid, sopInstanceUid, syntax }: Identity, instance: Dataset, text?: TextTarget): void {
+    const entryOf = (type: RecordType, more?: Dataset) => encodeEntry(type, instance, more, text);
     const under = (entries: Map<string, Entry>, key: string, make: () => Entry) => {
       const entry = entries.get(key) ?? make();
       entries.set(key, entry);
@@ -73,17 +74,17 @@ export class Dicomdir {
     // A reader that groups by ID must not see two people without one as the same, in this file set or in another.
     const placeholderId = `UNKNOWN_${path.split('/')[1]}_${this.patients.size + 1}`;
     const studies = under(this.patients, this.personOf(instance), () =>
-      entryOf(PATIENT, instance, instance.text('PatientID') ? undefined : Dataset.of({ PatientID: placeholderId })),
+      entryOf(PATIENT, instance.text('PatientID') ? undefined : Dataset.of({ PatientID: placeholderId })),
     );
-    const series = under(studies, instance.text('StudyInstanceUID'), () => entryOf(STUDY, instance));
-    const leaves = under(series, instance.text('SeriesInstanceUID'), () => entryOf(SERIES, instance));
+    const series = under(studies, instance.text('StudyInstanceUID'), () => entryOf(STUDY));
+    const leaves = under(series, instance.text('SeriesInstanceUID'), () => entryOf(SERIES));
     const reference = Dataset.of({
       ReferencedFileID: path.replaceAll('/', '\\'),
       ReferencedSOPClassUIDInFile: sopClassUid,
       ReferencedSOPInstanceUIDInFile: sopInstanceUid,
       ReferencedTransferSyntaxUIDInFile: syntax,
     });
-    leaves.set(path, entryOf(recordTypeOf(sopClassUid), instance, reference));
+    leaves.set(path, entryOf(recordTypeOf(sopClassUid), reference));
   }
 
   /** Studies share a record as they share a patient in the archive. An empty ID groups nothing. */

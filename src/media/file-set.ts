@@ -4,14 +4,16 @@ import { createHash } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { collect } from '../base/async.js';
 import { isFailure, messageOf } from '../base/errors.js';
+import type { DeclarableSet } from '../charset/index.js';
 import type { Dataset } from '../dicom/dataset.js';
 import { readDataset } from '../dicom/file.js';
-import { encodeFileHeader } from '../dicom/part10.js';
 import { EXPLICIT_LITTLE, isVideo } from '../dicom/syntaxes.js';
 import { keysStoredAt, type Values } from '../model/keys.js';
 import type { InstanceReader, OpenInstance } from '../storage/archive/index.js';
 import type { IndexReader, StoredInstance } from '../storage/index/index.js';
+import type { TextTarget } from '../transcode/index.js';
 import { Dicomdir } from './dicomdir.js';
+import { describeLoss, requireIdFits, type TextLosses } from './text-losses.js';
 
 export interface FileSetEntry {
   /** With `/` between components of at most eight capitals and digits (PS3.10 8.2, 8.5). */
@@ -24,6 +26,10 @@ export interface FileSetEntry {
 export interface FileSetOptions {
   /** Unchanged, and not as Explicit VR Little Endian. Video is always unchanged. */
   asStored?: boolean;
+  /** The one set for all text, also where the syntax stays as stored. */
+  charset?: DeclarableSet;
+  /** Takes note of the text that `charset` cannot hold. */
+  losses?: TextLosses;
   /** Called for an instance that cannot be read and is left out. Without it, the sequence throws. */
   onLeftOut?: (instance: StoredInstance, cause: string) => void;
   /** Called for an instance that cannot be converted and is written as stored. */
@@ -47,17 +53,31 @@ export function pathsFor(instances: readonly StoredInstance[]): Map<string, Stor
   return paths;
 }
 
-async function outgoing(opened: OpenInstance, instance: StoredInstance, { asStored, onUnconverted }: FileSetOptions) {
-  if (!asStored && !isVideo(instance.syntax)) {
+/** The target for the text of one file or of its records, which collects what is lost. */
+function targetFor({ charset }: FileSetOptions): { text?: TextTarget; lost: Set<string> } {
+  const lost = new Set<string>();
+  return { lost, text: charset && { charset, onLoss: (...loss) => void lost.add(describeLoss(...loss)) } };
+}
+
+async function outgoing(
+  opened: OpenInstance,
+  instance: StoredInstance,
+  options: FileSetOptions,
+  toCharset?: TextTarget,
+) {
+  let cause: string | undefined;
+  if (!options.asStored && !isVideo(instance.syntax)) {
     try {
-      const data = await opened.dataSet({ syntax: EXPLICIT_LITTLE });
-      return { syntax: EXPLICIT_LITTLE, data: Buffer.isBuffer(data) ? [data] : data };
+      return { syntax: EXPLICIT_LITTLE, ...(await opened.asFile({ syntax: EXPLICIT_LITTLE, toCharset })) };
     } catch (error) {
       if (!isFailure(error, 'unsupported', 'unreadable', 'limit', 'invalid')) throw error;
-      onUnconverted?.(instance, error.message);
+      cause = error.message;
     }
   }
-  return { syntax: instance.syntax, data: opened.asReceived() };
+  const { syntax } = instance;
+  const file = await opened.asFile(toCharset && { syntax, toCharset });
+  if (cause) options.onUnconverted?.(instance, cause);
+  return { syntax, ...file };
 }
 
 const STUDY_KEYS: Values = Object.fromEntries(keysStoredAt('STUDY').map(({ keyword }) => [keyword, '']));
@@ -88,12 +108,14 @@ export async function* fileSet(
       // Even a huge file is checked first, so that a damaged one is left out and does not abort a ZIP.
       await opened.check();
       const dataset = await withStudyValues(await readDataset(opened.file), index, instance);
-      const { syntax, data } = await outgoing(opened, instance, options);
-      const identity = { ...instance, syntax };
+      if (options.charset) requireIdFits(dataset, options.charset);
+      const [inFile, inRecords] = [targetFor(options), targetFor(options)];
+      const { syntax, chunks } = await outgoing(opened, instance, options, inFile.text);
       const content = async function* () {
-        yield encodeFileHeader(identity);
-        yield* data;
-        dicomdir.add(path, identity, dataset);
+        yield* chunks;
+        dicomdir.add(path, { ...instance, syntax }, dataset, inRecords.text);
+        options.losses?.add(inFile.lost, false);
+        options.losses?.add(inRecords.lost, true);
       };
       yield { path, instance, stream: Readable.from(content(), { objectMode: false }) };
     } catch (error) {

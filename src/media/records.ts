@@ -2,8 +2,9 @@
 
 import { Dataset, isBulk, type Fields } from '../dicom/dataset.js';
 import { isPrivate, tagOf, vrOf } from '../dicom/dictionary.js';
-import type { Vr } from '../dicom/vr.js';
+import { CHARSET_VRS, type Vr } from '../dicom/vr.js';
 import { isDateOrTime, normaliseDateOrTime } from '../model/dates.js';
+import type { TextTarget } from '../transcode/index.js';
 import type { RecordType } from './record-types.js';
 
 // The archive accepts instances with invalid values, but a strict reader gives up on a whole DICOMDIR for one bad key.
@@ -113,4 +114,18 @@ export function recordKeys({ required, present, optional }: RecordType, instance
       keys.set(keyword, PLACEHOLDERS[keyword] ?? PLACEHOLDERS[vrOf(tagOf(keyword))] ?? 'UNKNOWN');
   }
   return keys;
+}
+
+/** Replaces, at every depth, the characters that a set lacks. */
+export function fitText(record: Dataset, target: TextTarget): void {
+  const { charset, onLoss } = target;
+  for (const { tag, vr, value } of record.elements()) {
+    if (Array.isArray(value)) for (const item of value) fitText(item, target);
+    if (typeof value !== 'string' || !CHARSET_VRS.has(vr) || charset.canEncode(value)) continue;
+    // A replacement may be longer, as AE for Æ.
+    const values = charset.decode(charset.encode(value, vr), vr).split('\\');
+    const written = values.map((each) => validValue(each, vr)).join('\\');
+    record.set(tag, written, vr);
+    onLoss?.(tag, value, written);
+  }
 }

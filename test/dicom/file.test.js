@@ -2,8 +2,10 @@ import { deflateRawSync } from 'node:zlib';
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { Failure } from '../../dist/base/errors.js';
+import { decodeDataset } from '../../dist/dicom/decode.js';
 import { examineFile, readDataset } from '../../dist/dicom/file.js';
 import { Inflater } from '../../dist/dicom/inflate.js';
+import { withoutLeading } from '../../dist/dicom/leading.js';
 import { encodeFileHeader, parseFileHeader, splitFile } from '../../dist/dicom/part10.js';
 import { SEEDED } from '../transcode/arbitraries.js';
 import {
@@ -18,6 +20,7 @@ import {
   IMPLICIT,
   NATIVE,
   pattern,
+  RLE,
   useFiles,
 } from '../transcode/fixtures.js';
 
@@ -49,6 +52,75 @@ describe('Part 10', () => {
     });
   }
 
+  describe('with elements of groups 0000 and 0002 after the meta group', () => {
+    const STRAY = [['TransferSyntaxUID', 'UI', `${RLE}\0`]];
+    const COMMAND = [
+      [0x00000000, 'UL', hex('0a000000')],
+      [0x00000100, 'US', 1],
+    ];
+    const headOf = (syntax) => encodeFileHeader({ sopClassUid: '1.2', sopInstanceUid: '1.2.3', syntax });
+    const withLength = (header, length) => {
+      const copy = Buffer.from(header);
+      copy.writeUInt32LE(length, 140);
+      return copy;
+    };
+    const parse = (...parts) => parseFileHeader(Buffer.concat(parts));
+
+    for (const syntax of [IMPLICIT, EXPLICIT, BIG]) {
+      const [header, data] = [headOf(syntax), build(syntax, BODY)];
+
+      it(`leaves those of group 0002 in a data set of ${syntax}, whatever the group length says`, () => {
+        const noLength = Buffer.concat([header.subarray(0, 132), header.subarray(144)]);
+        for (const start of [header, noLength, withLength(header, 0), withLength(header, 14), withLength(header, 999)])
+          expect(parse(start, build(syntax, STRAY), data)).to.include({ syntax, offset: start.length });
+      });
+
+      it(`passes over command elements, and those in another encoding than ${syntax}`, () => {
+        for (const encoding of [IMPLICIT, EXPLICIT, BIG]) {
+          for (const elements of [COMMAND, [...COMMAND, ...STRAY], ...(encoding === syntax ? [] : [STRAY])]) {
+            const leading = build(encoding, elements);
+            expect(parse(header, leading, data)).to.include({ syntax, offset: header.length + leading.length });
+          }
+          const command = build(encoding, COMMAND);
+          expect(parse(command, data)).to.include({ syntax, offset: command.length });
+          const bare = header.subarray(132);
+          expect(parse(command, bare, data)).to.include({ syntax, offset: command.length + bare.length });
+        }
+      });
+
+      it(`reads and strips them, in any encoding, at the start of a data set of ${syntax}`, async () => {
+        const rest = build(syntax, [...BODY, [0x00111001, 'DS', '12'], ['SeriesInstanceUID', 'UI', '1.23']]);
+        for (const encoding of [IMPLICIT, EXPLICIT, syntax]) {
+          const bytes = Buffer.concat([build(encoding, [...COMMAND, ...STRAY]), rest]);
+          expect(decodeDataset(bytes, syntax).text('SeriesInstanceUID')).to.equal('1.23');
+          for (const size of [1, 13, 4096]) expect(await collect(withoutLeading(pieces(bytes, size)))).to.eql(rest);
+        }
+      });
+    }
+
+    it('takes the first syntax where a long group length takes in a second', () => {
+      const [header, stray] = [headOf(EXPLICIT), build(EXPLICIT, STRAY)];
+      const long = withLength(header, header.length - 144 + stray.length);
+      expect(parse(long, stray, build(EXPLICIT, BODY))).to.include({
+        syntax: EXPLICIT,
+        offset: header.length + stray.length,
+      });
+    });
+
+    it('reads on where the group length leaves out the last element', () => {
+      const [header, last] = [headOf(EXPLICIT), build(EXPLICIT, [['SourceApplicationEntityTitle', 'AE', 'CT']])];
+      const { meta, offset } = parse(header, last, build(EXPLICIT, BODY));
+      expect([meta.text('SourceApplicationEntityTitle'), offset]).to.eql(['CT', header.length + last.length]);
+    });
+
+    it('takes no deflate stream for one', () => {
+      const header = headOf(DEFLATED);
+      // An empty block, as after a flush, and a stored block of 256 bytes.
+      for (const start of ['02 00 00 00 ff ff', '00 00 01 ff fe 08 00 00'])
+        expect(parse(header, hex(start), Buffer.alloc(70_000, 1))).to.include({ offset: header.length });
+    });
+  });
+
   it('guesses the syntax where no meta group names it', () => {
     for (const syntax of [IMPLICIT, EXPLICIT, BIG])
       expect(parseFileHeader(build(syntax, BODY))).to.include({ syntax, offset: 0 });
@@ -59,7 +131,7 @@ describe('Part 10', () => {
   });
 
   it('names the cause for other files', async () => {
-    for (const text of ['', 'Dear colleague, please find attached']) {
+    for (const text of ['', 'Dear colleague, please find attached', '\0'.repeat(500), '\0\0\0\x18ftypmp42']) {
       await expectFailure(() => parseFileHeader(Buffer.from(text)), 'unreadable', /Not DICOM/);
     }
     await expectFailure(() => parseFileHeader(head.subarray(0, -3)), 'unreadable', /meta group is cut short/);

@@ -50,7 +50,7 @@ describe('ingest', () => {
       SendingApplicationEntityTitle: 'CT1',
     });
     expect(JSON.parse(meta.PrivateInformation)).to.eql({
-      format: 1,
+      format: 2,
       sha256: createHash('sha256').update(image.data).digest('hex'),
       receivedAt: new Date(receipt.stored.receivedAt).toISOString(),
       via: 'dimse',

@@ -8,7 +8,7 @@ import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
-import { readAt, type DicomFile } from '../../dicom/file.js';
+import type { DicomFile } from '../../dicom/file.js';
 import { purposeOf } from '../../dicomweb/purpose.js';
 import { documentOf } from '../../dicomweb/wado/documents.js';
 import { rangeOf } from '../../http/range.js';
@@ -116,14 +116,11 @@ export function mediaRoutes({
     })
     .get('/instances/:id/file', async (request, response) => {
       const instance = await studyQueries.instance(idOf(request));
-      await reader.use(instance, 'whole', async (file, opened) => {
-        const header = await readAt(file.handle, 0, file.offset);
+      await reader.use(instance, 'whole', async (_file, opened) => {
+        const { length, chunks } = await opened.asStoredFile();
         offerDownload(request, response, instance, 'dcm');
-        response
-          .type('application/dicom')
-          .set('Content-Length', String(file.offset + file.length))
-          .write(header);
-        await pipeline(opened.asReceived(), response);
+        if (length) response.set('Content-Length', String(length));
+        await pipeline(chunks, response.type('application/dicom'));
       });
     });
 }

@@ -6,19 +6,43 @@ import { Tally } from '../../audit/audit.js';
 import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import { declarableSet, type DeclarableSet } from '../../charset/index.js';
 import { explained } from '../../db/errors.js';
 import { exportTo } from '../../media/export.js';
+import { nameOfSet, TextLosses } from '../../media/text-losses.js';
 import type { StoredInstance } from '../../storage/index/index.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { parseSelection } from '../arguments.js';
 import { interruption } from '../invocation.js';
 import { ProgressBar, say, sayError } from '../output.js';
 
+interface Flags {
+  asStored?: boolean;
+  charset?: string;
+}
+
+function charsetOf(name: string): DeclarableSet {
+  const charset = declarableSet(name);
+  if (charset) return charset;
+  throw new Failure('usage', '--charset must be a set that DICOM has a term for, such as "ISO_IR 101" or "ISO_IR 192"');
+}
+
+function reportLosses(losses: TextLosses, charset: DeclarableSet): void {
+  const lines = losses.lines();
+  if (lines.length === 0) return;
+  const where = losses.instances > 0 ? plural(losses.instances, 'exported file') : 'the DICOMDIR';
+  sayError(`Some text in ${where} does not fit ${nameOfSet(charset)}. The archive keeps the original.`);
+  for (const line of lines) sayError(`  ${line}`);
+}
+
 export function define(definition: Command): void {
   definition
     .arguments('<folder> <Keyword=value...>')
     .option('--as-stored', 'leave them unchanged, and not as Explicit VR Little Endian')
-    .action((folder: string, words: string[], { asStored }: { asStored?: boolean }, command: Command) => {
+    .option('--charset <set>', 'write the DICOMDIR and the files in this character set, such as "ISO_IR 101"')
+    .action((folder: string, words: string[], flags: Flags, command: Command) => {
+      const charset = flags.charset === undefined ? undefined : charsetOf(flags.charset);
+      const losses = new TextLosses();
       const keys = parseSelection(words);
       return withExistingArchive(command, async (archive) => {
         const instances = await collect(archive.index.instances(keys));
@@ -30,17 +54,20 @@ export function define(definition: Command): void {
           sayError(`${instance.sopInstanceUid} ${what}: ${cause}`);
         };
         const exporting = exportTo(archive, resolve(folder), instances, {
-          asStored,
+          asStored: flags.asStored,
+          charset,
+          losses,
           signal,
           onProgress: (done, total) => bar.show(done, total),
           onLeftOut: notice('is left out'),
-          onUnconverted: notice('is exported as stored'),
+          onUnconverted: notice(charset ? 'keeps its transfer syntax' : 'is exported as stored'),
         });
         const written = await explained(`export to ${folder}`, exporting).finally(() => bar.clear());
         const tally = new Tally(archive.audit, operator(), 'retrieve', `exported to ${resolve(folder)}`);
         for (const instance of written) tally.add(instance);
         tally.record();
 
+        if (charset) reportLosses(losses, charset);
         const short = written.length < instances.length;
         say(`Exported ${short ? `${written.length} of ` : ''}${plural(instances.length, 'instance')} to ${folder}.`);
         if (signal.aborted) throw new Failure('aborted', 'Interrupted, so the file set is not complete. Run it again.');

@@ -8,6 +8,7 @@ import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
 import { indexProblem } from '../../storage/archive/index.js';
 import { backup } from '../../upkeep/backup/backup.js';
+import { checkSyntaxesJobs } from '../../upkeep/check-syntaxes.js';
 import { fillKeysJobs } from '../../upkeep/fill-keys.js';
 import { Retention } from '../../upkeep/retention.js';
 import { checkIntegrity } from '../../upkeep/verify.js';
@@ -17,7 +18,12 @@ const KEEP_DONE_JOBS_DAYS = 7;
 const DAILY = '43 0 * * *';
 
 export function upkeepJobs(archive: Archive): JobHandler[] {
-  return [new SendJobHandler(FORWARD, archive), new SendJobHandler(SEND, archive), fillKeysJobs(archive)];
+  return [
+    new SendJobHandler(FORWARD, archive),
+    new SendJobHandler(SEND, archive),
+    fillKeysJobs(archive),
+    checkSyntaxesJobs(archive),
+  ];
 }
 
 /** At start-up, logs any problem with the index or the clock. The overview shows the same. */

@@ -12,6 +12,7 @@ import { addTypedState } from './008-typed-state.js';
 import { createRecoveryWindow } from './009-recovery-window.js';
 import { addCallHost } from './010-call-host.js';
 import { addViewerKeys } from './011-viewer-keys.js';
+import { queueSyntaxCheck } from './012-check-syntaxes.js';
 
 /** In order. A released migration never changes. */
 export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
@@ -26,4 +27,5 @@ export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '009-recovery-window': createRecoveryWindow,
   '010-call-host': addCallHost,
   '011-viewer-keys': addViewerKeys,
+  '012-check-syntaxes': queueSyntaxCheck,
 };

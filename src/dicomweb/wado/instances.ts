@@ -1,7 +1,6 @@
 /** Retrieves the instances of a study or series, or one instance, as Part 10 files (PS3.18 10.4.1.1.1). */
 
 import { isFailure, messageOf } from '../../base/errors.js';
-import { encodeFileHeader } from '../../dicom/part10.js';
 import { DEFLATED, EXPLICIT_LITTLE, isVideo, PLAIN_SYNTAXES, syntaxName } from '../../dicom/syntaxes.js';
 import { HttpError } from '../../http/errors.js';
 import { sendParts, type Part } from '../../http/send.js';
@@ -49,25 +48,13 @@ async function* partOf(reader: InstanceReader, stored: StoredInstance, offers: D
   let problem: unknown;
   for (const offer of offers) {
     const { syntax } = offer;
-    const payload = await reader.openAs(stored, { syntax }).catch((error: unknown) => {
+    const payload = await reader.openAsFile(stored, { syntax }).catch((error: unknown) => {
       if (!isFailure(error, 'unsupported', 'unreadable', 'limit')) throw error;
       problem ??= error;
     });
     if (!payload) continue;
-    // A new meta group, since the stored one reveals who sent the instance.
-    const header = encodeFileHeader({ ...stored, syntax });
-    async function* chunks(data: Part['chunks']) {
-      yield header;
-      yield* data;
-    }
-    const asStored = syntax === stored.syntax && !stored.oddLengths;
-    const length = asStored ? header.length + stored.dataLength + (stored.dataLength % 2) : undefined;
     try {
-      yield {
-        type: contentTypeOf(offer),
-        length,
-        chunks: chunks(Buffer.isBuffer(payload.data) ? [payload.data] : payload.data),
-      };
+      yield { type: contentTypeOf(offer), length: payload.length, chunks: payload.chunks };
       return;
     } finally {
       await payload.opened.close();

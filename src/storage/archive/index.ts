@@ -13,6 +13,7 @@ export { BACKUP_ID_FILE, DROPPED, Mirror, type Filled } from './mirror.js';
 export { Mover } from './mover.js';
 export { RECOVERY_PENDING } from './recovery.js';
 export { rebuildIndex, type RebuildParts, type Reindexed, type ReindexOptions } from './reindex/rebuild-index.js';
+export { relabel, type RelabelParts } from './relabel.js';
 export { Repairer } from './repair.js';
 export { isSameContent } from './resends.js';
 export { storageService } from './service.js';

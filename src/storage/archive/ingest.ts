@@ -7,6 +7,7 @@ import type { CharsetPolicy } from '../../charset/index.js';
 import { causeOf, isDatabaseFull } from '../../db/errors.js';
 import { Inflater } from '../../dicom/inflate.js';
 import { NotAnInstance, splitFile } from '../../dicom/part10.js';
+import { SyntaxEvidence } from '../../dicom/syntax-evidence.js';
 import { DEFLATED, TRANSFER_SYNTAXES } from '../../dicom/syntaxes.js';
 import { SopClass } from '../../dicom/uids.js';
 import { Walker } from '../../dicom/walker.js';
@@ -15,7 +16,7 @@ import { hourFolder, type FileStore, type NewFile } from '../files/index.js';
 import { AreaRows, type RecoveryWindow, type Sender, type StoredFile } from '../index/index.js';
 import type { ArchiveClock } from './clock.js';
 import type { IndexWriter, Result } from './index-writer.js';
-import { encodeStoredHeader } from './provenance.js';
+import { encodeStoredHeader, mayBeMislabelled, provenanceOf } from './provenance.js';
 import type { Recovery } from './recovery.js';
 import type { Arrival } from './resends.js';
 import { Scan, tooLarge } from './scan.js';
@@ -33,6 +34,8 @@ export interface Source {
 
 export interface Delivery extends Source {
   syntax: string;
+  /** The syntax is only a label that may be wrong, and gives way to one that the content shows. */
+  syntaxInDoubt?: boolean;
   /** The class to index it under, and the UID that the data set must bear. The data set's own by default. */
   sopClassUid?: string;
   sopInstanceUid?: string;
@@ -86,17 +89,17 @@ export class Ingest {
 
   /** A whole file, with or without a meta group. The caller still owns the stream. */
   async storeFile(file: AsyncIterable<Buffer>, source: Source): Promise<Receipt> {
-    const { meta, syntax, body } = await splitFile(file);
+    const { meta, syntax, body } = await splitFile(file, (found) => provenanceOf(found) !== undefined);
     const sopClassUid = meta.text('MediaStorageSOPClassUID') || undefined;
     if (sopClassUid === SopClass.MediaStorageDirectory)
       throw new NotAnInstance('invalid', 'A DICOMDIR is not an instance');
     if (!TRANSFER_SYNTAXES.has(syntax)) throw new Failure('unsupported', `Transfer syntax ${syntax} is not supported`);
-    return this.store(body, { ...source, syntax, sopClassUid });
+    return this.store(body, { ...source, syntax, sopClassUid, syntaxInDoubt: mayBeMislabelled(meta) });
   }
 
   private async receive(data: AsyncIterable<Buffer>, delivery: Delivery): Promise<Arrival> {
-    const { syntax, sender, areaId = AreaRows.DEFAULT_ID, mayCorrect = false } = delivery;
-    let { sopClassUid = ANY_UID, sopInstanceUid = ANY_UID } = delivery;
+    const { sender, areaId = AreaRows.DEFAULT_ID, mayCorrect = false } = delivery;
+    let { syntax, sopClassUid = ANY_UID, sopInstanceUid = ANY_UID } = delivery;
     const headerWith = (sha256: string, receivedAt: number, length?: number) =>
       encodeStoredHeader({ sopClassUid, sopInstanceUid, syntax }, { sha256, receivedAt, sender }, length);
     // A batch is hashed while the disk writes it.
@@ -106,7 +109,9 @@ export class Ingest {
       onData: (piece) => hash.update(piece),
     });
     try {
-      const { scan, dataLength } = await this.stream(data, syntax, newFile);
+      const evidence = delivery.syntaxInDoubt ? new SyntaxEvidence() : undefined;
+      const { scan, dataLength } = await this.stream(data, syntax, newFile, evidence);
+      syntax = evidence?.syntax(syntax) ?? syntax;
       const policy = policyOf(delivery.policy);
       const values = scan.values(policy);
       ({ sopClassUid, sopInstanceUid } = identify(values, delivery));
@@ -144,12 +149,14 @@ export class Ingest {
   }
 
   /** One pass: each piece goes to the element reader and to the file. */
-  private async stream(data: AsyncIterable<Buffer>, syntax: string, newFile: NewFile) {
+  private async stream(data: AsyncIterable<Buffer>, syntax: string, newFile: NewFile, evidence?: SyntaxEvidence) {
     const maxBytes = this.settings.maxInstanceMegabytes * MiB;
     const scan = new Scan(maxBytes);
     const walker = new Walker(syntax, scan);
+    const second = evidence && new Walker(syntax, evidence);
     const walk = (chunk: Buffer) => {
       walker.push(chunk);
+      second?.push(chunk);
       if (walker.position > maxBytes) throw tooLarge(maxBytes);
     };
     const inflater = syntax === DEFLATED ? new Inflater(walk) : undefined;

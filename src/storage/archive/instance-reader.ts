@@ -2,8 +2,11 @@
 
 import { createHash } from 'node:crypto';
 import { MiB } from '../../base/limits.js';
-import { readAt, readRange, type DicomFile, type ReadableFile } from '../../dicom/file.js';
-import { convert, padded, type Conversion } from '../../transcode/convert.js';
+import { hasLeadingElements, readAt, readRange, type DicomFile, type ReadableFile } from '../../dicom/file.js';
+import { withoutLeading } from '../../dicom/leading.js';
+import { encodeFileHeader, parseMetaGroup } from '../../dicom/part10.js';
+import { DEFLATED, EXPLICIT_LITTLE } from '../../dicom/syntaxes.js';
+import { convert, deflated, padded, type Conversion } from '../../transcode/convert.js';
 import type { FileStore } from '../files/index.js';
 import type { StoredFile } from '../index/index.js';
 import { checkData, dataSetOf, findDamage, readChecked, wrongChecksum } from './integrity.js';
@@ -22,6 +25,18 @@ const IN_MEMORY_BYTES = 2 * MiB;
 const CHECK_FOR_PIXELS_BYTES = 16 * MiB;
 /** Up to here it is checked before it goes, so that damage fails it alone. Past it a receiver would time out. */
 const CHECK_FIRST_BYTES = 256 * MiB;
+
+/** A Part 10 file on its way out. */
+export interface OutgoingFile {
+  /** Undefined where it is known only at the end. */
+  length?: number;
+  chunks: AsyncIterable<Buffer>;
+}
+
+async function* joined(header: Buffer, data: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
+  yield header;
+  yield* data;
+}
 
 export class OpenInstance {
   private checked?: Promise<void>;
@@ -46,11 +61,39 @@ export class OpenInstance {
    * for a huge one, the stream does in place of its end.
    */
   async dataSet(to: Conversion): Promise<Buffer | AsyncIterable<Buffer>> {
-    const { file, stored, memory } = this;
-    if (to.syntax === stored.syntax && !to.toUtf8 && !stored.oddLengths)
-      return memory && memory.length % 2 === 0 ? memory : padded(this.asReceived());
+    const { file, memory } = this;
+    if (this.isUnchangedBy(to)) return memory && memory.length % 2 === 0 ? memory : padded(this.asReceived());
     await this.check();
     return convert(file, to);
+  }
+
+  /**
+   * A Part 10 file of the data set, converted or else as received. It has a new meta group, since the stored one reveals
+   * who sent the instance, and no leading elements of groups 0000 and 0002, which readers would take for its header.
+   */
+  async asFile(to?: Conversion): Promise<OutgoingFile> {
+    const { syntax = this.stored.syntax } = to ?? {};
+    const header = encodeFileHeader({ ...this.stored, syntax });
+    const read = async (as?: Conversion) => {
+      const data = as ? await this.dataSet(as) : this.asReceived();
+      return Buffer.isBuffer(data) ? [data] : data;
+    };
+    if (!(await hasLeadingElements(this.file))) {
+      const { dataLength } = this.stored;
+      const length = !to ? dataLength : this.isUnchangedBy(to) ? dataLength + (dataLength % 2) : undefined;
+      return { length: length && header.length + length, chunks: joined(header, await read(to)) };
+    }
+    if (syntax !== DEFLATED) return { chunks: joined(header, withoutLeading(await read(to))) };
+    return { chunks: joined(header, padded(deflated(withoutLeading(await read({ ...to, syntax: EXPLICIT_LITTLE }))))) };
+  }
+
+  /** The stored file with its record of arrival, unless other programs would misread it. Then as `asFile`. */
+  async asStoredFile(): Promise<OutgoingFile> {
+    const { file } = this;
+    const header = await readAt(file.handle, 0, file.offset);
+    const isLabelled = parseMetaGroup(header).meta.text('TransferSyntaxUID') === file.syntax;
+    if (!isLabelled || (await hasLeadingElements(file))) return this.asFile();
+    return { length: file.offset + file.length, chunks: joined(header, this.asReceived()) };
   }
 
   /** The data set byte for byte. The stream throws 'damaged' in place of its end. */
@@ -62,6 +105,10 @@ export class OpenInstance {
 
   close(): Promise<void> {
     return this.file.handle.close();
+  }
+
+  private isUnchangedBy({ syntax, toUtf8, toCharset }: Conversion): boolean {
+    return syntax === this.stored.syntax && !toUtf8 && !toCharset && !this.stored.oddLengths;
   }
 }
 
@@ -122,6 +169,17 @@ export class InstanceReader {
     const opened = await this.open(stored, 'whole');
     try {
       return { opened, data: await opened.dataSet(to) };
+    } catch (error) {
+      await opened.close();
+      throw error;
+    }
+  }
+
+  /** As `openAs`, for a Part 10 file. */
+  async openAsFile(stored: StoredFile, to: Conversion): Promise<OutgoingFile & { opened: OpenInstance }> {
+    const opened = await this.open(stored, 'whole');
+    try {
+      return { opened, ...(await opened.asFile(to)) };
     } catch (error) {
       await opened.close();
       throw error;

@@ -3,10 +3,10 @@
 import { createHash } from 'node:crypto';
 import { Failure, isFailure, messageOf } from '../../base/errors.js';
 import { readAt, readRange, type DicomFile, type ReadableFile } from '../../dicom/file.js';
-import { parseFileHeader } from '../../dicom/part10.js';
+import { parseMetaGroup } from '../../dicom/part10.js';
 import type { FileStore } from '../files/index.js';
 import type { StoredFile } from '../index/index.js';
-import { provenanceOf } from './provenance.js';
+import { provenanceOf, syntaxOf } from './provenance.js';
 
 /** Throws 'damaged' unless the file has the size that the index gives. */
 export function dataSetOf(handle: ReadableFile, size: number, stored: StoredFile): DicomFile {
@@ -42,11 +42,11 @@ export async function checkData(file: DicomFile, sha256: string, onRead?: (bytes
 }
 
 /** The checksum covers the data set, so the meta group is compared with the index. */
-async function checkHeader({ handle }: DicomFile, stored: StoredFile): Promise<void> {
-  const { meta, syntax, offset } = parseFileHeader(await readAt(handle, 0, stored.dataOffset));
+async function checkHeader(file: DicomFile, stored: StoredFile): Promise<void> {
+  const { meta, offset } = parseMetaGroup(await readAt(file.handle, 0, stored.dataOffset));
   const intact =
     offset === stored.dataOffset &&
-    syntax === stored.syntax &&
+    (meta.text('TransferSyntaxUID') === stored.syntax || (await syntaxOf(meta, file)) === stored.syntax) &&
     meta.text('MediaStorageSOPClassUID') === stored.sopClassUid &&
     meta.text('MediaStorageSOPInstanceUID') === stored.sopInstanceUid &&
     provenanceOf(meta)?.sha256 === stored.sha256;

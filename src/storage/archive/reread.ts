@@ -3,12 +3,12 @@
 import { within } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import type { CharsetPolicy } from '../../charset/index.js';
-import { examineFile, walkFile } from '../../dicom/file.js';
+import { walkFile } from '../../dicom/file.js';
 import type { FileAddress, FileStore } from '../files/index.js';
 import type { Sender, StoredFile } from '../index/index.js';
 import { policyOf } from './ingest.js';
 import { checkData } from './integrity.js';
-import { provenanceOf } from './provenance.js';
+import { examineStored, provenanceOf } from './provenance.js';
 import type { Arrival } from './resends.js';
 import { Scan } from './scan.js';
 
@@ -28,7 +28,7 @@ export async function reread(
 ): Promise<Arrival> {
   const handle = await files.open({ areaId, file });
   try {
-    const dicom = await examineFile(handle);
+    const dicom = await examineStored(handle);
     const provenance = provenanceOf(dicom.meta);
     if (!provenance) throw new Failure('damaged', 'The file has no record of its arrival');
     if (options.check) await checkData(dicom, provenance.sha256, options.onRead);

@@ -2,11 +2,11 @@
 
 import { Failure, isFailure, messageOf } from '../../../base/errors.js';
 import type { CharsetPolicy } from '../../../charset/character-set.js';
-import { examineFile, walkFile } from '../../../dicom/file.js';
+import { walkFile } from '../../../dicom/file.js';
 import type { FileAddress, FileStore } from '../../files/index.js';
 import type { Sender, Surveys } from '../../index/index.js';
 import { checkData } from '../integrity.js';
-import { provenanceOf } from '../provenance.js';
+import { examineStored, provenanceOf } from '../provenance.js';
 import { Scan } from '../scan.js';
 
 /** Like reread.ts, but it takes what it can from a damaged file. Throws if that is not enough to index it. */
@@ -18,7 +18,7 @@ export async function readStored(
 ): Promise<Surveys.Reading> {
   const handle = await files.open(address);
   try {
-    const dicom = await examineFile(handle);
+    const dicom = await examineStored(handle);
     const provenance = provenanceOf(dicom.meta);
     if (!provenance) throw new Failure('damaged', 'The file has no record of its arrival');
     const scan = new Scan();

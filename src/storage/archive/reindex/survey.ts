@@ -32,6 +32,8 @@ type Reading = Surveys.Reading;
 
 const PER_COMMIT = 400;
 const READERS = 4;
+/** Counts up when a file is read differently, so that an older version's interrupted run is not used again. */
+const READING_RULES = 2;
 /** Later than any time, so that a damaged file is indexed after the intact files have given its study its values. */
 const LAST_TURN = 2 ** 48;
 
@@ -118,7 +120,7 @@ export class Survey {
     let problem: string | undefined;
     try {
       const { size, createdAt = 0, changedAt = 0 } = (await files.locate(address, place)) ?? {};
-      const stamp = `${size} ${changedAt}`;
+      const stamp = `${size} ${changedAt} ${READING_RULES}`;
       const unchanged =
         earlier?.stamp === stamp && isDeepStrictEqual(earlier.stored.policy, await policyFor(earlier.stored.sender));
       reading = unchanged ? earlier : await readStored(files, address, policyFor, this.watch.signal);
