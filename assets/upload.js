@@ -1,21 +1,21 @@
-// Uploads one file per request, so that each streams from disk and gets its own response.
+// Uploads one file per request, so that each streams from disk and gets its own response. The server unpacks ZIP files.
 
 const $ = (id) => document.getElementById(id);
 const { prefix, csrf } = document.body.dataset;
 const AT_ONCE = 3;
 
 const waiting = [];
-const tally = { files: 0, bytes: 0, sent: 0, stored: 0, duplicate: 0, version: 0, failed: 0 };
+const tally = { files: 0, done: 0, bytes: 0, sent: 0, stored: 0, duplicate: 0, version: 0, failed: 0, other: 0 };
 let senders = 0;
 
 function report() {
-  const { files, bytes, sent, stored, duplicate, version, failed } = tally;
-  const done = stored + duplicate + version + failed;
+  const { files, done, bytes, sent, stored, duplicate, version, failed, other } = tally;
   const parts = [
     `${stored} stored`,
     duplicate && `${duplicate} already stored`,
     version && `${version} kept as another version (see Conflicts)`,
     failed && `${failed} skipped`,
+    other && `${other} not DICOM`,
   ];
   $('upload-status').hidden = false;
   Object.assign($('upload-progress'), { max: bytes || 1, value: sent });
@@ -23,10 +23,21 @@ function report() {
     `${done < files ? `${done} of ${files} files` : 'Done'}: ${parts.filter(Boolean).join(', ')}.`;
 }
 
-function skip(file, cause) {
-  tally.failed++;
+function note(file, cause) {
   const textContent = `${file.webkitRelativePath || file.name}: ${cause}`;
   $('upload-problems').append(Object.assign(document.createElement('li'), { textContent }));
+}
+
+function skip(file, cause) {
+  tally.failed++;
+  note(file, cause);
+}
+
+function countZip(file, { counts, failures }) {
+  tally.stored += counts.new + counts.mended;
+  for (const name of ['duplicate', 'version', 'failed', 'other']) tally[name] += counts[name];
+  for (const { name, error } of failures) note(file, `${name}: ${error}`);
+  if (counts.failed > failures.length) note(file, `${counts.failed - failures.length} more files were skipped`);
 }
 
 /** XMLHttpRequest, since fetch reports no upload progress. */
@@ -44,9 +55,14 @@ async function send(file) {
   request.setRequestHeader('X-CSRF-Token', csrf);
   request.send(file);
   await new Promise((resolve) => (request.onloadend = resolve));
-  const { result, error = 'The connection was lost' } = request.response ?? {};
+  const answer = request.response ?? { error: 'The connection was lost' };
+  const { result, counts, error } = answer;
   if (result) tally[result in tally ? result : 'stored']++;
-  else skip(file, request.status === 401 ? 'The session has ended. Log in again.' : error);
+  if (counts) countZip(file, answer);
+  // A ZIP file whose entries were counted as skipped is not counted again.
+  if (error)
+    (counts?.failed ? note : skip)(file, request.status === 401 ? 'The session has ended. Log in again.' : error);
+  tally.done++;
   advance(file.size);
 }
 
@@ -57,7 +73,7 @@ async function work() {
 }
 
 function add(file) {
-  if (file.name.toUpperCase() === 'DICOMDIR') return;
+  if (/^DICOMDIR(\.DCM|\.)?(;\d+)?$/i.test(file.name)) return;
   waiting.push(file);
   tally.files++;
   tally.bytes += file.size;

@@ -59,6 +59,14 @@ export const Limits = {
   formBodyBytes: 64 * KiB,
   /** A body of the JSON API is held in memory. A worklist item takes a few KiB. */
   jsonBodyBytes: 1 * MiB,
+  /** The names in a ZIP file are held in memory. The largest studies have some tens of thousands of files. */
+  zipEntries: 100_000,
+  /** What one ZIP file may unpack to, since deflate expands up to 1032-fold. Twice the largest instance by default. */
+  zipBytes: 128 * GiB,
+  /** A DICOMDIR in a ZIP file is held in memory. A record takes about 300 bytes, or 5 KiB with an icon. */
+  dicomdirBytes: 64 * MiB,
+  /** The answer to an upload names this many failed files, and counts the rest. */
+  listedFailures: 100,
   /** Enough to find a misconfigured device, and too few for a scanner to fill the disk. */
   rejectedCallers: 200,
   /** A node that opens too many associations is held up this long each time: under a second, with the handshake. */

@@ -22,7 +22,10 @@ export const COMMANDS: Record<string, Record<string, Entry>> = {
     ],
   },
   'Maintain the stored images:': {
-    import: ['store the instances in files, folders and DICOMDIR media', () => import('./commands/import.js')],
+    import: [
+      'store the instances in files, folders, ZIP files and DICOMDIR media',
+      () => import('./commands/import.js'),
+    ],
     export: [
       'write the instances that match as a file set with a DICOMDIR, for USB or CD',
       () => import('./commands/export.js'),

@@ -6,6 +6,7 @@ import { LRUCache } from 'lru-cache';
 import { codeOf, messageOf } from '../base/errors.js';
 import { examineFile, readDataset } from '../dicom/file.js';
 import { SopClass } from '../dicom/uids.js';
+import { fileIdsIn, hasDicomExtension, isDicomdir, nameFinder, NOT_THERE } from './file-ids.js';
 
 /** A file to import, or a path that yields none. */
 export interface Candidate {
@@ -31,23 +32,13 @@ export function whyUnreadable(error: unknown): string {
 const bytes = (path: string) => Buffer.from(path, 'latin1');
 const list = async (folder: string) => (await readdir(bytes(folder), 'latin1')).sort();
 
-/** How an ISO 9660 name shows when mounted varies: lower case, a trailing dot, a version. */
-const plainName = (name: string) => name.replace(/\.?(;\d+)?$/, '').toUpperCase();
-
-const isDicomdir = (name: string) => plainName(name) === 'DICOMDIR';
-/** macOS leaves a `._` file beside each one that it copies to a USB stick. */
-const hasDicomExtension = (name: string) => /\.(dcm|dicom|ima)$/i.test(name) && !name.startsWith('._');
-
 /** The file IDs in a DICOMDIR, as their components. Undefined for any other file. */
 async function referencesIn(path: string): Promise<string[][] | undefined> {
   const handle = await open(bytes(path));
   try {
     const file = await examineFile(handle).catch(() => undefined);
     if (file?.meta.text('MediaStorageSOPClassUID') !== SopClass.MediaStorageDirectory) return undefined;
-    return (await readDataset(file))
-      .items('DirectoryRecordSequence')
-      .filter((record) => record.text('ReferencedFileID') !== '' && record.text(0x00041410) !== '0')
-      .map((record) => record.text('ReferencedFileID').split(/[\\/]/));
+    return fileIdsIn(await readDataset(file));
   } finally {
     await handle.close();
   }
@@ -58,15 +49,9 @@ export class Sources {
   private readonly visited = new Set<string>();
   /** The files that some DICOMDIR names. */
   private readonly listed = new Set<string>();
-  private readonly listings = new LRUCache<string, Map<string, string>>({
+  private readonly listings = new LRUCache<string, ReturnType<typeof nameFinder>>({
     max: 16,
-    fetchMethod: async (folder) => {
-      const names = await list(folder).catch((): string[] => []);
-      return new Map([
-        ...names.map((name) => [plainName(name), name] as const),
-        ...names.map((name) => [name, name] as const),
-      ]);
-    },
+    fetchMethod: async (folder) => nameFinder(await list(folder).catch(() => [])),
   });
 
   async *below(paths: readonly string[]): AsyncGenerator<Candidate, void, void> {
@@ -84,8 +69,7 @@ export class Sources {
       if (!references) return yield { path: bytes(path), named: expected };
       for (const components of references) {
         const file = await this.locate(dirname(path), components);
-        const problem = 'The DICOMDIR lists it, but it is not there';
-        if (!file) yield { path: bytes(join(dirname(path), ...components)), named: true, problem };
+        if (!file) yield { path: bytes(join(dirname(path), ...components)), named: true, problem: NOT_THERE };
         else if (!this.listed.has(file)) {
           this.listed.add(file);
           // In a folder, the walk comes to the file by itself.
@@ -109,8 +93,7 @@ export class Sources {
   private async locate(root: string, components: string[]): Promise<string | undefined> {
     let path = root;
     for (const component of components) {
-      const names = await this.listings.fetch(path);
-      const name = names?.get(component) ?? names?.get(plainName(component));
+      const name = (await this.listings.forceFetch(path))(component);
       if (name === undefined) return undefined;
       path = `${path}/${name}`;
     }

@@ -5,6 +5,7 @@ import { Worklist } from '../../dist/worklist/worklist.js';
 import { PASSWORD, startArchive } from '../support/archive.js';
 import { CT, encapsulated, EXPLICIT, makeInstance, makeSeries, part10 } from '../support/instances.js';
 import { failureOf, until } from '../support/wait.js';
+import { zipOf } from '../support/zip.js';
 import { launchChromium, openWebInterface } from './browser.js';
 
 describe('the web interface in a browser', function () {
@@ -135,6 +136,20 @@ describe('the web interface in a browser', function () {
       .setInputFiles(files.map((buffer, at) => ({ name: `file${at}`, mimeType: 'text/plain', buffer })));
     await page.getByText('Done: 3 stored, 1 skipped.').waitFor();
     expect(await page.locator('#upload-problems').textContent()).to.match(/^file3: /);
+  });
+
+  it('uploads a ZIP file, and names what is wrong in it', async () => {
+    const [first, second, cut] = makeSeries(3, { PatientID: 'ZIP' }).map(part10);
+    const buffer = await zipOf({
+      a: first,
+      b: second,
+      'DICOM/c': cut.subarray(0, -5),
+      'README.TXT': 'A note on the disc',
+    });
+    await page.goto('/upload');
+    await page.locator('#files').setInputFiles({ name: 'disc.zip', mimeType: 'application/zip', buffer });
+    await page.getByText('Done: 2 stored, 1 skipped, 1 not DICOM.').waitFor();
+    expect(await page.locator('#upload-problems').textContent()).to.match(/^disc.zip: DICOM\/c: .*cut short/);
   });
 
   it('asks before it deletes', async () => {

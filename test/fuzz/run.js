@@ -1,14 +1,19 @@
 import { deepStrictEqual } from 'node:assert';
+import { collect } from '../../dist/base/async.js';
 import { isFailure } from '../../dist/base/errors.js';
 import { characterSetFor } from '../../dist/charset/index.js';
 import { decodeDataset } from '../../dist/dicom/decode.js';
 import { encodeMessage } from '../../dist/dicom/encode.js';
 import { toDicomJson } from '../../dist/dicom/json.js';
+import { withoutLeading } from '../../dist/dicom/leading.js';
 import { parseFileHeader } from '../../dist/dicom/part10.js';
+import { syntaxOfStream } from '../../dist/dicom/syntax-evidence.js';
 import { Walker } from '../../dist/dicom/walker.js';
 import { Assembler } from '../../dist/dimse/assembler.js';
 import { Framer } from '../../dist/dimse/framer.js';
 import { decodeRequest } from '../../dist/dimse/negotiator.js';
+import { ByteSource } from '../../dist/media/byte-source.js';
+import { readZip } from '../../dist/media/zip.js';
 import { STUDY_ROOT } from '../../dist/model/models.js';
 import { parseQuery, responder } from '../../dist/qr/identifier.js';
 import { negotiateContexts } from '../../dist/scp/contexts.js';
@@ -28,6 +33,7 @@ import {
   part10,
 } from '../support/instances.js';
 import { associateRequest, commandSet, extendedItem, pdu, pdv, roleItem, VERIFICATION } from '../support/peer.js';
+import { zipOf } from '../support/zip.js';
 
 // A long random fuzz of our parsers, too slow for CI: node test/fuzz/run.js [SECONDS] [SEED]
 // A parser may refuse its input with a Failure. Anything else that it throws is a bug, and is printed with the input.
@@ -50,6 +56,10 @@ const TOKENS = [
     '1b2442',
     '1b242943',
     '1b284a',
+    '02001000',
+    '504b0304',
+    '504b0708',
+    '504b0102',
   ].map((hex) => Buffer.from(hex, 'hex')),
   ...['SQ', 'UN', 'OB', 'US', 'FD', 'AT', 'UV', 'PN', 'DA', '\\', '*', '-', '=', '^', 'GB18030'].map((text) =>
     Buffer.from(text),
@@ -73,6 +83,10 @@ function mutate(original) {
 
 function feed(parser, bytes, most) {
   for (let at = 0; at < bytes.length;) parser.push(bytes.subarray(at, (at += 1 + below(most))));
+}
+
+async function* inPieces(bytes, most) {
+  for (let at = 0; at < bytes.length;) yield bytes.subarray(at, (at += 1 + below(most)));
 }
 
 /** What `work` returns, or the message of its Failure. */
@@ -134,6 +148,17 @@ const TERMS = [
   'ISO 2022 IR 58\\ISO 2022 IR 144',
 ];
 
+const LEADING = Buffer.concat([
+  encode({ CommandField: 1 }, IMPLICIT),
+  encode({ TransferSyntaxUID: IMPLICIT, Modality: 'CT', PatientID: 'P' }),
+]);
+const ZIPS = await Promise.all(
+  [{}, { compress: false }, { streamed: true }, { streamed: true, compress: false, forceZip64Format: true }].map(
+    (options) => zipOf({ a: 'the first entry', 'b/c': 'the second entry' }, options),
+  ),
+);
+const STREAMS = ['ffd8ffc3000b100004000401011100ffda0008010100010000', 'ff4fff5100294000', '00000001b32d0240'];
+
 /** Each is an input to damage, and what reads it. */
 const TARGETS = [
   ...DATASETS.map(({ data, syntax }) => [
@@ -157,6 +182,22 @@ const TARGETS = [
     },
   ]),
   [part10(DATASETS[1]).subarray(128, 420), (bytes) => provenanceOf(parseFileHeader(bytes).meta)],
+  [part10({ ...DATASETS[1], data: LEADING }).subarray(128), parseFileHeader],
+  [
+    LEADING,
+    async (bytes) => {
+      const stripped = async (most) => Buffer.concat(await collect(withoutLeading(inPieces(bytes, most))));
+      deepStrictEqual(await stripped(13), await stripped(1 << 20));
+    },
+  ],
+  ...STREAMS.map((hex) => [Buffer.from(hex, 'hex'), syntaxOfStream]),
+  ...ZIPS.map((zip) => [
+    zip,
+    async (bytes) => {
+      for await (const { content } of readZip(new ByteSource(inPieces(bytes, 40))))
+        await collect(content).catch((error) => isFailure(error) || Promise.reject(error));
+    },
+  ]),
   [
     Buffer.from('A^\x1b$B;3\x1b(B=\x1b$)C\xc7\xd1\\\x81\x30\x81\x30', 'latin1'),
     (bytes) => {

@@ -1,9 +1,13 @@
-import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { expect } from 'chai';
+import iconv from 'iconv-lite';
 import { collect } from '../../dist/base/async.js';
+import { declarableSet } from '../../dist/charset/index.js';
 import { exportTo } from '../../dist/media/export.js';
 import { importPaths } from '../../dist/media/import.js';
+import { TextLosses } from '../../dist/media/text-losses.js';
+import { filmroom } from '../support/archive.js';
 import { fileOf, heldUids, partsOpener, rot, storeAll, uidsOf } from '../support/held.js';
 import {
   bodyOf,
@@ -85,6 +89,90 @@ describe('media', () => {
     const other = await open();
     expect(await read(other, join(disc, 'dicomdir.;1'))).to.include({ new: 1, failed: 2 });
     expect(await read(other, disc)).to.include({ duplicate: 1, failed: 2 });
+  });
+
+  for (const ending of ['.dcm', ';1', '.DCM;1', '.img']) {
+    it(`imports by a DICOMDIR whose files have gained "${ending}"`, async () => {
+      await storeAll(parts, makeSeries(2));
+      await write({});
+      for (const path of filesBelow(join(folder, 'DICOM'))) {
+        renameSync(path, path + ending);
+        if (ending !== '.img') writeFileSync(`${path}.jpg`, 'a preview of the image');
+      }
+      const other = await open();
+      expect(await read(other, join(folder, 'DICOMDIR'))).to.include({ new: 2, failed: 0, foreign: 0 });
+      expect(await read(other, folder)).to.include({ duplicate: 2, failed: 0 });
+    });
+  }
+
+  describe('in one character set', () => {
+    const UTF8 = { SpecificCharacterSet: 'ISO_IR 192' };
+    const latin2 = (text) => iconv.encode(text, 'iso-8859-2').toString('latin1');
+    const cli = (...args) => {
+      const { dataDir, databaseUrl } = parts.settings;
+      return filmroom(['export', folder, 'PatientID=*', ...args], { dataDir, databaseUrl });
+    };
+
+    it('converts every record and file, sequences and video included, and nothing but text', async () => {
+      const text = {
+        ...UTF8,
+        PatientName: 'Dvořák^Jiří',
+        RequestAttributesSequence: [{ ...UTF8, CodeMeaning: 'Břicho' }],
+      };
+      const image = makeInstance(text, IMPLICIT);
+      const video = makeInstance(
+        { ...text, PixelData: encapsulated(Buffer.alloc(8, 0xc5)) },
+        '1.2.840.10008.1.2.4.102',
+      );
+      await storeAll(parts, [image, video]);
+      const declared = { SpecificCharacterSet: 'ISO_IR 101' };
+      const bytes = (value) => Buffer.from(latin2(value), 'latin1');
+      const converted = {
+        ...declared,
+        PatientName: bytes('Dvořák^Jiří'),
+        RequestAttributesSequence: [{ ...declared, CodeMeaning: bytes('Břicho') }],
+      };
+      for (const asStored of [false, true]) {
+        const losses = new TextLosses();
+        await write({}, { charset: declarableSet('iso-8859-2'), losses, asStored });
+        const patients = recordsOf(folder);
+        for (const patient of patients) expect(patient).to.include({ ...declared, PatientName: latin2('Dvořák^Jiří') });
+        expect(leavesOf(patients).map(dataOf)).to.eql([
+          encode({ ...image.fields, ...converted }, asStored ? IMPLICIT : EXPLICIT),
+          encode({ ...video.fields, ...converted }),
+        ]);
+        expect(losses.lines()).to.eql([]);
+      }
+    });
+
+    it('names the text that does not fit, and keeps people apart whose names come out alike', async () => {
+      const comment = `${'x'.repeat(100)} 5 µm`;
+      await storeAll(parts, [
+        ...makeSeries(2, { ...UTF8, PatientID: 'A', PatientName: '山田^Jiří', ImageComments: comment }),
+        makeInstance({ ...UTF8, PatientID: 'A', PatientName: '田中^Jiří' }),
+      ]);
+      const { code, stderr } = await cli('--charset', 'ISO_IR 6');
+      expect([code, ...stderr.split('\n')]).to.eql([
+        0,
+        'Some text in 3 exported files does not fit ISO_IR 6. The archive keeps the original.',
+        '  PatientName "山田^Jiří" became "??^Jiri" in 2 files and the DICOMDIR',
+        '  PatientName "田中^Jiří" became "??^Jiri" in 1 file and the DICOMDIR',
+        `  ImageComments "…${'x'.repeat(13)} 5 µm" became "…${'x'.repeat(13)} 5 ?m" in 2 files`,
+        '',
+      ]);
+      const patients = recordsOf(folder);
+      expect(patients.map(({ PatientName }) => PatientName)).to.eql(['??^Jiri', '??^Jiri']);
+      for (const text of [patients[0], decode(dataOf(leavesOf(patients)[0]))])
+        expect(text).to.not.have.property('SpecificCharacterSet');
+    });
+
+    it('leaves out an instance whose Patient ID would change, and refuses a set with no DICOM term', async () => {
+      const [, other] = await storeAll(parts, [makeInstance(), makeInstance({ ...UTF8, PatientID: 'Ж1' })]);
+      const { code, stdout, stderr } = await cli('--charset', 'ISO_IR 101');
+      expect([code, stdout]).to.eql([1, `Exported 1 of 2 instances to ${folder}.\n`]);
+      expect(stderr).to.include(`${other.sop} is left out: Its PatientID cannot be written in ISO_IR 101`);
+      expect(await cli('--charset', 'windows-1251')).to.include({ code: 2 });
+    });
   });
 
   it('exports explicit little endian or as stored, and video always as stored', async () => {

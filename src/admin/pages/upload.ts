@@ -10,7 +10,7 @@ const UPLOADER = html`<noscript
     >${notice('warn', 'Uploading needs JavaScript. On the server, "filmroom import" does the same.')}</noscript
   >
   <div class="drop empty" id="drop">
-    ${icon('upload')}<strong>Drop DICOM files or folders here</strong>
+    ${icon('upload')}<strong>Drop DICOM files, folders or ZIP files here</strong>
     <p>Their names and extensions do not matter. An upload never replaces a stored instance.</p>
     <div class="buttons">
       <button class="primary" id="choose-files">Choose files</button><button id="choose-folder">Choose a folder</button>

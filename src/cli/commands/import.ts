@@ -1,4 +1,4 @@
-/** `filmroom import`: stores instances from files, folders and DICOMDIR media. */
+/** `filmroom import`: stores instances from files, folders, ZIP files and DICOMDIR media. */
 
 import type { Command } from 'commander';
 import { Tally } from '../../audit/audit.js';
