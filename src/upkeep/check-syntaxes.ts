@@ -1,15 +1,29 @@
 /** The job that corrects the transfer syntaxes that release 1.0.0 got wrong. Migration 012 queues it. */
 
+import { collect } from '../base/async.js';
 import { Failure } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { plural } from '../base/text.js';
 import type { Job, JobQueue } from '../jobs/queue.js';
 import type { JobHandler } from '../jobs/runner.js';
+import type { Values } from '../model/keys.js';
 import { relabel, type RelabelParts } from '../storage/archive/index.js';
-import { Findings, Listing, MaintenanceState } from '../storage/index/index.js';
+import { Findings, Listing, MaintenanceState, type IndexReader } from '../storage/index/index.js';
+
+const CHECK_SYNTAXES = 'check-syntaxes';
 
 interface Payload {
   corrected: number;
+}
+
+/** The instances that match, for a command that gives them out. It may run before any server has done the job. */
+export async function checkedInstances(parts: RelabelParts & { jobs: JobQueue; index: IndexReader }, keys: Values) {
+  const [job] = await parts.jobs.list({ kind: CHECK_SYNTAXES });
+  const instances = await collect(parts.index.instances(keys));
+  if (!job || job.state === 'done') return instances;
+  // A file that cannot be read fails alone, when it is given out.
+  for (const stored of instances) await relabel(parts, stored).catch(() => {});
+  return collect(parts.index.instances(keys));
 }
 
 export function checkSyntaxesJobs(parts: RelabelParts & { jobs: JobQueue; log: Log }): JobHandler<Payload> {
@@ -39,7 +53,7 @@ export function checkSyntaxesJobs(parts: RelabelParts & { jobs: JobQueue; log: L
   }
 
   return {
-    kind: 'check-syntaxes',
+    kind: CHECK_SYNTAXES,
     // It waits for as long as an area's disk is unavailable.
     attempts: Infinity,
     batchSize: 1,

@@ -12,7 +12,7 @@ import { reindex } from '../../dist/upkeep/reindex.js';
 import { verify } from '../../dist/upkeep/verify.js';
 import { clientOf, DICOM, multipart, pathOf } from '../dicomweb/client.js';
 import { fileOf, image, imported, JPEG_LOSSLESS, posted, reindexed, sent, withLeading } from '../fixtures/leading.js';
-import { startArchive } from '../support/archive.js';
+import { filmroom, startArchive } from '../support/archive.js';
 import { partsOpener } from '../support/held.js';
 import { bodyOf, decode, DEFLATED, encode, EXPLICIT, IMPLICIT, makeInstance, part10 } from '../support/instances.js';
 import { filesBelow, imagesBelow, scratchFolder } from '../support/scratch.js';
@@ -134,6 +134,13 @@ describe('a data set that begins with elements of groups 0000 and 0002', () => {
       } finally {
         await archive.close();
       }
+    });
+
+    it('is exported rightly before any server has run', async () => {
+      const folder = scratchFolder();
+      expect(await filmroom(['export', folder, 'PatientID=P5', '--as-stored'], { dataDir })).to.include({ code: 0 });
+      const exported = filesBelow(join(folder, 'DICOM')).map((path) => contentOf(readFileSync(path)));
+      expect(exported).to.have.deep.members(ALL.map(({ syntax, data }) => [syntax, data]));
     });
 
     it('is read rightly by a reindex, with or without the old index', async () => {

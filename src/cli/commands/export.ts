@@ -3,7 +3,6 @@
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { Tally } from '../../audit/audit.js';
-import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { declarableSet, type DeclarableSet } from '../../charset/index.js';
@@ -11,6 +10,7 @@ import { explained } from '../../db/errors.js';
 import { exportTo } from '../../media/export.js';
 import { nameOfSet, TextLosses } from '../../media/text-losses.js';
 import type { StoredInstance } from '../../storage/index/index.js';
+import { checkedInstances } from '../../upkeep/check-syntaxes.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { parseSelection } from '../arguments.js';
 import { interruption } from '../invocation.js';
@@ -45,7 +45,7 @@ export function define(definition: Command): void {
       const losses = new TextLosses();
       const keys = parseSelection(words);
       return withExistingArchive(command, async (archive) => {
-        const instances = await collect(archive.index.instances(keys));
+        const instances = await checkedInstances(archive, keys);
         if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
         const signal = interruption();
         const bar = new ProgressBar('Exporting');

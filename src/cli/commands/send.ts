@@ -2,9 +2,9 @@
 
 import type { Command } from 'commander';
 import { Tally } from '../../audit/audit.js';
-import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
+import { checkedInstances } from '../../upkeep/check-syntaxes.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { parseSelection } from '../arguments.js';
 import { interruption } from '../invocation.js';
@@ -16,9 +16,10 @@ export function define(definition: Command): void {
     .option('--json', 'print JSON')
     .action((title: string, words: string[], { json }: { json?: boolean }, command: Command) => {
       const keys = parseSelection(words);
-      return withExistingArchive(command, async ({ nodes, index, sendAe, audit }) => {
+      return withExistingArchive(command, async (archive) => {
+        const { nodes, sendAe, audit } = archive;
         const node = await nodes.destination(title);
-        const instances = await collect(index.instances(keys));
+        const instances = await checkedInstances(archive, keys);
         if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
         const tally = new Tally(audit, operator(), 'retrieve', `sent to ${title}`);
         const bar = new ProgressBar('Sending');
