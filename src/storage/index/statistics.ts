@@ -6,7 +6,7 @@ import { TABLES, type Level } from '../../model/keys.js';
 import { UsageCounter, type Usage } from './usage.js';
 
 /** Rows to a statement, so that no other read waits long behind a sum. */
-const STRIDE = 20_000;
+const STRIDE = 2000;
 
 export class Statistics {
   private readonly usage: UsageCounter;
