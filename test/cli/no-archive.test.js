@@ -38,7 +38,10 @@ describe('where there is no archive @slow', () => {
     mkdirSync(join(cwd, 'data'), 0o755);
     writeFileSync(join(cwd, 'data/README.md'), '');
     const { stdout, stderr } = await inFolder(cwd, ['node', 'list', '--json']);
-    expect([Array.isArray(JSON.parse(stdout)), stderr]).to.eql([true, `Created a new archive in ${join(cwd, 'data')}.\n`]);
+    expect([Array.isArray(JSON.parse(stdout)), stderr]).to.eql([
+      true,
+      `Created a new archive in ${join(cwd, 'data')}.\n`,
+    ]);
     expect(statSync(join(cwd, 'data')).mode & 0o777).to.equal(0o700);
     expect((await inFolder(cwd, ['node', 'list'])).stderr).to.equal('');
   });
