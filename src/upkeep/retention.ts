@@ -12,16 +12,7 @@ import type { FileStore } from '../storage/files/index.js';
 import { Expiry } from '../storage/index/index.js';
 
 /** A study that is past its retention period. */
-export interface ExpiredStudy {
-  /** The study's row ID. */
-  id: number;
-  studyUid: string;
-  patientId: string;
-  patientName: string;
-  studyDate: string;
-  studyDescription: string;
-  instances: number;
-  bytes: number;
+export interface ExpiredStudy extends Omit<Expiry.Share, 'restoredAt' | 'days'> {
   /** Or when it came back from the trash, if that is later. */
   lastArrival: number;
   /** Why it is kept nevertheless. */

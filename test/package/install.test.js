@@ -77,7 +77,9 @@ describe('the package, installed in an empty folder', function () {
         () => false,
       ),
     );
-    expect(readFileSync(filesBelow(join(folder, 'data/files'))[0], 'latin1')).to.include('1.2.840.10008.1.2.4.70');
+    expect(readFileSync(filesBelow(join(folder, 'data/files/current'))[0], 'latin1')).to.include(
+      '1.2.840.10008.1.2.4.70',
+    );
     expect(decode(bodyOf(readFileSync(filesBelow(received)[0])), IMPLICIT).PixelData).to.eql(image.fields.PixelData);
   });
 
