@@ -15,6 +15,7 @@ const LAYERS = [
   'http',
   'qr',
   'commitment',
+  'edits',
   'worklist',
   'forwarding',
   'media',
@@ -40,7 +41,7 @@ if (unlisted.length > 0) throw new Error(`Add src/${unlisted[0]} to LAYERS in es
 
 const PARTS = ['archive', 'index', 'files'];
 const INDEX_TABLES =
-  'patients|studies|series|instances|shelf|moves|deliveries|conflicts|findings|survey|restorations|areas|ledger|recovery_window';
+  'patients|studies|series|instances|shelf|moves|deliveries|conflicts|findings|survey|restorations|areas|ledger|recovery_window|edits|edit_parts';
 
 const forbidImports = (files, ...patterns) => ({ files, rules: { 'no-restricted-imports': ['error', { patterns }] } });
 

@@ -6,6 +6,7 @@ import { Audit, type Actor } from '../audit/audit.js';
 import { createLog, type Log } from '../base/log.js';
 import type { Database } from '../db/database.js';
 import { explained } from '../db/errors.js';
+import { Edits } from '../edits/edits.js';
 import { Routes } from '../forwarding/routes.js';
 import { countRunningServers } from '../jobs/presence.js';
 import { JobQueue } from '../jobs/queue.js';
@@ -32,6 +33,7 @@ export function assemble(settings: Settings, db: Database, log: Log) {
     settings,
     dialer,
     routes,
+    edits: new Edits({ db, audit, editor: storage.editor }),
     jobs: new JobQueue(db),
     rejections: new Rejections(db),
     sendAe: new SendAe(storage.reader, dialer),

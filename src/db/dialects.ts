@@ -18,6 +18,8 @@ export interface Dialect {
   writer: Knex;
   /** Makes this the only write transaction, so that what it reads stays true until it commits. */
   lock(trx: Knex.Transaction): Promise<unknown>;
+  /** Also holds back the statements on a table that take no write lock, until the transaction ends. */
+  lockTable(trx: Knex.Transaction, table: string): Promise<unknown>;
   /** Whether the next two really skip the sync. On PostgreSQL they do not: another machine could not recover the rows. */
   skipsSyncs: boolean;
   /** One statement on the writer, and its rows. */
@@ -62,6 +64,7 @@ export function sqlite(filename: string): Dialect {
     executeUnsynced: (sql, bindings) => executeUnsynced(writer, sql, bindings),
     transactUnsynced: (work) => transactUnsynced(writer, work),
     lock: () => Promise.resolve(),
+    lockTable: () => Promise.resolve(),
     inDoubt: (error) => codeOf(error) === 'SQLITE_IOERR',
   };
 }
@@ -97,6 +100,7 @@ export function postgres(url: string, silenceMs = 0): Dialect {
     executeUnsynced: (sql, bindings) => rowsOf(writer, sql, bindings),
     transactUnsynced: (work) => writer.transaction(work),
     lock: (trx) => trx.raw("select pg_advisory_xact_lock(hashtext('filmroom'), hashtext(current_schema()))"),
+    lockTable: (trx, table) => trx.raw('lock table ?? in share row exclusive mode', [table]),
     inDoubt: (error) =>
       /connection|ECONNRESET|EPIPE|ETIMEDOUT/i.test(messageOf(error)) && !/acquiring/.test(messageOf(error)),
   };

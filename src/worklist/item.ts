@@ -10,7 +10,8 @@ import { newUid } from '../dicom/uids.js';
 import type { Values } from '../model/keys.js';
 import { instant, normaliseDateOrTime } from '../model/dates.js';
 import { foldCase } from '../model/names.js';
-import { pack, searchable } from './packing.js';
+import { isDate, TIME } from '../model/typed-values.js';
+import { pack, searchable } from '../model/packing.js';
 
 export const STEPS = 'ScheduledProcedureStepSequence';
 export const START_DATE = 'ScheduledProcedureStepStartDate';
@@ -50,13 +51,6 @@ export function valuesOf(...datasets: Dataset[]): Values {
     if (keyword && typeof value === 'string' && value !== '') values[keyword] = value;
   }
   return values;
-}
-
-export const TIME = /^([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?$/;
-
-export function isDate(value: string): boolean {
-  const iso = value.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3');
-  return /^\d{8}$/.test(value) && (new Date(iso).toJSON() as string | null)?.startsWith(iso) === true;
 }
 
 /** Normalises the start date and time. Throws if one is invalid, since no query could then find the step by it. */

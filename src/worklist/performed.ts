@@ -6,7 +6,7 @@ import { contentOf, type Dataset } from '../dicom/dataset.js';
 import { Refusal, Status } from '../dimse/status.js';
 import type { Values } from '../model/keys.js';
 import { valuesOf, type ItemState } from './item.js';
-import { pack, searchable, unpack } from './packing.js';
+import { pack, searchable, unpack } from '../model/packing.js';
 
 export type StepState = Extract<ItemState, 'in-progress' | 'completed' | 'discontinued'>;
 

@@ -10,7 +10,7 @@ import { foldCase } from '../model/names.js';
 import { applyValues, dateOf } from './fields.js';
 import { generateMissing, itemColumns, OFFERED, splitSteps, stepOf, valuesOf } from './item.js';
 import type { ItemState, WorklistItem } from './item.js';
-import { pack, searchable, unpack } from './packing.js';
+import { pack, searchable, unpack } from '../model/packing.js';
 import { performedState, PerformedSteps } from './performed.js';
 import { completeItem } from './required-keys.js';
 

@@ -22,6 +22,8 @@ const TITLES = {
   instance: 'An instance has several versions',
   patient: 'One Patient ID, two people',
   study: 'One study UID, two patients',
+  edit: 'A new series for a study that was edited',
+  merge: 'A new study under an ID that was merged away',
 };
 
 function versionTable(versions: Version[]): Content {

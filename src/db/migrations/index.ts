@@ -13,6 +13,7 @@ import { createRecoveryWindow } from './009-recovery-window.js';
 import { addCallHost } from './010-call-host.js';
 import { addViewerKeys } from './011-viewer-keys.js';
 import { queueSyntaxCheck } from './012-check-syntaxes.js';
+import { createEdits } from './013-edits.js';
 
 /** In order. A released migration never changes. */
 export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
@@ -28,4 +29,5 @@ export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '010-call-host': addCallHost,
   '011-viewer-keys': addViewerKeys,
   '012-check-syntaxes': queueSyntaxCheck,
+  '013-edits': createEdits,
 };

@@ -2,7 +2,7 @@
 
 import type { Tag } from '../../dicom/dictionary.js';
 import { depthOf, isAnsweredAt, keyFor, KEYS } from '../../model/keys.js';
-import { levelInFile, tags } from './levels.js';
+import { levelOf, tags } from '../../model/levels.js';
 
 export const SEARCH_LEVELS = ['STUDY', 'SERIES', 'IMAGE'] as const;
 export type SearchLevel = (typeof SEARCH_LEVELS)[number];
@@ -31,7 +31,7 @@ export const SUPPLIED: ReadonlySet<Tag> = new Set(tags('SpecificCharacterSet Ins
 /** Whether an attribute belongs to this level or to one above. */
 export function belongsAt(tag: Tag, level: SearchLevel): boolean {
   const key = keyFor(tag);
-  return key ? isAnsweredAt(key, level) : depthOf(levelInFile(tag)) <= depthOf(level);
+  return key ? isAnsweredAt(key, level) : depthOf(levelOf(tag)) <= depthOf(level);
 }
 
 /** For `includefield=all`, which also returns what a file holds of the level. */

@@ -9,6 +9,8 @@ import { Conflicts, IndexReader } from '../index/index.js';
 import { AreaGuard } from './area-guard.js';
 import { Areas } from './areas.js';
 import type { ArchiveClock } from './clock.js';
+import { Changes } from './edits/changes.js';
+import { Editor } from './edits/editor.js';
 import { IndexWriter, type FollowUp } from './index-writer.js';
 import { Ingest } from './ingest.js';
 import { InstanceReader } from './instance-reader.js';
@@ -44,11 +46,14 @@ export function assembleStorage(given: Given, followUp?: FollowUp) {
     recovery: new Recovery({ ...base, writer }),
     areas: new Areas(base),
   };
+  const changes = new Changes(db);
+  const reader = new InstanceReader(files);
   return {
     ...parts,
+    reader,
+    editor: new Editor({ ...parts, reader, changes }),
     conflicts: new Conflicts(db),
     ingest: new Ingest(parts, settings),
-    reader: new InstanceReader(files),
     sweeper: new Sweeper(parts),
     trash: new Trash(parts),
     versions: new VersionStore(parts),

@@ -14,7 +14,7 @@ const compatible = (held = '', given = '') => held === given || held === '' || g
 const equalIn = (keywords: string[], a: Values, b: Values) =>
   keywords.every((key) => (a[key] ?? '') === (b[key] ?? ''));
 
-function mayBeOnePerson(a: Values, b: Values): boolean {
+export function mayBeOnePerson(a: Values, b: Values): boolean {
   return (
     namesAgree(a.PatientName ?? '', b.PatientName ?? '') &&
     compatible(a.IssuerOfPatientID, b.IssuerOfPatientID) &&
@@ -22,7 +22,7 @@ function mayBeOnePerson(a: Values, b: Values): boolean {
   );
 }
 
-function hasSameId(a: Values, b: Values): boolean {
+export function hasSameId(a: Values, b: Values): boolean {
   return a.PatientID === b.PatientID && compatible(a.IssuerOfPatientID, b.IssuerOfPatientID);
 }
 
@@ -44,13 +44,22 @@ function describe({ PatientName, PatientBirthDate }: Values): string {
   return `${PatientName || 'no name'}${PatientBirthDate ? ` (born ${PatientBirthDate})` : ''}`;
 }
 
+export function noteTwoPatients(note: NoteConflict, held: Values, values: Values): Promise<void> {
+  const ids = [held.PatientID, values.PatientID].map((id) => id || '(empty)').join(' and ');
+  return note(
+    'study',
+    held.StudyInstanceUID ?? '',
+    `One Study Instance UID came for two patients, with the IDs ${ids}`,
+  );
+}
+
 function noteTwoPeople(note: NoteConflict, held: Values, values: Values): Promise<void> {
   const id = held.PatientID ?? '';
   return note('patient', id, `Patient ID ${id} came with two identities: ${describe(held)} and ${describe(values)}`);
 }
 
 /** `leaving`: a patient row that is about to be removed, and is no candidate. */
-async function patientFor(trx: Transaction, values: Values, note: NoteConflict, leaving = 0): Promise<number> {
+export async function patientFor(trx: Transaction, values: Values, note: NoteConflict, leaving = 0): Promise<number> {
   const { PatientID = '', IssuerOfPatientID = '', PatientBirthDate = '' } = values;
   const sameId = PatientID ? (await Lineages.patientsWithId(trx, PatientID)).filter(({ id }) => id !== leaving) : [];
   const candidates = sameId.filter((patient) => mayBeOnePerson(patient.values, values));
@@ -107,10 +116,7 @@ export async function seriesFor(trx: Transaction, values: Values, note: NoteConf
     await Lineages.fillEmpty(trx, 'SERIES', seriesId, values);
     return seriesId;
   }
-  if (sameUid[0]) {
-    const ids = [sameUid[0].values.PatientID, values.PatientID].map((id) => id || '(empty)').join(' and ');
-    await note('study', StudyInstanceUID, `One Study Instance UID came for two patients, with the IDs ${ids}`);
-  }
+  if (sameUid[0]) await noteTwoPatients(note, sameUid[0].values, values);
   const studyId = await Lineages.addStudy(trx, values, await patientFor(trx, values, note));
   return Lineages.addSeries(trx, values, studyId);
 }
@@ -140,6 +146,16 @@ export async function followCorrection(
   for (const { keyword } of FILLED) if (previous && !previous[keyword] && !values[keyword]) delete values[keyword];
   const seriesId = await Lineages.seriesIn(trx, study.id, values.SeriesInstanceUID ?? '');
   if (seriesId !== undefined) await Lineages.update(trx, 'SERIES', seriesId, values);
+  await updateStudy(trx, study, values, note);
+}
+
+/** Gives a study new values, and with them the patient that they name. */
+export async function updateStudy(
+  trx: Transaction,
+  study: Lineages.Study,
+  values: Values,
+  note: NoteConflict,
+): Promise<void> {
   await Lineages.update(trx, 'STUDY', study.id, values);
   const shared = await Lineages.patientHasOtherStudies(trx, study);
   const patient = await patientFor(trx, { ...study.values, ...values }, note, shared ? 0 : study.patientRowId);

@@ -57,7 +57,7 @@ export class IndexWriter {
     }
   }
 
-  /** If the file cannot be indexed, it stays. */
+  /** If the file cannot be indexed, it stays. The arrival gets the values that its edits give it. */
   async enter(arrival: Arrival): Promise<Result> {
     const { files, mover, repairer } = this.parts;
     const { stored } = arrival;
@@ -68,6 +68,7 @@ export class IndexWriter {
         arrival: { ...arrival, replaces: await replacedBy(files, filing.current) },
         followUp,
       });
+    arrival.values = filing.values ?? arrival.values;
     if (filing.result === 'duplicate') {
       // A sweep has already indexed this same file.
       if (filing.identicalCopy.file === stored.file && filing.identicalCopy.areaId === stored.areaId) return 'new';

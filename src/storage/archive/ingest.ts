@@ -41,6 +41,7 @@ export interface Delivery extends Source {
   sopInstanceUid?: string;
 }
 
+/** Its values are those that it is filed under, which an edit may have changed. */
 export interface Receipt extends Arrival {
   result: Result;
 }
@@ -80,7 +81,8 @@ export class Ingest {
   async store(data: AsyncIterable<Buffer>, delivery: Delivery): Promise<Receipt> {
     try {
       const arrival = await this.receive(data, delivery);
-      return { ...arrival, result: await this.parts.writer.enterOrRemove(arrival) };
+      const result = await this.parts.writer.enterOrRemove(arrival);
+      return { ...arrival, result };
     } catch (cause) {
       if (isFailure(cause)) throw cause;
       throw new Failure('resources', diskTrouble(cause) ?? `Write failed: ${causeOf(cause)}`, { cause });

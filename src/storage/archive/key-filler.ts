@@ -7,6 +7,7 @@ import type { Values } from '../../model/keys.js';
 import type { FileStore } from '../files/index.js';
 import { Backfill, Instances, Lineages, Noncurrent, type IndexReader, type StoredInstance } from '../index/index.js';
 import type { Areas } from './areas.js';
+import { keysSetIn } from './edits/following.js';
 import { fillStudy, seriesKey } from './identity.js';
 import { reread } from './reread.js';
 
@@ -84,9 +85,10 @@ export class KeyFiller {
    * The rows are found again by the file, since the instance may have been corrected or deleted meanwhile. `given` has
    * the kinds of instance that have given their keys to their series and study already.
    */
-  private async fill(trx: Transaction, stored: StoredInstance, values: Values, given: Set<string>): Promise<void> {
+  private async fill(trx: Transaction, stored: StoredInstance, own: Values, given: Set<string>): Promise<void> {
     const current = await Instances.withUid(trx, stored.sopInstanceUid);
     if (current?.stored.file !== stored.file) return;
+    const values = { ...own, ...(await keysSetIn(trx, current.stored)) };
     await Lineages.fillEmpty(trx, 'IMAGE', current.id, values);
     if (given.has(seriesKey(values))) return;
     given.add(seriesKey(values));

@@ -24,6 +24,7 @@ import { relationOf } from './area-directories.js';
 import { isMarkerOf, markerFor } from './area-guard.js';
 import type { Area } from './areas.js';
 import { maybeSameFile, removeDuplicate } from './duplicates.js';
+import { completeEditFiles } from './edits/edit-files.js';
 import { findDamage } from './integrity.js';
 import { reread } from './reread.js';
 import { isSameContent } from './resends.js';
@@ -104,7 +105,10 @@ export class Mirror {
   /** Copies every file of the index that the folder lacks, and makes that durable. */
   async fill(source: FileStore, options: FillOptions): Promise<Filled> {
     const { signal, onProgress, check = false } = options;
-    for (const { path } of this.areas) await this.use(path);
+    for (const { id, path } of this.areas) {
+      await this.use(path);
+      await completeEditFiles(this.db.read, this.files, id, check);
+    }
     const total = await Listing.count(this.db.read);
     const result: Filled = { files: 0, bytes: 0, copied: 0, problems: [] };
     let done = 0;

@@ -15,6 +15,7 @@ import {
   type Sender,
   type StoredFile,
 } from '../index/index.js';
+import { isEditedCopy, noteNotFollowed, withEdits } from './edits/following.js';
 import { followCorrection, inSameSeries, lacksKeys, seriesFor } from './identity.js';
 
 /** A durable file among the current ones, which is about to be indexed. */
@@ -23,14 +24,19 @@ export interface Arrival extends IndexEntry {
   /** The file that a correction replaces, once it has been read. It has no values if that failed. */
   replaces?: { file: string; values?: Values };
   /** For a file that comes back from the trash: the values that its study and series had. They may have been corrected. */
-  restored?: { filedUnder?: Values };
+  restored?: { filedUnder?: Values; edits?: string };
 }
 
-export type Filing =
+/** As `withEdits` returns it. */
+type Edited = Arrival & { set: Values };
+
+/** `values`: as its edits leave them. */
+export type Filing = { values?: Values } & (
   | { result: 'new' | 'version' }
   | { result: 'correction'; superseded: StoredFile }
   /** The index has a file with the same content already. Nothing was changed. */
-  | { result: 'duplicate'; identicalCopy: StoredFile };
+  | { result: 'duplicate'; identicalCopy: StoredFile }
+);
 
 /** Nothing was changed: the arrival must come again with `replaces`, and no file is read inside a transaction. */
 export interface ReadFirst {
@@ -67,18 +73,31 @@ export async function nodeOf(nodes: NodeTable, { via, title, host }: Sender): Pr
   return via === 'dimse' ? nodes.match(title, host) : undefined;
 }
 
+/** Another version is kept, and downloaded, as it came. */
 async function keepAsVersion(trx: Transaction, { stored, values }: IndexEntry): Promise<void> {
-  await Noncurrent.insert(trx, [{ stored, values, place: 'versions', wasCurrent: false }], Date.now());
+  await Noncurrent.insert(
+    trx,
+    [{ stored: { ...stored, edits: undefined }, values, place: 'versions', wasCurrent: false }],
+    Date.now(),
+  );
   await Moves.plan(trx, [stored], 'versions');
 }
 
-async function enterNew(trx: Transaction, { stored, values, restored }: Arrival, note: NoteConflict): Promise<void> {
-  const seriesId = await seriesFor(trx, { ...values, ...restored?.filedUnder }, note);
+async function enterNew(
+  trx: Transaction,
+  { stored, values, restored, set }: Edited,
+  note: NoteConflict,
+): Promise<void> {
+  // An edit, or an undo, since the deletion makes those values out of date.
+  const filedUnder = restored?.edits === stored.edits ? restored?.filedUnder : undefined;
+  await noteNotFollowed(trx, { stored, values }, note);
+  const seriesId = await seriesFor(trx, { ...values, ...filedUnder, ...set }, note);
   await Instances.insert(trx, [{ stored, values, seriesId }]);
 }
 
 /** Makes an arrival the current version, and keeps the old one as another version. The index follows the new one. */
-export async function supersede(trx: Transaction, current: Instances.Current, arrival: Arrival, note: NoteConflict) {
+export async function supersede(trx: Transaction, current: Instances.Current, own: Arrival, note: NoteConflict) {
+  const arrival = await withEdits(trx, own);
   const lineage = await Lineages.ofSeries(trx, current.seriesId);
   await keepAsVersion(trx, { stored: current.stored, values: lineage.values });
   if (inSameSeries(lineage.values, arrival.values)) {
@@ -92,12 +111,16 @@ export async function supersede(trx: Transaction, current: Instances.Current, ar
   await enterNew(trx, arrival, note);
 }
 
-async function fileResend(trx: Transaction, current: Instances.Current, arrival: Arrival, note: NoteConflict) {
+async function fileResend(trx: Transaction, current: Instances.Current, own: Arrival, note: NoteConflict) {
+  const arrival = await withEdits(trx, own);
   const { stored } = arrival;
   const others = (await Noncurrent.versionsOf(trx, [stored.sopInstanceUid])).map((version) => version.stored);
   const identicalCopy = [current.stored, ...others].find((version) => isSameContent(version, stored));
   const { values } = await Lineages.ofSeries(trx, current.seriesId);
-  const isCorrection = !identicalCopy && arrival.mayCorrect && corrects({ stored: current.stored, values }, arrival);
+  // It would otherwise take the place of the original, which an undo must give back.
+  const isCopy = await isEditedCopy(trx, current.stored, own.values);
+  const isCorrection =
+    !identicalCopy && !isCopy && arrival.mayCorrect && corrects({ stored: current.stored, values }, arrival);
   if (isCorrection && !arrival.replaces && lacksKeys(values, arrival.values))
     return { result: 'read-first', current: current.stored } satisfies ReadFirst;
 
@@ -106,16 +129,16 @@ async function fileResend(trx: Transaction, current: Instances.Current, arrival:
     // A restore is no delivery: what each sender sent last stays as it was.
     await Deliveries.note(trx, stored, !arrival.restored);
   }
-  if (identicalCopy) return { result: 'duplicate', identicalCopy } satisfies Filing;
+  if (identicalCopy) return { result: 'duplicate', identicalCopy, values: arrival.values } satisfies Filing;
 
   const noteThat = (what: string) => note('instance', stored.sopInstanceUid, `${stored.sender.title} ${what}`);
   if (isCorrection) {
-    await supersede(trx, current, arrival, note);
+    await supersede(trx, current, own, note);
     await noteThat('sent a correction, which is now current');
-    return { result: 'correction', superseded: current.stored } satisfies Filing;
+    return { result: 'correction', superseded: current.stored, values: arrival.values } satisfies Filing;
   }
   await keepAsVersion(trx, arrival);
-  await noteThat('sent other content, which is kept beside the current version');
+  await noteThat(`sent ${isCopy ? 'back an edited copy' : 'other content'}, which is kept beside the current version`);
   return { result: 'version' } satisfies Filing;
 }
 
@@ -123,6 +146,7 @@ async function fileResend(trx: Transaction, current: Instances.Current, arrival:
 export async function fileArrival(trx: Transaction, arrival: Arrival, note: NoteConflict): Promise<Filing | ReadFirst> {
   const current = await Instances.withUid(trx, arrival.stored.sopInstanceUid);
   if (current) return fileResend(trx, current, arrival, note);
-  await enterNew(trx, arrival, note);
-  return { result: 'new' };
+  const edited = await withEdits(trx, arrival);
+  await enterNew(trx, edited, note);
+  return { result: 'new', values: edited.values };
 }

@@ -6,6 +6,7 @@ import { causeOf } from '../../db/errors.js';
 import { INCOMING, parseName, type AreaFolder, type FileAddress } from '../files/index.js';
 import { Listing } from '../index/index.js';
 import type { Area, Areas } from './areas.js';
+import { completeEditFiles } from './edits/edit-files.js';
 import type { Mover } from './mover.js';
 import { enterUnindexed, type UnindexedParts } from './unindexed.js';
 
@@ -57,6 +58,7 @@ export class Sweeper {
         if (await this.isAbandoned({ areaId, file }, 'current')) await this.enter({ areaId, file });
       if (++folders === RECENT_FOLDERS) break;
     }
+    await completeEditFiles(db.read, files, areaId);
   }
 
   /** Whether no process can still be working on a file. Another server's transfer is never taken for abandoned. */

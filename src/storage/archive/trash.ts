@@ -162,7 +162,11 @@ async function restoreFile(trx: Transaction, file: Noncurrent.File, filedUnder?:
   const { stored, values } = file;
   await Moves.plan(trx, [stored], 'current');
   const note = conflictNoter(trx, file.wasCurrent ? 'new' : 'found again');
-  const filing = await fileArrival(trx, { stored, values, mayCorrect: false, restored: { filedUnder } }, note);
+  const filing = await fileArrival(
+    trx,
+    { stored, values, mayCorrect: false, restored: { filedUnder, edits: stored.edits } },
+    note,
+  );
   if (filing.result === 'duplicate') await Moves.plan(trx, [stored], 'duplicate', filing.identicalCopy);
 }
 

@@ -18,3 +18,6 @@ export interface FileAddress {
   /** The path below a place, the same in all three: `2026/01/31/14/….dcm`. */
   file: string;
 }
+
+/** The folder of an area that holds the record of edits. */
+export const EDITS = 'edits';

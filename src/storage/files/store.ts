@@ -2,12 +2,16 @@
  * The files of all storage areas, by address. Nothing is changed in a directory until it is verified to be the area.
  */
 
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { Failure } from '../../base/errors.js';
+import { makeFolder, syncFolder, writeWhole } from '../../base/folders.js';
 import type { ReadableFile } from '../../dicom/file.js';
-import { CUT_OFF, type AreaFolder, type FileAddress, type Place } from './address.js';
+import { CUT_OFF, EDITS, INCOMING, type AreaFolder, type FileAddress, type Place } from './address.js';
 import type { AreaDirectory, FileInfo } from './directory.js';
 import { emptyLink } from './folders.js';
 import { FreeSpaceCheck, type SpaceSettings } from './free-space.js';
+import { newName } from './names.js';
 import { NewFile, type NewFileOptions } from './new-file.js';
 import type { WholeFile } from './whole-reader.js';
 
@@ -108,6 +112,27 @@ export class FileStore {
   /** Makes an area's moves and removals durable, and removes the folders that they have emptied. */
   async flush(areaId: number): Promise<void> {
     await (await this.areas.verifiedDirectoryOf(areaId)).flush();
+  }
+
+  /** The names in the area's folder of edits. */
+  async listRecords(areaId: number): Promise<string[]> {
+    const directory = await this.areas.directoryOf(areaId);
+    return (await directory.folders.list(join(directory.root, EDITS))).files;
+  }
+
+  async readRecord(areaId: number, name: string): Promise<string> {
+    const { disk, root } = await this.areas.directoryOf(areaId);
+    return disk.read(() => readFile(join(root, EDITS, name), 'utf8'));
+  }
+
+  /** Durably. A name always has the same content, so a file that is overwritten loses nothing. */
+  async writeRecord(areaId: number, name: string, text: string): Promise<void> {
+    const { disk, root } = await this.areas.verifiedDirectoryOf(areaId);
+    await disk.run(async () => {
+      for (const folder of [INCOMING, EDITS]) await makeFolder(join(root, folder), root);
+      await writeWhole(join(root, EDITS, name), join(root, INCOMING, newName()), text);
+      await syncFolder(join(root, EDITS));
+    });
   }
 
   async *list(areaId: number, folder: AreaFolder, newestFirst = false): AsyncGenerator<string[], void> {

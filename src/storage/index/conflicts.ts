@@ -3,13 +3,16 @@
 import { Failure } from '../../base/errors.js';
 import type { Database, Transaction } from '../../db/database.js';
 
-/** `instance`: it has several versions. `patient`: one ID, two people. `study`: one study UID, two IDs. */
-export type ConflictKind = 'instance' | 'patient' | 'study';
+/**
+ * `instance`: it has several versions. `patient`: one ID, two people. `study`: one study UID, two IDs. `edit`: a new
+ * series came for a study as it was before an edit. `merge`: a new study came under an ID that was merged away.
+ */
+export type ConflictKind = 'instance' | 'patient' | 'study' | 'edit' | 'merge';
 
 export interface Conflict {
   id: number;
   kind: ConflictKind;
-  /** The SOP Instance UID, the Patient ID or the Study Instance UID. */
+  /** The SOP Instance UID, the Patient ID or the Study Instance UID. For the last two kinds, see `editSubject`. */
   subject: string;
   detail: string;
   notedAt: number;
@@ -29,6 +32,34 @@ export function conflictNoter(trx: Transaction, mode: 'new' | 'found again' = 'n
     else if (kind === 'instance') await insert.merge();
     else await insert.merge().whereNot('conflicts.detail', detail);
   };
+}
+
+/** The subject of an `edit` or `merge` conflict: the edit part that was not followed, and the study that came. */
+export function editSubject(ref: string, studyUid: string): string {
+  return `${ref} ${studyUid}`;
+}
+
+export function parseEditSubject(subject: string): { ref: string; studyUid: string } {
+  const at = subject.indexOf(' ');
+  return { ref: subject.slice(0, at), studyUid: subject.slice(at + 1) };
+}
+
+/** It is removed, and not marked as seen, so that an undo opens it again. */
+export async function dropConflict(trx: Transaction, kind: ConflictKind, subject: string): Promise<void> {
+  await trx('conflicts').where({ kind, subject }).delete();
+}
+
+/** Closes the open `edit` and `merge` conflicts of an edit part, or of a study. */
+export async function closeEditConflicts(trx: Transaction, of: { ref?: string; studyUid?: string }): Promise<void> {
+  const open = await trx('conflicts')
+    .whereIn('kind', ['edit', 'merge'])
+    .whereNull('seen_at')
+    .select<Conflict[]>('id', 'subject');
+  for (const { id, subject } of open) {
+    const { ref, studyUid } = parseEditSubject(subject);
+    if (ref === of.ref || studyUid === of.studyUid)
+      await trx('conflicts').where({ id }).update({ seen_at: Date.now() });
+  }
 }
 
 export async function closeInstanceConflict(trx: Transaction, sopInstanceUid: string): Promise<void> {

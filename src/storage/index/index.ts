@@ -4,14 +4,19 @@ export * as AreaRows from './areas.js';
 export * as Backfill from './backfill.js';
 export { adaptCopy, dropTrashRow } from './backup-copy.js';
 export {
+  closeEditConflicts,
   closeInstanceConflict,
   conflictNoter,
   Conflicts,
+  dropConflict,
   dropOpenInstanceConflicts,
+  editSubject,
+  parseEditSubject,
   type Conflict,
   type NoteConflict,
 } from './conflicts.js';
 export * as Deliveries from './deliveries.js';
+export * as EditRows from './edits.js';
 export * as Expiry from './expiry.js';
 export { dropFindings, Findings, recordFindings, type Finding } from './findings.js';
 export * as Instances from './instances.js';

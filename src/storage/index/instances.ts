@@ -96,13 +96,15 @@ function insertStatement(sample: Row, count: number, needsWindow: boolean): stri
       select series.id from series join studies on studies.id = study_fk
       where ${same.join(' and ')} order by studies.id + 0 limit 1)
     join studies study on study.id = found.study_fk
-    where (${FILLED_SQL}) like ${given(columns.length + SAME.length + 1)} and ${needsWindow ? inWindow : 'true'}
+    where (${FILLED_SQL}) like ${given(columns.length + SAME.length + 1)}
+      and not exists (select 1 from edit_parts p where p.study_uid = study.study_instance_uid and p.active = 1)
+      and ${needsWindow ? inWindow : 'true'}
     on conflict do nothing returning file`;
 }
 
 /**
  * The usual store in one statement: new instances of a series that is there, for the very same person, which add no key
- * to their series or study. The statement finds the series itself, so nothing that this process remembers can misfile an instance. It is not synced, and so
+ * to their series or study, and whose study UID no edit has a rule for. The statement finds the series itself, so nothing that this process remembers can misfile an instance. It is not synced, and so
  * takes only files in the recovery window. `andThen` shares its transaction. Returns the files that went in.
  */
 export async function insertIntoKnownSeries(
@@ -130,4 +132,40 @@ export async function insertIntoKnownSeries(
     await andThen(trx, files);
     return files;
   });
+}
+
+/** The edits of an instance come in order, so a new one goes last. */
+export async function addEdit(trx: Transaction, seriesId: number, ref: string): Promise<void> {
+  await trx('instances')
+    .where('series_fk', seriesId)
+    .update({ edits: trx.raw("coalesce(edits || ' ', '') || ?", [ref]) });
+}
+
+/** Those of a series' instances that an edit part applies to, or all of them. */
+function inSeries(from: Reader, seriesId: number, ref?: string) {
+  const all = from('instances').where('series_fk', seriesId);
+  return ref ? all.whereRaw("edits || ' ' like ?", [`%${ref} %`]) : all;
+}
+
+export async function removeEdit(trx: Transaction, seriesId: number, ref: string): Promise<void> {
+  const edits = trx.raw("nullif(rtrim(replace(edits || ' ', ?, '')), '')", [`${ref} `]);
+  await inSeries(trx, seriesId, ref).update({ edits });
+}
+
+export async function moveToSeries(trx: Transaction, seriesId: number, targetId: number, ref?: string): Promise<void> {
+  await inSeries(trx, seriesId, ref).update({ series_fk: targetId });
+}
+
+export async function summaryOf(from: Reader, seriesId: number, ref?: string) {
+  const [row] = await inSeries(from, seriesId, ref).count({ count: '*' }).max({ last: 'received_at' });
+  return { count: Number(row?.count), lastReceivedAt: Number(row?.last) };
+}
+
+export function uidsIn(from: Reader, seriesId: number): Promise<string[]> {
+  return inSeries(from, seriesId).pluck<string[]>('sop_instance_uid');
+}
+
+/** For an edit: the statement of insertIntoKnownSeries must not add an instance that the edit has not seen. */
+export async function holdBackInserts(db: Database, trx: Transaction): Promise<void> {
+  await db.dialect.lockTable(trx, 'instances');
 }

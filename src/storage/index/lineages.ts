@@ -44,6 +44,26 @@ export async function studiesWithUid(from: Reader, studyUid: string): Promise<St
   return (await from('studies').where('study_instance_uid', studyUid).orderBy('id').select<StudyRow[]>()).map(studyOf);
 }
 
+export async function patientWithRowId(from: Reader, id: number): Promise<Entity | undefined> {
+  const row = await from('patients').where({ id }).first<object | undefined>();
+  return row && { id, values: valuesOf(row, 'PATIENT') };
+}
+
+export async function studyWithRowId(from: Reader, id: number): Promise<Study | undefined> {
+  const row = await from('studies').where({ id }).first<StudyRow | undefined>();
+  return row && studyOf(row);
+}
+
+/** Oldest first. */
+export async function studiesOf(from: Reader, patientRowId: number): Promise<Study[]> {
+  return (await from('studies').where('patient_fk', patientRowId).orderBy('id').select<StudyRow[]>()).map(studyOf);
+}
+
+export async function seriesOf(from: Reader, studyId: number): Promise<Entity[]> {
+  const rows = await from('series').where('study_fk', studyId).orderBy('id').select<{ id: number }[]>();
+  return rows.map((row) => ({ id: row.id, values: valuesOf(row, 'SERIES') }));
+}
+
 export async function seriesIn(from: Reader, studyId: number, seriesUid: string): Promise<number | undefined> {
   const series = from('series').where({ series_instance_uid: seriesUid, study_fk: studyId });
   return (await series.first<{ id: number } | undefined>('id'))?.id;
@@ -98,7 +118,7 @@ async function prunePatient(trx: Transaction, id: number): Promise<void> {
 }
 
 /** Removes a series that has no instances left, and then its study and patient if they are empty too. */
-export async function prune(trx: Transaction, { seriesId, study }: Lineage): Promise<void> {
+export async function prune(trx: Transaction, { seriesId, study }: Omit<Lineage, 'values'>): Promise<void> {
   await trx('series').where('id', seriesId).whereNotExists(trx('instances').where('series_fk', seriesId)).delete();
   await trx('studies').where('id', study.id).whereNotExists(trx('series').where('study_fk', study.id)).delete();
   await prunePatient(trx, study.patientRowId);

@@ -100,7 +100,10 @@ export async function unknown(from: Reader, areaId: number, files: readonly stri
 /** Makes the row of one file that of another with the same content. Returns its place, or undefined if there is no row. */
 export async function repoint(trx: Transaction, address: FileAddress, to: StoredFile): Promise<Place | undefined> {
   const listed = await at(trx, address);
-  if (listed) await trx(listed.cursor.table).where('id', listed.cursor.id).update(fileRow(to));
+  if (listed)
+    await trx(listed.cursor.table)
+      .where('id', listed.cursor.id)
+      .update(fileRow({ ...to, edits: listed.stored.edits }));
   return listed?.place;
 }
 

@@ -5,6 +5,7 @@ import type { Database, Row } from '../../db/database.js';
 import { TABLES, type Values } from '../../model/keys.js';
 import type { Clause } from './clauses.js';
 import { sentBy, type Sent } from './deliveries.js';
+import { version } from './edits.js';
 import { planSearch, withListsSql, type Plan, type Query } from './search-sql.js';
 import { FILE_COLUMNS, storedFileOf, type FileRow, type StoredInstance } from './stored-file.js';
 
@@ -94,6 +95,16 @@ export class IndexReader {
     const columns = `${INSTANCE_COLUMNS.join()},`;
     for await (const rows of this.pages(await this.plan({ level: 'IMAGE', keys, under }), paging, columns)) {
       for (const row of rows) yield instanceOf(row as InstanceRow);
+    }
+  }
+
+  /** Runs a read of several pages until no edit or undo falls within it, so that a transfer carries all of one or none. */
+  async betweenEdits<T>(read: () => Promise<T>): Promise<T> {
+    for (let before = await version(this.db.read); ;) {
+      const result = await read();
+      const after = await version(this.db.read);
+      if (after === before) return result;
+      before = after;
     }
   }
 

@@ -26,6 +26,8 @@ export interface StoredFile extends FileAddress {
   oddLengths: boolean;
   /** How its sender's text was read, where the sender's node named a character set. */
   policy?: CharsetPolicy;
+  /** The `ref` of each edit part that applies to it, in order, with spaces between. Equal text means an equal change. */
+  edits?: string;
   sender: Sender;
   receivedAt: number;
 }
@@ -44,7 +46,7 @@ export type FileRow = ReturnType<typeof fileRow>;
 // prettier-ignore
 export const FILE_COLUMNS: readonly (keyof FileRow)[] = [
   'sop_instance_uid', 'sop_class_uid', 'area_id', 'file', 'sha256', 'syntax', 'data_offset', 'data_length',
-  'odd_lengths', 'charset_policy', 'via', 'sender_title', 'sender_host', 'received_at',
+  'odd_lengths', 'charset_policy', 'via', 'sender_title', 'sender_host', 'received_at', 'edits',
 ];
 
 export function fileRow(stored: StoredFile) {
@@ -63,6 +65,7 @@ export function fileRow(stored: StoredFile) {
     sender_title: stored.sender.title,
     sender_host: stored.sender.host,
     received_at: stored.receivedAt,
+    edits: stored.edits ?? null,
   };
 }
 
@@ -80,6 +83,7 @@ export function storedFileOf(row: FileRow): StoredFile {
     policy: row.charset_policy ? (JSON.parse(row.charset_policy) as CharsetPolicy) : undefined,
     sender: { via: row.via, title: row.sender_title, host: row.sender_host },
     receivedAt: row.received_at,
+    ...(row.edits && { edits: row.edits }),
   };
 }
 

@@ -2,6 +2,7 @@
 
 import { dropFindings, Listing, MaintenanceState, recordFindings, Surveys, type Finding } from '../../index/index.js';
 import type { ArchiveClock } from '../clock.js';
+import { enterEditFiles } from '../edits/edit-files.js';
 import type { Mover } from '../mover.js';
 import { claimAreas, type ClaimParts } from './areas.js';
 import { settleDuplicates } from './duplicates.js';
@@ -43,6 +44,10 @@ export async function rebuildIndex(
     skipped++;
     onAreaSkipped?.(problem);
   });
+  await enterEditFiles(
+    parts,
+    areas.map(({ id }) => id),
+  );
   // A file's place says what it is, once the moves that were decided are done.
   await mover.retryAll();
   const findings: Finding[] = [];

@@ -12,6 +12,7 @@ import {
   type NoteConflict,
 } from '../../index/index.js';
 import type { ArchiveClock } from '../clock.js';
+import { noteNotFollowed } from '../edits/following.js';
 import { followCorrection, inSameSeries, seriesFor, seriesKey, studyFor } from '../identity.js';
 import type { Verdicts } from './duplicates.js';
 
@@ -19,14 +20,16 @@ const PER_COMMIT = 1000;
 
 /** No file says when it was deleted, or what its study was called then, so a row that is there keeps that. */
 async function refreshNoncurrent(trx: Transaction, files: Surveys.File[], verdicts: Verdicts, now: number) {
-  for (const { id, place, stored, values } of files) {
+  for (const { id, place, stored: read, values } of files) {
     if (place === 'current') continue;
+    const stored = place === 'versions' ? { ...read, edits: undefined } : read;
     const [old] = await Noncurrent.withNames(trx, stored.areaId, [stored.file]);
     const wasCurrent = place === 'trash' && !verdicts.trashedVersions.has(id);
     if (!old) await Noncurrent.insert(trx, [{ stored, values, place, wasCurrent }], now);
     else {
-      // With another character set, the old text is wrong.
-      const filedUnder = isDeepStrictEqual(old.stored.policy, stored.policy) ? old.filedUnder : undefined;
+      // With another character set, or other edits, the old values are wrong.
+      const isSame = isDeepStrictEqual(old.stored.policy, stored.policy) && old.stored.edits === stored.edits;
+      const filedUnder = isSame ? old.filedUnder : undefined;
       await Noncurrent.update(trx, { ...old, stored, values: filedUnder ?? values, filedUnder });
     }
   }
@@ -75,6 +78,7 @@ async function replay(
     if (currentId === undefined && (file.place !== 'current' || enteredEarlier.has(file.id))) continue;
     const { stored, values } = currentId === undefined ? file : await Surveys.withId(trx, currentId);
     const key = seriesKey(file.values);
+    if (!knownSeries.has(key)) await noteNotFollowed(trx, file, note);
     const seriesId = knownSeries.get(key) ?? (await seriesFor(trx, file.values, note));
     knownSeries.set(key, seriesId);
     entries.push({ stored, values, seriesId });

@@ -9,6 +9,7 @@ import type { Database } from '../../../db/database.js';
 import type { NodeTable } from '../../../nodes/table.js';
 import { PARTIAL, PLACES, type FileAddress, type FileStore, type Place } from '../../files/index.js';
 import {
+  EditRows,
   Instances,
   Moves,
   Noncurrent,
@@ -18,6 +19,7 @@ import {
   type Sender,
 } from '../../index/index.js';
 import type { Area } from '../areas.js';
+import { withEdits } from '../edits/following.js';
 import { policyOf } from '../ingest.js';
 import { nodeOf } from '../resends.js';
 import { readStored } from './reading.js';
@@ -43,6 +45,7 @@ export class Survey {
   /** Rows of an interrupted run bear another ID, and are used again where the file has not changed. */
   private readonly run = randomUUID();
   private count = 0;
+  private edits = { version: '', studyUids: new Set<string>() };
 
   constructor(
     private readonly parts: SurveyParts,
@@ -52,6 +55,10 @@ export class Survey {
 
   async take(areas: readonly Area[]): Promise<void> {
     const { db, files } = this.parts;
+    this.edits = {
+      version: await EditRows.version(db.read),
+      studyUids: new Set(await EditRows.editedStudyUids(db.read)),
+    };
     for (const area of areas) {
       for (const place of PLACES) {
         // An hour's folder may hold one file or a hundred thousand.
@@ -120,10 +127,10 @@ export class Survey {
     let problem: string | undefined;
     try {
       const { size, createdAt = 0, changedAt = 0 } = (await files.locate(address, place)) ?? {};
-      const stamp = `${size} ${changedAt} ${READING_RULES}`;
+      const stamp = `${size} ${changedAt} ${READING_RULES} ${this.edits.version}`;
       const unchanged =
         earlier?.stamp === stamp && isDeepStrictEqual(earlier.stored.policy, await policyFor(earlier.stored.sender));
-      reading = unchanged ? earlier : await readStored(files, address, policyFor, this.watch.signal);
+      reading = unchanged ? earlier : await this.edited(await readStored(files, address, policyFor, this.watch.signal));
       const isOriginal = createdAt > 0 && createdAt < reading.stored.receivedAt + 1000;
       reading = { ...reading, stamp, movedAt: isOriginal ? Math.ceil(changedAt) : undefined };
       problem = reading.damage;
@@ -139,6 +146,12 @@ export class Survey {
       this.report({ ...address, place, sopInstanceUid, kind: reading ? 'damaged' : 'unindexed', problem });
     }
     return reading && { ...reading, wasCurrent: known?.wasCurrent };
+  }
+
+  /** From here on a file counts as if it had come with its edited values. */
+  private async edited(reading: Reading): Promise<Reading> {
+    const isEdited = this.edits.studyUids.has(reading.values.StudyInstanceUID ?? '');
+    return isEdited ? withEdits(this.parts.db.read, reading) : reading;
   }
 
   /** The rows that the new index will lack. */

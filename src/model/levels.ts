@@ -1,19 +1,25 @@
-/** The level of the attributes that are not in the index, by the modules that they are in (PS3.3 C.7, C.8). */
+/** The level of any attribute, by the module that it is in (PS3.3 C.7, C.8). */
 
-import { tagOf, type Tag } from '../../dicom/dictionary.js';
+import { tagOf, type Tag } from '../dicom/dictionary.js';
+import { keyFor, type Level } from './keys.js';
 
 export const tags = (keywords: string): Tag[] => keywords.trim().split(/\s+/).map(tagOf);
 
-/** The groups of the patient, the clinical trial, the study and the visit. */
-const STUDY_GROUPS = [0x0010, 0x0012, 0x0032, 0x0038];
+const PATIENT_GROUP = 0x0010;
+/** The groups of the clinical trial, the study and the visit. */
+const STUDY_GROUPS = [0x0012, 0x0032, 0x0038];
 
-/** Those of the patient and study modules that are in other groups. */
+/** Those of the study modules that are in other groups. */
 const OF_STUDY = tags(`IssuerOfAccessionNumberSequence ReferringPhysicianAddress ReferringPhysicianTelephoneNumbers
   ReferringPhysicianIdentificationSequence ConsultingPhysicianName ConsultingPhysicianIdentificationSequence
   ProcedureCodeSequence PhysiciansOfRecord PhysiciansOfRecordIdentificationSequence
   PhysiciansReadingStudyIdentificationSequence AdmittingDiagnosesDescription AdmittingDiagnosesCodeSequence
-  ReferencedStudySequence ReferencedPatientSequence OtherStudyNumbers SpecimenAccessionNumber SpecimenSequence
-  ReasonForPerformedProcedureCodeSequence ConfidentialityConstraintOnPatientDataDescription`);
+  ReferencedStudySequence OtherStudyNumbers SpecimenAccessionNumber SpecimenSequence
+  ReasonForPerformedProcedureCodeSequence ConfidentialityConstraintOnPatientDataDescription
+
+  PatientSize PatientSizeCodeSequence PatientBodyMassIndex MeasuredAPDimension MeasuredLateralDimension PatientWeight
+  MedicalAlerts Allergies Occupation SmokingStatus AdditionalPatientHistory PregnancyStatus LastMenstrualDate
+  PatientSexNeutered`);
 
 /** Those of the series, frame of reference and equipment modules. */
 const OF_SERIES = tags(`ConversionType PresentationIntentType InstitutionAddress SeriesDescriptionCodeSequence
@@ -46,11 +52,14 @@ const OF_SERIES = tags(`ConversionType PresentationIntentType InstitutionAddress
   InterventionDrugInformationSequence BeatRejectionFlag PVCRejection SkipBeats HeartRate CardiacFramingType
   PatientOrientationCodeSequence PatientGantryRelationshipCodeSequence`);
 
-const LISTED = new Map<Tag, 'STUDY' | 'SERIES'>([
+const LISTED = new Map<Tag, Level>([
+  [tagOf('ReferencedPatientSequence'), 'PATIENT'],
   ...OF_STUDY.map((tag) => [tag, 'STUDY'] as const),
   ...OF_SERIES.map((tag) => [tag, 'SERIES'] as const),
 ]);
 
-export function levelInFile(tag: Tag): 'STUDY' | 'SERIES' | 'IMAGE' {
-  return LISTED.get(tag) ?? (STUDY_GROUPS.includes(tag >>> 16) ? 'STUDY' : 'IMAGE');
+export function levelOf(tag: Tag): Level {
+  const group = tag >>> 16;
+  const byGroup = group === PATIENT_GROUP ? 'PATIENT' : STUDY_GROUPS.includes(group) ? 'STUDY' : 'IMAGE';
+  return keyFor(tag)?.level ?? LISTED.get(tag) ?? byGroup;
 }

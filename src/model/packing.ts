@@ -1,4 +1,4 @@
-/** Converts data sets and values to text for the worklist's database columns. */
+/** Converts data sets and values to text for database columns. */
 
 import type { Dataset } from '../dicom/dataset.js';
 import { decodeDataset } from '../dicom/decode.js';

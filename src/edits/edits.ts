@@ -1,0 +1,147 @@
+/** Edits as the pages, the API and the commands make them: checked, audited, and with the worklist. */
+
+import type { Actor, Audit } from '../audit/audit.js';
+import { Failure, InvalidFields } from '../base/errors.js';
+import type { Database, Transaction } from '../db/database.js';
+import { Dataset } from '../dicom/dataset.js';
+import { keysStoredAt, type Values } from '../model/keys.js';
+import { namesAgree } from '../model/names.js';
+import { unpack } from '../model/packing.js';
+import {
+  hasSameId,
+  mayBeOnePerson,
+  type EditOutcome,
+  type Editor,
+  type EditRequest,
+} from '../storage/archive/index.js';
+import { EditRows, Lineages } from '../storage/index/index.js';
+import { mergeItems, unmergeItems } from '../worklist/merge.js';
+import { describeChanges, headline, summarise, type EditSummary } from './summary.js';
+import { checkedReason, checkedValues } from './values.js';
+
+/** Studies and patients are named by their row IDs. `values` and `reason` are checked here. */
+export type Request = { reason: unknown } & (
+  | { kind: 'study'; studyId: number; values: unknown }
+  | { kind: 'move'; studyId: number; series: string[]; toStudy?: number; values?: unknown }
+  | { kind: 'merge'; from: number; into: number }
+);
+
+export interface Options {
+  dryRun?: boolean;
+  /** The fingerprint of a dry run. The edit is refused if the studies have changed since. */
+  expected?: string;
+}
+
+/** In a dry run, the IDs of the edit and of a new study mean nothing. */
+export type Outcome = Omit<EditOutcome, 'edit'> & { edit: EditSummary };
+
+const PATIENT_KEYWORDS = keysStoredAt('PATIENT').map(({ keyword }) => keyword);
+
+function checked(request: Request): EditRequest {
+  if (request.kind === 'merge') return request;
+  const values = checkedValues(request.values ?? {});
+  const hasValues = Object.keys(values).length > 0;
+  if (request.kind === 'study' && !hasValues) throw new InvalidFields({ values: 'must name at least one attribute' });
+  if (request.kind === 'move' && request.toStudy !== undefined && hasValues)
+    throw new InvalidFields({ values: 'are for a new study; series that go to another study take its values' });
+  return { ...request, values };
+}
+
+async function mergeInWorklist(trx: Transaction, parts: EditRows.Part[]) {
+  const [first] = parts;
+  if (first?.kind !== 'merge' || !first.before.PatientID) return [];
+  const { before, set, others } = first;
+  const patient = others ? unpack(others.dataset) : new Dataset();
+  for (const [keyword, value] of Object.entries(set)) if (value) patient.set(keyword, value);
+  // An item that has no name is theirs too, but not one with another name: temporary IDs are used again.
+  const isTheirs = (values: Values) =>
+    parts.some(
+      (part) =>
+        hasSameId(part.before, values) &&
+        mayBeOnePerson(part.before, { PatientName: part.before.PatientName ?? '', ...values }),
+    );
+  return mergeItems(trx, before.PatientID ?? '', isTheirs, patient);
+}
+
+export class Edits {
+  constructor(private readonly parts: { db: Database; editor: Editor; audit: Audit }) {}
+
+  /** Throws InvalidFields, or 'invalid', 'not-found' or 'conflict'. */
+  async make(request: Request, actor: Actor, options: Options = {}): Promise<Outcome> {
+    const [wanted, reason] = [checked(request), checkedReason(request.reason)];
+    const made = await this.parts.editor.make(wanted, {
+      ...options,
+      actor: actor.name,
+      reason,
+      alsoInWorklist: mergeInWorklist,
+    });
+    return this.audited(made, actor, options);
+  }
+
+  /** Throws 'not-found', or 'conflict' with the reason. */
+  async undo(id: number, actor: Actor, options: Pick<Options, 'dryRun'> = {}): Promise<Outcome> {
+    const alsoInWorklist = (trx: Transaction, { worklistItems, parts }: EditRows.Edit) =>
+      unmergeItems(trx, worklistItems, parts[0]?.set.PatientID ?? '');
+    return this.audited(
+      await this.parts.editor.undo(id, { ...options, actor: actor.name, alsoInWorklist }),
+      actor,
+      options,
+    );
+  }
+
+  /** Newest first. */
+  async list(filter?: EditRows.Filter): Promise<EditSummary[]> {
+    return (await EditRows.list(this.parts.db.read, filter)).map(summarise);
+  }
+
+  /** By its ID, or by the `ref` of one of its parts, which the subject of a conflict has. */
+  async get(idOrRef: number | string): Promise<EditSummary> {
+    const by = typeof idOrRef === 'number' ? { id: idOrRef } : { key: idOrRef.split('.')[0] ?? '' };
+    const edit = await EditRows.find(this.parts.db.read, by);
+    if (!edit) throw new Failure('not-found', `No edit has the ID ${idOrRef}`);
+    return summarise(edit);
+  }
+
+  /** The row ID of the one patient with exactly these values. A PatientID is required, and no value is a pattern. */
+  async patientWith(keys: Values): Promise<number> {
+    const { PatientID } = keys;
+    const unknown = Object.keys(keys).find((keyword) => !PATIENT_KEYWORDS.includes(keyword));
+    if (unknown)
+      throw new Failure(
+        'invalid',
+        `${unknown} is not a patient's attribute. These are: ${PATIENT_KEYWORDS.join(', ')}`,
+      );
+    if (!PatientID)
+      throw new Failure('invalid', 'A PatientID is required. Pick a patient that has none in the web interface.');
+    const fits = ({ values }: Lineages.Entity) =>
+      Object.entries(keys).every(([keyword, value]) =>
+        keyword === 'PatientName' ? namesAgree(values[keyword] ?? '', value) : values[keyword] === value,
+      );
+    const [patient, ...others] = (await Lineages.patientsWithId(this.parts.db.read, PatientID)).filter(fits);
+    if (!patient)
+      throw new Failure(
+        'invalid',
+        `No patient has the ID ${PatientID}${Object.keys(keys).length > 1 ? ' and those values' : ''}`,
+      );
+    if (others.length === 0) return patient.id;
+    const remedy = 'Add PatientName, PatientBirthDate or IssuerOfPatientID, or pick the patient in the web interface.';
+    throw new Failure('conflict', `${others.length + 1} people share the Patient ID ${PatientID}. ${remedy}`);
+  }
+
+  private async audited(outcome: EditOutcome, actor: Actor, { dryRun }: Options): Promise<Outcome> {
+    const edit = summarise(outcome.edit);
+    if (!dryRun) {
+      const what = edit.undoneAt === null ? `Edit ${edit.id}: ${headline(edit)}` : `Undid edit ${edit.id}`;
+      const states = edit.studies.flatMap(({ before, after }) => [before, after]);
+      const subjects = states.map((values) => ({ patientId: values.PatientID, studyUid: values.StudyInstanceUID }));
+      this.parts.audit.record(
+        actor,
+        'change',
+        `${what}. Reason: ${edit.reason}. ${describeChanges(edit).join('; ')}`,
+        subjects,
+      );
+      await this.parts.db.flush();
+    }
+    return { ...outcome, edit };
+  }
+}

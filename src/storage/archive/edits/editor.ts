@@ -1,0 +1,274 @@
+/** Makes and undoes edits. Each is one transaction on the index, and touches no stored file. */
+
+import { createHash, randomBytes } from 'node:crypto';
+import { within } from '../../../base/async.js';
+import { Failure, isFailure } from '../../../base/errors.js';
+import type { Database, Transaction } from '../../../db/database.js';
+import { causeOf } from '../../../db/errors.js';
+import { Dataset, isBulk, type Value } from '../../../dicom/dataset.js';
+import { readDataset } from '../../../dicom/file.js';
+import { changed, isOfLevel } from '../../../model/change.js';
+import { keyFor } from '../../../model/keys.js';
+import { pack } from '../../../model/packing.js';
+import type { FileStore } from '../../files/index.js';
+import {
+  closeEditConflicts,
+  conflictNoter,
+  EditRows,
+  Instances,
+  Lineages,
+  MaintenanceState,
+  type IndexReader,
+  type NoteConflict,
+} from '../../index/index.js';
+import type { Areas } from '../areas.js';
+import type { ArchiveClock } from '../clock.js';
+import { belongsInStudy } from '../identity.js';
+import type { InstanceReader } from '../instance-reader.js';
+import type { Changes } from './changes.js';
+import { writeEditFiles } from './edit-files.js';
+import { planEdit, type EditRequest, type Plan, type Step } from './plan.js';
+import { dropSettledConflicts, refile } from './refile.js';
+
+export interface EditOptions {
+  actor: string;
+  /** Does it all and takes it back, to show the outcome. */
+  dryRun?: boolean;
+}
+
+export interface MakeOptions extends EditOptions {
+  reason: string;
+  /** The fingerprint of a dry run. The edit is refused if the studies have changed since. */
+  expected?: string;
+  /** Changes the worklist in the same transaction, and returns what an undo needs. */
+  alsoInWorklist?: (trx: Transaction, parts: EditRows.Part[]) => Promise<EditRows.Record['worklistItems']>;
+}
+
+export interface EditOutcome {
+  edit: EditRows.Edit;
+  /** The row IDs of the studies that the instances are in now. */
+  studyIds: number[];
+  /** The conflicts with other patients that result. */
+  clashes: string[];
+  fingerprint: string;
+  /** Why an area does not have the record yet. The server writes it there later. */
+  warning?: string;
+}
+
+interface Parts {
+  db: Database;
+  files: FileStore;
+  areas: Areas;
+  clock: ArchiveClock;
+  index: IndexReader;
+  reader: InstanceReader;
+  changes: Changes;
+}
+
+const RECORD_WAIT_MS = 5000;
+/** So many of the target's instances are tried, in case the first is damaged. */
+const MOST_TRIED = 5;
+
+class DryRun extends Error {
+  constructor(readonly outcome: EditOutcome) {
+    super('A dry run');
+  }
+}
+
+function fingerprintOf({ steps, target }: Plan): string {
+  const studies = steps.map(({ study, series }) => [
+    study.values,
+    series.map(({ values }) => values.SeriesInstanceUID),
+  ]);
+  return createHash('sha256')
+    .update(JSON.stringify([studies, target?.values]))
+    .digest('hex')
+    .slice(0, 32);
+}
+
+async function describeStep(trx: Transaction, { study, series, stayed, set }: Step) {
+  const { StudyInstanceUID = '', PatientID } = study.values;
+  const isAmbiguous = !PatientID || (await Lineages.studiesWithUid(trx, StudyInstanceUID)).length > 1;
+  const [taken, members]: [EditRows.Part['series'], string[][]] = [[], []];
+  let instances = 0;
+  for (const { id, values } of series) {
+    const { count, lastReceivedAt } = await Instances.summaryOf(trx, id);
+    taken.push([values.SeriesInstanceUID ?? '', lastReceivedAt]);
+    instances += count;
+    if (isAmbiguous) members.push(await Instances.uidsIn(trx, id));
+  }
+  const left = stayed.map(({ values }) => values.SeriesInstanceUID ?? '');
+  return {
+    before: study.values,
+    set,
+    series: taken,
+    stayed: left,
+    instances,
+    ...(isAmbiguous && { members: members.flat() }),
+  };
+}
+
+async function undoPart(trx: Transaction, part: EditRows.Part, note: NoteConflict): Promise<number[]> {
+  const { ref, before, set } = part;
+  const studyIds: number[] = [];
+  for (const study of await Lineages.studiesWithUid(trx, EditRows.studyUidsOf(part)[1])) {
+    const series: Lineages.Entity[] = [];
+    let isWhole = true;
+    for (const each of await Lineages.seriesOf(trx, study.id)) {
+      const { count } = await Instances.summaryOf(trx, each.id, ref);
+      if (count > 0) series.push(each);
+      isWhole &&= count === (await Instances.summaryOf(trx, each.id)).count;
+    }
+    if (series.length === 0) continue;
+    const changes = Object.fromEntries(Object.keys(set).map((keyword) => [keyword, before[keyword] ?? '']));
+    const { studyId, seriesIds } = await refile(trx, { study, series, ref, isWhole, changes, values: before }, note);
+    for (const id of seriesIds) await Instances.removeEdit(trx, id, ref);
+    await dropSettledConflicts(trx, study.values);
+    studyIds.push(studyId);
+  }
+  await closeEditConflicts(trx, { ref });
+  return studyIds;
+}
+
+export class Editor {
+  constructor(private readonly parts: Parts) {}
+
+  /** Throws 'invalid', 'not-found' or 'conflict'. */
+  async make(request: EditRequest, options: MakeOptions): Promise<EditOutcome> {
+    const { actor, reason, expected, alsoInWorklist } = options;
+    const first = await planEdit(this.parts.db.read, request);
+    const others = first.target && {
+      level: first.target.level,
+      dataset: pack(await this.otherAttributesOf(first.target)),
+    };
+    const { kind } = request;
+    const at = await this.parts.clock.now();
+    return this.transact(options, async (trx, note) => {
+      const plan = await planEdit(trx, request);
+      const fingerprint = fingerprintOf(plan);
+      const isSameTarget = JSON.stringify(plan.target) === JSON.stringify(first.target);
+      if (!isSameTarget || (expected ?? fingerprint) !== fingerprint)
+        throw new Failure('conflict', 'The study has changed meanwhile. Nothing was edited; look at it again.');
+
+      const key = randomBytes(8).toString('hex');
+      const [parts, studyIds]: [EditRows.Part[], number[]] = [[], []];
+      for (const step of plan.steps)
+        parts.push({
+          ref: `${key}.${parts.length}`,
+          kind,
+          at,
+          ...(others && { others }),
+          ...(await describeStep(trx, step)),
+        });
+      for (const [number, { study, series, stayed, set }] of plan.steps.entries()) {
+        for (const { id } of series) await Instances.addEdit(trx, id, `${key}.${number}`);
+        const values = { ...study.values, ...set };
+        studyIds.push(
+          (await refile(trx, { study, series, isWhole: stayed.length === 0, changes: set, values }, note)).studyId,
+        );
+        if (!belongsInStudy(study.values, values))
+          await closeEditConflicts(trx, { studyUid: study.values.StudyInstanceUID });
+      }
+      for (const { study } of plan.steps) await dropSettledConflicts(trx, study.values);
+      const worklistItems = (await alsoInWorklist?.(trx, parts)) ?? [];
+      const record = {
+        key,
+        number: (await EditRows.lastNumber(trx)) + 1,
+        kind,
+        at,
+        actor,
+        reason,
+        parts,
+        worklistItems,
+      };
+      return { edit: { ...record, id: await EditRows.insert(trx, record) }, studyIds, fingerprint };
+    });
+  }
+
+  /** Throws 'not-found', or 'conflict' if it is undone already or a later edit builds on it. */
+  async undo(
+    id: number,
+    options: EditOptions & { alsoInWorklist?: (trx: Transaction, edit: EditRows.Edit) => Promise<void> },
+  ): Promise<EditOutcome> {
+    const undone = { at: await this.parts.clock.now(), actor: options.actor };
+    return this.transact(options, async (trx, note) => {
+      const edit = await EditRows.find(trx, { id });
+      if (!edit) throw new Failure('not-found', `No edit has the ID ${id}`);
+      if (edit.undone) throw new Failure('conflict', `Edit ${id} has been undone already`);
+      for (const part of edit.parts) {
+        const later = await EditRows.laterOn(trx, id, EditRows.studyUidsOf(part));
+        if (later) throw new Failure('conflict', `Edit ${later} builds on edit ${id}. Undo that one first.`);
+      }
+      const studyIds: number[] = [];
+      for (const part of edit.parts.toReversed()) studyIds.push(...(await undoPart(trx, part, note)));
+      await EditRows.markUndone(trx, id, undone);
+      await options.alsoInWorklist?.(trx, edit);
+      return { edit: { ...edit, undone }, studyIds, fingerprint: '' };
+    });
+  }
+
+  private async transact(
+    { dryRun }: EditOptions,
+    work: (trx: Transaction, note: NoteConflict) => Promise<Omit<EditOutcome, 'clashes'>>,
+  ): Promise<EditOutcome> {
+    const { db } = this.parts;
+    try {
+      const outcome = await db.write(async (trx) => {
+        await Instances.holdBackInserts(db, trx);
+        if (await new MaintenanceState(db).read('reindex', trx))
+          throw new Failure('conflict', 'A reindex has not been finished');
+        const [clashes, record] = [new Set<string>(), conflictNoter(trx)];
+        const done = await work(trx, (kind, subject, detail) => {
+          clashes.add(detail);
+          return record(kind, subject, detail);
+        });
+        const all = { ...done, studyIds: [...new Set(done.studyIds)], clashes: [...clashes] };
+        if (dryRun) throw new DryRun(all);
+        return all;
+      });
+      return { ...outcome, warning: await this.record(outcome.edit) };
+    } catch (error) {
+      if (error instanceof DryRun) return error.outcome;
+      throw error;
+    }
+  }
+
+  /** After the commit, so that no file tells of an edit that did not happen. Returns a warning. */
+  private async record(edit: EditRows.Edit): Promise<string | undefined> {
+    const { areas, files } = this.parts;
+    const problems = (await areas.list()).map(async ({ id, name }) => {
+      const written = writeEditFiles(files, id, edit).then(() => '', causeOf);
+      const cause = (await within(RECORD_WAIT_MS, written)) ?? 'Its disk does not answer';
+      return cause && `It took effect, but is not yet recorded in storage area ${name}. ${cause}`;
+    });
+    return (await Promise.all(problems)).find(Boolean);
+  }
+
+  /** What a study's or a patient's first instance has of that level, beyond the keys. */
+  private async otherAttributesOf({ level, id }: NonNullable<Plan['target']>): Promise<Dataset> {
+    const { index, reader, changes } = this.parts;
+    let problem = 'It has no instances';
+    for await (const stored of index.instances({}, { level, id }, { limit: MOST_TRIED })) {
+      try {
+        const [own, change] = [
+          await reader.use(stored, 'header', (file) => readDataset(file)),
+          await changes.of(stored),
+        ];
+        const others = new Dataset();
+        for (const element of (change ? changed(own, change) : own).elements())
+          if (isOfLevel(element.tag, level) && !keyFor(element.tag) && !hasBulk(element.value)) others.add(element);
+        return others;
+      } catch (error) {
+        if (!isFailure(error, 'damaged', 'unreadable')) throw error;
+        problem = error.message;
+      }
+    }
+    throw new Failure('conflict', `The attributes of the other ${level.toLowerCase()} cannot be read: ${problem}`);
+  }
+}
+
+function hasBulk(value: Value): boolean {
+  return Array.isArray(value)
+    ? value.some((item) => item.elements().some((each) => hasBulk(each.value)))
+    : isBulk(value);
+}

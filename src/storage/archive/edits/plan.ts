@@ -1,0 +1,87 @@
+/** Works out what an edit does to which series, and refuses what is doubtful. */
+
+import { Failure } from '../../../base/errors.js';
+import type { Reader } from '../../../db/database.js';
+import { newUid } from '../../../dicom/uids.js';
+import { keysStoredAt, type Values } from '../../../model/keys.js';
+import { Lineages } from '../../index/index.js';
+
+/** Studies and patients are named by their row IDs. `values` must be valid. */
+export type EditRequest =
+  | { kind: 'study'; studyId: number; values: Values }
+  /** Without `toStudy`, to a new study that is the old one with `values`. */
+  | { kind: 'move'; studyId: number; series: string[]; toStudy?: number; values?: Values }
+  | { kind: 'merge'; from: number; into: number };
+
+export interface Step {
+  study: Lineages.Study;
+  series: Lineages.Entity[];
+  stayed: Lineages.Entity[];
+  set: Values;
+}
+
+export interface Plan {
+  steps: Step[];
+  /** The study or patient whose attributes the series take. */
+  target?: Lineages.Entity & { level: 'PATIENT' | 'STUDY' };
+}
+
+async function requireStudy(from: Reader, id: number): Promise<Lineages.Study> {
+  const study = await Lineages.studyWithRowId(from, id);
+  if (!study) throw new Failure('not-found', `No study has the ID ${id}. It may be in the trash.`);
+  return study;
+}
+
+async function requirePatient(from: Reader, id: number): Promise<Lineages.Entity> {
+  const patient = await Lineages.patientWithRowId(from, id);
+  if (!patient) throw new Failure('not-found', 'That patient is no longer in the archive');
+  return patient;
+}
+
+/** The time zone stays, since it also says how to read the instance's own times. */
+function keysOf({ values }: Lineages.Entity, level: 'PATIENT' | 'STUDY'): Values {
+  const keys = keysStoredAt(level).filter(({ qualifies }) => !qualifies);
+  return Object.fromEntries(keys.map(({ keyword }) => [keyword, values[keyword] ?? '']));
+}
+
+async function whole(from: Reader, study: Lineages.Study, set: Values): Promise<Step> {
+  return { study, series: await Lineages.seriesOf(from, study.id), stayed: [], set };
+}
+
+async function planMove(
+  from: Reader,
+  { studyId, series: uids, toStudy, values }: EditRequest & { kind: 'move' },
+): Promise<Plan> {
+  const study = await requireStudy(from, studyId);
+  const all = await Lineages.seriesOf(from, studyId);
+  const unknown = uids.find((uid) => !all.some((each) => each.values.SeriesInstanceUID === uid));
+  if (unknown !== undefined) throw new Failure('invalid', `The study has no series ${unknown}`);
+  if (uids.length === 0) throw new Failure('invalid', 'Name at least one series to move');
+  const series = all.filter((each) => uids.includes(each.values.SeriesInstanceUID ?? ''));
+  const step = { study, series, stayed: all.filter((each) => !series.includes(each)) };
+  if (toStudy === undefined) return { steps: [{ ...step, set: { ...values, StudyInstanceUID: newUid() } }] };
+  if (toStudy === studyId) throw new Failure('invalid', 'The series are in that study already');
+  const target = await requireStudy(from, toStudy).catch((error: unknown) => {
+    throw error instanceof Failure ? new Failure('invalid', error.message) : error;
+  });
+  return { steps: [{ ...step, set: keysOf(target, 'STUDY') }], target: { ...target, level: 'STUDY' } };
+}
+
+async function planMerge(from: Reader, request: EditRequest & { kind: 'merge' }): Promise<Plan> {
+  if (request.from === request.into) throw new Failure('invalid', 'A patient cannot be merged into itself');
+  await requirePatient(from, request.from);
+  const into = await requirePatient(from, request.into);
+  if (!into.values.PatientID) {
+    throw new Failure('invalid', 'The patient to merge into has no Patient ID. Edit its study and give it one first.');
+  }
+  const steps: Step[] = [];
+  for (const study of await Lineages.studiesOf(from, request.from))
+    steps.push(await whole(from, study, keysOf(into, 'PATIENT')));
+  return { steps, target: { ...into, level: 'PATIENT' } };
+}
+
+export async function planEdit(from: Reader, request: EditRequest): Promise<Plan> {
+  if (request.kind === 'move') return planMove(from, request);
+  if (request.kind === 'merge') return planMerge(from, request);
+  return { steps: [await whole(from, await requireStudy(from, request.studyId), request.values)] };
+}
