@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { verify } from '../../dist/upkeep/verify.js';
 import { startArchive } from '../support/archive.js';
-import { heldUids, storeAll, trash } from '../support/held.js';
+import { ACTOR, heldUids, storeAll, trash } from '../support/held.js';
 import { changed, CT, EXPLICIT, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { freePort } from '../support/peer.js';
@@ -69,6 +69,36 @@ describe('on a real file system', function () {
       expect(jobs.map(({ summary }) => summary)).to.include.members(forwarded.map(({ sop }) => `Forward ${sop}`));
     }
     expect(await archive.cli('verify')).to.include({ code: 0 });
+  });
+
+  it('a power cut right after an edit, or an undo, keeps it in the index and in the files', async () => {
+    const dataDir = join(disk.path, 'data');
+    const images = makeSeries(20, { PatientID: 'WRONG' });
+    archive = await startArchive({ dataDir });
+    await archive.store(images);
+    await archive.parts.close();
+    const steps = {
+      RIGHT: ({ edits }) =>
+        edits.make({ kind: 'study', studyId: 1, values: { PatientID: 'RIGHT' }, reason: 'A test' }, ACTOR),
+      WRONG: ({ edits }) => edits.undo(1, ACTOR),
+    };
+    for (const [PatientID, step] of Object.entries(steps)) {
+      const parts = await openParts({ dataDir });
+      await step(parts);
+      disk.cut();
+      await Promise.all([archive.kill(), parts.close()]);
+      await disk.unmount();
+      disk.mount();
+      await archive.start();
+      expect(await archive.find('IMAGE', { PatientID })).to.have.length(20);
+
+      await archive.stop();
+      for (const suffix of ['', '-wal', '-shm']) rmSync(join(dataDir, `index.sqlite${suffix}`), { force: true });
+      expect(await archive.cli('reindex')).to.include({ code: 0 });
+      await archive.cli('node', 'add', 'CLIENT', '--host', '127.0.0.1', '--rights', 'query');
+      await archive.start();
+      expect(await archive.find('IMAGE', { PatientID }), 'after a reindex').to.have.length(20);
+    }
   });
 
   it('a frozen disk holds up only the stores and deletions of its own area', async () => {

@@ -2,8 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { expect } from 'chai';
+import { collect } from '../../dist/base/async.js';
 import { startArchive } from '../support/archive.js';
-import { CT, EXPLICIT, makeInstance, makeSeries, uid } from '../support/instances.js';
+import { ACTOR } from '../support/held.js';
+import { changed, CT, EXPLICIT, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { commandSet, Field, pdu, pdv } from '../support/peer.js';
 import { failureOf, until } from '../support/wait.js';
@@ -35,6 +37,36 @@ describe('two servers on one PostgreSQL', () => {
       });
       expect(studies.map((study) => study.NumberOfStudyRelatedInstances)).to.eql(['4']);
     }
+  });
+
+  it('leave no image out of an edit that is made while both receive its series', async () => {
+    const [first] = makeSeries(1, { PatientID: 'WRONG' });
+    await one.store(first);
+    const studyId = (
+      await collect(one.parts.index.search({ level: 'STUDY', keys: { StudyInstanceUID: first.study } }))
+    )[0].id;
+    let [running, count] = [true, 1];
+    async function push(server) {
+      for (const peer = await server.associate([[CT, EXPLICIT]]); running; count++)
+        expect((await peer.store(changed(first, { SOPInstanceUID: uid() }))).status).to.equal(0);
+    }
+    const senders = Promise.all([one, two, one, two].map(push));
+    const held = () => collect(two.parts.index.instances({ StudyInstanceUID: first.study }));
+    for (let round = 0; round < 5; round++) {
+      const { edit } = await one.parts.edits.make(
+        { kind: 'study', studyId, values: { PatientID: 'RIGHT' }, reason: 'A test' },
+        ACTOR,
+      );
+      const before = count;
+      await until(() => count > before + 8);
+      expect((await held()).filter(({ edits, patientId }) => !edits || patientId !== 'RIGHT')).to.eql([]);
+      await two.parts.edits.undo(edit.id, ACTOR);
+      const undone = count;
+      await until(() => count > undone + 8);
+    }
+    running = false;
+    await senders;
+    expect((await held()).filter(({ edits, patientId }) => !edits && patientId === 'WRONG')).to.have.length(count);
   });
 
   it('lose nothing acknowledged when one is killed under load', async () => {

@@ -1,0 +1,197 @@
+import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from 'chai';
+import { collect } from '../../dist/base/async.js';
+import { Changes } from '../../dist/storage/archive/edits/changes.js';
+import { backup } from '../../dist/upkeep/backup/backup.js';
+import { reindex } from '../../dist/upkeep/reindex.js';
+import { Worklist } from '../../dist/worklist/worklist.js';
+import { ACTOR, partsOpener, storeAll, trash } from '../support/held.js';
+import { changed, makeInstance, makeSeries, uid } from '../support/instances.js';
+import { scratchDatabase, scratchFolder } from '../support/scratch.js';
+import { failureOf } from '../support/wait.js';
+
+const WRONG = { PatientID: 'W1', PatientName: 'WRONG^ONE' };
+const RIGHT = { PatientID: 'R1', PatientName: 'RIGHT^ONE' };
+
+describe('an edit', () => {
+  const open = partsOpener();
+  const idOf = async ({ index }, level, keys) => (await collect(index.search({ level, keys })))[0].id;
+  const studyId = (parts, { study, fields }) =>
+    idOf(parts, 'STUDY', { StudyInstanceUID: study, PatientID: fields.PatientID });
+  const make = (parts, request, options) => parts.edits.make({ reason: 'A test', ...request }, ACTOR, options);
+  const edit = async (parts, image, values, options) =>
+    make(parts, { kind: 'study', studyId: await studyId(parts, image), values }, options);
+  const merge = async (parts, from, into) =>
+    make(parts, {
+      kind: 'merge',
+      from: await parts.edits.patientWith(from),
+      into: await parts.edits.patientWith(into),
+    });
+  const newSeries = (image, more) => changed(image, { SeriesInstanceUID: uid(), SOPInstanceUID: uid(), ...more });
+  const studies = async (parts) =>
+    (await parts.search('STUDY', { PatientID: '', PatientName: '', NumberOfStudyRelatedInstances: '' }))
+      .map((values) => Object.values(values).join(' '))
+      .sort();
+  const conflicts = async (parts) => (await parts.conflicts.list()).map(({ kind }) => kind).sort();
+
+  async function withoutDatabase(parts) {
+    const { dataDir } = parts.settings;
+    await parts.close();
+    for (const suffix of ['', '-wal', '-shm']) rmSync(join(dataDir, `index.sqlite${suffix}`), { force: true });
+    return open({ dataDir, databaseUrl: await scratchDatabase() });
+  }
+
+  it('is followed by late images and resends, and by a new series only while the ID stays', async () => {
+    const parts = await open();
+    const [[first, late], [named]] = [makeSeries(2, WRONG), makeSeries(1, { PatientID: 'N1', PatientName: 'MISPELT' })];
+    await storeAll(parts, [first, named]);
+    await edit(parts, first, RIGHT);
+    await edit(parts, named, { PatientName: 'MISSPELT' });
+    expect((await parts.store(late)).values).to.include(RIGHT);
+    await storeAll(parts, [first, newSeries(named), newSeries(first), newSeries(first, { PatientID: 'THIRD' })]);
+    const expected = ['N1 MISSPELT 2', 'R1 RIGHT^ONE 2', 'THIRD WRONG^ONE 1', 'W1 WRONG^ONE 1'];
+    expect([await studies(parts), await conflicts(parts)]).to.eql([expected, ['edit', 'study']]);
+
+    const bare = await withoutDatabase(parts);
+    await reindex(bare);
+    expect([await studies(bare), await conflicts(bare)]).to.eql([expected, ['edit', 'study']]);
+  });
+
+  it('keeps the original current when an edited copy comes back from its sender', async () => {
+    const parts = await open();
+    const image = makeInstance(WRONG);
+    const { stored } = await parts.store(image);
+    await edit(parts, image, { PatientName: 'RIGHT^ONE' });
+    expect((await parts.store(changed(image, { PatientName: 'RIGHT^ONE' }))).result).to.equal('version');
+    expect((await parts.index.current([image.sop])).get(image.sop).sha256).to.equal(stored.sha256);
+    expect((await parts.store(changed(image, { InstanceNumber: 9 }))).result).to.equal('correction');
+    expect(await studies(parts)).to.eql(['W1 RIGHT^ONE 1']);
+  });
+
+  it("gives moved series all of the other study's attributes, and lists a new series that comes after", async () => {
+    const parts = await open();
+    const [stays, target] = [
+      makeInstance({ ...WRONG, PatientAddress: 'Wrong Street' }),
+      makeInstance({ ...RIGHT, PatientWeight: '70' }),
+    ];
+    const stray = newSeries(stays);
+    await storeAll(parts, [stays, stray, target]);
+    await make(parts, {
+      kind: 'move',
+      studyId: await studyId(parts, stray),
+      series: [stray.series],
+      toStudy: await studyId(parts, target),
+    });
+    const { set, replacesLevel } = await new Changes(parts.db).of(
+      (await parts.index.current([stray.sop])).get(stray.sop),
+    );
+    expect([replacesLevel, set.text('PatientWeight'), set.text('StudyInstanceUID'), set.has('PatientAddress')]).to.eql([
+      'STUDY',
+      '70',
+      target.study,
+      false,
+    ]);
+    await parts.store(changed(stays, { SOPInstanceUID: uid() }));
+    expect(await conflicts(parts)).to.eql([]);
+    await parts.store(newSeries(stays));
+    expect([await studies(parts), await conflicts(parts)]).to.eql([['R1 RIGHT^ONE 2', 'W1 WRONG^ONE 3'], ['edit']]);
+  });
+
+  it('merges open worklist items too, lists a new study under the old ID, and undoes both', async () => {
+    const parts = await open();
+    const worklist = new Worklist(parts.db);
+    await storeAll(parts, [makeInstance(WRONG), makeInstance({ ...RIGHT, PatientBirthDate: '19700101' })]);
+    for (const values of [
+      { ...WRONG, PatientAddress: 'Unknown' },
+      { ...WRONG, PatientName: 'SOMEONE^ELSE' },
+    ])
+      await worklist.add(values);
+    const items = async () =>
+      (await worklist.list()).items.map(({ values: v }) => [v.PatientID, v.PatientBirthDate, v.PatientAddress].join());
+    const { edit: made } = await merge(parts, { PatientID: 'W1' }, { PatientID: 'R1' });
+    expect(await items()).to.eql(['R1,19700101,', 'W1,,']);
+    await parts.store(makeInstance(WRONG));
+    expect([await studies(parts), await conflicts(parts)]).to.eql([
+      ['R1 RIGHT^ONE 1', 'R1 RIGHT^ONE 1', 'W1 WRONG^ONE 1'],
+      ['merge'],
+    ]);
+    await parts.edits.undo(made.id, ACTOR);
+    expect([await items(), await conflicts(parts)]).to.eql([['W1,,Unknown', 'W1,,'], []]);
+    expect(await parts.search('PATIENT', { PatientID: 'W1', NumberOfPatientRelatedStudies: '' })).to.eql([
+      { PatientID: 'W1', NumberOfPatientRelatedStudies: '2' },
+    ]);
+  });
+
+  it('settles the conflict of one ID with two names, which its undo opens again', async () => {
+    const parts = await open();
+    await storeAll(parts, [makeInstance(RIGHT), makeInstance({ ...RIGHT, PatientName: 'RIHGT^ONE' })]);
+    expect((await failureOf(parts.edits.patientWith({ PatientID: 'R1' }))).message).to.match(/2 people share/);
+    const { edit: made } = await merge(parts, { PatientID: 'R1', PatientName: 'rihgt^one' }, RIGHT);
+    expect(await conflicts(parts)).to.eql([]);
+    await parts.edits.undo(made.id, ACTOR);
+    expect(await conflicts(parts)).to.eql(['patient']);
+  });
+
+  it('shows its outcome in a dry run, changes nothing then, and is refused if the study has changed since', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(WRONG), makeInstance(RIGHT)]);
+    const before = await studies(parts);
+    const dry = await edit(parts, image, { PatientID: 'R1' }, { dryRun: true });
+    expect([dry.edit.instances, dry.clashes.length]).to.eql([1, 1]);
+    expect([await studies(parts), await conflicts(parts), await parts.edits.list()]).to.eql([before, [], []]);
+    await parts.store(newSeries(image));
+    expect((await failureOf(edit(parts, image, { PatientID: 'R1' }, { expected: dry.fingerprint }))).kind).to.equal(
+      'conflict',
+    );
+  });
+
+  it('is audited with who, why, and the values before and after', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(WRONG)]);
+    await parts.edits.undo((await edit(parts, image, { PatientID: 'R1' })).edit.id, ACTOR);
+    const [undo, made] = await parts.audit.list({ action: 'change' });
+    expect(made).to.deep.include({ actor: ACTOR.name, patientIds: ['W1', 'R1'] });
+    expect(made.detail).to.include('Reason: A test').and.include('PatientID "W1" to "R1"');
+    expect(undo.detail).to.include('PatientID "R1" to "W1"');
+  });
+
+  it('stays with a study through the trash, unless it is undone meanwhile', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(WRONG)]);
+    const { edit: made } = await edit(parts, image, RIGHT);
+    for (const [meanwhile, expected] of [
+      [() => {}, 'R1 RIGHT^ONE 1'],
+      [() => parts.edits.undo(made.id, ACTOR), 'W1 WRONG^ONE 1'],
+    ]) {
+      await trash(parts, image);
+      await meanwhile();
+      await parts.trash.restore(image.study, 'R1');
+      expect(await studies(parts)).to.eql([expected]);
+    }
+  });
+
+  it('is recorded in every area, later in one that is away, and a reindex refuses a record that is damaged in all', async () => {
+    const parts = await open();
+    const far = await parts.areas.add({ name: 'far', path: join(scratchFolder(), 'far') });
+    const [image] = await storeAll(parts, [makeInstance(WRONG)]);
+    await parts.store(makeInstance(), { areaId: far.id });
+    renameSync(far.path, `${far.path}.away`);
+    expect((await edit(parts, image, RIGHT)).warning).to.match(/not yet recorded in storage area far/);
+    renameSync(`${far.path}.away`, far.path);
+    await parts.sweeper.run();
+    const folder = join(scratchFolder(), 'backup');
+    await backup(parts, folder);
+    const [name] = readdirSync(join(far.path, 'edits'));
+
+    const copy = await open({ dataDir: folder, databaseUrl: undefined });
+    const records = [join(folder, 'files/edits', name), join(folder, 'areas/far/edits', name)];
+    const sound = readFileSync(records[0], 'utf8');
+    for (const path of records) writeFileSync(path, sound.replace('R1', 'R2'));
+    const bare = await withoutDatabase(copy);
+    expect((await failureOf(reindex(bare))).message).to.match(/record of an edit.*fails its checksum/);
+    writeFileSync(records[1], sound);
+    await reindex(bare);
+    expect(await studies(bare)).to.include('R1 RIGHT^ONE 1');
+  });
+});
