@@ -7,7 +7,14 @@ import type { Log } from '../base/log.js';
 import type { Watch } from '../base/watch.js';
 import type { Database, Transaction } from '../db/database.js';
 import { causeOf } from '../db/errors.js';
-import { BackupCopies, findUnindexed, inspect, type Areas, type Repairer } from '../storage/archive/index.js';
+import {
+  completeEditFiles,
+  BackupCopies,
+  findUnindexed,
+  inspect,
+  type Areas,
+  type Repairer,
+} from '../storage/archive/index.js';
 import type { FileStore } from '../storage/files/index.js';
 import {
   dropFindings,
@@ -70,6 +77,7 @@ class Verification {
     }
     const unindexed = await this.listUnindexed();
     if (options.signal?.aborted) return;
+    if (options.repairAs) await this.repairEditFiles();
     pass.finishedAt = Date.now();
     await this.save(unindexed, async (trx) => {
       await dropFindings(trx, { before: pass.startedAt });
@@ -117,6 +125,16 @@ class Verification {
       return undefined;
     } catch (error) {
       return { ...finding, problem: `${finding.problem}, and could not be repaired (${messageOf(error)})` };
+    }
+  }
+
+  /** The index has every edit, so a damaged record of one is written again from there. */
+  private async repairEditFiles(): Promise<void> {
+    const { areas, db, files, log } = this.parts;
+    for (const { id, name } of await areas.list()) {
+      await completeEditFiles(db.read, files, id, true).catch((error: unknown) =>
+        log.warn({ area: name, cause: causeOf(error) }, 'Could not check the record of edits'),
+      );
     }
   }
 

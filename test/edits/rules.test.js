@@ -3,8 +3,10 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { collect } from '../../dist/base/async.js';
 import { Changes } from '../../dist/storage/archive/edits/changes.js';
+import { indexProblem } from '../../dist/storage/archive/index.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
 import { reindex } from '../../dist/upkeep/reindex.js';
+import { verify } from '../../dist/upkeep/verify.js';
 import { Worklist } from '../../dist/worklist/worklist.js';
 import { ACTOR, partsOpener, storeAll, trash } from '../support/held.js';
 import { changed, makeInstance, makeSeries, uid } from '../support/instances.js';
@@ -169,6 +171,25 @@ describe('an edit', () => {
       await parts.trash.restore(image.study, 'R1');
       expect(await studies(parts)).to.eql([expected]);
     }
+  });
+
+  it('is missed when the database is restored to before it, and a damaged record of it is repaired', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(WRONG)]);
+    await edit(parts, image, RIGHT);
+    const folder = join(parts.settings.dataDir, 'files/edits');
+    writeFileSync(join(folder, readdirSync(folder)[0]), 'rotten');
+    await verify(parts, { as: 'verify', repairAs: ACTOR });
+    expect(await indexProblem(parts)).to.equal(undefined);
+
+    await parts.db.write(async (trx) => {
+      for (const table of ['edit_parts', 'edits']) await trx(table).delete();
+      await trx('instances').update({ edits: null });
+      await trx('studies').update({ patient_id: 'W1' });
+    });
+    expect(await indexProblem(parts)).to.match(/records edits that the index lacks.*reindex/);
+    await reindex(parts);
+    expect([await studies(parts), await indexProblem(parts)]).to.eql([['R1 RIGHT^ONE 1'], undefined]);
   });
 
   it('is recorded in every area, later in one that is away, and a reindex refuses a record that is damaged in all', async () => {

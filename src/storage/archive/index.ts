@@ -4,6 +4,7 @@ export { Areas, type Area } from './areas.js';
 export { assembleStorage } from './assemble.js';
 export { BackupCopies } from './backup-copies.js';
 export { ArchiveClock, CLOCK_TICK_MS } from './clock.js';
+export { completeEditFiles } from './edits/edit-files.js';
 export { Editor, type EditOutcome } from './edits/editor.js';
 export type { EditRequest } from './edits/plan.js';
 export { hasSameId, mayBeOnePerson } from './identity.js';

@@ -7,6 +7,7 @@ import { examineFile } from '../../dicom/file.js';
 import { parseName, PARTIAL, PLACES, type FileAddress, type FileStore, type Place } from '../files/index.js';
 import { Listing, MaintenanceState, Moves, type Finding } from '../index/index.js';
 import type { Areas } from './areas.js';
+import { hasUnknownEdits } from './edits/edit-files.js';
 import { findDamage } from './integrity.js';
 
 interface Parts {
@@ -113,6 +114,10 @@ export async function indexProblem({ db, areas, files }: Parts & { areas: Areas 
       if ((await Listing.unknown(db.read, area.id, older)).length > 0)
         return `Storage area ${area.name} holds files that are older than the index, which may lack them. ${remedy}`;
     }
+  }
+  for (const { id, name } of await areas.list()) {
+    if (await hasUnknownEdits(db.read, files, id))
+      return `Storage area ${name} records edits that the index lacks, so images may show the wrong patient. ${remedy}`;
   }
   return undefined;
 }

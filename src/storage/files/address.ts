@@ -21,3 +21,5 @@ export interface FileAddress {
 
 /** The folder of an area that holds the record of edits. */
 export const EDITS = 'edits';
+/** The name of a file there: the edit's key, and whether it is that of its undo. */
+export const EDIT_FILE = /^([0-9a-f]{16})(\.undone)?\.json$/;

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { Failure } from '../../base/errors.js';
 import { makeFolder, orMissing, truePath } from '../../base/folders.js';
 import type { ReadableFile } from '../../dicom/file.js';
-import { INCOMING, PLACES, type AreaFolder, type Place } from './address.js';
+import { EDIT_FILE, EDITS, INCOMING, PLACES, type AreaFolder, type Place } from './address.js';
 import { Disk } from './disk.js';
 import { emptyLink, Folders } from './folders.js';
 import {
@@ -175,10 +175,14 @@ export class AreaDirectory {
     });
   }
 
-  /** Removes the marker and the empty folders of an area that is given up. The directory stays, and so does any file. */
+  /** Removes the marker, the empty folders and the copy of the edits from an area that is given up. Any other file stays. */
   async dismantle(): Promise<void> {
     await this.removeEmptyFolders();
-    for (const name of [INCOMING, ...PLACES]) await this.disk.run(() => rmdir(join(this.root, name)).catch(() => {}));
+    const edits = join(this.root, EDITS);
+    for (const name of (await this.folders.list(edits)).files)
+      if (EDIT_FILE.test(name)) await this.disk.run(() => rm(join(edits, name)));
+    for (const name of [INCOMING, EDITS, ...PLACES])
+      await this.disk.run(() => rmdir(join(this.root, name)).catch(() => {}));
     await this.disk.run(() => rm(join(this.root, MARKER_FILE), { force: true }));
   }
 

@@ -3,10 +3,8 @@
 import { createHash } from 'node:crypto';
 import { Failure, messageOf } from '../../../base/errors.js';
 import type { Database, Reader } from '../../../db/database.js';
-import { EDITS, type FileStore } from '../../files/index.js';
+import { EDIT_FILE, EDITS, type FileStore } from '../../files/index.js';
 import { EditRows } from '../../index/index.js';
-
-const NAME = /^([0-9a-f]+)(\.undone)?\.json$/;
 
 const nameOf = (key: string, isUndo: boolean) => `${key}${isUndo ? '.undone' : ''}.json`;
 const checksumOf = (content: unknown) => createHash('sha256').update(JSON.stringify(content)).digest('hex');
@@ -46,18 +44,30 @@ export async function completeEditFiles(from: Reader, files: FileStore, areaId: 
   }
 }
 
+async function namesInIndex(from: Reader): Promise<Set<string>> {
+  return new Set(
+    (await EditRows.keys(from)).flatMap(({ key, isUndone }) => [nameOf(key, false), nameOf(key, isUndone)]),
+  );
+}
+
+/** Whether an area records an edit or an undo that the index lacks, as after the database was restored. */
+export async function hasUnknownEdits(from: Reader, files: FileStore, areaId: number): Promise<boolean> {
+  // The files first, since an edit is committed before its file is written.
+  const names = (await files.listRecords(areaId).catch(() => [])).filter((name) => EDIT_FILE.test(name));
+  const known = names.length > 0 ? await namesInIndex(from) : undefined;
+  return names.some((name) => !known?.has(name));
+}
+
 /** For a reindex: enters the edits and undos that only the files have. Throws if one cannot be read from any area. */
 export async function enterEditFiles(
   { db, files }: { db: Database; files: FileStore },
   areaIds: readonly number[],
 ): Promise<void> {
-  const known = new Set(
-    (await EditRows.keys(db.read)).flatMap(({ key, isUndone }) => [nameOf(key, false), nameOf(key, isUndone)]),
-  );
+  const known = await namesInIndex(db.read);
   const [read, problems] = [new Map<string, unknown>(), new Map<string, string>()];
   for (const areaId of areaIds) {
     for (const name of await files.listRecords(areaId)) {
-      if (!NAME.test(name) || known.has(name) || read.has(name)) continue;
+      if (!EDIT_FILE.test(name) || known.has(name) || read.has(name)) continue;
       await readContent(files, areaId, name).then(
         (content) => read.set(name, content),
         (error: unknown) => problems.set(name, messageOf(error)),
@@ -70,12 +80,12 @@ export async function enterEditFiles(
     throw new Failure('damaged', `The record of an edit, ${EDITS}/${name}, cannot be read (${problem}). ${remedy}`);
   }
 
-  const isUndo = (name: string) => NAME.exec(name)?.[2] !== undefined;
+  const isUndo = (name: string) => EDIT_FILE.exec(name)?.[2] !== undefined;
   const records = [...read].filter(([name]) => !isUndo(name)).map(([, content]) => content as EditRows.Record);
   await db.write(async (trx) => {
     for (const record of records.sort((a, b) => a.number - b.number || a.at - b.at)) await EditRows.insert(trx, record);
     for (const [name, undone] of read) {
-      const edit = isUndo(name) && (await EditRows.find(trx, { key: NAME.exec(name)?.[1] ?? '' }));
+      const edit = isUndo(name) && (await EditRows.find(trx, { key: EDIT_FILE.exec(name)?.[1] ?? '' }));
       if (edit) await EditRows.markUndone(trx, edit.id, undone as EditRows.Signature);
     }
   });

@@ -181,7 +181,11 @@ export class Editor {
         parts,
         worklistItems,
       };
-      return { edit: { ...record, id: await EditRows.insert(trx, record) }, studyIds, fingerprint };
+      return {
+        edit: { ...record, id: options.dryRun ? 0 : await EditRows.insert(trx, record) },
+        studyIds,
+        fingerprint,
+      };
     });
   }
 
