@@ -47,6 +47,11 @@ export class Database {
     }
   }
 
+  /** Within `write`: also holds back `executeUnsynced` on this table, until the transaction ends. */
+  async lockTable(trx: Transaction, table: string): Promise<void> {
+    await this.dialect.lockTable(trx, table);
+  }
+
   /** The rows of a statement that only reads. */
   select<T>(sql: string, bindings: readonly Knex.Value[] = []): Promise<T[]> {
     return rowsOf(this.read, sql, bindings);

@@ -167,5 +167,5 @@ export function uidsIn(from: Reader, seriesId: number): Promise<string[]> {
 
 /** For an edit: the statement of insertIntoKnownSeries must not add an instance that the edit has not seen. */
 export async function holdBackInserts(db: Database, trx: Transaction): Promise<void> {
-  await db.dialect.lockTable(trx, 'instances');
+  await db.lockTable(trx, 'instances');
 }
