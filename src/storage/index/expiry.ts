@@ -2,6 +2,8 @@
 
 import type { Reader, Transaction } from '../../db/database.js';
 import { pagesOf } from '../../db/paging.js';
+import type { Values } from '../../model/keys.js';
+import { parseEditSubject } from './conflicts.js';
 
 /** What one area holds of one study. */
 export interface Share {
@@ -74,7 +76,19 @@ export async function hasOpenConflict(from: Reader, study: Pick<Share, 'id' | 's
     const open = from('conflicts').where({ kind, seen_at: null });
     if (await open.whereIn('subject', subject as string[]).first('id')) return true;
   }
-  return false;
+  const ofEdits = await from('conflicts')
+    .whereIn('kind', ['edit', 'merge'])
+    .whereNull('seen_at')
+    .pluck<string[]>('subject');
+  return ofEdits.some((subject) => parseEditSubject(subject).studyUid === study.studyUid);
+}
+
+/** A study that an edit gives another UID or ID still counts from when it came back from the trash. */
+export async function carryRestoration(trx: Transaction, before: Values, after: Values): Promise<void> {
+  const row = await trx('restorations')
+    .where({ study_instance_uid: before.StudyInstanceUID, patient_id: before.PatientID })
+    .first<{ restored_at: number } | undefined>('restored_at');
+  if (row) await noteRestoration(trx, after.StudyInstanceUID ?? '', after.PatientID ?? '', row.restored_at);
 }
 
 export async function noteRestoration(trx: Transaction, studyUid: string, patientId: string, time: number) {

@@ -2,7 +2,7 @@
 
 import type { Transaction } from '../../../db/database.js';
 import type { Values } from '../../../model/keys.js';
-import { dropConflict, Instances, Lineages, type NoteConflict } from '../../index/index.js';
+import { dropConflict, Expiry, Instances, Lineages, type NoteConflict } from '../../index/index.js';
 import { belongsInStudy, hasSameId, noteTwoPatients, patientFor, studyFor, updateStudy } from '../identity.js';
 
 export interface Refiling {
@@ -28,6 +28,7 @@ export async function refile(trx: Transaction, refiling: Refiling, note: NoteCon
   const namesake =
     others[0] ?? (!staysInPlace && study.values.StudyInstanceUID === values.StudyInstanceUID ? study : undefined);
   if (namesake && !joined) await noteTwoPatients(note, namesake.values, values);
+  await Expiry.carryRestoration(trx, study.values, values);
   if (staysInPlace) {
     await updateStudy(trx, study, changes, note);
     return { studyId: study.id, seriesIds: series.map(({ id }) => id) };
