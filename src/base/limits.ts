@@ -29,6 +29,10 @@ export const Limits = {
   rewrittenLengths: 16_000_000,
   /** A conversion keeps a note of each icon and each garbled sequence. An instance has one or two. */
   irregularElements: 10_000,
+  /** An edited instance's old values, and its text that changes in UTF-8, are held in memory. Both are some KiB. */
+  amendedBytes: 32 * MiB,
+  /** Elements to edit are also sought behind the pixels, unless passing these would mean reading a huge file twice. */
+  amendedFragments: 10_000,
   /** Frames decoded before a conversion sends its first byte, so that a bad frame fails only its own instance. */
   decodeAheadBytes: 32 * MiB,
   /** The largest frame takes about a minute; a codec that takes longer than this is stuck. */

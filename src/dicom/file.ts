@@ -28,6 +28,8 @@ export interface DicomFile {
   length: number;
   /** How the text of its sender is read. */
   policy?: CharsetPolicy;
+  /** For a deflated data set that is amended: its content, which is then not what the file's bytes inflate to. */
+  inflated?: () => AsyncIterable<Buffer>;
 }
 
 /** Up to `length` bytes; fewer only at the end of the file. */
@@ -61,6 +63,7 @@ export async function examineFile(handle: ReadableFile): Promise<DicomFile & Fil
 
 /** A deflated data set, inflated piece by piece as the pieces are asked for. */
 export async function* readInflated(file: DicomFile): AsyncGenerator<Buffer> {
+  if (file.inflated) return yield* file.inflated();
   const pieces: Buffer[] = [];
   const inflater = new Inflater((piece) => pieces.push(piece));
   try {

@@ -13,7 +13,8 @@ export interface Header extends Layout {
   tag: Tag;
   vr: Vr;
   length: number;
-  /** Where the value starts, counted from the start of the (inflated) data set. */
+  /** Where the header and the value start, counted from the start of the (inflated) data set. */
+  start: number;
   offset: number;
   /** The number of sequences around it; fragments count as one deeper than their pixel data. */
   depth: number;
@@ -106,7 +107,8 @@ function readInLayout(
     state.explicit = explicit;
   }
   const vr = explicit ? (stated ?? 'UN') : vrOf(tag);
-  return { tag, vr, length, offset: position + (long ? LONG_HEADER : SHORT_HEADER), depth, explicit, bigEndian };
+  const offset = position + (long ? LONG_HEADER : SHORT_HEADER);
+  return { tag, vr, length, start: position, offset, depth, explicit, bigEndian };
 }
 
 /** Encodes an element, item or delimiter header. A value too long for a 16-bit length becomes UN (PS3.5 6.2.2). */

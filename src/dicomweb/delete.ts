@@ -21,7 +21,7 @@ export async function deleteResource(
   // A client that meant to narrow the request would lose more than it asked to.
   if (query.size > 0)
     throw new Failure('invalid', 'DELETE takes no parameters. Name the series or instance in the path');
-  const instances = await collect(access.findUnaudited(target));
+  const instances = await access.findUnaudited(target);
   // Counted after the instances, so that another patient's study cannot slip in between.
   const level = target.seriesUid === undefined ? 'STUDY' : 'SERIES';
   const rows = target.sopInstanceUid ? [] : await collect(access.index.search({ level, keys: keysOf(target) }));

@@ -17,9 +17,9 @@ const CACHE_BYTES = 64 * MiB;
 /** The rough memory overhead of one parsed element, or of one frame's recorded position. */
 const ELEMENT_BYTES = 150;
 
-/** The key changes with a correction (new file and checksum) and with a sender's character set (new policy). */
-export function keyOf({ areaId, file, sha256, syntax, policy }: StoredInstance): string {
-  return `${areaId} ${file} ${sha256} ${syntax} ${policy ? JSON.stringify(policy) : ''}`;
+/** The key changes with a correction (new file and checksum), a sender's character set (new policy) and an edit. */
+export function keyOf({ areaId, file, sha256, syntax, policy, edits = '' }: StoredInstance): string {
+  return `${areaId} ${file} ${sha256} ${syntax} ${edits} ${policy ? JSON.stringify(policy) : ''}`;
 }
 
 function sizeOf(dataset: Dataset): number {

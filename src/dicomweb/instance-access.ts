@@ -2,6 +2,7 @@
 
 import { LRUCache } from 'lru-cache';
 import type { Audit } from '../audit/audit.js';
+import { collect } from '../base/async.js';
 import { Failure } from '../base/errors.js';
 import type { InstanceReader } from '../storage/archive/index.js';
 import type { IndexReader, StoredInstance } from '../storage/index/index.js';
@@ -33,34 +34,38 @@ export class InstanceAccess {
     this.headers = new HeaderCache(reader);
   }
 
-  /** The target's instances, without an audit entry, for planning a response. Throws 'not-found' if there are none. */
-  async *findUnaudited(target: Target): AsyncGenerator<StoredInstance> {
-    let found = false;
-    for await (const stored of this.index.instances(keysOf(target))) {
-      found = true;
-      yield stored;
-    }
-    if (!found) throw new Failure('not-found', `There is no ${describe(target)}`);
+  /**
+   * The target's instances, without an audit entry, for planning a response. Throws 'not-found' if there are none. A
+   * response goes by one such list, and so has all of an edit or none of it.
+   */
+  async findUnaudited(target: Target): Promise<[StoredInstance, ...StoredInstance[]]> {
+    const find = () => collect(this.index.instances(keysOf(target)));
+    const [first, ...others] = await (target.sopInstanceUid === undefined ? this.index.betweenEdits(find) : find());
+    if (!first) throw new Failure('not-found', `There is no ${describe(target)}`);
+    return [first, ...others];
   }
 
-  /**
-   * As `findUnaudited`, with an audit entry. It is made before anything is sent, so an aborted transfer has one too.
-   */
-  async *all(exchange: Exchange, readKind: ReadKind): AsyncGenerator<StoredInstance> {
+  /** Makes the audit entries. Call it before anything is sent, so that an aborted transfer has them too. */
+  recordAll(exchange: Exchange, readKind: ReadKind, instances: readonly StoredInstance[]): void {
     // Two patients may share a Study Instance UID.
     const patients = new Set<string>();
-    for await (const stored of this.findUnaudited(exchange.target)) {
+    for (const stored of instances) {
       if (!patients.has(stored.patientId)) this.record(exchange, readKind, stored);
       patients.add(stored.patientId);
-      yield stored;
     }
+  }
+
+  /** As `findUnaudited`, with the audit entries. */
+  async all(exchange: Exchange, readKind: ReadKind): Promise<StoredInstance[]> {
+    const instances = await this.findUnaudited(exchange.target);
+    this.recordAll(exchange, readKind, instances);
+    return instances;
   }
 
   async first(exchange: Exchange, readKind: ReadKind): Promise<StoredInstance> {
-    const all = this.all(exchange, readKind);
-    const first = await all.next();
-    await all.return(undefined);
-    return first.value as StoredInstance;
+    const [first] = await this.findUnaudited(exchange.target);
+    this.record(exchange, readKind, first);
+    return first;
   }
 
   record({ actor, target }: Exchange, readKind: ReadKind, stored: StoredInstance): void {

@@ -87,7 +87,7 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     if (await new MaintenanceState(db).read('reindex'))
       throw new Failure('resources', 'A reindex has not been finished');
 
-    const held = await index.current(jobs.flatMap((job) => job.payload.uids));
+    const held = await index.betweenEdits(() => index.current(jobs.flatMap((job) => job.payload.uids)));
     // An instance that makes the receiver end the association goes last, so that it holds up no others.
     const suspect = (job: Job) => Number(job.errorKind === 'broke-off');
     const sent = new Set<string>();

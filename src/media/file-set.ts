@@ -82,9 +82,15 @@ async function outgoing(
 
 const STUDY_KEYS: Values = Object.fromEntries(keysStoredAt('STUDY').map(({ keyword }) => [keyword, '']));
 
-/** Takes the study's values from the index, so that the DICOMDIR shows corrections whichever file comes first. */
-async function withStudyValues(dataset: Dataset, index: IndexReader, { id }: StoredInstance): Promise<Dataset> {
+/**
+ * Takes the study's values from the index, so that the DICOMDIR shows corrections whichever file comes first. After an
+ * edit or an undo during the export, those would be at odds with the file, which then speaks for itself.
+ */
+async function withStudyValues(dataset: Dataset, index: IndexReader, instance: StoredInstance): Promise<Dataset> {
+  const { id, sopInstanceUid, edits } = instance;
   const [match] = await collect(index.search({ level: 'IMAGE', keys: STUDY_KEYS, under: { level: 'IMAGE', id } }));
+  const now = (await index.current([sopInstanceUid])).get(sopInstanceUid);
+  if (now?.id !== id || now.edits !== edits) return dataset;
   for (const [keyword, value] of Object.entries(match?.values ?? {})) dataset.set(keyword, value);
   return dataset;
 }
@@ -110,10 +116,10 @@ export async function* fileSet(
       const dataset = await withStudyValues(await readDataset(opened.file), index, instance);
       if (options.charset) requireIdFits(dataset, options.charset);
       const [inFile, inRecords] = [targetFor(options), targetFor(options)];
-      const { syntax, chunks } = await outgoing(opened, instance, options, inFile.text);
+      const { syntax, sopClassUid, chunks } = await outgoing(opened, instance, options, inFile.text);
       const content = async function* () {
         yield* chunks;
-        dicomdir.add(path, { ...instance, syntax }, dataset, inRecords.text);
+        dicomdir.add(path, { ...instance, syntax, sopClassUid }, dataset, inRecords.text);
         options.losses?.add(inFile.lost, false);
         options.losses?.add(inRecords.lost, true);
       };

@@ -95,7 +95,7 @@ async function* retrieve(
   { index, audit, settings }: RetrieveParts,
   { keys, how, send, eager }: Retrieval,
 ): AsyncGenerator<Reply> {
-  const instances = await instancesFor(keys, index);
+  const instances = await index.betweenEdits(() => instancesFor(keys, index));
   const counts = new Counts(instances.length);
   const sent = new Tally(audit, session.caller, 'retrieve', how);
   const subOperations = send(instances);

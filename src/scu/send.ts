@@ -2,6 +2,7 @@
 
 import { Failure, isFailure, messageOf, PeerAbort } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
+import { otherClassIn } from '../dicom/dataset-class.js';
 import { STORAGE_CLASSES } from '../dicom/storage-classes.js';
 import { isVideo, syntaxName } from '../dicom/syntaxes.js';
 import type { Association } from '../dimse/association.js';
@@ -10,7 +11,6 @@ import type { Context } from '../dimse/negotiation.js';
 import { describeStatus, isWarning, Status } from '../dimse/status.js';
 import type { InstanceReader, OpenInstance } from '../storage/archive/index.js';
 import type { StoredFile } from '../storage/index/index.js';
-import { otherClassIn } from './dataset-class.js';
 import type { Address, Dialer } from './dialer.js';
 import { classesOf, contextFor, isTooLong, planAssociations, type Kind } from './plan.js';
 import { ReadAhead } from './read-ahead.js';

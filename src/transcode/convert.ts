@@ -6,7 +6,7 @@ import { Failure } from '../base/errors.js';
 import { KiB, Limits } from '../base/limits.js';
 import { UTF8 } from '../charset/index.js';
 import { PIXEL_DATA, SPECIFIC_CHARACTER_SET } from '../dicom/dictionary.js';
-import { readRange, walkFile, walkInSteps, type DicomFile } from '../dicom/file.js';
+import { readInflated, readRange, walkFile, walkInSteps, type DicomFile } from '../dicom/file.js';
 import { SHORT_HEADER } from '../dicom/header.js';
 import { DEFLATED, isNative, layoutOf, syntaxName } from '../dicom/syntaxes.js';
 import { codecOf } from './codecs/catalogue.js';
@@ -41,7 +41,7 @@ export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIte
     throw new Failure('unsupported', `Cannot convert ${syntaxName(file.syntax)} to ${syntaxName(to.syntax)}`);
   }
   const found = await scan(file);
-  if (file.syntax === to.syntax && !to.toUtf8 && !to.toCharset && !found.odd) return padded(readRange(file));
+  if (file.syntax === to.syntax && !to.toUtf8 && !to.toCharset && !found.odd) return padded(readWhole(file));
 
   const plan = await planFor(file, to, found);
   const measured = new Output('measure');
@@ -50,6 +50,11 @@ export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIte
   rewriter.end();
   const chunks = rewrite(file, plan, new Output(measured.lengths));
   return to.syntax === DEFLATED ? padded(deflated(chunks)) : chunks;
+}
+
+/** The data set in its own syntax. */
+export function readWhole(file: DicomFile): AsyncGenerator<Buffer> {
+  return file.inflated ? padded(deflated(readInflated(file))) : readRange(file);
 }
 
 async function planFor(file: DicomFile, { syntax, toUtf8, toCharset }: Conversion, found: ScanResult): Promise<Plan> {

@@ -19,11 +19,12 @@ interface Payload {
 /** The instances that match, for a command that gives them out. It may run before any server has done the job. */
 export async function checkedInstances(parts: RelabelParts & { jobs: JobQueue; index: IndexReader }, keys: Values) {
   const [job] = await parts.jobs.list({ kind: CHECK_SYNTAXES });
-  const instances = await collect(parts.index.instances(keys));
+  const find = () => parts.index.betweenEdits(() => collect(parts.index.instances(keys)));
+  const instances = await find();
   if (!job || job.state === 'done') return instances;
   // A file that cannot be read fails alone, when it is given out.
   for (const stored of instances) await relabel(parts, stored).catch(() => {});
-  return collect(parts.index.instances(keys));
+  return find();
 }
 
 export function checkSyntaxesJobs(parts: RelabelParts & { jobs: JobQueue; log: Log }): JobHandler<Payload> {

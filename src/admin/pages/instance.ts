@@ -44,6 +44,7 @@ export function instancePages({
       Received: timestamp(instance.receivedAt),
       From: senderOf(instance),
       'SHA-256 of the data set': html`<code class="uid">${instance.sha256}</code>`,
+      ...(instance.edits && { Edited: 'Shown as it goes out. The size and checksum are those of the stored file.' }),
     });
     show(response, {
       title: 'Elements',

@@ -74,8 +74,9 @@ export class StudyQueries {
     return searchInOrder(this.index, 'SERIES', SERIES_KEYS, { level: 'STUDY', id: study.id });
   }
 
-  instancesOf(study: Match): AsyncGenerator<StoredInstance> {
-    return this.index.instances({}, { level: 'STUDY', id: study.id });
+  /** As they all are before an edit, or all after it. */
+  async *instancesOf(study: Match): AsyncGenerator<StoredInstance> {
+    yield* await this.index.betweenEdits(() => collect(this.index.instances({}, { level: 'STUDY', id: study.id })));
   }
 
   async instance(id: number): Promise<StoredInstance> {

@@ -143,11 +143,11 @@ export const retrieveAllBulk = (kind: 'bulk' | 'pixel') => async (access: Instan
   const named = accepted.filter(({ type }) => /^(image|video)\/[\w.+-]+$/.test(type)).map(({ type }) => ({ type }));
   const octets = withPackaging([UNCOMPRESSED], false);
   const offer = rank(accepted, octets)[0] ?? choose(accepted, [...octets, ...withPackaging(named, false)]);
-  const leftOut = await leaveOutUnacceptable(access, exchange, (stored) => negotiatePixels(access, stored, accepted));
+  const instances = await leaveOutUnacceptable(access, exchange, (stored) => negotiatePixels(access, stored, accepted));
+  access.recordAll(exchange, 'Bulk data', instances);
   async function* parts() {
     let found = false;
-    for await (const stored of access.all(exchange, 'Bulk data')) {
-      if (leftOut.has(stored.sopInstanceUid)) continue;
+    for (const stored of instances) {
       const opened = await access.reader.open(stored, 'whole');
       const { file } = opened;
       try {

@@ -89,11 +89,11 @@ export async function retrieveInstances(
     }
     return plan;
   };
-  const leftOut = await leaveOutUnacceptable(access, exchange, planFor);
+  const instances = await leaveOutUnacceptable(access, exchange, planFor);
+  access.recordAll(exchange, 'Instances', instances);
 
   async function* parts() {
-    for await (const stored of access.all(exchange, 'Instances')) {
-      if (leftOut.has(stored.sopInstanceUid)) continue;
+    for (const stored of instances) {
       const location = linkTo(exchange.root, stored);
       for await (const part of partOf(access.reader, stored, planFor(stored))) yield { ...part, location, stored };
     }

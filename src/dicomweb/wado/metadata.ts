@@ -1,7 +1,6 @@
 /** Retrieves the metadata of a study, series or instance (PS3.18 10.4.1.1.2). */
 
 import { createHash } from 'node:crypto';
-import { collect } from '../../base/async.js';
 import { VERSION } from '../../base/version.js';
 import { clientHas } from '../../http/revalidation.js';
 import type { StoredInstance } from '../../storage/index/index.js';
@@ -22,7 +21,7 @@ function versionOf(instances: readonly StoredInstance[], root: string, type: str
 export async function retrieveMetadata(access: InstanceAccess, exchange: Exchange): Promise<void> {
   const { response, root } = exchange;
   const offer = choose(acceptedBy(exchange), LIST_OFFERS);
-  const instances = await collect(access.all(exchange, 'Metadata'));
+  const instances = await access.all(exchange, 'Metadata');
   // A 304 has the Vary of the response that it confirms.
   response.vary('Accept-Encoding');
   if (clientHas(response, versionOf(instances, root, offer.type))) return void response.status(304).end();

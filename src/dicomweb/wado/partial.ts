@@ -7,19 +7,18 @@ import { warn, type Exchange } from '../exchange.js';
 import type { InstanceAccess } from '../instance-access.js';
 
 /**
- * The SOP Instance UIDs of those for which `negotiate` throws a 406, which is passed on if that is all of them. The
- * status must be known before the first byte, so this is a pass of its own.
+ * The target's instances, unaudited, but those for which `negotiate` throws a 406, which is passed on if that is all of
+ * them. The status must be known before the first byte, so this is a pass of its own.
  */
 export async function leaveOutUnacceptable(
   access: InstanceAccess,
   exchange: Exchange,
   negotiate: (stored: StoredInstance) => unknown,
-): Promise<ReadonlySet<string>> {
+): Promise<StoredInstance[]> {
   const leftOut = new Set<string>();
   let refusal: HttpError | undefined;
-  let count = 0;
-  for await (const stored of access.findUnaudited(exchange.target)) {
-    count++;
+  const all = await access.findUnaudited(exchange.target);
+  for (const stored of all) {
     try {
       await negotiate(stored);
     } catch (error) {
@@ -28,13 +27,13 @@ export async function leaveOutUnacceptable(
       leftOut.add(stored.sopInstanceUid);
     }
   }
-  if (!refusal) return leftOut;
-  if (leftOut.size === count) throw refusal;
+  if (!refusal) return all;
+  if (leftOut.size === all.length) throw refusal;
   const [first] = leftOut;
   exchange.response.status(206);
   warn(
     exchange,
-    `Left out ${leftOut.size} of ${plural(count, 'instance')}, starting with ${first}. ${refusal.message}`,
+    `Left out ${leftOut.size} of ${plural(all.length, 'instance')}, starting with ${first}. ${refusal.message}`,
   );
-  return leftOut;
+  return all.filter(({ sopInstanceUid }) => !leftOut.has(sopInstanceUid));
 }

@@ -95,7 +95,7 @@ async function framesAsked({ headers }: InstanceAccess, { request }: Exchange, s
 /** The target's instances, series by series. */
 async function inOrder(access: InstanceAccess, exchange: Exchange): Promise<StoredInstance[]> {
   const { index } = access;
-  const all = new Map((await collect(access.all(exchange, 'Rendered images'))).map((stored) => [stored.id, stored]));
+  const all = new Map((await access.all(exchange, 'Rendered images')).map((stored) => [stored.id, stored]));
   const ordered: StoredInstance[][] = [];
   for (const { id } of await searchInOrder(index, 'SERIES', keysOf(exchange.target))) {
     const images = await searchInOrder(index, 'IMAGE', {}, { level: 'SERIES', id });
@@ -118,7 +118,7 @@ export async function retrieveRendered(access: InstanceAccess, exchange: Exchang
   );
   async function* parts() {
     let found = false;
-    for (const stored of await inOrder(access, exchange)) {
+    for (const stored of await access.index.betweenEdits(() => inOrder(access, exchange))) {
       const dataset = await access.headers.image(stored);
       if (!isPicture(stored, dataset)) continue;
       found = true;

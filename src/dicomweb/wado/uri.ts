@@ -73,18 +73,17 @@ export async function retrieveByUri(access: InstanceAccess, asked: Exchange): Pr
   const accepted = contentType ? parseAccept(contentType) : acceptedBy(exchange);
   const frame = wholeNumberOf('frameNumber', query.get('frameNumber'), 1);
 
-  for await (const stored of access.findUnaudited(target)) {
-    const dataset = await access.headers.image(stored);
-    const offers = typesOf(stored, dataset, frame !== undefined).map((type) => ({ type, multipart: false }));
-    const offer = choose(accepted, offers, 'This instance');
-    if (offer.type === DICOM) {
-      const syntax = query.get('transferSyntax') || accepted.find(({ type }) => type === DICOM)?.syntax;
-      return retrieveInstances(access, exchange, [{ ...offer, syntax, q: 1 }]);
-    }
-    access.record(exchange, 'Rendered images', stored);
-    warnOfAnnotation(exchange);
-    const frames = frame === undefined ? undefined : parseFrames(String(frame), pictureCount(dataset));
-    const rendering = renderingOf(query);
-    return sendRendered(access, exchange, stored, { accepted: [{ ...offer, q: 1 }], rendering, frames });
+  const [stored] = await access.findUnaudited(target);
+  const dataset = await access.headers.image(stored);
+  const offers = typesOf(stored, dataset, frame !== undefined).map((type) => ({ type, multipart: false }));
+  const offer = choose(accepted, offers, 'This instance');
+  if (offer.type === DICOM) {
+    const syntax = query.get('transferSyntax') || accepted.find(({ type }) => type === DICOM)?.syntax;
+    return retrieveInstances(access, exchange, [{ ...offer, syntax, q: 1 }]);
   }
+  access.record(exchange, 'Rendered images', stored);
+  warnOfAnnotation(exchange);
+  const frames = frame === undefined ? undefined : parseFrames(String(frame), pictureCount(dataset));
+  const rendering = renderingOf(query);
+  return sendRendered(access, exchange, stored, { accepted: [{ ...offer, q: 1 }], rendering, frames });
 }

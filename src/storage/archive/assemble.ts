@@ -47,7 +47,7 @@ export function assembleStorage(given: Given, followUp?: FollowUp) {
     areas: new Areas(base),
   };
   const changes = new Changes(db);
-  const reader = new InstanceReader(files);
+  const reader = new InstanceReader(files, changes);
   return {
     ...parts,
     reader,

@@ -1,14 +1,19 @@
-/** The one way to read a stored instance: for DICOMweb, the pages, export and the Send AE. */
+/** The one way to read a stored instance: for DICOMweb, the pages, export and the Send AE. It applies any edits. */
 
 import { createHash } from 'node:crypto';
+import { isFailure } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
+import { otherClassIn } from '../../dicom/dataset-class.js';
 import { hasLeadingElements, readAt, readRange, type DicomFile, type ReadableFile } from '../../dicom/file.js';
 import { withoutLeading } from '../../dicom/leading.js';
 import { encodeFileHeader, parseMetaGroup } from '../../dicom/part10.js';
 import { DEFLATED, EXPLICIT_LITTLE } from '../../dicom/syntaxes.js';
-import { convert, deflated, padded, type Conversion } from '../../transcode/convert.js';
+import { amendedFile, amendedStream, type Amendment } from '../../transcode/amend/amend.js';
+import { convert, deflated, padded, readWhole, type Conversion } from '../../transcode/convert.js';
 import type { FileStore } from '../files/index.js';
 import type { StoredFile } from '../index/index.js';
+import { Amendments } from './amendments.js';
+import type { Changes } from './edits/changes.js';
 import { checkData, dataSetOf, findDamage, readChecked, wrongChecksum } from './integrity.js';
 
 /**
@@ -28,6 +33,8 @@ const CHECK_FIRST_BYTES = 256 * MiB;
 
 /** A Part 10 file on its way out. */
 export interface OutgoingFile {
+  /** As its meta group says. */
+  sopClassUid: string;
   /** Undefined where it is known only at the end. */
   length?: number;
   chunks: AsyncIterable<Buffer>;
@@ -40,10 +47,10 @@ async function* joined(header: Buffer, data: AsyncIterable<Buffer> | Iterable<Bu
 
 export class OpenInstance {
   private checked?: Promise<void>;
+  private edited?: { file: DicomFile; amendment: Amendment };
 
   constructor(
-    /** For reading its header, frames and bulk data. */
-    readonly file: DicomFile,
+    private readonly unedited: DicomFile,
     private readonly stored: StoredFile,
     /** The data set, where it is in memory and has been checked. */
     private readonly memory?: Buffer,
@@ -51,9 +58,19 @@ export class OpenInstance {
     readonly recycle = () => {},
   ) {}
 
+  /** For reading its header, frames and bulk data. Offsets in it hold for one value of `StoredFile.edits`. */
+  get file(): DicomFile {
+    return this.edited?.file ?? this.unedited;
+  }
+
+  /** For the InstanceReader, before it gives the instance out. */
+  amend(amendment: Amendment): void {
+    this.edited = { amendment, file: amendedFile(this.unedited, amendment) };
+  }
+
   /** Throws 'damaged' if the checksum is wrong. */
   async check(): Promise<void> {
-    if (!this.memory) await (this.checked ??= checkData(this.file, this.stored.sha256));
+    if (!this.memory) await (this.checked ??= checkData(this.unedited, this.stored.sha256));
   }
 
   /**
@@ -62,7 +79,8 @@ export class OpenInstance {
    */
   async dataSet(to: Conversion): Promise<Buffer | AsyncIterable<Buffer>> {
     const { file, memory } = this;
-    if (this.isUnchangedBy(to)) return memory && memory.length % 2 === 0 ? memory : padded(this.asReceived());
+    if (this.isUnchangedBy(to))
+      return memory && !this.edited && memory.length % 2 === 0 ? memory : padded(this.asReceived());
     await this.check();
     return convert(file, to);
   }
@@ -70,41 +88,57 @@ export class OpenInstance {
   /**
    * A Part 10 file of the data set, converted or else as received. It has a new meta group, since the stored one reveals
    * who sent the instance, and no leading elements of groups 0000 and 0002, which readers would take for its header.
+   * The group names the class that the data set names (PS3.10 7.1), which may not be the one that it was sent under.
    */
   async asFile(to?: Conversion): Promise<OutgoingFile> {
     const { syntax = this.stored.syntax } = to ?? {};
-    const header = encodeFileHeader({ ...this.stored, syntax });
+    const sopClassUid = (await otherClassIn(this.file, this.stored.sopClassUid)) ?? this.stored.sopClassUid;
+    const header = encodeFileHeader({ ...this.stored, sopClassUid, syntax });
     const read = async (as?: Conversion) => {
       const data = as ? await this.dataSet(as) : this.asReceived();
       return Buffer.isBuffer(data) ? [data] : data;
     };
     if (!(await hasLeadingElements(this.file))) {
-      const { dataLength } = this.stored;
-      const length = !to ? dataLength : this.isUnchangedBy(to) ? dataLength + (dataLength % 2) : undefined;
-      return { length: length && header.length + length, chunks: joined(header, await read(to)) };
+      const { length, inflated } = this.file;
+      const isKnown = !inflated && (!to || this.isUnchangedBy(to));
+      const total = header.length + length + (to ? length % 2 : 0);
+      return { sopClassUid, length: isKnown ? total : undefined, chunks: joined(header, await read(to)) };
     }
-    if (syntax !== DEFLATED) return { chunks: joined(header, withoutLeading(await read(to))) };
-    return { chunks: joined(header, padded(deflated(withoutLeading(await read({ ...to, syntax: EXPLICIT_LITTLE }))))) };
+    if (syntax !== DEFLATED) return { sopClassUid, chunks: joined(header, withoutLeading(await read(to))) };
+    const plain = await read({ ...to, syntax: EXPLICIT_LITTLE });
+    return { sopClassUid, chunks: joined(header, padded(deflated(withoutLeading(plain)))) };
   }
 
-  /** The stored file with its record of arrival, unless other programs would misread it. Then as `asFile`. */
+  /** The stored file with its record of arrival, unless it is edited or other programs would misread it. Then as `asFile`. */
   async asStoredFile(): Promise<OutgoingFile> {
-    const { file } = this;
+    if (this.edited) return this.asFile();
+    const [{ file }, { sopClassUid }] = [this, this.stored];
     const header = await readAt(file.handle, 0, file.offset);
     const isLabelled = parseMetaGroup(header).meta.text('TransferSyntaxUID') === file.syntax;
-    if (!isLabelled || (await hasLeadingElements(file))) return this.asFile();
-    return { length: file.offset + file.length, chunks: joined(header, this.asReceived()) };
+    if (!isLabelled || (await hasLeadingElements(file)) || (await otherClassIn(file, sopClassUid)))
+      return this.asFile();
+    return { sopClassUid, length: file.offset + file.length, chunks: joined(header, this.asReceived()) };
   }
 
-  /** The data set byte for byte. The stream throws 'damaged' in place of its end. */
-  async *asReceived(): AsyncGenerator<Buffer, void, undefined> {
-    if (this.memory) return yield this.memory;
-    await this.checked;
-    yield* this.checked ? readRange(this.file) : readChecked(this.file, this.stored.sha256);
+  /** The data set byte for byte, but for its edits. The stream throws 'damaged' in place of its end. */
+  asReceived(): AsyncGenerator<Buffer> {
+    if (!this.edited) return this.storedBytes();
+    return this.file.inflated ? this.deflatedAgain() : amendedStream(this.storedBytes(), this.edited.amendment);
   }
 
   close(): Promise<void> {
     return this.file.handle.close();
+  }
+
+  private async *storedBytes(): AsyncGenerator<Buffer> {
+    if (this.memory) return yield this.memory;
+    await this.checked;
+    yield* this.checked ? readRange(this.unedited) : readChecked(this.unedited, this.stored.sha256);
+  }
+
+  private async *deflatedAgain(): AsyncGenerator<Buffer> {
+    await this.check();
+    yield* readWhole(this.file);
   }
 
   private isUnchangedBy({ syntax, toUtf8, toCharset }: Conversion): boolean {
@@ -138,10 +172,41 @@ async function readSmall(handle: ReadableFile, stored: StoredFile): Promise<Open
 }
 
 export class InstanceReader {
-  constructor(private readonly files: FileStore) {}
+  private readonly amendments: Amendments;
 
-  /** Throws 'damaged' if the file is missing or fails its check. The caller closes the instance. */
-  async open(stored: StoredFile, purpose: Purpose): Promise<OpenInstance> {
+  constructor(
+    private readonly files: FileStore,
+    changes: Changes,
+  ) {
+    this.amendments = new Amendments(changes);
+  }
+
+  /**
+   * The instance with the edits that `stored` names, whatever has been edited or undone since. Throws 'damaged' if the
+   * file is missing or fails its check. The caller closes the instance.
+   */
+  open(stored: StoredFile, purpose: Purpose): Promise<OpenInstance> {
+    return stored.edits ? this.openEdited(stored, purpose) : this.openFile(stored, purpose);
+  }
+
+  private async openEdited(stored: StoredFile, purpose: Purpose): Promise<OpenInstance> {
+    const instance = await this.openFile(stored, purpose);
+    try {
+      const mayRemember = purpose !== 'whole' && stored.dataLength > IN_MEMORY_BYTES;
+      const amendment = await this.amendments.of(stored, instance.file, mayRemember).catch(async (error: unknown) => {
+        // It parsed when it was stored.
+        if (purpose === 'whole' && isFailure(error, 'unreadable')) await instance.check();
+        throw error;
+      });
+      if (amendment) instance.amend(amendment);
+      return instance;
+    } catch (error) {
+      await instance.close();
+      throw error;
+    }
+  }
+
+  private async openFile(stored: StoredFile, purpose: Purpose): Promise<OpenInstance> {
     const isSmall = purpose !== 'header' && stored.dataLength <= IN_MEMORY_BYTES;
     const size = stored.dataOffset + stored.dataLength;
     const whole = isSmall ? await this.files.readWhole(stored, stored.dataOffset, size) : undefined;

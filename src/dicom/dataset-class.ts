@@ -2,14 +2,13 @@
 
 import { isFailure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
-import { tagOf } from '../dicom/dictionary.js';
-import { walkInSteps, type DicomFile } from '../dicom/file.js';
-import type { Visitor } from '../dicom/walker.js';
-import { isTooLong } from './plan.js';
+import { tagOf } from './dictionary.js';
+import { walkInSteps, type DicomFile } from './file.js';
+import type { Visitor } from './walker.js';
 
 const SOP_CLASS_UID = tagOf('SOPClassUID');
 
-/** Undefined if the data set names the indexed class, or nothing that could be proposed. Reads only its start. */
+/** Undefined if the data set names the indexed class, or nothing that is a valid UID. Reads only its start. */
 export async function otherClassIn(file: DicomFile, indexedClass: string): Promise<string | undefined> {
   let uid: string | undefined;
   let isPast = false;
@@ -28,5 +27,5 @@ export async function otherClassIn(file: DicomFile, indexedClass: string): Promi
     // The checksum decides whether the file is damaged.
     if (!isFailure(error)) throw error;
   }
-  return uid && uid !== indexedClass && /^[0-9.]+$/.test(uid) && !isTooLong(uid) ? uid : undefined;
+  return uid && uid !== indexedClass && /^[0-9.]+$/.test(uid) && uid.length <= Limits.uidCharacters ? uid : undefined;
 }

@@ -1,0 +1,52 @@
+/** Adds the item of Original Attributes Sequence that records an amendment (PS3.3 C.12.1.1.9). */
+
+import { Dataset } from '../../dicom/dataset.js';
+import { ITEM, tagOf } from '../../dicom/dictionary.js';
+import { encodeDataset } from '../../dicom/encode.js';
+import { encodeHeader, SHORT_HEADER, UNDEFINED_LENGTH } from '../../dicom/header.js';
+import { IMPLICIT_LITTLE, layoutOf, type Layout } from '../../dicom/syntaxes.js';
+import type { LevelSplices } from './level-splices.js';
+import { ORIGINAL_ATTRIBUTES, type TopLevel } from './top-level.js';
+import { syntaxFor } from './values.js';
+
+const MODIFIED_ATTRIBUTES = tagOf('ModifiedAttributesSequence');
+
+/** The old elements in tag order, encoded in a layout. */
+type OldElements = (layout: Layout) => Buffer[];
+
+function enclosed(tag: number, content: Buffer[], layout: Layout): Buffer[] {
+  const length = content.reduce((sum, bytes) => sum + bytes.length, 0);
+  return [encodeHeader(tag, 'SQ', length, layout), ...content];
+}
+
+/** It has no version and no local time, so that the same edit always gives the same bytes. */
+function itemOf(old: OldElements, at: number, syntax: string): Buffer {
+  const layout = layoutOf(syntax);
+  const about = Dataset.of({
+    AttributeModificationDateTime: `${new Date(at).toISOString().slice(0, 19).replace(/\D/g, '')}+0000`,
+    ModifyingSystem: 'Filmroom',
+    SourceOfPreviousValues: '',
+    ReasonForTheAttributeModification: 'CORRECT',
+  });
+  const modified = enclosed(MODIFIED_ATTRIBUTES, enclosed(ITEM, old(layout), layout), layout);
+  return Buffer.concat(enclosed(ITEM, [...modified, encodeDataset(about, syntax)], layout));
+}
+
+/** The items that are there keep their bytes. */
+export function addRecord(level: LevelSplices, top: TopLevel, old: OldElements, at: number): void {
+  const tag = ORIGINAL_ATTRIBUTES;
+  const found = top.found.findLast(({ header }) => header.tag === tag);
+  if (!found || found.header.length === 0) {
+    const { offset, layout } = found ? { offset: found.header.start, layout: found.header } : top.placeFor(tag);
+    const syntax = syntaxFor(layout);
+    const sequence = enclosed(tag, [itemOf(old, at, syntax)], layoutOf(syntax));
+    return level.put(tag, offset, found?.end ?? offset, Buffer.concat(sequence));
+  }
+  const { header, end } = found;
+  // Whatever the syntax, a sequence with VR UN holds implicit little endian (PS3.5 6.2.2).
+  const vr = header.vr === 'SQ' ? 'SQ' : 'UN';
+  const item = itemOf(old, at, vr === 'SQ' ? syntaxFor(header) : IMPLICIT_LITTLE);
+  if (header.length === UNDEFINED_LENGTH) return level.put(tag, end - SHORT_HEADER, end - SHORT_HEADER, item);
+  level.put(tag, header.start, header.offset, encodeHeader(tag, vr, header.length + item.length, header));
+  level.put(tag, end, end, item);
+}
