@@ -24,7 +24,7 @@ export interface FileSetEntry {
 }
 
 export interface FileSetOptions {
-  /** Unchanged, and not as Explicit VR Little Endian. Video is always unchanged. */
+  /** In the stored syntax, and not as Explicit VR Little Endian. Video always keeps its syntax. */
   asStored?: boolean;
   /** The one set for all text, also where the syntax stays as stored. */
   charset?: DeclarableSet;

@@ -54,6 +54,7 @@ const OF_SERIES = tags(`ConversionType PresentationIntentType InstitutionAddress
 
 const LISTED = new Map<Tag, Level>([
   [tagOf('ReferencedPatientSequence'), 'PATIENT'],
+  [tagOf('ExaminedBodyThickness'), 'IMAGE'],
   ...OF_STUDY.map((tag) => [tag, 'STUDY'] as const),
   ...OF_SERIES.map((tag) => [tag, 'SERIES'] as const),
 ]);

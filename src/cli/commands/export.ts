@@ -38,7 +38,7 @@ function reportLosses(losses: TextLosses, charset: DeclarableSet): void {
 export function define(definition: Command): void {
   definition
     .arguments('<folder> <Keyword=value...>')
-    .option('--as-stored', 'leave them unchanged, and not as Explicit VR Little Endian')
+    .option('--as-stored', 'in their stored syntax, and not as Explicit VR Little Endian')
     .option('--charset <set>', 'write the DICOMDIR and the files in this character set, such as "ISO_IR 101"')
     .action((folder: string, words: string[], flags: Flags, command: Command) => {
       const charset = flags.charset === undefined ? undefined : charsetOf(flags.charset);

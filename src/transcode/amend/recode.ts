@@ -2,7 +2,7 @@
 
 import { Failure, isFailure } from '../../base/errors.js';
 import { Limits, MiB } from '../../base/limits.js';
-import { characterSetFor, UTF8, type CharacterSet, type CharsetPolicy } from '../../charset/index.js';
+import { characterSetFor, isPlainText, UTF8, type CharacterSet, type CharsetPolicy } from '../../charset/index.js';
 import { formatTag, SPECIFIC_CHARACTER_SET, tagOf, vrOf } from '../../dicom/dictionary.js';
 import { walkFile, type DicomFile } from '../../dicom/file.js';
 import { encodeHeader, SHORT_HEADER, type Header } from '../../dicom/header.js';
@@ -56,7 +56,7 @@ class Recoder implements Visitor {
   value(header: Header, bytes: Buffer): void {
     if (isGroupLength(header)) return this.scope.level.noteGroupLength(header, bytes);
     const converted = this.convert(header, bytes);
-    if (converted.equals(bytes)) return;
+    if (converted === bytes || converted.equals(bytes)) return;
     if ((this.heldBytes += converted.length + SPLICE_BYTES) > Limits.amendedBytes)
       throw new Failure('limit', `More text to convert to UTF-8 than the limit of ${Limits.amendedBytes / MiB} MiB`);
     const { tag, vr, start, offset, length } = header;
@@ -93,7 +93,8 @@ class Recoder implements Visitor {
       return holdsItems ? this.convertItems(header, bytes) : bytes;
     }
     const text = scope.charset.decode(bytes, vr);
-    return text === bytes.toString('utf8') ? bytes : convertText(text, header.tag, vr, { charset: UTF8 });
+    const isAscii = text.length === bytes.length && isPlainText(text);
+    return isAscii || text === bytes.toString('utf8') ? bytes : convertText(text, header.tag, vr, { charset: UTF8 });
   }
 
   /** The character set covers the text inside a UN value that is a sequence too (PS3.5 6.2.2). */
