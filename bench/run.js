@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
+import { edits } from './edits.js';
 import { crowd, hugeInstance, manyMatches } from './load.js';
 import { againstOrthanc } from './orthanc.js';
 import { scale } from './scale.js';
@@ -7,7 +8,7 @@ import { start } from './start.js';
 
 // npm run bench [-- NAME ...]. Prints a Markdown table, and exits 1 if a goal is missed.
 
-const BENCHMARKS = { ...againstOrthanc, start, scale, huge: hugeInstance, crowd, matches: manyMatches };
+const BENCHMARKS = { ...againstOrthanc, start, scale, huge: hugeInstance, crowd, matches: manyMatches, edits };
 
 const words = process.argv.slice(2);
 const chosen = Object.keys(BENCHMARKS).filter(
