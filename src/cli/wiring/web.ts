@@ -2,6 +2,7 @@
 
 import type { RequestListener } from 'node:http';
 import { Auth } from '../../accounts/auth.js';
+import { editsApi } from '../../admin/api/edits.js';
 import { jobsApi } from '../../admin/api/jobs.js';
 import { nodesApi } from '../../admin/api/nodes.js';
 import { studiesApi } from '../../admin/api/studies.js';
@@ -76,7 +77,11 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
       ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
     ],
-    api: { streaming: wire(uploadApi), shared: wire(studiesApi, worklistApi), admin: wire(nodesApi, jobsApi) },
+    api: {
+      streaming: wire(uploadApi),
+      shared: wire(studiesApi, worklistApi),
+      admin: wire(nodesApi, jobsApi, editsApi),
+    },
   };
 }
 
