@@ -1,5 +1,6 @@
 /** The audit trail: records, lists and expires its entries. */
 
+import { chunked } from '../base/async.js';
 import { plural } from '../base/text.js';
 import type { Database } from '../db/database.js';
 
@@ -69,6 +70,24 @@ export class Audit {
       total += count;
       if (count === 0 || signal?.aborted) return total;
     }
+  }
+
+  /** The entries of an action that name one of these studies, and have these words in their detail. */
+  async about(studyUids: readonly string[], action: Action, words: string) {
+    await this.db.flush();
+    const containing = (text: string) => `%${clean(text).replace(/[!%_]/g, '!$&')}%`;
+    const entries: Pick<AuditEntry, 'detail' | 'studyUids'>[] = [];
+    for (const some of chunked(studyUids, 100)) {
+      const rows = await this.db
+        .read<AuditRow>('audit')
+        .where({ action })
+        .whereRaw("detail like ? escape '!'", [containing(words)])
+        .where((any) => some.forEach((uid) => void any.orWhereRaw("study_uids like ? escape '!'", [containing(uid)])))
+        .select('detail', 'study_uids');
+      for (const { detail, study_uids } of rows)
+        entries.push({ detail, studyUids: study_uids.split('\n').filter((uid) => some.includes(uid)) });
+    }
+    return entries;
   }
 
   /** Newest first. `text` is looked for, in any case, in every column. */

@@ -16,6 +16,7 @@ export const COMMANDS: Record<string, Record<string, Entry>> = {
     worklist: ['schedule the exams that devices are offered', () => import('./commands/worklist.js')],
     jobs: ['see and retry commitment reports and other queued work', () => import('./commands/jobs.js')],
     user: ['manage the accounts of the web interface, and recover a lost password', () => import('./commands/user.js')],
+    edit: ['edit a study, move series or merge patients, and undo that', () => import('./commands/edit.js')],
     conflicts: [
       'list instances with several versions, and conflicting patient identities',
       () => import('./commands/conflicts.js'),

@@ -88,6 +88,12 @@ export async function hasOpenJob(from: Reader, studyUid: string): Promise<boolea
   return (await from('jobs').where('study_instance_uid', studyUid).whereNot('state', 'done').first('id')) !== undefined;
 }
 
+/** The targets of a study's jobs of these kinds, in any state. */
+export function jobTargets(from: Reader, studyUid: string, kinds: readonly string[]): Promise<string[]> {
+  const jobs = from('jobs').where('study_instance_uid', studyUid).whereIn('kind', kinds);
+  return jobs.distinct('target').pluck<string[]>('target');
+}
+
 /** Any process may add and claim jobs, and record their outcomes. A JobRunner runs them. */
 export class JobQueue {
   constructor(private readonly db: Database) {}

@@ -28,6 +28,7 @@ export interface ItemFilter {
   to?: string;
   modality?: string;
   station?: string;
+  studyUid?: string;
   /** Each word is looked for, in any case, in the name, Patient ID, accession number and requested procedure. */
   text?: string;
 }
@@ -200,7 +201,7 @@ export class Worklist {
     });
   }
 
-  private filtered({ state, from, to, modality, station, text = '' }: ItemFilter) {
+  private filtered({ state, from, to, modality, station, studyUid, text = '' }: ItemFilter) {
     const query = this.db.read('worklist_items');
     const day = (field: string, value: string, end: 'first' | 'last') => {
       const date = instant(value, 'DA', end);
@@ -210,6 +211,7 @@ export class Worklist {
     if (state) query.whereIn('state', state === 'offered' ? OFFERED : [searchable(state)]);
     if (from) query.where('start_date', '>=', day('from', from, 'first'));
     if (to) query.where('start_date', '<=', day('to', to, 'last'));
+    if (studyUid) query.where('study_instance_uid', searchable(studyUid));
     if (modality) query.where('modality', searchable(modality).toUpperCase());
     if (station) query.whereRaw("lower(stations) like lower(?) escape '!'", [containing(`\\${station}\\`)]);
     for (const word of foldCase(text)
