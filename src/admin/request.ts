@@ -81,3 +81,13 @@ export function onlyParameters(request: Request, ...read: object[]): void {
   const unknown = Object.keys(request.query).find((name) => !known.includes(name));
   if (unknown) throw new Failure('invalid', `${unknown} is not a parameter here. There are: ${known.join(', ')}`);
 }
+
+/** Row IDs from a form's body, or else from the query string. The name may repeat, and a value may have commas. */
+export function idsOf(request: Request, name: string): number[] {
+  const source = (request.method === 'POST' ? request.body : request.query) as Record<string, unknown> | undefined;
+  const words = [source?.[name]]
+    .flat()
+    .flatMap((value) => (typeof value === 'string' && value ? value.split(',') : []));
+  if (!words.every((word) => ID.test(word))) throw new Failure('invalid', `${name} must be an ID`);
+  return words.map(Number);
+}

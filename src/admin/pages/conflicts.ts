@@ -4,9 +4,12 @@ import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit, Subject } from '../../audit/audit.js';
 import { formatBytes } from '../../base/text.js';
+import type { Database } from '../../db/database.js';
 import { syntaxName } from '../../dicom/syntaxes.js';
+import type { Edits } from '../../edits/edits.js';
 import type { Version, VersionStore } from '../../storage/archive/index.js';
-import type { Conflict, Conflicts } from '../../storage/index/index.js';
+import { parseEditSubject, type Conflict, type Conflicts } from '../../storage/index/index.js';
+import { remedyFor } from '../edits/remedies.js';
 import { recordChange } from '../record.js';
 import { numberOf, queryOf, smallIdOf } from '../request.js';
 import { act, show } from '../respond.js';
@@ -43,12 +46,18 @@ function versionTable(versions: Version[]): Content {
   ]);
 }
 
-function subjectsOf({ kind, subject }: Conflict): Subject[] {
-  return kind === 'instance' ? [] : [kind === 'patient' ? { patientId: subject } : { studyUid: subject }];
+/** The UID or the Patient ID that it is about. */
+function identifierOf({ kind, subject }: Conflict): string {
+  return kind === 'edit' || kind === 'merge' ? parseEditSubject(subject).studyUid : subject;
 }
 
-function conflictCard(conflict: Conflict, versions: Version[]): Content {
-  const { id, kind, subject, detail, notedAt, seenAt } = conflict;
+function subjectsOf(conflict: Conflict): Subject[] {
+  const [{ kind }, identifier] = [conflict, identifierOf(conflict)];
+  return kind === 'instance' ? [] : [kind === 'patient' ? { patientId: identifier } : { studyUid: identifier }];
+}
+
+function conflictCard(conflict: Conflict, versions: Version[], remedy: Content): Content {
+  const { id, kind, detail, notedAt, seenAt } = conflict;
   const buttons = [
     versions.length > 1 && linkButton(`/conflicts/${id}/versions`, 'Compare', 'small'),
     subjectsOf(conflict).map((filter) => linkButton(link('/studies', { ...filter }), 'Show studies', 'small')),
@@ -56,11 +65,19 @@ function conflictCard(conflict: Conflict, versions: Version[]): Content {
       ? badge('seen')
       : action(`/conflicts/${id}/seen`, kind === 'instance' ? 'Keep the current one' : 'Mark as seen'),
   ];
-  const about = html`<p>${twoLines(detail, [subject, ' · ', ago(notedAt)])}</p>`;
-  return card(TITLES[kind], [about, versionTable(versions)], html`<div class="buttons">${buttons}</div>`);
+  const about = html`<p>${twoLines(detail, [identifierOf(conflict), ' · ', ago(notedAt)])}</p>`;
+  return card(TITLES[kind], [about, versionTable(versions), remedy], html`<div class="buttons">${buttons}</div>`);
 }
 
-export function conflictPages(parts: { conflicts: Conflicts; versions: VersionStore; audit: Audit }) {
+interface Parts {
+  conflicts: Conflicts;
+  versions: VersionStore;
+  audit: Audit;
+  db: Database;
+  edits: Edits;
+}
+
+export function conflictPages(parts: Parts) {
   const { conflicts, audit } = parts;
   return Router()
     .get('/conflicts', async (request, response) => {
@@ -70,6 +87,7 @@ export function conflictPages(parts: { conflicts: Conflicts; versions: VersionSt
       const versions = await Promise.all(
         shown.map(async ({ kind, subject }) => (kind === 'instance' ? parts.versions.of(subject) : [])),
       );
+      const remedies = await Promise.all(shown.map((conflict) => remedyFor(parts, conflict)));
       if (shown.length > 0)
         audit.record(actorOf(request), 'view', 'Conflicts', [...shown.flatMap(subjectsOf), ...versions.flat()]);
       const none = empty(
@@ -86,7 +104,9 @@ export function conflictPages(parts: { conflicts: Conflicts; versions: VersionSt
             ['Open', '/conflicts', !all],
             ['All', '/conflicts?all=1', all !== ''],
           ]),
-          shown.length > 0 ? shown.map((conflict, at) => conflictCard(conflict, versions[at] ?? [])) : card('', none),
+          shown.length > 0
+            ? shown.map((conflict, at) => conflictCard(conflict, versions[at] ?? [], remedies[at]))
+            : card('', none),
           pager({ Older: found.length > PER_PAGE && link('/conflicts', { all, before: shown.at(-1)?.id }) }),
         ],
       });

@@ -67,6 +67,7 @@ export function studyListPages({ studyQueries, audit }: { studyQueries: StudyQue
       section: '/studies',
       lead: filter.studyUid ? `With the UID ${filter.studyUid}` : 'Newest first.',
       actions: isAdmin(request) && [
+        linkButton('/edits', 'Edits', '', 'edit'),
         linkButton('/trash', 'Trash', '', 'trash'),
         linkButton('/upload', 'Upload', 'primary', 'upload'),
       ],

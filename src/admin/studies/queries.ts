@@ -62,6 +62,11 @@ export class StudyQueries {
     );
   }
 
+  studiesOfPatient(id: number, paging: Paging): Promise<Match[]> {
+    const query = { level: 'STUDY', keys: STUDY_KEYS, under: { level: 'PATIENT', id } } as const;
+    return collect(this.index.search(query, { order: 'newest', ...paging }));
+  }
+
   async study(id: number): Promise<Match> {
     const [study] = await collect(
       this.index.search({ level: 'STUDY', keys: STUDY_KEYS, under: { level: 'STUDY', id } }),

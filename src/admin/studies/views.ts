@@ -36,6 +36,14 @@ export function studyColumns<T extends { values: Values }>(hrefOf?: (study: T) =
   ];
 }
 
+/** For the studies of one patient. */
+export function ownStudyColumns(): Column<Match>[] {
+  const title = ({ id, values }: Match) =>
+    html`<a class="strong" href="/studies/${id}">${values.StudyDescription || 'No description'}</a>`;
+  const others = studyColumns<Match>().filter(([heading]) => heading !== 'Patient' && heading !== 'Description');
+  return [['Study', title, 'long'], ...others];
+}
+
 export function studyLine({ values }: { values: Values }): string {
   return [values.StudyDescription, dicomDate(values.StudyDate)].filter(Boolean).join(' · ');
 }

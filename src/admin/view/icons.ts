@@ -19,6 +19,8 @@ const PATHS = {
   upload: 'M12 16V4M7 9l5-5 5 5M4 16v4h16v-4',
   download: 'M12 4v12M7 11l5 5 5-5M4 16v4h16v-4',
   trash: 'M4 7h16M9 7V4h6v3M6 7l1 13h10l1-13',
+  edit: 'M4 20l1-5L16 4l4 4L9 19zM13.5 6.5l4 4',
+  merge: 'M3 6h3c5 0 3 6 8 6h7M3 18h3c5 0 3-6 8-6M17 8l4 4-4 4',
   check: 'M5 12.5l4.5 4.5L19 7',
   play: 'M8 5v14l11-7z',
   document: 'M6 3h8l5 5v13H6zM14 3v5h5M9 13h7M9 17h7',

@@ -8,19 +8,25 @@ import { nodesApi } from '../../admin/api/nodes.js';
 import { studiesApi } from '../../admin/api/studies.js';
 import { uploadApi } from '../../admin/api/upload.js';
 import { worklistApi } from '../../admin/api/worklist.js';
+import { EditQueries } from '../../admin/edits/queries.js';
 import { accountPages } from '../../admin/pages/accounts.js';
 import { areaPages } from '../../admin/pages/area.js';
 import { auditPages } from '../../admin/pages/audit.js';
 import { conflictPages } from '../../admin/pages/conflicts.js';
 import { downloadRoutes } from '../../admin/pages/download.js';
+import { editPages } from '../../admin/pages/edit.js';
+import { editListPages } from '../../admin/pages/edits.js';
 import { forwardingPages } from '../../admin/pages/forwarding.js';
 import { instancePages } from '../../admin/pages/instance.js';
 import { jobPages } from '../../admin/pages/jobs.js';
 import { loginPages } from '../../admin/pages/login.js';
 import { mediaRoutes } from '../../admin/pages/media.js';
+import { mergePages } from '../../admin/pages/merge.js';
+import { movePages } from '../../admin/pages/move.js';
 import { nodePages } from '../../admin/pages/nodes.js';
 import { overviewPages } from '../../admin/pages/overview.js';
 import { ownAccountPages } from '../../admin/pages/own-account.js';
+import { patientPages } from '../../admin/pages/patient.js';
 import { remotePages } from '../../admin/pages/remote.js';
 import { retentionPages } from '../../admin/pages/retention.js';
 import { schedulingPages } from '../../admin/pages/scheduling.js';
@@ -48,13 +54,15 @@ import type { Archive } from '../archive.js';
 import { dicomwebRoutes } from './dicomweb.js';
 
 function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerStatus>): AdminRoutes {
+  const studyQueries = new StudyQueries(archive.index);
   const parts = {
     ...archive,
     auth,
     status,
     findings: new Findings(archive.db),
     maintenance: new MaintenanceState(archive.db),
-    studyQueries: new StudyQueries(archive.index),
+    studyQueries,
+    editQueries: new EditQueries({ ...archive, studyQueries }),
     retention: new Retention(archive),
     viewAudit: new StudyAudit(archive.audit, 'view'),
     worklist: new Worklist(archive.db),
@@ -67,6 +75,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
       overviewPages,
       studyListPages,
       studyPages,
+      patientPages,
       seriesPages,
       instancePages,
       mediaRoutes,
@@ -75,6 +84,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     ),
     admin: [
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
+      ...wire(editPages, movePages, mergePages, editListPages),
       ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
     ],
     api: {
