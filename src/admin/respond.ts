@@ -84,7 +84,12 @@ export function abortOnClose(response: Response): AbortSignal {
   return closed.signal;
 }
 
-const TITLES: Record<number, string> = { 400: 'That did not work', 403: 'Not allowed', 404: 'Not found' };
+const TITLES: Record<number, string> = {
+  400: 'That did not work',
+  403: 'Not allowed',
+  404: 'Not found',
+  409: 'That did not work',
+};
 
 /** False if the request was not for a page. */
 export function showProblem({ status, message }: Problem, request: Request, response: Response): boolean {

@@ -2,12 +2,14 @@
 
 import type { Audit } from '../audit/audit.js';
 import type { Database } from '../db/database.js';
-import type { EditSummary } from './summary.js';
 import { recipientsOf } from '../forwarding/recipients.js';
 import type { Values } from '../model/keys.js';
 import { hasSameId } from '../storage/archive/index.js';
 import { Lineages } from '../storage/index/index.js';
 import { Worklist } from '../worklist/worklist.js';
+import type { Edits } from './edits.js';
+import { historyOf } from './history.js';
+import type { EditedStudy, EditSummary } from './summary.js';
 
 /** Who else has the UID of a study that is to have these values: a worklist item's patient, or another study's. */
 export async function otherOwnerOfUid(db: Database, studyId: number, values: Values) {
@@ -31,14 +33,26 @@ export function keptFromOldPatient({ studies: [study] }: EditSummary): string[] 
   return [...PERSONAL, ...NOT_EDITABLE].filter((keyword) => study.after[keyword] && !study.changed.includes(keyword));
 }
 
-/** By the title of each node that has been sent one of an edit's studies: the UIDs that those have once it is made or undone. */
+/** The UIDs under which these series may have gone out. */
+async function uidsBorne(edits: Edits, { before, after, series }: EditedStudy): Promise<string[]> {
+  const earlier = (await historyOf(edits, before.StudyInstanceUID ?? '')).flatMap(({ studies }) => studies);
+  const own = earlier.filter((study) => study.series.some((uid) => series.includes(uid)));
+  return [{ before, after }, ...own]
+    .flatMap((study) => [study.before, study.after])
+    .flatMap((values) => values.StudyInstanceUID || []);
+}
+
+/** By the title of each node that has been sent some of an edit's studies: those, as the edit or its undo leaves them. */
 export async function outdatedCopies(
-  parts: { db: Database; audit: Audit },
+  parts: { db: Database; audit: Audit; edits: Edits },
   { studies, undoneAt }: EditSummary,
-): Promise<Map<string, string[]>> {
-  const pairs = studies.map(({ before, after }) => [before.StudyInstanceUID ?? '', after.StudyInstanceUID ?? '']);
-  const recipients = await recipientsOf(parts, [...new Set(pairs.flat())].filter(Boolean));
-  const present = (sent: Set<string>) =>
-    pairs.filter((pair) => pair.some((uid) => sent.has(uid))).map((pair) => pair[undoneAt === null ? 1 : 0] ?? '');
-  return new Map([...recipients].map(([title, sent]) => [title, present(sent)]));
+): Promise<Map<string, Values[]>> {
+  const uids: string[][] = [];
+  for (const study of studies) uids.push(await uidsBorne(parts.edits, study));
+  const recipients = await recipientsOf(parts, [...new Set(uids.flat())]);
+  const among = (sent: Set<string>) =>
+    studies
+      .filter((_, at) => uids[at]?.some((uid) => sent.has(uid)))
+      .map(({ before, after }) => (undoneAt === null ? after : before));
+  return new Map([...recipients].map(([title, sent]) => [title, among(sent)]));
 }

@@ -167,6 +167,18 @@ describe('the pages that edit', () => {
     ]);
   });
 
+  it('knows the history and the recipients of a study from before it got a new UID', async () => {
+    const image = makeInstance(person('WRONG'));
+    await archive.store(image);
+    await api(archive, 'POST', `${await pageOf(image)}/send`, { node: 'CLIENT' });
+    const edit = async (typed) => submit(await admin.get(`${await pageOf(image)}/edit`), typed);
+    await submit(await edit({ StudyID: '1' }), { reason: 'The first edit' });
+    const again = await submit(await edit({ uid: 'new' }), { step: 'form' });
+    expect((await submit(await submit(again), { reason })).text).to.include('The first edit');
+    expect((await valuesOf(archive, image)).StudyInstanceUID).not.to.equal(image.study);
+    expect((await edit({ StudyID: '2' })).text).to.include('Send it again to CLIENT');
+  });
+
   describe('offer what settles a conflict', () => {
     const settle = async (pattern) => submit(await follow(await admin.get('/conflicts'), pattern), { reason });
     const settleByForm = async (pattern) => submit(await settle(pattern), { reason });

@@ -31,7 +31,7 @@ describe('filmroom edit @slow', function () {
 
     expect(await edit(0, ...words, ...why))
       .to.include('may keep its old copy')
-      .and.include(`send CLIENT ${named(image)}`);
+      .and.include(`send CLIENT ${named(image)} PatientID=R1`);
     expect(await valuesOf(archive, image)).to.include({ PatientID: 'R1', PatientName: 'RIGHT^RITA' });
     const [{ id }] = JSON.parse(await edit(0, 'list', '--json', '--study', image.study));
     expect(await edit(0, 'list'))

@@ -1,9 +1,10 @@
 /** The parts of pages in which series, or the source of an edit's values, are picked. */
 
 import type { Request } from 'express';
-import { isDate } from '../../model/typed-values.js';
-import type { Lineages, Match } from '../../storage/index/index.js';
-import { START_DATE, START_TIME, type WorklistItem } from '../../worklist/item.js';
+import { actorOf } from '../../accounts/auth.js';
+import { plural } from '../../base/text.js';
+import type { Match } from '../../storage/index/index.js';
+import { START_DATE, START_TIME } from '../../worklist/item.js';
 import { queryOf } from '../request.js';
 import { seriesTitle } from '../studies/views.js';
 import { count, dicomDate, dicomTime } from '../view/format.js';
@@ -11,7 +12,6 @@ import { Form, hidden, searchForm } from '../view/forms.js';
 import { html, link, type Content } from '../view/html.js';
 import { card, linkButton, table, twoLines } from '../view/widgets.js';
 import { auditedItems, type WorklistParts } from '../worklist/items.js';
-import { actorOf } from '../../accounts/auth.js';
 import { MOST_OFFERED, type EditQueries } from './queries.js';
 import { patientColumns } from './views.js';
 
@@ -38,43 +38,40 @@ export function seriesCard(series: Match[]): Content {
   return card('Series to move', list);
 }
 
-/** Worklist items and known patients. Before a search, it has the other items of the study's day. */
+/** A search for worklist items and known patients. */
 export async function sourcePicker(
   parts: WorklistParts & { editQueries: EditQueries },
   request: Request,
-  study: Lineages.Study,
+  path: string,
   fields: Fields,
 ): Promise<Content> {
-  const [{ find }, path] = [queryOf(request, 'find'), `/studies/${study.id}/edit`];
-  const { StudyDate = '', StudyInstanceUID } = study.values;
-  const day = find ? '' : StudyDate;
-  const filter = { text: find, from: day, to: day, modality: '', station: '', state: undefined };
-  const listed =
-    find || isDate(day) ? await auditedItems(parts).list(request, filter, { limit: MOST_OFFERED }) : undefined;
-  const items = (listed?.items ?? []).filter(({ values }) => find || values.StudyInstanceUID !== StudyInstanceUID);
+  const { find } = queryOf(request, 'find');
+  const filter = { text: find, from: '', to: '', modality: '', station: '', state: undefined };
+  const { items } = find ? await auditedItems(parts).list(request, filter, { limit: MOST_OFFERED }) : { items: [] };
   const patients = await parts.editQueries.findPatients(find);
   const subjects = patients.map(({ values }) => ({ patientId: values.PatientID }));
   if (find) parts.audit.record(actorOf(request), 'query', `Searched patients for ${find}`, subjects);
 
-  const use = (source: Fields) => linkButton(link(path, { ...fields, ...source }), 'Use', 'small');
-  const itemList = table<WorklistItem>(items, [
+  const sources = [
+    ...items.map(({ id, values }) => {
+      const { RequestedProcedureDescription: procedure = values.Modality, AccessionNumber } = values;
+      const start = `${dicomDate(values[START_DATE])} ${dicomTime(values[START_TIME])}`.trim();
+      const about = [procedure, AccessionNumber, start].filter(Boolean).join(' · ');
+      return { values, about: twoLines('Worklist item', about), href: link(path, { ...fields, item: id }) };
+    }),
+    ...patients.map(({ id, values }) => {
+      const studies = plural(Number(values.NumberOfPatientRelatedStudies), 'study', 'studies');
+      return { values, about: twoLines('Known patient', studies), href: link(path, { ...fields, patient: id }) };
+    }),
+  ];
+  const list = table<(typeof sources)[number]>(sources, [
     ...patientColumns(),
-    [
-      'Worklist item',
-      ({ values }) => twoLines(values.RequestedProcedureDescription ?? values.Modality, values.AccessionNumber),
-    ],
-    ['Start', ({ values }) => twoLines(dicomDate(values[START_DATE]), dicomTime(values[START_TIME])), 'tight'],
-    ['', ({ id }) => use({ item: id }), 'actions'],
-  ]);
-  const patientList = table<Match>(patients, [
-    ...patientColumns(),
-    ['Studies here', ({ values }) => count(values.NumberOfPatientRelatedStudies), 'number'],
-    ['', ({ id }) => use({ patient: id }), 'actions'],
+    ['Source', ({ about }) => about, 'long'],
+    ['', ({ href }) => linkButton(href, 'Use', 'small'), 'actions'],
   ]);
   return card('Take the values from a worklist item or a known patient', [
     findForm(path, 'Name, Patient ID or accession number', find, fields),
-    itemList,
-    patientList,
-    findNote(find, listed?.items ?? [], patients),
+    list,
+    findNote(find, items, patients),
   ]);
 }

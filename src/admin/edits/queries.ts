@@ -1,10 +1,8 @@
-/** The index queries behind the pages that edit: studies and patients with all their keys, searches, and histories. */
+/** The index queries behind the pages that edit: studies and patients with all their keys, and searches. */
 
 import { collect } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import type { Database } from '../../db/database.js';
-import type { Edits } from '../../edits/edits.js';
-import type { EditSummary } from '../../edits/summary.js';
 import type { Values } from '../../model/keys.js';
 import { Lineages, type IndexReader, type Match } from '../../storage/index/index.js';
 import { namePattern } from '../studies/filter.js';
@@ -34,7 +32,7 @@ async function firstMatches(all: Values[], search: (keys: Values) => Promise<Mat
 }
 
 export class EditQueries {
-  constructor(private readonly parts: { db: Database; index: IndexReader; edits: Edits; studyQueries: StudyQueries }) {}
+  constructor(private readonly parts: { db: Database; index: IndexReader; studyQueries: StudyQueries }) {}
 
   async study(id: number): Promise<Lineages.Study> {
     const study = await Lineages.studyWithRowId(this.parts.db.read, id);
@@ -76,26 +74,5 @@ export class EditQueries {
         throw error;
       });
     return firstMatches(all, search, near.id);
-  }
-
-  /** Newest first, with the edits that its series had in the studies that they were moved from. */
-  async history(studyUid: string): Promise<EditSummary[]> {
-    const { edits } = this.parts;
-    const found = new Map((await edits.list({ studyUid })).map((edit) => [edit.id, edit]));
-    const uids = new Set([studyUid]);
-    for (const {
-      id,
-      kind,
-      undoneAt,
-      studies: [moved],
-    } of found.values()) {
-      if (kind !== 'move' || undoneAt !== null || !moved || !uids.has(moved.after.StudyInstanceUID ?? '')) continue;
-      const { StudyInstanceUID: from = '' } = moved.before;
-      uids.add(from);
-      for (const earlier of await edits.list({ studyUid: from, before: id }))
-        if (earlier.studies.some(({ series }) => series.some((uid) => moved.series.includes(uid))))
-          found.set(earlier.id, earlier);
-    }
-    return [...found.values()].sort((a, b) => b.id - a.id);
   }
 }

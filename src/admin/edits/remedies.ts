@@ -39,8 +39,9 @@ async function forPatientId({ db }: Parts, patientId: string): Promise<Content> 
   const newest = studies.flatMap((own) => own.slice(-Math.ceil(MOST_OFFERED / patients.length)));
   if (patients.length === 0) return undefined;
   if (patients.length === 1) {
-    const text = html`Both are in one study. If they are one person, edit it to give every image the same name and birth
-    date. If not, open it and move the other person's series.`;
+    const text =
+      'Only one patient has this ID, so the other identity is on images in one of these studies, or has been deleted. ' +
+      "If they are one person, edit that study to give every image the same values. If not, move the other's series.";
     const edit = ({ id, patientRowId }: Study) =>
       button(link(`/studies/${id}/edit`, { patient: patientRowId }), 'Edit');
     return [advice(text), studyTable(newest, edit)];

@@ -1,10 +1,10 @@
 /** The offer to send an edited study again to the nodes that have its old values. */
 
 import type { Request } from 'express';
-import { outdatedCopies } from '../../edits/cautions.js';
-import type { Outcome } from '../../edits/edits.js';
-import type { EditSummary } from '../../edits/summary.js';
 import { isFailure } from '../../base/errors.js';
+import { outdatedCopies } from '../../edits/cautions.js';
+import type { Edits, Outcome } from '../../edits/edits.js';
+import type { EditSummary } from '../../edits/summary.js';
 import { isDestination } from '../../nodes/node.js';
 import type { NodeTable } from '../../nodes/table.js';
 import { callableNode } from '../nodes/destinations.js';
@@ -13,7 +13,7 @@ import { sendStudy, type SendingParts } from '../studies/sending.js';
 import { Form } from '../view/forms.js';
 import { html, type Content } from '../view/html.js';
 
-type Parts = SendingParts & { nodes: NodeTable };
+type Parts = SendingParts & { nodes: NodeTable; edits: Edits };
 
 export async function resendOffer(parts: Parts, request: Request, edit: EditSummary): Promise<Content> {
   const titles = [...(await outdatedCopies(parts, edit)).keys()];
@@ -44,7 +44,7 @@ export async function resend(parts: Parts, request: Request, { edit, studyIds }:
       const node = await callableNode(parts.nodes, nodeId);
       for (const id of studyIds) {
         const { StudyInstanceUID = '' } = (await parts.studyQueries.study(id)).values;
-        if (!copies?.get(node.aeTitle)?.includes(StudyInstanceUID)) continue;
+        if (!copies?.get(node.aeTitle)?.some((values) => values.StudyInstanceUID === StudyInstanceUID)) continue;
         await sendStudy(parts, request, id, node);
         done.push(`Queued it for ${node.aeTitle}`);
       }

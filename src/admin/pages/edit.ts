@@ -23,20 +23,29 @@ import { card, notice } from '../view/widgets.js';
 import { auditedItems, type WorklistParts } from '../worklist/items.js';
 
 const UID_CHOICES: Choice[] = [
-  ['', 'Decide for me'],
+  ['', 'Automatic'],
   ['keep', 'Keep it'],
   ['new', 'Make a new one'],
 ];
-const UID_HINT = "It is made new if it is another patient's.";
+const UID_HINT = "Automatic makes a new one if it is another patient's.";
 
 const stepButton = (step: string, label: string) =>
   html`<button name="step" value="${step}" formnovalidate>${label}</button>`;
 
 function keptNotice(edit: EditSummary, taken: Values): Content {
   const kept = keptFromOldPatient(edit).filter((keyword) => !(keyword in taken));
-  const advice = "Check that they are not the wrong patient's.";
-  const list = kept.map(labelOf).join(', ');
-  return kept.length > 0 && notice('warn', `The Patient ID changes, but these keep their values: ${list}. ${advice}`);
+  const list = (isEditable: boolean) =>
+    kept
+      .filter((keyword) => EDITABLE.includes(keyword) === isEditable)
+      .map(labelOf)
+      .join(', ');
+  const [editable, fixed] = [list(true), list(false)];
+  const sentences = [
+    editable &&
+      `The Patient ID changes, but these keep their values: ${editable}. Check that they are not the wrong patient's.`,
+    fixed && `These cannot be edited, and stay as they came: ${fixed}. A move to an existing study replaces them.`,
+  ];
+  return kept.length > 0 && notice('warn', sentences.join(' '));
 }
 
 function uidNotice(owner: { by: string; values: Values }, isNew: boolean): Content {
@@ -81,7 +90,7 @@ export function editPages(parts: EditParts & WorklistParts & { viewAudit: StudyA
         series.length > 0 && seriesCard(series),
         isTaken
           ? notice('info', html`The values are taken from ${source} ${whoIs(taken)}. Nothing is saved yet. ${again}`)
-          : await sourcePicker(parts, request, study, { series: fields.series }),
+          : await sourcePicker(parts, request, `${path}/edit`, { series: fields.series }),
         card('', postForm(`${path}/edit`, [hidden(fields), studyFields(form, values, uid)], 'Preview', path)),
       ],
     };
@@ -92,9 +101,10 @@ export function editPages(parts: EditParts & WorklistParts & { viewAudit: StudyA
     const values = checkedValues(valuesToSend(study.values, taken, posted));
     const after = { ...study.values, ...values };
     const owner = series.length === 0 ? await otherOwnerOfUid(db, study.id, after) : undefined;
-    const { step } = fieldsOf(request, 'step');
+    const { step, shown } = fieldsOf(request, 'step', 'shown');
     const byDefault = owner && !hasSameId(study.values, after) ? 'new' : 'keep';
-    const uid = [step, posted.uid].find((choice) => choice === 'keep' || choice === 'new') ?? byDefault;
+    const chosen = [step, posted.uid].find((choice) => choice === 'keep' || choice === 'new');
+    const uid = chosen ?? (shown || byDefault);
     const moved = series.length === 0 && uid === 'new' ? await studyQueries.seriesOf(study) : series;
     if (moved.length === 0 && Object.keys(values).length === 0)
       throw new InvalidFields({ '': 'Nothing has been changed. Change a value, or take the values from elsewhere.' });
@@ -105,7 +115,7 @@ export function editPages(parts: EditParts & WorklistParts & { viewAudit: StudyA
       title: series.length > 0 ? 'Move these series to a new study?' : 'Save this edit?',
       path: `${path}/edit`,
       // The decision is passed on, so that what is saved is what was shown.
-      fields: { ...posted, ...fields, uid },
+      fields: { ...posted, ...fields, uid: chosen, shown: uid },
       back: [path, 'Study'],
       submit: series.length > 0 ? 'Move' : 'Save',
       buttons: [
@@ -130,8 +140,7 @@ export function editPages(parts: EditParts & WorklistParts & { viewAudit: StudyA
         ...formValues({ ...context.study.values, ...context.taken }),
         ...fieldsOf(request, 'uid', ...given),
       };
-      if (fieldsOf(request, 'step').step === 'form')
-        return show(response, await formPage(request, context, { ...posted, uid: '' }));
+      if (fieldsOf(request, 'step').step === 'form') return show(response, await formPage(request, context, posted));
       await submit(
         response,
         () => propose(request, response, context, posted),

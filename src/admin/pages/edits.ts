@@ -39,7 +39,7 @@ export function editListPages(parts: EditParts) {
       const title = `Edit ${edit.id} cannot be undone`;
       return show(response.status(409), { ...page, title, body: [notice('bad', error.message), list] });
     }
-    const lead = `This gives ${extentOf(edit)} their former values, as it does to images that followed the edit.`;
+    const lead = `The former values come back for ${extentOf(edit)}, and for any images that have followed the edit since.`;
     show(response, { ...page, lead, body });
   }
 

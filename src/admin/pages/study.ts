@@ -2,6 +2,8 @@
 
 import { Router } from 'express';
 import { isAdmin } from '../../accounts/auth.js';
+import type { Edits } from '../../edits/edits.js';
+import { historyOf } from '../../edits/history.js';
 import type { Match } from '../../storage/index/index.js';
 import type { EditQueries } from '../edits/queries.js';
 import { editTable } from '../edits/views.js';
@@ -17,6 +19,7 @@ import { card, facts, linkButton } from '../view/widgets.js';
 interface Parts {
   studyQueries: StudyQueries;
   editQueries: EditQueries;
+  edits: Edits;
   viewAudit: StudyAudit;
   settings: { ohifFolder: string | undefined };
 }
@@ -38,7 +41,7 @@ function seriesCard(path: string, series: Match[], tiles: Html[], mayMove: boole
   );
 }
 
-export function studyPages({ studyQueries, editQueries, viewAudit, settings }: Parts) {
+export function studyPages({ studyQueries, editQueries, edits, viewAudit, settings }: Parts) {
   return Router().get('/studies/:id', async (request, response) => {
     const study = await studyQueries.study(idOf(request));
     const { values } = study;
@@ -46,7 +49,7 @@ export function studyPages({ studyQueries, editQueries, viewAudit, settings }: P
     const series = await studyQueries.seriesOf(study);
     const tiles = await seriesTiles(studyQueries, study, series);
     const { patientRowId } = await editQueries.study(study.id);
-    const history = await editQueries.history(values.StudyInstanceUID ?? '');
+    const history = await historyOf(edits, values.StudyInstanceUID ?? '');
     viewAudit.record(request, 'A study', subjectOf(study));
     const about = facts({
       'Patient ID': values.PatientID,

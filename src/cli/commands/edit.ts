@@ -29,6 +29,9 @@ function unambiguous(words: readonly string[] = []): readonly string[] {
   return words;
 }
 
+/** For a shell, since the line is there to be pasted and its values came from the network. */
+const quoted = (word: string) => (/^[\w.=-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
 function sayChanges({ studies, undoneAt }: EditSummary, isNewUidUnknown: boolean): void {
   const rows = studies.flatMap(({ before, after, changed }) => {
     const [from, to] = undoneAt === null ? [before, after] : [after, before];
@@ -52,10 +55,13 @@ async function report(archive: Archive, { edit, clashes, warning }: Outcome, dry
   else say(`Undid edit ${edit.id}.`);
   for (const clash of clashes) sayError(`Warning: the result clashes with another patient. ${clash}.`);
   if (warning) sayError(`Warning: ${warning}`);
-  for (const [title, studyUids] of await outdatedCopies(archive, edit)) {
+  for (const [title, studies] of await outdatedCopies(archive, edit)) {
     say(`It has been sent to ${title}, which may keep its old copy.${dryRun ? '' : ' To send it again:'}`);
-    const node = /^[\w.-]+$/.test(title) ? title : `'${title}'`;
-    if (!dryRun) for (const uid of studyUids) say(`  filmroom send ${node} StudyInstanceUID=${uid}`);
+    // Two patients may share the UID.
+    for (const { StudyInstanceUID, PatientID } of dryRun ? [] : studies) {
+      const keys = [`StudyInstanceUID=${StudyInstanceUID}`, ...(PatientID ? [`PatientID=${PatientID}`] : [])];
+      say(`  filmroom send ${[title, ...keys].map(quoted).join(' ')}`);
+    }
   }
 }
 
@@ -174,6 +180,8 @@ export function define(edit: Command): void {
     .addOption(dryRun())
     .action((word: string, { dryRun }: Flags, command: Command) => {
       const id = parseId(word);
+      // PostgreSQL would raise an error for a number that the column cannot hold.
+      if (id >= 2 ** 31) throw new Failure('not-found', `No edit has the ID ${id}`);
       return withExistingArchive(command, async (archive) =>
         report(archive, await archive.edits.undo(id, operator(), { dryRun }), dryRun),
       );
