@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'no
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { collect } from '../../dist/base/async.js';
-import { Changes } from '../../dist/storage/archive/edits/changes.js';
+import { Changes } from '../../dist/storage/archive/editing/changes.js';
 import { indexProblem } from '../../dist/storage/archive/index.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
 import { reindex } from '../../dist/upkeep/reindex.js';

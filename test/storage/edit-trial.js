@@ -1,7 +1,7 @@
 /** The trial with edits. Its model keeps only the files and the edits, and works out anew whose each file is. */
 
 import { expect } from 'chai';
-import { Changes } from '../../dist/storage/archive/edits/changes.js';
+import { Changes } from '../../dist/storage/archive/editing/changes.js';
 import { reindex } from '../../dist/upkeep/reindex.js';
 import { ACTOR, trash } from '../support/held.js';
 import { makeInstance } from '../support/instances.js';

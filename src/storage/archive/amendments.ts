@@ -6,7 +6,7 @@ import type { DicomFile } from '../../dicom/file.js';
 import { isRemovedBy } from '../../model/change.js';
 import { planAmendment, type Amendment } from '../../transcode/amend/amend.js';
 import type { StoredFile } from '../index/index.js';
-import type { Changes } from './edits/changes.js';
+import type { Changes } from './editing/changes.js';
 
 interface Planned {
   amendment?: Amendment;

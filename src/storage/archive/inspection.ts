@@ -7,7 +7,7 @@ import { examineFile } from '../../dicom/file.js';
 import { parseName, PARTIAL, PLACES, type FileAddress, type FileStore, type Place } from '../files/index.js';
 import { Listing, MaintenanceState, Moves, type Finding } from '../index/index.js';
 import type { Areas } from './areas.js';
-import { hasUnknownEdits } from './edits/edit-files.js';
+import { hasUnknownEdits } from './editing/edit-files.js';
 import { findDamage } from './integrity.js';
 
 interface Parts {

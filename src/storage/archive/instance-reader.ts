@@ -13,7 +13,7 @@ import { convert, deflated, padded, readWhole, type Conversion } from '../../tra
 import type { FileStore } from '../files/index.js';
 import type { StoredFile } from '../index/index.js';
 import { Amendments } from './amendments.js';
-import type { Changes } from './edits/changes.js';
+import type { Changes } from './editing/changes.js';
 import { checkData, dataSetOf, findDamage, readChecked, wrongChecksum } from './integrity.js';
 
 /**

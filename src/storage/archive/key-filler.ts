@@ -7,7 +7,7 @@ import type { Values } from '../../model/keys.js';
 import type { FileStore } from '../files/index.js';
 import { Backfill, Instances, Lineages, Noncurrent, type IndexReader, type StoredInstance } from '../index/index.js';
 import type { Areas } from './areas.js';
-import { keysSetIn } from './edits/following.js';
+import { keysSetIn } from './editing/following.js';
 import { fillStudy, seriesKey } from './identity.js';
 import { reread } from './reread.js';
 

@@ -24,7 +24,7 @@ import { relationOf } from './area-directories.js';
 import { isMarkerOf, markerFor } from './area-guard.js';
 import type { Area } from './areas.js';
 import { maybeSameFile, removeDuplicate } from './duplicates.js';
-import { completeEditFiles } from './edits/edit-files.js';
+import { completeEditFiles } from './editing/edit-files.js';
 import { findDamage } from './integrity.js';
 import { reread } from './reread.js';
 import { isSameContent } from './resends.js';

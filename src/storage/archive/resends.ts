@@ -15,7 +15,7 @@ import {
   type Sender,
   type StoredFile,
 } from '../index/index.js';
-import { isEditedCopy, noteNotFollowed, withEdits } from './edits/following.js';
+import { isEditedCopy, noteNotFollowed, withEdits } from './editing/following.js';
 import { followCorrection, inSameSeries, lacksKeys, seriesFor } from './identity.js';
 
 /** A durable file among the current ones, which is about to be indexed. */

@@ -6,7 +6,7 @@ import { causeOf } from '../../db/errors.js';
 import { INCOMING, parseName, type AreaFolder, type FileAddress } from '../files/index.js';
 import { Listing } from '../index/index.js';
 import type { Area, Areas } from './areas.js';
-import { completeEditFiles } from './edits/edit-files.js';
+import { completeEditFiles } from './editing/edit-files.js';
 import type { Mover } from './mover.js';
 import { enterUnindexed, type UnindexedParts } from './unindexed.js';
 

@@ -2,7 +2,7 @@
 
 import { dropFindings, Listing, MaintenanceState, recordFindings, Surveys, type Finding } from '../../index/index.js';
 import type { ArchiveClock } from '../clock.js';
-import { enterEditFiles } from '../edits/edit-files.js';
+import { enterEditFiles } from '../editing/edit-files.js';
 import type { Mover } from '../mover.js';
 import { claimAreas, type ClaimParts } from './areas.js';
 import { settleDuplicates } from './duplicates.js';

@@ -12,7 +12,7 @@ import {
   type NoteConflict,
 } from '../../index/index.js';
 import type { ArchiveClock } from '../clock.js';
-import { noteNotFollowed } from '../edits/following.js';
+import { noteNotFollowed } from '../editing/following.js';
 import { followCorrection, inSameSeries, seriesFor, seriesKey, studyFor } from '../identity.js';
 import type { Verdicts } from './duplicates.js';
 

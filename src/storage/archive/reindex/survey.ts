@@ -19,7 +19,7 @@ import {
   type Sender,
 } from '../../index/index.js';
 import type { Area } from '../areas.js';
-import { withEdits } from '../edits/following.js';
+import { withEdits } from '../editing/following.js';
 import { policyOf } from '../ingest.js';
 import { nodeOf } from '../resends.js';
 import { readStored } from './reading.js';
