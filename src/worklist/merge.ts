@@ -15,7 +15,7 @@ export interface MergedItem {
 }
 
 async function givePatient(trx: Transaction, row: Row, patient: Dataset): Promise<void> {
-  const item = changed(unpack(String(row.dataset)), { set: patient, replacesLevel: 'PATIENT', at: 0 });
+  const item = changed(unpack(String(row.dataset)), { set: patient, replacesLevel: 'PATIENT' });
   await trx('worklist_items')
     .where({ id: row.id })
     .update({ ...itemColumns(item), fingerprint: null });

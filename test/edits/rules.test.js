@@ -8,7 +8,7 @@ import { backup } from '../../dist/upkeep/backup/backup.js';
 import { reindex } from '../../dist/upkeep/reindex.js';
 import { verify } from '../../dist/upkeep/verify.js';
 import { Worklist } from '../../dist/worklist/worklist.js';
-import { ACTOR, partsOpener, storeAll, trash } from '../support/held.js';
+import { ACTOR, fileOf, partsOpener, rot, storeAll, trash } from '../support/held.js';
 import { changed, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { scratchDatabase, scratchFolder } from '../support/scratch.js';
 import { failureOf } from '../support/wait.js';
@@ -37,6 +37,16 @@ describe('an edit', () => {
       .sort();
   const conflicts = async (parts) => (await parts.conflicts.list()).map(({ kind }) => kind).sort();
 
+  /** The instance as it goes out. */
+  async function copyOf({ index, reader }, image) {
+    const stored = (await index.current([image.sop])).get(image.sop);
+    const data = await reader.use(stored, 'whole', async (_, instance) => {
+      const bytes = await instance.dataSet({ syntax: image.syntax });
+      return Buffer.concat(Buffer.isBuffer(bytes) ? [bytes] : await collect(bytes));
+    });
+    return { ...image, data };
+  }
+
   async function withoutDatabase(parts) {
     const { dataDir } = parts.settings;
     await parts.close();
@@ -60,15 +70,154 @@ describe('an edit', () => {
     expect([await studies(bare), await conflicts(bare)]).to.eql([expected, ['edit', 'study']]);
   });
 
-  it('keeps the original current when an edited copy comes back from its sender', async () => {
+  it('keeps the original current when an edited copy comes back from its sender, but takes a true correction', async () => {
     const parts = await open();
     const image = makeInstance(WRONG);
     const { stored } = await parts.store(image);
     await edit(parts, image, { PatientName: 'RIGHT^ONE' });
-    expect((await parts.store(changed(image, { PatientName: 'RIGHT^ONE' }))).result).to.equal('version');
-    expect((await parts.index.current([image.sop])).get(image.sop).sha256).to.equal(stored.sha256);
-    expect((await parts.store(changed(image, { InstanceNumber: 9 }))).result).to.equal('correction');
-    expect(await studies(parts)).to.eql(['W1 RIGHT^ONE 1']);
+    expect((await parts.store(await copyOf(parts, image))).result).to.equal('version');
+    const bare = await withoutDatabase(parts);
+    await reindex(bare);
+    expect((await bare.index.current([image.sop])).get(image.sop).sha256).to.equal(stored.sha256);
+    expect((await bare.store(changed(image, { PatientName: 'RIGHT^ONE' }))).result).to.equal('correction');
+    expect(await studies(bare)).to.eql(['W1 RIGHT^ONE 1']);
+  });
+
+  it('is not applied again to a copy that comes back after the original is gone', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(WRONG)]);
+    await edit(parts, image, { AccessionNumber: 'A2' });
+    const copy = await copyOf(parts, image);
+    await trash(parts, image);
+    await parts.trash.empty(Infinity);
+    await parts.store(copy);
+    expect((await copyOf(parts, image)).data).to.eql(copy.data);
+  });
+
+  it('is a correction at another archive, which has the original', async () => {
+    const [parts, other] = [await open(), await open()];
+    const [image] = await storeAll(parts, await storeAll(other, [makeInstance(WRONG)]));
+    await edit(parts, image, { PatientName: 'RIGHT^ONE' });
+    expect((await other.store(await copyOf(parts, image))).result).to.equal('correction');
+  });
+
+  /** The index says this now, and again after a reindex without the database. */
+  async function expectAlways(parts, look, expected) {
+    expect(await look(parts)).to.eql(expected);
+    const bare = await withoutDatabase(parts);
+    await reindex(bare);
+    expect(await look(bare)).to.eql(expected);
+    return bare;
+  }
+
+  it('leaves alone the images of another study with the same UID and Patient ID', async () => {
+    const parts = await open();
+    const theirs = makeInstance({ ...WRONG, IssuerOfPatientID: 'A' });
+    await storeAll(parts, [theirs, ...['', 'B'].map((IssuerOfPatientID) => newSeries(theirs, { IssuerOfPatientID }))]);
+    await make(parts, {
+      kind: 'study',
+      studyId: await idOf(parts, 'STUDY', { IssuerOfPatientID: 'B' }),
+      values: { PatientName: 'EDITED' },
+    });
+    await expectAlways(parts, studies, ['W1 EDITED 1', 'W1 WRONG^ONE 2']);
+  });
+
+  it('gives a new series none of the earlier edits once the whole study has another ID', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(WRONG)]);
+    await edit(parts, image, { PatientName: 'RIGHT^ONE' });
+    await edit(parts, image, { PatientID: 'R1' });
+    await parts.store(newSeries(image));
+    await expectAlways(parts, async (each) => [await studies(each), await conflicts(each)], [
+      ['R1 RIGHT^ONE 1', 'W1 WRONG^ONE 1'],
+      ['edit', 'study'],
+    ]);
+  });
+
+  it("takes the keys of a study that it joins, and refuses values that are not that study's", async () => {
+    const parts = await open();
+    const right = makeInstance({ ...RIGHT, AccessionNumber: 'A1' });
+    const [, wrong] = await storeAll(parts, [right, newSeries(right, { ...WRONG, AccessionNumber: 'A2' })]);
+    const refused = await failureOf(edit(parts, wrong, { PatientID: 'R1', AccessionNumber: 'A3' }));
+    expect(refused.message).to.match(/would join study.*AccessionNumber "A1"/);
+    const [{ after }] = (await edit(parts, wrong, { PatientID: 'R1' })).edit.studies;
+    expect(after).to.include({ ...RIGHT, AccessionNumber: 'A1' });
+    await expectAlways(parts, studies, ['R1 RIGHT^ONE 2']);
+  });
+
+  it('takes from a patient and a study what only the images that left had given them', async () => {
+    const parts = await open();
+    const stray = makeInstance({ ...WRONG, PatientBirthDate: '19500101', AccessionNumber: 'A1' });
+    const stays = newSeries(stray, { PatientName: 'OTHER^ONE', PatientBirthDate: '', AccessionNumber: '' });
+    await storeAll(parts, [stray, stays, makeInstance({ ...RIGHT, PatientBirthDate: '' })]);
+    const look = async (each) =>
+      [
+        ...(await each.search('PATIENT', { PatientID: '', PatientName: '', PatientBirthDate: '' })),
+        ...(await each.search('STUDY', { PatientID: 'W1', AccessionNumber: '' })),
+      ]
+        .map((values) => Object.values(values).join())
+        .sort();
+    const before = await look(parts);
+    const { edit: made } = await make(parts, {
+      kind: 'move',
+      studyId: await studyId(parts, stray),
+      series: [stray.series],
+      values: RIGHT,
+    });
+    expect(await look(parts)).to.eql(['R1,RIGHT^ONE,19500101', 'W1,', 'W1,OTHER^ONE,']);
+    await parts.edits.undo(made.id, ACTOR);
+    await expectAlways(parts, look, before);
+  });
+
+  it('applies to a version that was held at the time, whatever name that bears', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(WRONG)]);
+    await parts.store(changed(image, { PatientName: 'THIRD^NAME' }), { title: 'OTHER' });
+    await edit(parts, image, RIGHT);
+    await parts.versions.promote((await parts.versions.of(image.sop))[1].versionId);
+    await expectAlways(parts, studies, ['R1 RIGHT^ONE 1']);
+  });
+
+  it('gives way to a later correction, through the trash and its own undo', async () => {
+    const parts = await open();
+    const images = await storeAll(parts, makeSeries(2, WRONG));
+    const { edit: made } = await edit(parts, images[0], { PatientName: 'EDITED' });
+    await parts.store(changed(images[1], { PatientName: 'CORRECTED' }));
+    await trash(parts, ...images);
+    await parts.trash.restore(images[0].study, 'W1');
+    expect(await studies(parts)).to.eql(['W1 CORRECTED 2']);
+    await parts.edits.undo(made.id, ACTOR);
+    expect(await studies(parts)).to.eql(['W1 CORRECTED 2']);
+  });
+
+  it('keeps a correction of a moved series from changing the study that it is in now', async () => {
+    const parts = await open();
+    const [stray, target] = await storeAll(parts, [makeInstance(WRONG), makeInstance(RIGHT)]);
+    await make(parts, {
+      kind: 'move',
+      studyId: await studyId(parts, stray),
+      series: [stray.series],
+      toStudy: await studyId(parts, target),
+    });
+    await storeAll(parts, [changed(target, { PatientName: 'RIGHT^TWO' }), changed(stray, { InstanceNumber: 9 })]);
+    await expectAlways(parts, studies, ['R1 RIGHT^TWO 2']);
+  });
+
+  it('cannot be undone while a later merge rests on the patient that it made', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [
+      makeInstance(WRONG),
+      makeInstance({ PatientID: 'T1' }),
+      makeInstance({ PatientID: 'T2' }),
+    ]);
+    const { edit: first } = await edit(parts, image, RIGHT);
+    const merges = [await merge(parts, { PatientID: 'T1' }, RIGHT), await merge(parts, { PatientID: 'T2' }, RIGHT)];
+    for (const { edit: later } of merges) {
+      expect((await failureOf(parts.edits.undo(first.id, ACTOR))).message).to.match(/builds on/);
+      await parts.edits.undo(later.id, ACTOR);
+    }
+    await parts.edits.undo(first.id, ACTOR);
+    expect(await studies(parts)).to.include('W1 WRONG^ONE 1');
   });
 
   it("gives moved series all of the other study's attributes, and lists a new series that comes after", async () => {
@@ -185,9 +334,12 @@ describe('an edit', () => {
     await parts.db.write(async (trx) => {
       for (const table of ['edit_parts', 'edits']) await trx(table).delete();
       await trx('instances').update({ edits: null });
-      await trx('studies').update({ patient_id: 'W1' });
+      await trx('studies').update({ patient_id: 'W1', patient_name: 'WRONG^ONE' });
     });
     expect(await indexProblem(parts)).to.match(/records edits that the index lacks.*reindex/);
+    expect((await failureOf(edit(parts, image, { PatientID: 'X' }))).message).to.match(/reindex" first/);
+    // Its old row is then all that is known of it.
+    rot(fileOf(parts.settings.dataDir, image));
     await reindex(parts);
     expect([await studies(parts), await indexProblem(parts)]).to.eql([['R1 RIGHT^ONE 1'], undefined]);
   });

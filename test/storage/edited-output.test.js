@@ -47,16 +47,19 @@ describe('an edited instance on its way out', () => {
   const studyOf = async ({ study }) => {
     for await (const { id } of parts.index.search({ level: 'STUDY', keys: { StudyInstanceUID: study } })) return id;
   };
-  const make = async (request) => (await parts.edits.make({ reason: 'A test', ...request }, ACTOR)).edit;
+  async function make(request) {
+    const { edit } = await parts.edits.make({ reason: 'A test', ...request }, ACTOR);
+    return { ...edit, key: (await parts.db.read('edits').where({ id: edit.id }).first()).key };
+  }
   const edit = async (image, values = RIGHT) => make({ kind: 'study', studyId: await studyOf(image), values });
 
   /** What an image should become, built apart from the product. */
-  function expected({ fields, syntax }, values, { at }, as = syntax) {
+  function expected({ fields, syntax }, values, { at, key }, as = syntax) {
     const old = Object.fromEntries(Object.keys(values).map((keyword) => [keyword, fields[keyword] ?? '']));
     const record = {
       ModifiedAttributesSequence: [old],
       AttributeModificationDateTime: `${new Date(at).toISOString().slice(0, 19).replace(/\D/g, '')}+0000`,
-      ModifyingSystem: 'Filmroom',
+      ModifyingSystem: `Filmroom (edit ${key}.0)`,
       SourceOfPreviousValues: '',
       ReasonForTheAttributeModification: 'CORRECT',
     };

@@ -55,7 +55,7 @@ describe('amending a data set', () => {
   const files = useFiles();
 
   function plan(file, fields, replacesLevel) {
-    const change = { set: Dataset.of(fields), replacesLevel, at: AT };
+    const change = { set: Dataset.of(fields), replacesLevel, at: AT, system: 'Filmroom' };
     return planAmendment(file, { ...change, removes: (tag) => isRemovedBy(change, tag) });
   }
 

@@ -3,7 +3,7 @@
 import { LRUCache } from 'lru-cache';
 import { KiB, MiB } from '../../base/limits.js';
 import type { DicomFile } from '../../dicom/file.js';
-import { isRemovedBy } from '../../model/change.js';
+import { isRemovedBy, modifyingSystem } from '../../model/change.js';
 import { planAmendment, type Amendment } from '../../transcode/amend/amend.js';
 import type { StoredFile } from '../index/index.js';
 import type { Changes } from './editing/changes.js';
@@ -35,7 +35,13 @@ export class Amendments {
     const known = key && this.recent.get(key);
     if (known) return known.amendment;
     const change = await this.changes.of(stored);
-    const amendment = change && (await planAmendment(file, { ...change, removes: (tag) => isRemovedBy(change, tag) }));
+    const amendment =
+      change &&
+      (await planAmendment(file, {
+        ...change,
+        system: modifyingSystem(change.ref),
+        removes: (tag) => isRemovedBy(change, tag),
+      }));
     if (key) this.recent.set(key, { amendment });
     return amendment;
   }

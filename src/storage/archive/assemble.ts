@@ -51,7 +51,7 @@ export function assembleStorage(given: Given, followUp?: FollowUp) {
   return {
     ...parts,
     reader,
-    editor: new Editor({ ...parts, reader, changes }),
+    editor: new Editor({ ...parts, reader }),
     conflicts: new Conflicts(db),
     ingest: new Ingest(parts, settings),
     sweeper: new Sweeper(parts),

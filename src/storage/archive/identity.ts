@@ -53,7 +53,7 @@ export function noteTwoPatients(note: NoteConflict, held: Values, values: Values
   );
 }
 
-function noteTwoPeople(note: NoteConflict, held: Values, values: Values): Promise<void> {
+export function noteTwoPeople(note: NoteConflict, held: Values, values: Values): Promise<void> {
   const id = held.PatientID ?? '';
   return note('patient', id, `Patient ID ${id} came with two identities: ${describe(held)} and ${describe(values)}`);
 }

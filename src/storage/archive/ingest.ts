@@ -137,7 +137,7 @@ export class Ingest {
         oddLengths: scan.oddLengths,
         policy,
       };
-      return { stored, values, mayCorrect };
+      return { stored, values, mayCorrect, carries: scan.carries };
     } catch (error) {
       await newFile.discard();
       throw error;

@@ -47,6 +47,7 @@ export async function reread(
     return {
       stored: { areaId, file, sopClassUid, sopInstanceUid, ...layout, ...provenance, policy },
       values,
+      carries: scan.carries,
       mayCorrect: false,
     };
   } finally {

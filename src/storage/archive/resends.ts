@@ -15,7 +15,7 @@ import {
   type Sender,
   type StoredFile,
 } from '../index/index.js';
-import { isEditedCopy, noteNotFollowed, withEdits } from './editing/following.js';
+import { correctedBy, noteNotFollowed, withEdits } from './editing/following.js';
 import { followCorrection, inSameSeries, lacksKeys, seriesFor } from './identity.js';
 
 /** A durable file among the current ones, which is about to be indexed. */
@@ -23,8 +23,14 @@ export interface Arrival extends IndexEntry {
   mayCorrect: boolean;
   /** The file that a correction replaces, once it has been read. It has no values if that failed. */
   replaces?: { file: string; values?: Values };
-  /** For a file that comes back from the trash: the values that its study and series had. They may have been corrected. */
-  restored?: { filedUnder?: Values; edits?: string };
+  /** For a file that comes back from the trash. Its study and series may have been corrected. */
+  restored?: {
+    /** The values that they had at the deletion, and the file's edits then. */
+    filedUnder?: Values;
+    edits?: string;
+    /** Their values as far as the files tell, without any edit. */
+    corrected?: Values;
+  };
 }
 
 /** As `withEdits` returns it. */
@@ -57,6 +63,8 @@ export function isSameSender({ sender: a }: StoredFile, { sender: b }: StoredFil
 export function corrects(first: IndexEntry, later: IndexEntry): boolean {
   return (
     later.stored.sender.via === 'dimse' &&
+    // It would take the place of the original, which an undo must give back.
+    !later.isEditedCopy &&
     isSameSender(first.stored, later.stored) &&
     !isSameContent(first.stored, later.stored) &&
     inSameSeries(first.values, later.values)
@@ -83,15 +91,12 @@ async function keepAsVersion(trx: Transaction, { stored, values }: IndexEntry): 
   await Moves.plan(trx, [stored], 'versions');
 }
 
-async function enterNew(
-  trx: Transaction,
-  { stored, values, restored, set }: Edited,
-  note: NoteConflict,
-): Promise<void> {
+async function enterNew(trx: Transaction, arrival: Edited, note: NoteConflict): Promise<void> {
+  const { stored, values, restored, set } = arrival;
   // An edit, or an undo, since the deletion makes those values out of date.
   const filedUnder = restored?.edits === stored.edits ? restored?.filedUnder : undefined;
-  await noteNotFollowed(trx, { stored, values }, note);
-  const seriesId = await seriesFor(trx, { ...values, ...filedUnder, ...set }, note);
+  await noteNotFollowed(trx, arrival, note);
+  const seriesId = await seriesFor(trx, { ...values, ...(filedUnder ?? { ...restored?.corrected, ...set }) }, note);
   await Instances.insert(trx, [{ stored, values, seriesId }]);
 }
 
@@ -102,7 +107,7 @@ export async function supersede(trx: Transaction, current: Instances.Current, ow
   await keepAsVersion(trx, { stored: current.stored, values: lineage.values });
   if (inSameSeries(lineage.values, arrival.values)) {
     const previous = arrival.replaces?.file === current.stored.file ? arrival.replaces.values : undefined;
-    await followCorrection(trx, lineage.study, { values: arrival.values, previous }, note);
+    await followCorrection(trx, lineage.study, { values: await correctedBy(trx, arrival), previous }, note);
     await Instances.replace(trx, current.id, arrival);
     return;
   }
@@ -117,10 +122,7 @@ async function fileResend(trx: Transaction, current: Instances.Current, own: Arr
   const others = (await Noncurrent.versionsOf(trx, [stored.sopInstanceUid])).map((version) => version.stored);
   const identicalCopy = [current.stored, ...others].find((version) => isSameContent(version, stored));
   const { values } = await Lineages.ofSeries(trx, current.seriesId);
-  // It would otherwise take the place of the original, which an undo must give back.
-  const isCopy = await isEditedCopy(trx, current.stored, own.values);
-  const isCorrection =
-    !identicalCopy && !isCopy && arrival.mayCorrect && corrects({ stored: current.stored, values }, arrival);
+  const isCorrection = !identicalCopy && arrival.mayCorrect && corrects({ stored: current.stored, values }, arrival);
   if (isCorrection && !arrival.replaces && lacksKeys(values, arrival.values))
     return { result: 'read-first', current: current.stored } satisfies ReadFirst;
 
@@ -138,7 +140,9 @@ async function fileResend(trx: Transaction, current: Instances.Current, own: Arr
     return { result: 'correction', superseded: current.stored, values: arrival.values } satisfies Filing;
   }
   await keepAsVersion(trx, arrival);
-  await noteThat(`sent ${isCopy ? 'back an edited copy' : 'other content'}, which is kept beside the current version`);
+  await noteThat(
+    `sent ${arrival.isEditedCopy ? 'back an edited copy' : 'other content'}, which is kept beside the current version`,
+  );
   return { result: 'version' } satisfies Filing;
 }
 

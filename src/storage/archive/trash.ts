@@ -12,6 +12,7 @@ import {
   conflictNoter,
   Deliveries,
   dropOpenInstanceConflicts,
+  EditRows,
   Expiry,
   Instances,
   Lineages,
@@ -93,8 +94,7 @@ export class Trash {
     let restored = 0;
     for (const file of readable.sort((a, b) => turn(a) - turn(b))) {
       if (signal?.aborted) break;
-      const filedUnder = file.wasCurrent ? (file.filedUnder ?? corrected(file.values)) : undefined;
-      await db.write((trx) => restoreFile(trx, file, filedUnder));
+      await db.write((trx) => restoreFile(trx, file, corrected(file.values)));
       restored++;
       onProgress?.(restored + unreadable, trashed.length);
     }
@@ -146,8 +146,11 @@ export class Trash {
     for (const file of trashed) {
       if (signal?.aborted) return { readable: [], unreadable };
       try {
-        const { values } = await reread(this.parts.files, file.stored, { policyFor: () => file.stored.policy });
-        readable.push({ ...file, values });
+        const { values, carries } = await reread(this.parts.files, file.stored, {
+          policyFor: () => file.stored.policy,
+        });
+        const isEditedCopy = (await EditRows.lastPosition(this.parts.db.read, carries)) > 0;
+        readable.push({ ...file, values, carries, isEditedCopy });
       } catch (error) {
         if (!isFailure(error) && !codeOf(error)) throw error;
         unreadable++;
@@ -157,16 +160,13 @@ export class Trash {
   }
 }
 
-async function restoreFile(trx: Transaction, file: Noncurrent.File, filedUnder?: Values): Promise<void> {
+async function restoreFile(trx: Transaction, file: Noncurrent.File, corrected: Values): Promise<void> {
   if (!(await Noncurrent.remove(trx, file))) return;
-  const { stored, values } = file;
+  const { stored, values, carries, filedUnder } = file;
+  const restored = file.wasCurrent ? { filedUnder, edits: stored.edits, corrected } : {};
   await Moves.plan(trx, [stored], 'current');
   const note = conflictNoter(trx, file.wasCurrent ? 'new' : 'found again');
-  const filing = await fileArrival(
-    trx,
-    { stored, values, mayCorrect: false, restored: { filedUnder, edits: stored.edits } },
-    note,
-  );
+  const filing = await fileArrival(trx, { stored, values, carries, mayCorrect: false, restored }, note);
   if (filing.result === 'duplicate') await Moves.plan(trx, [stored], 'duplicate', filing.identicalCopy);
 }
 

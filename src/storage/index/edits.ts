@@ -24,6 +24,10 @@ export interface Part {
   stayed: string[];
   /** Its instances by name, where the study's UID and Patient ID do not say whose they are. */
   members?: string[];
+  /** The instances of other studies with that UID and Patient ID. They are not late images of this one. */
+  excluded?: string[];
+  /** The keys that the study had only from the series that moved out, with the values of those that stayed. */
+  leftWith?: Values;
   instances: number;
 }
 
@@ -144,15 +148,25 @@ export function partsWithRefs(from: Reader, refs: readonly string[]): Promise<Pa
   return parts(from('edit_parts').whereIn('ref', refs));
 }
 
-/** The newest edit in force that came after this one and touches one of these studies. */
-export async function laterOn(from: Reader, id: number, studyUids: readonly string[]): Promise<number | undefined> {
-  const row = await from('edit_parts')
+/** The place of the last of these parts in the order of all, undone ones included. 0 if none is known. */
+export async function lastPosition(from: Reader, refs: readonly string[] = []): Promise<number> {
+  if (refs.length === 0) return 0;
+  return Math.max(0, ...(await from('edit_parts').whereIn('ref', refs).pluck<number[]>('id')));
+}
+
+/** The newest edit in force, of any kind or of one, that came after this one and touches one of these studies. */
+export async function laterOn(from: Reader, id: number, studyUids: readonly string[], kind?: Kind) {
+  const rows = await from('edit_parts')
     .where('edit_fk', '>', id)
     .where('active', 1)
     .where((some) => void some.whereIn('study_uid', studyUids).orWhereIn('new_study_uid', studyUids))
     .orderBy('edit_fk', 'desc')
-    .first<{ edit_fk: number } | undefined>('edit_fk');
-  return row?.edit_fk;
+    .select<{ edit_fk: number; record: string }[]>('edit_fk', 'record');
+  return rows.find(({ record }) => !kind || (JSON.parse(record) as Part).kind === kind)?.edit_fk;
+}
+
+export function undoneAmong(from: Reader, refs: readonly string[]): Promise<Part[]> {
+  return parts(from('edit_parts').whereIn('ref', refs).where('active', 0));
 }
 
 export function editedStudyUids(from: Reader): Promise<string[]> {

@@ -161,6 +161,13 @@ export async function summaryOf(from: Reader, seriesId: number, ref?: string) {
   return { count: Number(row?.count), lastReceivedAt: Number(row?.last) };
 }
 
+/** When the last of the other versions of a series' instances came. 0 if there are none. */
+export async function lastVersionAt(from: Reader, seriesId: number): Promise<number> {
+  const uids = inSeries(from, seriesId).select('sop_instance_uid');
+  const [row] = await from('shelf').whereIn('sop_instance_uid', uids).max({ last: 'received_at' });
+  return Number(row?.last ?? 0);
+}
+
 export function uidsIn(from: Reader, seriesId: number): Promise<string[]> {
   return inSeries(from, seriesId).pluck<string[]>('sop_instance_uid');
 }

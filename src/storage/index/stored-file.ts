@@ -91,4 +91,10 @@ export function storedFileOf(row: FileRow): StoredFile {
 export interface IndexEntry {
   stored: StoredFile;
   values: Values;
+  /** The edit parts that the file says were applied to it before it came. Known only where it has been read. */
+  carries?: string[];
+  /** One of those is this archive's, so the file went out from here and is back. */
+  isEditedCopy?: boolean;
+  /** The edit parts that it did not follow, because its series was new. */
+  notFollowed?: string[];
 }

@@ -87,10 +87,18 @@ export async function* notFound(from: Reader, run: string) {
 }
 
 export function insert(trx: Transaction, files: readonly Omit<File, 'id'>[]): Promise<void> {
-  const rows = files.map(({ place, turn, run, stored, values, damage, doubtful, wasCurrent, movedAt, stamp }) => ({
-    ...{ area_id: stored.areaId, file: stored.file, sop_instance_uid: stored.sopInstanceUid, place, turn, run },
-    reading: JSON.stringify({ stored, values, damage, doubtful, wasCurrent, movedAt, stamp }),
-  }));
+  const rows = files.map(({ place, turn, run, ...reading }) => {
+    const { areaId, file, sopInstanceUid } = reading.stored;
+    return {
+      area_id: areaId,
+      file,
+      sop_instance_uid: sopInstanceUid,
+      place,
+      turn,
+      run,
+      reading: JSON.stringify(reading),
+    };
+  });
   return insertRows(trx, 'survey', rows);
 }
 

@@ -7,17 +7,15 @@ import type { DicomFile } from '../../dicom/file.js';
 import type { Layout } from '../../dicom/syntaxes.js';
 import { inOrder, LevelSplices } from './level-splices.js';
 import { recodeToUtf8 } from './recode.js';
-import { addRecord } from './record.js';
+import { addRecord, type Modification } from './record.js';
 import { splicedFile, splicedStream, type Splice } from './splice.js';
 import { ORIGINAL_ATTRIBUTES, TopLevel, type Found } from './top-level.js';
 import { InstanceValues } from './values.js';
 
-export interface Wanted {
+export interface Wanted extends Modification {
   /** An empty element clears its attribute, and is not added where the data set lacks it. */
   set: Dataset;
   removes: (tag: Tag) => boolean;
-  /** The time for the record. */
-  at: number;
 }
 
 /** What is wanted, worked out for one data set. */
@@ -65,7 +63,11 @@ async function compare(file: DicomFile, { set, removes }: Wanted) {
   return { top, values, differences: differences.sort((a, b) => a.tag - b.tag) };
 }
 
-function splicesFor({ top, values, differences }: Awaited<ReturnType<typeof compare>>, at: number, isRecoded: boolean) {
+function splicesFor(
+  { top, values, differences }: Awaited<ReturnType<typeof compare>>,
+  modification: Modification,
+  isRecoded: boolean,
+) {
   const splices: Splice[] = [];
   const level = new LevelSplices(splices);
   for (const { header, value } of top.groupLengths.values()) level.noteGroupLength(header, value);
@@ -86,7 +88,7 @@ function splicesFor({ top, values, differences }: Awaited<ReturnType<typeof comp
       if (replaced) return values.moved(replaced, layout);
       return element ? values.encode({ ...element, value: NOTHING }, layout) : NOTHING;
     });
-  addRecord(level, top, oldElements, at);
+  addRecord(level, top, oldElements, modification);
   level.end();
   return inOrder(splices);
 }
@@ -103,9 +105,9 @@ export async function planAmendment(file: DicomFile, wanted: Wanted): Promise<Am
   const { values, differences } = compared;
   if (differences.length === 0) return undefined;
   if (differences.every(({ element }) => !element || values.fits(element)))
-    return { splices: splicesFor(compared, wanted.at, false) };
+    return { splices: splicesFor(compared, wanted, false) };
   const toUtf8 = await recodeToUtf8(file, values.charset);
-  return { toUtf8, splices: splicesFor(await compare(inUtf8(file, toUtf8), wanted), wanted.at, true) };
+  return { toUtf8, splices: splicesFor(await compare(inUtf8(file, toUtf8), wanted), wanted, true) };
 }
 
 /** For reading at any place. It shares the handle of `file`. */

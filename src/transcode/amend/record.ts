@@ -11,6 +11,12 @@ import { syntaxFor } from './values.js';
 
 const MODIFIED_ATTRIBUTES = tagOf('ModifiedAttributesSequence');
 
+/** When the values were modified, and by which system. */
+export interface Modification {
+  at: number;
+  system: string;
+}
+
 /** The old elements in tag order, encoded in a layout. */
 type OldElements = (layout: Layout) => Buffer[];
 
@@ -20,11 +26,11 @@ function enclosed(tag: number, content: Buffer[], layout: Layout): Buffer[] {
 }
 
 /** It has no version and no local time, so that the same edit always gives the same bytes. */
-function itemOf(old: OldElements, at: number, syntax: string): Buffer {
+function itemOf(old: OldElements, { at, system }: Modification, syntax: string): Buffer {
   const layout = layoutOf(syntax);
   const about = Dataset.of({
     AttributeModificationDateTime: `${new Date(at).toISOString().slice(0, 19).replace(/\D/g, '')}+0000`,
-    ModifyingSystem: 'Filmroom',
+    ModifyingSystem: system,
     SourceOfPreviousValues: '',
     ReasonForTheAttributeModification: 'CORRECT',
   });
@@ -33,19 +39,19 @@ function itemOf(old: OldElements, at: number, syntax: string): Buffer {
 }
 
 /** The items that are there keep their bytes. */
-export function addRecord(level: LevelSplices, top: TopLevel, old: OldElements, at: number): void {
+export function addRecord(level: LevelSplices, top: TopLevel, old: OldElements, modification: Modification): void {
   const tag = ORIGINAL_ATTRIBUTES;
   const found = top.found.findLast(({ header }) => header.tag === tag);
   if (!found || found.header.length === 0) {
     const { offset, layout } = found ? { offset: found.header.start, layout: found.header } : top.placeFor(tag);
     const syntax = syntaxFor(layout);
-    const sequence = enclosed(tag, [itemOf(old, at, syntax)], layoutOf(syntax));
+    const sequence = enclosed(tag, [itemOf(old, modification, syntax)], layoutOf(syntax));
     return level.put(tag, offset, found?.end ?? offset, Buffer.concat(sequence));
   }
   const { header, end } = found;
   // Whatever the syntax, a sequence with VR UN holds implicit little endian (PS3.5 6.2.2).
   const vr = header.vr === 'SQ' ? 'SQ' : 'UN';
-  const item = itemOf(old, at, vr === 'SQ' ? syntaxFor(header) : IMPLICIT_LITTLE);
+  const item = itemOf(old, modification, vr === 'SQ' ? syntaxFor(header) : IMPLICIT_LITTLE);
   if (header.length === UNDEFINED_LENGTH) return level.put(tag, end - SHORT_HEADER, end - SHORT_HEADER, item);
   level.put(tag, header.start, header.offset, encodeHeader(tag, vr, header.length + item.length, header));
   level.put(tag, end, end, item);

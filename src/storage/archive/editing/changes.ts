@@ -8,10 +8,10 @@ import { combined, type Change } from '../../../model/change.js';
 import { unpack } from '../../../model/packing.js';
 import { EditRows, type StoredFile } from '../../index/index.js';
 
-function changeOf({ set, others, at }: EditRows.Part): Change {
+function changeOf({ set, others, at, ref }: EditRows.Part): Change {
   const dataset = others ? unpack(others.dataset) : new Dataset();
   for (const [keyword, value] of Object.entries(set)) dataset.set(keyword, value);
-  return { set: dataset, replacesLevel: others?.level, at };
+  return { set: dataset, replacesLevel: others?.level, at, ref };
 }
 
 export class Changes {

@@ -2,13 +2,9 @@
 
 import { createHash, randomBytes } from 'node:crypto';
 import { within } from '../../../base/async.js';
-import { Failure, isFailure } from '../../../base/errors.js';
+import { Failure } from '../../../base/errors.js';
 import type { Database, Transaction } from '../../../db/database.js';
 import { causeOf } from '../../../db/errors.js';
-import { Dataset, isBulk, type Value } from '../../../dicom/dataset.js';
-import { readDataset } from '../../../dicom/file.js';
-import { changed, isOfLevel } from '../../../model/change.js';
-import { keyFor } from '../../../model/keys.js';
 import { pack } from '../../../model/packing.js';
 import type { FileStore } from '../../files/index.js';
 import {
@@ -25,10 +21,11 @@ import type { Areas } from '../areas.js';
 import type { ArchiveClock } from '../clock.js';
 import { belongsInStudy } from '../identity.js';
 import type { InstanceReader } from '../instance-reader.js';
-import type { Changes } from './changes.js';
-import { writeEditFiles } from './edit-files.js';
+import { hasUnknownEdits, writeEditFiles } from './edit-files.js';
+import { keysLeftBy, otherAttributesOf } from './headers.js';
 import { planEdit, type EditRequest, type Plan, type Step } from './plan.js';
-import { dropSettledConflicts, refile } from './refile.js';
+import { changeStudy, dropSettledConflicts, refile } from './refile.js';
+import { requireNothingBuiltOn, undoPart } from './undo.js';
 
 export interface EditOptions {
   actor: string;
@@ -62,12 +59,9 @@ interface Parts {
   clock: ArchiveClock;
   index: IndexReader;
   reader: InstanceReader;
-  changes: Changes;
 }
 
 const RECORD_WAIT_MS = 5000;
-/** So many of the target's instances are tried, in case the first is damaged. */
-const MOST_TRIED = 5;
 
 class DryRun extends Error {
   constructor(readonly outcome: EditOutcome) {
@@ -88,12 +82,16 @@ function fingerprintOf({ steps, target }: Plan): string {
 
 async function describeStep(trx: Transaction, { study, series, stayed, set }: Step) {
   const { StudyInstanceUID = '', PatientID } = study.values;
-  const isAmbiguous = !PatientID || (await Lineages.studiesWithUid(trx, StudyInstanceUID)).length > 1;
+  const others = (await Lineages.studiesWithUid(trx, StudyInstanceUID)).filter(({ id }) => id !== study.id);
+  const isAmbiguous = !PatientID || others.length > 0;
+  const excluded: string[][] = [];
+  for (const other of others.filter(({ values }) => values.PatientID === PatientID))
+    for (const { id } of await Lineages.seriesOf(trx, other.id)) excluded.push(await Instances.uidsIn(trx, id));
   const [taken, members]: [EditRows.Part['series'], string[][]] = [[], []];
   let instances = 0;
   for (const { id, values } of series) {
     const { count, lastReceivedAt } = await Instances.summaryOf(trx, id);
-    taken.push([values.SeriesInstanceUID ?? '', lastReceivedAt]);
+    taken.push([values.SeriesInstanceUID ?? '', Math.max(lastReceivedAt, await Instances.lastVersionAt(trx, id))]);
     instances += count;
     if (isAmbiguous) members.push(await Instances.uidsIn(trx, id));
   }
@@ -105,29 +103,8 @@ async function describeStep(trx: Transaction, { study, series, stayed, set }: St
     stayed: left,
     instances,
     ...(isAmbiguous && { members: members.flat() }),
+    ...(excluded.length > 0 && { excluded: excluded.flat() }),
   };
-}
-
-async function undoPart(trx: Transaction, part: EditRows.Part, note: NoteConflict): Promise<number[]> {
-  const { ref, before, set } = part;
-  const studyIds: number[] = [];
-  for (const study of await Lineages.studiesWithUid(trx, EditRows.studyUidsOf(part)[1])) {
-    const series: Lineages.Entity[] = [];
-    let isWhole = true;
-    for (const each of await Lineages.seriesOf(trx, study.id)) {
-      const { count } = await Instances.summaryOf(trx, each.id, ref);
-      if (count > 0) series.push(each);
-      isWhole &&= count === (await Instances.summaryOf(trx, each.id)).count;
-    }
-    if (series.length === 0) continue;
-    const changes = Object.fromEntries(Object.keys(set).map((keyword) => [keyword, before[keyword] ?? '']));
-    const { studyId, seriesIds } = await refile(trx, { study, series, ref, isWhole, changes, values: before }, note);
-    for (const id of seriesIds) await Instances.removeEdit(trx, id, ref);
-    await dropSettledConflicts(trx, study.values);
-    studyIds.push(studyId);
-  }
-  await closeEditConflicts(trx, { ref });
-  return studyIds;
 }
 
 export class Editor {
@@ -139,15 +116,19 @@ export class Editor {
     const first = await planEdit(this.parts.db.read, request);
     const others = first.target && {
       level: first.target.level,
-      dataset: pack(await this.otherAttributesOf(first.target)),
+      dataset: pack(await otherAttributesOf(this.parts, first.target)),
     };
+    const leftWith = first.steps[0] ? await keysLeftBy(this.parts, first.steps[0]) : {};
+    const losesKeys = Object.keys(leftWith).length > 0;
     const { kind } = request;
     const at = await this.parts.clock.now();
     return this.transact(options, async (trx, note) => {
       const plan = await planEdit(trx, request);
       const fingerprint = fingerprintOf(plan);
-      const isSameTarget = JSON.stringify(plan.target) === JSON.stringify(first.target);
-      if (!isSameTarget || (expected ?? fingerprint) !== fingerprint)
+      const isAsRead =
+        JSON.stringify(plan.target) === JSON.stringify(first.target) &&
+        (!losesKeys || fingerprint === fingerprintOf(first));
+      if (!isAsRead || (expected ?? fingerprint) !== fingerprint)
         throw new Failure('conflict', 'The study has changed meanwhile. Nothing was edited; look at it again.');
 
       const key = randomBytes(8).toString('hex');
@@ -158,6 +139,7 @@ export class Editor {
           kind,
           at,
           ...(others && { others }),
+          ...(losesKeys && { leftWith }),
           ...(await describeStep(trx, step)),
         });
       for (const [number, { study, series, stayed, set }] of plan.steps.entries()) {
@@ -166,6 +148,7 @@ export class Editor {
         studyIds.push(
           (await refile(trx, { study, series, isWhole: stayed.length === 0, changes: set, values }, note)).studyId,
         );
+        if (losesKeys) await changeStudy(trx, study, leftWith, note);
         if (!belongsInStudy(study.values, values))
           await closeEditConflicts(trx, { studyUid: study.values.StudyInstanceUID });
       }
@@ -199,10 +182,7 @@ export class Editor {
       const edit = await EditRows.find(trx, { id });
       if (!edit) throw new Failure('not-found', `No edit has the ID ${id}`);
       if (edit.undone) throw new Failure('conflict', `Edit ${id} has been undone already`);
-      for (const part of edit.parts) {
-        const later = await EditRows.laterOn(trx, id, EditRows.studyUidsOf(part));
-        if (later) throw new Failure('conflict', `Edit ${later} builds on edit ${id}. Undo that one first.`);
-      }
+      await requireNothingBuiltOn(trx, edit);
       const studyIds: number[] = [];
       for (const part of edit.parts.toReversed()) studyIds.push(...(await undoPart(trx, part, note)));
       await EditRows.markUndone(trx, id, undone);
@@ -216,6 +196,7 @@ export class Editor {
     work: (trx: Transaction, note: NoteConflict) => Promise<Omit<EditOutcome, 'clashes'>>,
   ): Promise<EditOutcome> {
     const { db } = this.parts;
+    await this.requireKnownEdits();
     try {
       const outcome = await db.write(async (trx) => {
         await Instances.holdBackInserts(db, trx);
@@ -248,31 +229,13 @@ export class Editor {
     return (await Promise.all(problems)).find(Boolean);
   }
 
-  /** What a study's or a patient's first instance has of that level, beyond the keys. */
-  private async otherAttributesOf({ level, id }: NonNullable<Plan['target']>): Promise<Dataset> {
-    const { index, reader, changes } = this.parts;
-    let problem = 'It has no instances';
-    for await (const stored of index.instances({}, { level, id }, { limit: MOST_TRIED })) {
-      try {
-        const [own, change] = [
-          await reader.use(stored, 'header', (file) => readDataset(file)),
-          await changes.of(stored),
-        ];
-        const others = new Dataset();
-        for (const element of (change ? changed(own, change) : own).elements())
-          if (isOfLevel(element.tag, level) && !keyFor(element.tag) && !hasBulk(element.value)) others.add(element);
-        return others;
-      } catch (error) {
-        if (!isFailure(error, 'damaged', 'unreadable')) throw error;
-        problem = error.message;
-      }
+  /** A new edit on an index that lacks earlier ones would be applied on top of them by the next reindex. */
+  private async requireKnownEdits(): Promise<void> {
+    const { areas, db, files } = this.parts;
+    for (const { id, name } of await areas.list()) {
+      if (!(await within(RECORD_WAIT_MS, hasUnknownEdits(db.read, files, id)))) continue;
+      const remedy = 'Stop the server and run "filmroom reindex" first.';
+      throw new Failure('conflict', `Storage area ${name} records edits that the index lacks. ${remedy}`);
     }
-    throw new Failure('conflict', `The attributes of the other ${level.toLowerCase()} cannot be read: ${problem}`);
   }
-}
-
-function hasBulk(value: Value): boolean {
-  return Array.isArray(value)
-    ? value.some((item) => item.elements().some((each) => hasBulk(each.value)))
-    : isBulk(value);
 }

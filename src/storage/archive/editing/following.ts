@@ -38,59 +38,89 @@ function applies(part: Part, entry: IndexEntry): boolean {
   return bearsOldIdentity(part, entry.values) && (seriesIn(part, entry.values) !== undefined || takesNewSeries(part));
 }
 
-/** Takes an entry with the file's own values, and returns it as the edits in force leave it. `set` is what they set. */
-export async function withEdits<T extends IndexEntry>(from: Reader, entry: T): Promise<T & { set: Values }> {
-  const [set, refs]: [Values, string[]] = [{}, []];
-  let { values } = entry;
-  for (let after = 0; ;) {
-    const parts = await EditRows.activeParts(from, { study_uid: values.StudyInstanceUID ?? '' }, after);
-    const next = parts.find(({ part }) => applies(part, { stored: entry.stored, values }));
+/** For a part that does not apply: the file is of a new series of the study as it was. */
+function isNewSeries(part: Part, values: Values): boolean {
+  return bearsOldIdentity(part, values) && !part.stayed.includes(values.SeriesInstanceUID ?? '');
+}
+
+const refsOf = ({ edits }: StoredFile) => edits?.split(' ') ?? [];
+
+/** Applies the parts that come after a position, on top of the `earlier` ones that the values have already. */
+async function follow<T extends IndexEntry>(from: Reader, entry: T, position: number, earlier: string[] = []) {
+  let [set, refs, notFollowed]: [Values, string[], string[]] = [{}, earlier, []];
+  for (let after = position; ;) {
+    const now = { stored: entry.stored, values: { ...entry.values, ...set } };
+    const next = (await EditRows.activeParts(from, { study_uid: now.values.StudyInstanceUID ?? '' }, after))
+      .filter(({ part }) => !part.excluded?.includes(entry.stored.sopInstanceUid))
+      .find(({ part }) => applies(part, now) || isNewSeries(part, now.values));
     if (!next) break;
+    const { part } = next;
     after = next.position;
-    values = { ...values, ...Object.assign(set, next.part.set) };
-    refs.push(next.part.ref);
+    if (applies(part, now)) [set, refs, notFollowed] = [{ ...set, ...part.set }, [...refs, part.ref], []];
+    else {
+      notFollowed.push(part.ref);
+      // The whole study turned out to be someone else's, so its earlier edits may have that person's values too.
+      if (part.stayed.length === 0) [set, refs] = [{}, earlier];
+    }
   }
   const stored: StoredFile = { ...entry.stored, edits: refs.join(' ') };
   if (refs.length === 0) delete stored.edits;
-  return { ...entry, stored, values, set };
+  return { ...entry, stored, values: { ...entry.values, ...set }, set, notFollowed };
 }
 
-function partsOf(from: Reader, { edits }: StoredFile): Promise<Part[]> {
-  return edits ? EditRows.partsWithRefs(from, edits.split(' ')) : Promise.resolve([]);
+/** Takes an entry with the file's own values, and returns it as the edits in force leave it. `set` is what they set. */
+export async function withEdits<T extends IndexEntry>(from: Reader, entry: T): Promise<T & { set: Values }> {
+  // A copy that comes back has the edits up to the one that it names.
+  const position = await EditRows.lastPosition(from, entry.carries);
+  return follow(from, { ...entry, isEditedCopy: position > 0 }, position);
+}
+
+/** For a file that cannot be read: brings the values and edits of its old row up to date. */
+export async function withLaterEdits<T extends IndexEntry>(from: Reader, entry: T): Promise<T> {
+  const undone = await EditRows.undoneAmong(from, refsOf(entry.stored));
+  const values = { ...entry.values };
+  for (const { before, set } of undone.toReversed())
+    for (const keyword of Object.keys(set)) values[keyword] = before[keyword] ?? '';
+  const kept = refsOf(entry.stored).filter((ref) => !undone.some((part) => part.ref === ref));
+  return follow(from, { ...entry, values }, await EditRows.lastPosition(from, kept), kept);
 }
 
 /** The keys that the edits of an indexed file set. */
 export async function keysSetIn(from: Reader, stored: StoredFile): Promise<Values> {
-  return Object.fromEntries((await partsOf(from, stored)).flatMap(({ set }) => Object.entries(set)));
+  const parts = stored.edits ? await EditRows.partsWithRefs(from, refsOf(stored)) : [];
+  return Object.fromEntries(parts.flatMap(({ set }) => Object.entries(set)));
 }
 
-/** Whether a resend bears, by itself, the values that an edit gave the held file: it went out from here, and is back. */
-export async function isEditedCopy(from: Reader, held: StoredFile, ownValues: Values): Promise<boolean> {
-  return (await partsOf(from, held)).some(({ before, set }) => {
-    const changed = Object.keys(set).filter((keyword) => set[keyword] !== before[keyword]);
-    return changed.length > 0 && changed.every((keyword) => ownValues[keyword] === set[keyword]);
-  });
+/** What a correction may change in the index. That of a series which was moved says nothing of the study it is in now. */
+export async function correctedBy(from: Reader, { stored, values }: IndexEntry): Promise<Values> {
+  const set = await keysSetIn(from, stored);
+  if (!('StudyInstanceUID' in set)) return values;
+  return Object.fromEntries(Object.entries(values).filter(([keyword]) => !(keyword in set)));
 }
 
-/** For an instance, as its edits leave it, that is about to be filed: lists the edits that it might have followed. */
-export async function noteNotFollowed(from: Reader, { stored, values }: IndexEntry, note: NoteConflict): Promise<void> {
+/**
+ * For an instance, as its edits leave it, that is about to be filed: lists the edits that it might have followed.
+ * A reindex gives `cameAt`, since it also files what was there before a merge.
+ */
+export async function noteNotFollowed(from: Reader, entry: IndexEntry, note: NoteConflict, cameAt = Infinity) {
+  const { stored, values, notFollowed = [] } = entry;
   const { StudyInstanceUID = '', SeriesInstanceUID = '', PatientID = '' } = values;
-  const isOpen = (part: Part) => stored.receivedAt >= part.at && !stored.edits?.split(' ').includes(part.ref);
-  for (const { part } of await EditRows.activeParts(from, { study_uid: StudyInstanceUID })) {
-    if (!isOpen(part) || !bearsOldIdentity(part, values) || part.stayed.includes(SeriesInstanceUID)) continue;
-    if (takesNewSeries(part) || seriesIn(part, values)) continue;
-    const what = part.kind === 'move' ? 'series were moved out of its study' : 'its study was given another Patient ID';
-    await note(
-      'edit',
-      editSubject(part.ref, StudyInstanceUID),
-      `Series ${SeriesInstanceUID} came after ${what}, and is filed as it came`,
-    );
+  for (const { kind, ref } of notFollowed.length > 0 ? await EditRows.partsWithRefs(from, notFollowed) : []) {
+    const what = kind === 'move' ? 'series were moved out of its study' : 'its study was given another Patient ID';
+    const detail = `Series ${SeriesInstanceUID} came after ${what}, and is filed as it came`;
+    await note('edit', editSubject(ref, StudyInstanceUID), detail);
   }
+  if (notFollowed.length > 0 || !PatientID) return;
 
-  const parts = PatientID ? await EditRows.activeParts(from, { patient_id: PatientID }) : [];
-  const isMergedAway = ({ kind, before, set }: Part) =>
-    kind === 'merge' && hasSameId(before, values) && !hasSameId(set, values);
-  const merge = parts.map(({ part }) => part).findLast((part) => isMergedAway(part) && isOpen(part));
+  const isMergedAway = ({ kind, before, set, at, ref }: Part) =>
+    kind === 'merge' &&
+    hasSameId(before, values) &&
+    !hasSameId(set, values) &&
+    cameAt >= at &&
+    !refsOf(stored).includes(ref);
+  const merge = (await EditRows.activeParts(from, { patient_id: PatientID }))
+    .map(({ part }) => part)
+    .findLast(isMergedAway);
   if (!merge) return;
   const studies = await Lineages.studiesWithUid(from, StudyInstanceUID);
   if (studies.some((study) => belongsInStudy(study.values, values))) return;

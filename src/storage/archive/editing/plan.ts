@@ -4,7 +4,9 @@ import { Failure } from '../../../base/errors.js';
 import type { Reader } from '../../../db/database.js';
 import { newUid } from '../../../dicom/uids.js';
 import { keysStoredAt, type Values } from '../../../model/keys.js';
+import { namesAgree } from '../../../model/names.js';
 import { Lineages } from '../../index/index.js';
+import { studyJoinedBy } from './refile.js';
 
 /** Studies and patients are named by their row IDs. `values` must be valid. */
 export type EditRequest =
@@ -59,7 +61,8 @@ async function planMove(
   if (uids.length === 0) throw new Failure('invalid', 'Name at least one series to move');
   const series = all.filter((each) => uids.includes(each.values.SeriesInstanceUID ?? ''));
   const step = { study, series, stayed: all.filter((each) => !series.includes(each)) };
-  if (toStudy === undefined) return { steps: [{ ...step, set: { ...values, StudyInstanceUID: newUid() } }] };
+  if (toStudy === undefined)
+    return { steps: [{ ...step, set: { ...keysOf(study, 'STUDY'), ...values, StudyInstanceUID: newUid() } }] };
   if (toStudy === studyId) throw new Failure('invalid', 'The series are in that study already');
   const target = await requireStudy(from, toStudy).catch((error: unknown) => {
     throw error instanceof Failure ? new Failure('invalid', error.message) : error;
@@ -80,8 +83,27 @@ async function planMerge(from: Reader, request: EditRequest & { kind: 'merge' })
   return { steps, target: { ...into, level: 'PATIENT' } };
 }
 
+/** A study that gets the Patient ID of another with its UID joins that one, and so takes its keys as in a move. */
+async function planStudy(from: Reader, { studyId, values }: EditRequest & { kind: 'study' }): Promise<Plan> {
+  const study = await requireStudy(from, studyId);
+  const sameUid = await Lineages.studiesWithUid(from, study.values.StudyInstanceUID ?? '');
+  const joined = studyJoinedBy(study, sameUid, { ...study.values, ...values });
+  if (!joined) return { steps: [await whole(from, study, values)] };
+  for (const [keyword, value] of Object.entries(values)) {
+    const held = joined.values[keyword];
+    if (!held || held === value || (keyword.endsWith('Name') && namesAgree(held, value))) continue;
+    throw new Failure(
+      'conflict',
+      `The study would join study ${joined.id}, which has the same UID and Patient ID. That one has ${keyword} ` +
+        `"${held}". Give the same value, or move the series to a new study.`,
+    );
+  }
+  const { StudyInstanceUID: _uid, ...keys } = keysOf(joined, 'STUDY');
+  return { steps: [await whole(from, study, { ...keys, ...values })] };
+}
+
 export async function planEdit(from: Reader, request: EditRequest): Promise<Plan> {
   if (request.kind === 'move') return planMove(from, request);
   if (request.kind === 'merge') return planMerge(from, request);
-  return { steps: [await whole(from, await requireStudy(from, request.studyId), request.values)] };
+  return planStudy(from, request);
 }

@@ -41,6 +41,7 @@ export async function readStored(
     return {
       stored: { ...address, sopClassUid, sopInstanceUid, ...layout, ...provenance, policy },
       values: { ...values, SOPClassUID: sopClassUid, SOPInstanceUID: sopInstanceUid },
+      carries: scan.carries,
       damage: problems[0],
       doubtful,
     };

@@ -12,7 +12,7 @@ import {
   type NoteConflict,
 } from '../../index/index.js';
 import type { ArchiveClock } from '../clock.js';
-import { noteNotFollowed } from '../editing/following.js';
+import { correctedBy, noteNotFollowed } from '../editing/following.js';
 import { followCorrection, inSameSeries, seriesFor, seriesKey, studyFor } from '../identity.js';
 import type { Verdicts } from './duplicates.js';
 
@@ -47,7 +47,7 @@ async function follow(trx: Transaction, { id, firstId, previous }: Verdicts['fol
     const lineage = current && (await Lineages.ofSeries(trx, current.seriesId));
     if (lineage && inSameSeries(lineage.values, values)) study = lineage.study;
   }
-  if (study) await followCorrection(trx, study, { values, previous }, note);
+  if (study) await followCorrection(trx, study, { values: await correctedBy(trx, { stored, values }), previous }, note);
 }
 
 /**
@@ -78,7 +78,7 @@ async function replay(
     if (currentId === undefined && (file.place !== 'current' || enteredEarlier.has(file.id))) continue;
     const { stored, values } = currentId === undefined ? file : await Surveys.withId(trx, currentId);
     const key = seriesKey(file.values);
-    if (!knownSeries.has(key)) await noteNotFollowed(trx, file, note);
+    if (!knownSeries.has(key)) await noteNotFollowed(trx, file, note, file.stored.receivedAt);
     const seriesId = knownSeries.get(key) ?? (await seriesFor(trx, file.values, note));
     knownSeries.set(key, seriesId);
     entries.push({ stored, values, seriesId });

@@ -19,7 +19,7 @@ import {
   type Sender,
 } from '../../index/index.js';
 import type { Area } from '../areas.js';
-import { withEdits } from '../editing/following.js';
+import { withEdits, withLaterEdits } from '../editing/following.js';
 import { policyOf } from '../ingest.js';
 import { nodeOf } from '../resends.js';
 import { readStored } from './reading.js';
@@ -140,7 +140,10 @@ export class Survey {
     if (this.watch.signal?.aborted) return undefined;
     // The values indexed while the file was intact are more reliable than those it has now.
     const enough = !(known?.doubtful && place === 'current' && reading);
-    if (problem && known && enough) reading = { ...known, damage: problem, stamp: undefined };
+    if (problem && known && enough) {
+      const kept = known.doubtful ? known : await withLaterEdits(this.parts.db.read, known);
+      reading = { ...kept, damage: problem, stamp: undefined };
+    }
     if (problem) {
       const sopInstanceUid = reading?.stored.sopInstanceUid ?? '';
       this.report({ ...address, place, sopInstanceUid, kind: reading ? 'damaged' : 'unindexed', problem });
@@ -151,7 +154,7 @@ export class Survey {
   /** From here on a file counts as if it had come with its edited values. */
   private async edited(reading: Reading): Promise<Reading> {
     const isEdited = this.edits.studyUids.has(reading.values.StudyInstanceUID ?? '');
-    return isEdited ? withEdits(this.parts.db.read, reading) : reading;
+    return isEdited || reading.carries ? withEdits(this.parts.db.read, reading) : reading;
   }
 
   /** The rows that the new index will lack. */
