@@ -17,6 +17,7 @@ const LAYERS = [
   'commitment',
   'edits',
   'worklist',
+  'migration',
   'forwarding',
   'media',
   'upkeep',

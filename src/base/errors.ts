@@ -47,6 +47,13 @@ export class PeerAbort extends Failure {
   }
 }
 
+/** The peer rejected an association for now, as when it has too many. */
+export class TransientRejection extends Failure {
+  constructor(message: string) {
+    super('rejected', message);
+  }
+}
+
 export function isFailure(error: unknown, ...kinds: FailureKind[]): error is Failure {
   return error instanceof Failure && (kinds.length === 0 || kinds.includes(error.kind));
 }

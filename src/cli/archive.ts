@@ -10,6 +10,7 @@ import { Edits } from '../edits/edits.js';
 import { Routes } from '../forwarding/routes.js';
 import { countRunningServers } from '../jobs/presence.js';
 import { JobQueue } from '../jobs/queue.js';
+import { unlessMigrated } from '../migration/arrivals.js';
 import { Rejections } from '../nodes/rejections.js';
 import { NodeTable } from '../nodes/table.js';
 import { Dialer } from '../scu/dialer.js';
@@ -27,7 +28,7 @@ export function assemble(settings: Settings, db: Database, log: Log) {
   const dialer = new Dialer(settings);
   const clock = new ArchiveClock(db);
   const audit = new Audit(db, () => clock.nowAsLastRead());
-  const storage = assembleStorage({ db, nodes, audit, clock, log, settings }, routes.followUp);
+  const storage = assembleStorage({ db, nodes, audit, clock, log, settings }, unlessMigrated(db, routes.followUp));
   return {
     ...storage,
     settings,

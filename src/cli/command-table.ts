@@ -61,6 +61,7 @@ export const COMMANDS: Record<string, Record<string, Entry>> = {
       'have another node send what matches to this archive, and wait until it has',
       () => import('./commands/retrieve.js'),
     ],
+    migrate: ['copy another archive into this one, and wait until done', () => import('./commands/migrate.js')],
     send: ['send the instances that match to another node, and wait until done', () => import('./commands/send.js')],
   },
 };

@@ -1,11 +1,11 @@
 /** Association establishment, as acceptor and as requestor. */
 
 import type { Socket } from 'node:net';
-import { Failure } from '../base/errors.js';
+import { TransientRejection, Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
 import { Association } from './association.js';
 import { Connection } from './connection.js';
-import { describeRejection, type Acceptance, type AssociationRequest, type RejectCode } from './negotiation.js';
+import { describeRejection, Reject, type Acceptance, type AssociationRequest, type RejectCode } from './negotiation.js';
 import { decodeRequest, encodeReject, encodeRequest } from './negotiator.js';
 
 /** Decodes the first PDU from the peer, under the ARTIM timer (PS3.8 9.1.5). A failure ends the connection. */
@@ -74,7 +74,9 @@ export async function requestAssociation(
     return new Association(connection, { contexts, peerMaxPdu: answer.maxPdu, timeoutMs, isRequestor: true });
   }
   const why = describeRejection(answer.rejection, request);
-  const failure = new Failure('rejected', `${request.calledTitle} rejected the association: ${why}`);
+  const message = `${request.calledTitle} rejected the association: ${why}`;
+  const failure =
+    answer.rejection[0] === Reject.Congestion[0] ? new TransientRejection(message) : new Failure('rejected', message);
   connection.finish(failure);
   throw failure;
 }

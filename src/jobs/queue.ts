@@ -88,6 +88,11 @@ export async function hasOpenJob(from: Reader, studyUid: string): Promise<boolea
   return (await from('jobs').where('study_instance_uid', studyUid).whereNot('state', 'done').first('id')) !== undefined;
 }
 
+/** Whether a job runs, or will. */
+export async function isOpenJob(from: Reader, id: number): Promise<boolean> {
+  return (await from('jobs').where({ id }).whereIn('state', ['waiting', 'running']).first('id')) !== undefined;
+}
+
 /** The targets of a study's jobs of these kinds, in any state. */
 export function jobTargets(from: Reader, studyUid: string, kinds: readonly string[]): Promise<string[]> {
   const jobs = from('jobs').where('study_instance_uid', studyUid).whereIn('kind', kinds);

@@ -39,6 +39,7 @@ const FOR_ADMINS: Record<string, Entry[]> = {
   Network: [
     ['/nodes', 'Nodes', 'nodes'],
     ['/remote', 'Remote query', 'search'],
+    ['/migrations', 'Migration', 'download'],
     ['/forwarding', 'Forwarding', 'forward'],
     ['/jobs', 'Jobs', 'jobs'],
   ],

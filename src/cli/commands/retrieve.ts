@@ -1,4 +1,4 @@
-/** `filmroom retrieve`: fetches instances from another node by C-MOVE. */
+/** `filmroom retrieve`: fetches instances from another node by C-MOVE or C-GET. */
 
 import type { Command } from 'commander';
 import { Failure } from '../../base/errors.js';
@@ -17,20 +17,26 @@ export function define(definition: Command): void {
     .arguments('<node> <Keyword=value...>')
     .addOption(levelOption('what to retrieve (default: that of the lowest key)'))
     .addOption(modelOption())
+    .option('--get', 'use C-GET, so that the node need not know this archive as a destination')
     .option('--json', 'print JSON')
-    .action((title: string, words: string[], flags: RemoteFlags, command: Command) => {
+    .action((title: string, words: string[], flags: RemoteFlags & { get?: boolean }, command: Command) => {
       const keys = requireValues(parsePairs(words));
-      return withExistingArchive(command, async ({ db, nodes, dialer, audit }) => {
+      return withExistingArchive(command, async ({ db, nodes, dialer, audit, ingest }) => {
         const node = await nodes.destination(title);
-        if ((await countRunningServers(db)) === 0) {
+        if (!flags.get && (await countRunningServers(db)) === 0) {
           throw new Failure(
             'resources',
             'The server is not running, and it has to receive the instances. Start it with "filmroom serve".',
           );
         }
-        audit.record(operator(), 'retrieve', `C-MOVE from ${title} for ${describeKeys(keys)}`);
+        audit.record(
+          operator(),
+          'retrieve',
+          `${flags.get ? 'C-GET' : 'C-MOVE'} from ${title} for ${describeKeys(keys)}`,
+        );
         const bar = new ProgressBar('Retrieving');
-        const query = { keys, level: flags.level, model: modelOf(flags), signal: interruption() };
+        const get = flags.get ? { ingest, audit } : undefined;
+        const query = { keys, level: flags.level, model: modelOf(flags), get, signal: interruption() };
         const total = await new QrClient(dialer)
           .retrieve(node, query, ({ completed, failed, warning, remaining }) => {
             const done = completed + failed + warning;

@@ -14,6 +14,7 @@ import { CLOCK_TICK_MS, RECOVERY_PENDING } from '../../storage/archive/index.js'
 import { createWebServer } from '../../web/server.js';
 import { assemble, type Archive } from '../archive.js';
 import { deviceJobs, deviceTasks } from '../wiring/devices.js';
+import { migrationJobs } from '../wiring/migration.js';
 import { logStartupProblems, upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
 
 /** Start-up waits this long for the first sweep, which then continues while the server runs. */
@@ -58,7 +59,7 @@ export const start: StartChild = async (settings, log, supervisor) => {
   const loadApp = () => (app ??= import('../wiring/web.js').then(({ webApp }) => webApp(archive, supervisor)));
   if (settings.ohifFolder) await loadApp();
   const web = createWebServer(loadApp, settings, log);
-  const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), retrieveHandler(archive)];
+  const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), retrieveHandler(archive), migrationJobs(archive)];
   const runner = new JobRunner(archive.jobs, handlers, settings.retryIntervalSeconds * 1000, log);
   const scheduler = new Scheduler(archive.db, [...deviceTasks(archive), ...upkeepTasks(archive)], log);
   runner.start();

@@ -1,6 +1,7 @@
 /** Wires a worker process, which serves associations. Every DICOM service is listed here. */
 
 import { connectDatabase } from '../../db/open.js';
+import { givingWay } from '../../migration/arrivals.js';
 import { queryRetrieveServices } from '../../qr/services.js';
 import { AssociationLimiter } from '../../scp/association-limiter.js';
 import type { StartChild } from '../../scp/child.js';
@@ -14,7 +15,7 @@ export const start: StartChild = async (settings, log, supervisor) => {
   const archive = assemble(settings, connectDatabase(settings, log), log);
   const services = [
     verificationService,
-    storageService(archive.ingest, settings.privateStorageClasses),
+    storageService(givingWay(archive, settings.migrationRetrieves), settings.privateStorageClasses),
     ...queryRetrieveServices(archive),
     ...deviceServices(archive),
   ];

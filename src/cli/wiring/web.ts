@@ -4,6 +4,7 @@ import type { RequestListener } from 'node:http';
 import { Auth } from '../../accounts/auth.js';
 import { editsApi } from '../../admin/api/edits.js';
 import { jobsApi } from '../../admin/api/jobs.js';
+import { migrationsApi } from '../../admin/api/migrations.js';
 import { nodesApi } from '../../admin/api/nodes.js';
 import { studiesApi } from '../../admin/api/studies.js';
 import { uploadApi } from '../../admin/api/upload.js';
@@ -22,6 +23,7 @@ import { jobPages } from '../../admin/pages/jobs.js';
 import { loginPages } from '../../admin/pages/login.js';
 import { mediaRoutes } from '../../admin/pages/media.js';
 import { mergePages } from '../../admin/pages/merge.js';
+import { migrationPages } from '../../admin/pages/migrations.js';
 import { movePages } from '../../admin/pages/move.js';
 import { nodePages } from '../../admin/pages/nodes.js';
 import { overviewPages } from '../../admin/pages/overview.js';
@@ -43,6 +45,7 @@ import { showProblem } from '../../admin/respond.js';
 import { adminRouter, type AdminRoutes } from '../../admin/router.js';
 import { StudyAudit } from '../../admin/studies/audit.js';
 import { StudyQueries } from '../../admin/studies/queries.js';
+import { Migrations } from '../../migration/migrations.js';
 import type { SupervisorChannel } from '../../scp/child.js';
 import type { ServerStatus } from '../../scp/protocol.js';
 import { Findings, MaintenanceState } from '../../storage/index/index.js';
@@ -61,6 +64,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     status,
     findings: new Findings(archive.db),
     maintenance: new MaintenanceState(archive.db),
+    migrations: new Migrations(archive.db),
     studyQueries,
     editQueries: new EditQueries({ ...archive, studyQueries }),
     retention: new Retention(archive),
@@ -84,13 +88,13 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     ),
     admin: [
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
-      ...wire(editPages, movePages, mergePages, editListPages),
+      ...wire(editPages, movePages, mergePages, editListPages, migrationPages),
       ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
     ],
     api: {
       streaming: wire(uploadApi),
       shared: wire(studiesApi, worklistApi),
-      admin: wire(nodesApi, jobsApi, editsApi),
+      admin: wire(nodesApi, jobsApi, editsApi, migrationsApi),
     },
   };
 }

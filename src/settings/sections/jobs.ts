@@ -12,6 +12,7 @@ export const jobs = {
     'The wait between attempts at a commitment report during the first 30 s. After that it doubles each time.',
   ),
   commitmentNewAssociation: setting(flag, false, 'Always report commitment on a new association.'),
+  migrationRetrieves: setting(wholeNumber(1, 16), 2, 'How many studies a migration retrieves at a time.'),
   worklistDays: setting(
     wholeNumber(0, 36500),
     30,

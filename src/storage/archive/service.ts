@@ -11,7 +11,11 @@ import type { Ingest } from './ingest.js';
 import { nodeMayCorrect } from './resends.js';
 
 /** C-STORE as SCP (PS3.4 B.2). What is stored is always a plain success: some devices take a warning for a failure. */
-async function store({ command, context, body }: Request, session: Session, ingest: Ingest): Promise<Reply> {
+async function store(
+  { command, context, body }: Request,
+  session: Session,
+  ingest: Pick<Ingest, 'store'>,
+): Promise<Reply> {
   if (!body) throw new Failure('unreadable', 'The request has no data set');
   const { node, caller, log } = session;
   const { values, result } = await ingest.store(body, {
@@ -33,7 +37,7 @@ async function store({ command, context, body }: Request, session: Session, inge
   return { status: Status.Success };
 }
 
-export function storageService(ingest: Ingest, privateClasses: readonly string[]): Service {
+export function storageService(ingest: Pick<Ingest, 'store'>, privateClasses: readonly string[]): Service {
   return {
     right: 'store',
     offers: (sopClass) => isStandardStorageClass(sopClass) || privateClasses.includes(sopClass),

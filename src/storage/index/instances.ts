@@ -176,3 +176,22 @@ export function uidsIn(from: Reader, seriesId: number): Promise<string[]> {
 export async function holdBackInserts(db: Database, trx: Transaction): Promise<void> {
   await db.lockTable(trx, 'instances');
 }
+
+/** How many instances there are under a study UID, for each Patient ID. */
+export async function countsOfStudy(from: Reader, studyUid: string): Promise<Map<string, number>> {
+  const rows = await from('studies')
+    .join('series', 'study_fk', 'studies.id')
+    .join('instances', 'series_fk', 'series.id')
+    .where('study_instance_uid', studyUid)
+    .groupBy('patient_id')
+    .select('patient_id')
+    .count<{ patient_id: string; count: number }[]>({ count: '*' });
+  return new Map(rows.map((row) => [row.patient_id, Number(row.count)]));
+}
+
+/** The row ID of the newest instance that none of these titles sent, among the last thousand. 0 if there is none. */
+export async function lastNotSentBy(from: Reader, titles: readonly string[]): Promise<number> {
+  const recent = from('instances').select('id', 'sender_title').orderBy('id', 'desc').limit(1000).as('recent');
+  const [row] = await from(recent).whereNotIn('sender_title', titles).max({ last: 'id' });
+  return Number(row?.last ?? 0);
+}
