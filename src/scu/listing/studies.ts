@@ -78,7 +78,7 @@ class Listing {
     const { keys } = this.options;
     const first = await this.ask({ ...Object.fromEntries(SPLIT_KEYS.map((keyword) => [keyword, ''])), ...keys });
     const isFree = (keyword: string) => keyword === 'StudyDate' || !keys[keyword] || keys[keyword] === '*';
-    await this.explore(first, SPLIT_KEYS.filter(isFree), true);
+    await this.explore(first, SPLIT_KEYS.filter(isFree), !/[^*]/.test(keys.StudyDate ?? ''));
     const title = this.session.node.aeTitle;
     if (!this.hasAnswered) throw new Failure('refused', `${title} refused the query with ${first.ending.status}`);
     return this.doubtful
@@ -153,7 +153,7 @@ class Listing {
   }
 
   /** Finds what an answer may lack, by splitting its query by these keys. */
-  private async explore(answer: Answer, keywords: string[], isFirst = false): Promise<void> {
+  private async explore(answer: Answer, keywords: string[], takesUndated = false): Promise<void> {
     if (this.isWhole(answer)) return;
     const used: string[] = [];
     for (const [at, keyword] of keywords.entries()) {
@@ -162,11 +162,11 @@ class Listing {
       if (answer.keys[keyword]?.match(/[^*]/) || this.isWhole(answer)) return;
       const mayBeEmpty = this.seenEmpty.has(keyword);
       if (!mayBeEmpty && !this.isCapped(answer)) return;
-      // Every study without a date is a doubt, since it is the first answer alone that could show one.
+      // A study with no date may well have nothing else either, so there it never counts as ruled out.
       const isLast = keyword === 'PatientID' || at === keywords.length - 1;
-      if (isLast && !mayBeEmpty && !isFirst) return;
+      if (isLast && !mayBeEmpty && !takesUndated) return;
       if (isLast) break;
-      if (!mayBeEmpty && !isFirst && !this.isThorough) return;
+      if (!mayBeEmpty && !takesUndated && !this.isThorough) return;
     }
     const why =
       used.length > 0 ? `no query finds those that have no ${used.join(' and no ')}` : 'no narrower query helps';
