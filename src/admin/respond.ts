@@ -13,6 +13,8 @@ import { card, empty, linkButton, notice } from './view/widgets.js';
 const NOTICE_COOKIE = 'filmroom_notice';
 const MAX_NOTICE_CHARACTERS = 400;
 
+type NoticeTone = 'good' | 'warn' | 'bad';
+
 interface Site {
   prefix: string;
   cookie: CookieOptions;
@@ -30,10 +32,10 @@ export function asPages(siteOf: (request: Request) => Site): RequestHandler {
 
 function takeNotice(response: Response) {
   const [, tone, text] =
-    /^(good|bad) (.+)$/s.exec(parseCookies(response.req.get('Cookie') ?? '')[NOTICE_COOKIE] ?? '') ?? [];
+    /^(good|warn|bad) (.+)$/s.exec(parseCookies(response.req.get('Cookie') ?? '')[NOTICE_COOKIE] ?? '') ?? [];
   if (!text || isRefresh(response.req)) return undefined;
   response.clearCookie(NOTICE_COOKIE, sites.get(response)?.cookie);
-  return notice(tone === 'good' ? 'good' : 'bad', text);
+  return notice(tone as NoticeTone, text);
 }
 
 export function show(response: Response, page: Page): void {
@@ -44,7 +46,7 @@ export function show(response: Response, page: Page): void {
 }
 
 /** Redirects to a page, which shows the message once. */
-export function redirect(response: Response, path: string, message?: string, tone: 'good' | 'bad' = 'good'): void {
+export function redirect(response: Response, path: string, message?: string, tone: NoticeTone = 'good'): void {
   const site = sites.get(response);
   if (message) {
     const sentence = [...message.replace(/\p{Cs}/gu, '')].slice(0, MAX_NOTICE_CHARACTERS).join('').replace(/\.?$/, '.');

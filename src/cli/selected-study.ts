@@ -5,6 +5,7 @@ import type { Database } from '../db/database.js';
 import { keyFor, type Values } from '../model/keys.js';
 import { describeKeys } from '../model/values.js';
 import { Lineages, type IndexReader } from '../storage/index/index.js';
+import { takenAsTyped } from './meant-keys.js';
 import { sayError } from './output.js';
 
 const MOST_LISTED = 10;
@@ -16,7 +17,7 @@ export async function selectedStudy({ db, index }: { db: Database; index: IndexR
   const ofImage = Object.keys(keys).find((keyword) => keyFor(keyword)?.level === 'IMAGE');
   if (ofImage) throw new Failure('usage', `${ofImage} names an instance. Use patient, study or series keys.`);
   const studies = new Map<number, Lineages.Study>();
-  for await (const { id } of index.search({ level: 'SERIES', keys })) {
+  for await (const { id } of index.search({ level: 'SERIES', keys: takenAsTyped(keys) })) {
     const { study } = await Lineages.ofSeries(db.read, id);
     if (studies.set(study.id, study).size > MOST_LISTED) break;
   }

@@ -6,6 +6,7 @@ import type { Database, Transaction } from '../db/database.js';
 import { Dataset } from '../dicom/dataset.js';
 import { keysStoredAt, type Values } from '../model/keys.js';
 import { namesAgree } from '../model/names.js';
+import { dateWarnings } from '../model/typed-values.js';
 import { unpack } from '../model/packing.js';
 import {
   hasSameId,
@@ -33,7 +34,11 @@ export interface Options {
 }
 
 /** In a dry run, the IDs of the edit and of a new study mean nothing. */
-export type Outcome = Omit<EditOutcome, 'edit'> & { edit: EditSummary };
+export type Outcome = Omit<EditOutcome, 'edit'> & {
+  edit: EditSummary;
+  /** About typed values that are valid, but are likely mistakes. */
+  valueWarnings?: string[];
+};
 
 const PATIENT_KEYWORDS = keysStoredAt('PATIENT').map(({ keyword }) => keyword);
 
@@ -75,7 +80,8 @@ export class Edits {
       reason,
       alsoInWorklist: mergeInWorklist,
     });
-    return this.audited(made, actor, options);
+    const valueWarnings = wanted.kind === 'merge' ? [] : dateWarnings(wanted.values ?? {});
+    return { ...(await this.audited(made, actor, options)), valueWarnings };
   }
 
   /** Throws 'not-found', or 'conflict' with the reason. */

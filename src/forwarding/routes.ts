@@ -6,9 +6,11 @@ import { Failure, InvalidFields, isFailure } from '../base/errors.js';
 import { aeTitle, validate } from '../base/validate.js';
 import { insertRow, type Database, type Row } from '../db/database.js';
 import type { Values } from '../model/keys.js';
-import { describeKeys, valuesMatcher } from '../model/values.js';
+import { codesAsMeant, lenientMatcher } from '../model/typed-keys.js';
+import { describeKeys } from '../model/values.js';
 import { isDestination, whyNotCallable, type Node } from '../nodes/node.js';
 import type { NodeTable } from '../nodes/table.js';
+import { titleAsMeant } from '../nodes/titles.js';
 import type { FollowUp } from '../storage/archive/index.js';
 import type { Sender } from '../storage/index/index.js';
 import { enqueueForward } from './jobs.js';
@@ -33,7 +35,7 @@ const routeSchema = z.strictObject({
 /** Another process's edit is seen this much later, at most. */
 const FRESH_MS = 500;
 
-export function describeRoute({ node, source, keys }: Route): string {
+export function describeRoute({ node, source, keys }: DraftRoute): string {
   return `${describeKeys(keys)} from ${source ?? 'any source'} to ${node}`;
 }
 
@@ -44,13 +46,35 @@ export async function isSender(nodes: NodeTable, node: Pick<Node, 'id' | 'aeTitl
   return !caller || caller.id === node.id || !isDestination(caller);
 }
 
+/** A rule that is not stored yet. */
+export type DraftRoute = Omit<Route, 'id'>;
+
+export type RouteMatcher = (sender: Sender, values: Values) => Promise<boolean>;
+
+/** Whether a rule forwards an instance. */
+export async function routeMatcher(
+  nodes: NodeTable,
+  { nodeId, node, source, keys }: DraftRoute,
+): Promise<RouteMatcher> {
+  const matches = lenientMatcher(keys);
+  // An earlier version stored the source as typed.
+  const sources = source === null ? undefined : [source, await nodes.titleLike(source)];
+  return async (sender, values) =>
+    (!sources || sources.includes(sender.title)) &&
+    matches(values) &&
+    !(await isSender(nodes, { id: nodeId, aeTitle: node }, sender));
+}
+
 export class Routes {
-  private readonly cache = new LRUCache<'all', (Route & { matches: (values: Values) => boolean })[]>({
+  private readonly cache = new LRUCache<'all', (Route & { matches: RouteMatcher })[]>({
     max: 1,
     ttl: FRESH_MS,
     ttlResolution: 0,
     ignoreFetchAbort: true,
-    fetchMethod: async () => (await this.list()).map((route) => ({ ...route, matches: valuesMatcher(route.keys) })),
+    fetchMethod: async () =>
+      Promise.all(
+        (await this.list()).map(async (route) => ({ ...route, matches: await routeMatcher(this.nodes, route) })),
+      ),
   });
 
   constructor(
@@ -74,34 +98,48 @@ export class Routes {
     }));
   }
 
-  /** `{ node, source?, keys? }`: a node's title or numeric ID, a calling title, values by keyword. Throws InvalidFields. */
-  async add(input: unknown): Promise<Route> {
-    const { node: wanted, source, keys } = validate(routeSchema, input);
+  /** The rule as it was meant. Takes what `add` takes, and throws as it does. */
+  async draft(input: unknown): Promise<DraftRoute | Route> {
+    const typed = validate(routeSchema, input);
     try {
-      valuesMatcher(keys);
+      lenientMatcher(typed.keys);
     } catch (error) {
       throw isFailure(error) ? new InvalidFields({ keys: error.message }) : error;
     }
     const nodes = await this.nodes.list();
-    const node = pickDestination(nodes, wanted);
-    const sources = nodes.filter((each) => each.aeTitle === source);
-    if (source === node.aeTitle && sources.length === 1) {
+    const node = pickDestination(nodes, typed.node);
+    const isOnlyOne = nodes.filter((each) => each.aeTitle === node.aeTitle).length === 1;
+    if (typed.source === node.aeTitle && isOnlyOne) {
       throw new InvalidFields({ source: 'nothing is ever sent back to where it came from' });
     }
     const canonical = (values: Values) => JSON.stringify(values, Object.keys(values).sort());
+    const source = typed.source && titleAsMeant(typed.source, nodes);
+    const keys = codesAsMeant(typed.keys);
     const duplicate = (await this.list()).find(
       (route) => route.nodeId === node.id && route.source === source && canonical(route.keys) === canonical(keys),
     );
-    if (duplicate) throw new InvalidFields({ keys: `route ${duplicate.id} does that already` });
+    const draft = { nodeId: node.id, node: node.aeTitle, source, keys };
+    if (!duplicate) return draft;
+    // A script may add both spellings, which an earlier version took for two rules.
+    if (source !== typed.source || canonical(keys) !== canonical(typed.keys)) return duplicate;
+    throw new InvalidFields({ keys: `route ${duplicate.id} does that already` });
+  }
+
+  /** `{ node, source?, keys? }`: a node's title or numeric ID, a calling title, values by keyword. Throws InvalidFields. */
+  async add(input: unknown): Promise<Route> {
+    const draft = await this.draft(input);
+    if ('id' in draft) return draft;
+    const { nodeId, source, keys } = draft;
+    const sources = (await this.nodes.list()).filter((each) => each.aeTitle === source);
     const row = {
-      node_id: node.id,
+      node_id: nodeId,
       source_node_id: (sources.length === 1 && sources[0]?.id) || null,
       source_title: source,
       match_keys: JSON.stringify(keys),
     };
     const id = await this.db.write((trx) => insertRow(trx, 'routes', row));
     this.cache.clear();
-    return { id, nodeId: node.id, node: node.aeTitle, source, keys };
+    return { id, ...draft };
   }
 
   /** What it has queued already is still sent. */
@@ -116,11 +154,9 @@ export class Routes {
   /** For the IndexWriter: one job for each node that some rule sends the arrival to. */
   readonly followUp: FollowUp = async ({ stored, values }) => {
     const targets = new Map<number, Pick<Node, 'id' | 'aeTitle'>>();
-    for (const { nodeId, node, source, matches } of this.cache.get('all', { noDeleteOnStaleGet: true }) ??
+    for (const { nodeId, node, matches } of this.cache.get('all', { noDeleteOnStaleGet: true }) ??
       (await this.cache.forceFetch('all'))) {
-      if ((source !== null && source !== stored.sender.title) || !matches(values)) continue;
-      const target = { id: nodeId, aeTitle: node };
-      if (!(await isSender(this.nodes, target, stored.sender))) targets.set(nodeId, target);
+      if (await matches(stored.sender, values)) targets.set(nodeId, { id: nodeId, aeTitle: node });
     }
     if (targets.size === 0) return undefined;
     return async (trx) => {

@@ -33,3 +33,23 @@ export function namesAgree(a: string, b: string): boolean {
   if (first.length === 0 || second.length === 0) return first.length === second.length;
   return first.every((group) => second.includes(group)) || second.every((group) => first.includes(group));
 }
+
+const SUFFIX = /^(jr|jnr|sr|snr|ii|iii|iv|m\.?d|ph\.?d|esq)\.?$/i;
+const MOST_GROUP_CHARACTERS = 64;
+
+function withComponents(group: string): string {
+  const [family = '', ...rest] = group.split(/[,，]/).map((part) => part.trim());
+  if (rest.length === 0 || group.includes('^')) return group;
+  const [given, ...middle] = rest.filter((part) => part && !SUFFIX.test(part));
+  const suffix = rest.filter((part) => SUFFIX.test(part)).join(' ');
+  const name = [family, given, middle.join(' '), '', suffix].join('^').replace(/\^+$/, '');
+  return name && name.length <= MOST_GROUP_CHARACTERS ? name : group;
+}
+
+/**
+ * "Doe, Jane, Marie" as Doe^Jane^Marie, and "Doe, John, Jr." as Doe^John^^^Jr. A device would otherwise read it all as
+ * the family name. A name that has a ^ is in DICOM's form already, and keeps its commas.
+ */
+export function dicomName(typed: string): string {
+  return typed.replace(/[^=\\]+/g, withComponents);
+}

@@ -1,9 +1,12 @@
 /** Checks a value that someone has typed for an attribute. */
 
 import { LATIN1 } from '../charset/index.js';
+import { findTag, vrOf } from '../dicom/dictionary.js';
 import { fitsVr } from '../dicom/values.js';
 import { BYTE_VRS, FREE_TEXT_VRS, type Vr } from '../dicom/vr.js';
 import { normaliseDateOrTime } from './dates.js';
+import type { Values } from './keys.js';
+import { dicomName } from './names.js';
 
 export const TIME = /^([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?$/;
 
@@ -46,4 +49,35 @@ export function problemWith(keyword: string, vr: Vr, value: string): string | un
 /** The value in DICOM's form: trimmed, a code in capitals, a date or time without separators. */
 export function normaliseTyped(text: string | number, vr: Vr): string {
   return normaliseDateOrTime(vr === 'CS' ? String(text).trim().toUpperCase() : String(text).trim(), vr);
+}
+
+/** Converts the person names among typed values with `dicomName`. Whatever is not valid is left for the checks. */
+export function withDicomNames<T>(input: T): T {
+  if (typeof input !== 'object' || input === null || Array.isArray(input)) return input;
+  const converted = Object.entries(input).map(([name, value]: [string, unknown]) => {
+    const tag = findTag(name);
+    return [name, tag !== undefined && vrOf(tag) === 'PN' && typeof value === 'string' ? dicomName(value) : value];
+  });
+  return Object.fromEntries(converted) as T;
+}
+
+export const isoDate = (date: string) => date.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3');
+
+/** A day in the local time zone, counted from today, as a DICOM date. */
+export function dayFromToday(days: number): string {
+  const date = new Date();
+  date.setDate(date.getDate() + days);
+  return date.toLocaleDateString('sv').replaceAll('-', '');
+}
+
+const EARLIEST_DATE = '19000101';
+
+/** A sentence for each birth date or study date that is valid, but is likely a typing mistake. */
+export function dateWarnings(values: Values): string[] {
+  return Object.entries({ PatientBirthDate: 'birth date', StudyDate: 'study date' }).flatMap(([keyword, name]) => {
+    const date = values[keyword] ?? '';
+    // Where it was typed, it may be tomorrow already.
+    const problem = date < EARLIEST_DATE ? 'before 1900' : date > dayFromToday(1) && 'in the future';
+    return isDate(date) && problem ? [`The ${name} ${isoDate(date)} is ${problem}.`] : [];
+  });
 }

@@ -14,6 +14,7 @@ import {
   type NodeFields,
   type Right,
 } from './node.js';
+import { titleAsMeant } from './titles.js';
 
 /** An edit by another process takes effect within this time. */
 const CACHE_TTL_MS = 500;
@@ -123,6 +124,11 @@ export class NodeTable {
   /** The nodes with exactly this AE title. */
   async withTitle(title: string): Promise<Node[]> {
     return (await this.cached()).filter((node) => node.aeTitle === title);
+  }
+
+  /** See `titleAsMeant`. */
+  async titleLike(typed: string): Promise<string> {
+    return titleAsMeant(typed, await this.cached());
   }
 
   /** The most specific node for a caller, enabled or not: an exact title before `*`, and then the narrowest host. */

@@ -6,6 +6,7 @@ import { insertRow, type Database, type Row, type Transaction } from '../db/data
 import type { Dataset } from '../dicom/dataset.js';
 import { newUid } from '../dicom/uids.js';
 import { instant } from '../model/dates.js';
+import { modalitiesIn } from '../model/modalities.js';
 import { foldCase } from '../model/names.js';
 import { applyValues, dateOf } from './fields.js';
 import { generateMissing, itemColumns, OFFERED, splitSteps, stepOf, valuesOf } from './item.js';
@@ -29,9 +30,13 @@ export interface ItemFilter {
   modality?: string;
   station?: string;
   studyUid?: string;
+  patientId?: string;
   /** Each word is looked for, in any case, in the name, Patient ID, accession number and requested procedure. */
   text?: string;
 }
+
+/** Changes an item's values just before it is stored. */
+export type Correct = (item: Dataset) => void;
 
 type OrderedRow = Row & { start_date: string; start_time: string; id: number };
 
@@ -63,7 +68,7 @@ async function change(trx: Transaction, id: number, columns: Row): Promise<Workl
 }
 
 /** Adds the steps of one request, which share a study. */
-async function addRequest(trx: Transaction, request: Dataset): Promise<Added[]> {
+async function addRequest(trx: Transaction, request: Dataset, correct?: Correct): Promise<Added[]> {
   const added: Added[] = [];
   const packed = pack(request);
   const given = createHash('sha256').update(packed).digest('hex');
@@ -73,6 +78,7 @@ async function addRequest(trx: Transaction, request: Dataset): Promise<Added[]> 
   const known = await trx('worklist_items').whereIn('fingerprint', fingerprints).select<Row[]>();
   const studyUid = String(known[0]?.study_instance_uid ?? newUid());
   for (const [at, item] of steps.entries()) {
+    correct?.(item);
     generateMissing(item, studyUid);
     const columns = { ...itemColumns(item), fingerprint: `${given} ${at}` };
     const { study_instance_uid, step_id } = columns;
@@ -103,10 +109,10 @@ export class Worklist {
   }
 
   /** Adds every step of every request as an item, or none of them. Throws 'invalid' or 'conflict'. */
-  addDatasets(requests: readonly Dataset[]): Promise<Added[]> {
+  addDatasets(requests: readonly Dataset[], correct?: Correct): Promise<Added[]> {
     return this.db.write(async (trx) => {
       const added: Added[] = [];
-      for (const request of requests) added.push(...(await addRequest(trx, request)));
+      for (const request of requests) added.push(...(await addRequest(trx, request, correct)));
       return added;
     });
   }
@@ -121,11 +127,16 @@ export class Worklist {
     return itemFrom(await rowOf(this.db.read, id));
   }
 
+  async datasetOf(id: number): Promise<Dataset> {
+    return unpack(String((await rowOf(this.db.read, id)).dataset));
+  }
+
   /** Changes the given values and keeps the rest; an empty one is removed. Throws InvalidFields, by keyword. */
-  update(id: number, values: unknown): Promise<WorklistItem> {
+  update(id: number, values: unknown, correct?: Correct): Promise<WorklistItem> {
     return this.db.write(async (trx) => {
       const row = await rowOf(trx, id);
       const item = applyValues(values, unpack(String(row.dataset)));
+      correct?.(item);
       // Keep the step ID and Study Instance UID if they were given as empty, since devices may have them already.
       if (!stepOf(item).text('ScheduledProcedureStepID'))
         stepOf(item).set('ScheduledProcedureStepID', String(row.step_id));
@@ -201,7 +212,7 @@ export class Worklist {
     });
   }
 
-  private filtered({ state, from, to, modality, station, studyUid, text = '' }: ItemFilter) {
+  private filtered({ state, from, to, modality, station, studyUid, patientId, text = '' }: ItemFilter) {
     const query = this.db.read('worklist_items');
     const day = (field: string, value: string, end: 'first' | 'last') => {
       const date = instant(value, 'DA', end);
@@ -212,7 +223,8 @@ export class Worklist {
     if (from) query.where('start_date', '>=', day('from', from, 'first'));
     if (to) query.where('start_date', '<=', day('to', to, 'last'));
     if (studyUid) query.where('study_instance_uid', searchable(studyUid));
-    if (modality) query.where('modality', searchable(modality).toUpperCase());
+    if (patientId) query.where('patient_id', searchable(patientId));
+    if (modality) query.whereIn('modality', modalitiesIn(searchable(modality)));
     if (station) query.whereRaw("lower(stations) like lower(?) escape '!'", [containing(`\\${station}\\`)]);
     for (const word of foldCase(text)
       .split(/[\s,^]+/, 20)

@@ -7,6 +7,7 @@ import { Failure } from '../../base/errors.js';
 import { validate, wholeNumber } from '../../base/validate.js';
 import type { Audit } from '../../audit/audit.js';
 import type { Edits, Options, Outcome, Request as EditRequest } from '../../edits/edits.js';
+import { withDicomNames } from '../../model/typed-values.js';
 import { subjectsOf } from '../edits/subjects.js';
 import { idOf, numberOf, onlyParameters, queryOf, smallIdOf } from '../request.js';
 
@@ -14,7 +15,7 @@ const NOT_AN_OBJECT = { error: 'The body must be a JSON object' };
 const dryRun = z.boolean({ error: 'must be true or false' }).optional();
 /** `Edits` checks the reason and the values. */
 const common = { reason: z.unknown().optional(), dryRun, expected: z.string({ error: 'must be text' }).optional() };
-const values = z.unknown().optional();
+const values = z.unknown().transform(withDicomNames).optional();
 
 const NOT_A_PATIENT = 'must be an object of DICOM keywords and text, such as {"PatientID": "123"}';
 const patient = z.record(z.string(), z.string({ error: NOT_A_PATIENT }).regex(/^[^\0]*$/, NOT_A_PATIENT), {
@@ -46,7 +47,7 @@ export function editsApi({ edits, audit }: { edits: Edits; audit: Audit }) {
 
   async function make(request: Request, response: Response, wanted: EditRequest, { dryRun, expected }: Options) {
     const outcome = await edits.make(wanted, actorOf(request), { dryRun, expected });
-    const body = answer(request, outcome, dryRun);
+    const body = { ...answer(request, outcome, dryRun), warnings: outcome.valueWarnings };
     if (dryRun) response.json({ ...body, id: null, fingerprint: outcome.fingerprint });
     else response.status(201).json(body);
   }

@@ -2,6 +2,7 @@
 
 import { Router, type RequestHandler } from 'express';
 import { fromDicomJson } from '../../dicom/json.js';
+import type { Scheduling } from '../../worklist/scheduling.js';
 import { idOf, onlyParameters, pagingOf } from '../request.js';
 import { auditedItems, itemFilterOf, type WorklistParts } from '../worklist/items.js';
 
@@ -11,12 +12,12 @@ function isDicomJson(body: unknown): boolean {
   return Object.values(first ?? {}).some((value) => typeof value === 'object' && value !== null && 'vr' in value);
 }
 
-export function worklistApi(parts: WorklistParts) {
-  const { worklist } = parts;
+export function worklistApi(parts: WorklistParts & { scheduling: Scheduling }) {
+  const { worklist, scheduling } = parts;
   const items = auditedItems(parts);
 
   const update: RequestHandler = async (request, response) => {
-    const item = await worklist.update(idOf(request), request.body);
+    const item = await scheduling.update(idOf(request), request.body);
     items.changed(request, 'Changed', item);
     response.json(item);
   };
@@ -31,8 +32,8 @@ export function worklistApi(parts: WorklistParts) {
     .post('/worklist', async (request, response) => {
       const body: unknown = request.body;
       const added = isDicomJson(body)
-        ? await worklist.addDatasets([body].flat().map(fromDicomJson))
-        : await worklist.add(body);
+        ? await scheduling.addDatasets([body].flat().map(fromDicomJson))
+        : await scheduling.add(body);
       const changed = [added].flat().filter(({ result }) => result !== 'unchanged');
       for (const item of changed) items.changed(request, 'Scheduled', item);
       response.status(changed.some(({ result }) => result === 'added') ? 201 : 200).json(added);

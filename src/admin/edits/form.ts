@@ -2,11 +2,10 @@
 
 import { EDITABLE } from '../../edits/values.js';
 import type { Values } from '../../model/keys.js';
-import { isDate } from '../../model/typed-values.js';
+import { isDate, withDicomNames } from '../../model/typed-values.js';
 import { dicomDate } from '../view/format.js';
 import { fieldset, type Form } from '../view/forms.js';
 import type { Content } from '../view/html.js';
-import { withDicomNames } from '../worklist/form.js';
 import { labelOf, PATIENT_GROUP, shownValue } from './views.js';
 
 const pick = (values: Values, keywords: string[]): Values =>

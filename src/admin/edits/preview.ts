@@ -98,6 +98,7 @@ export async function previewOrSave(parts: EditParts, request: Request, response
     body: [
       refusal,
       clashNotices(outcome),
+      outcome.valueWarnings?.map((warning) => notice('warn', warning)),
       notes?.(edit),
       details,
       card('', [

@@ -41,7 +41,10 @@ export function patientPages(parts: { studyQueries: StudyQueries; editQueries: E
       tabTitle: 'Patient',
       section: '/studies',
       back: ['/studies', 'Studies'],
-      actions: isAdmin(request) && linkButton(`${path}/merge`, 'Merge into another patient', '', 'merge'),
+      actions: isAdmin(request) && [
+        linkButton(link('/worklist/new', { patient: id }), 'Schedule an exam', '', 'plus'),
+        linkButton(`${path}/merge`, 'Merge into another patient', '', 'merge'),
+      ],
       body: [card('', about), card('Studies', [table<Match>(studies, ownStudyColumns()), pager(links)])],
     });
   });

@@ -1,33 +1,40 @@
 /** The pages that schedule, edit, cancel and delete worklist items. */
 
-import { Router } from 'express';
+import { Router, type Request, type Response } from 'express';
 import type { Values } from '../../model/keys.js';
 import type { NodeTable } from '../../nodes/table.js';
 import { dateOf } from '../../worklist/fields.js';
 import { START_DATE, type WorklistItem } from '../../worklist/item.js';
-import { idOf } from '../request.js';
+import type { Scheduling } from '../../worklist/scheduling.js';
+import { fieldsOf, idOf } from '../request.js';
 import { act, redirect, show, submit } from '../respond.js';
 import { action, Form, postForm } from '../view/forms.js';
-import { html } from '../view/html.js';
+import { html, type Content } from '../view/html.js';
 import type { Page } from '../view/layout.js';
-import { card } from '../view/widgets.js';
-import { changedValues, formValues, itemFields, postedValues, withDicomNames } from '../worklist/form.js';
+import { card, notice } from '../view/widgets.js';
+import { changedValues, formValues, itemFields, postedValues } from '../worklist/form.js';
 import { auditedItems, type WorklistParts } from '../worklist/items.js';
+import { patientPicker, pickedPatient, type KnownPatientParts } from '../worklist/known-patient.js';
 import { stateBadge, stepTable } from '../worklist/lists.js';
 
-export function schedulingPages(parts: WorklistParts & { nodes: NodeTable }) {
-  const { worklist, nodes } = parts;
+interface Shown {
+  item?: WorklistItem;
+  errors?: Record<string, string>;
+  warnings?: string[];
+  picker?: Content;
+}
+
+export function schedulingPages(
+  parts: WorklistParts & KnownPatientParts & { nodes: NodeTable; scheduling: Scheduling },
+) {
+  const { worklist, scheduling, nodes } = parts;
   const items = auditedItems(parts);
 
-  async function formPage(values: Values, errors = {}, item?: WorklistItem): Promise<Page> {
-    const stations = (await nodes.list()).filter(
-      ({ aeTitle, rights }) => aeTitle !== '*' && rights.includes('worklist'),
-    );
-    const fields = itemFields(
-      new Form(values, errors),
-      stations.map(({ aeTitle }) => aeTitle),
-      item?.values.PatientSex,
-    );
+  async function formPage(values: Values, { item, errors, warnings = [], picker }: Shown): Promise<Page> {
+    const fields = itemFields(new Form(values, errors), await nodes.list(), values);
+    const verb = item ? 'Save' : 'Schedule';
+    const anyway =
+      warnings.length > 0 && html`<button name="accepted" value="${warnings.join(' ')}">${verb} anyway</button>`;
     const path = item ? `/worklist/${item.id}` : '/worklist';
     const steps = item && stepTable(await worklist.performed.list({ itemId: item.id }));
     return {
@@ -43,38 +50,45 @@ export function schedulingPages(parts: WorklistParts & { nodes: NodeTable }) {
         }),
       body: [
         steps && card('Reported by the device', steps),
-        card('', postForm(path, fields, item ? 'Save' : 'Schedule', '/worklist')),
+        picker,
+        anyway &&
+          notice('warn', [
+            html`<strong>Nothing is saved yet. Check these values:</strong>`,
+            warnings.map((warning) => html`<span class="line">${warning}</span>`),
+          ]),
+        card('', postForm(path, fields, verb, '/worklist', anyway)),
       ],
     };
   }
 
+  /** Saves unless there are warnings other than those that the admin has seen and accepted. */
+  function save(request: Request, response: Response, item?: WorklistItem): Promise<void> {
+    const posted = postedValues(request);
+    const values = item ? changedValues(posted, item.values) : posted;
+    const write = async () => {
+      const warnings = await scheduling.warningsOf(values, item);
+      // A browser may change the line ends and control characters of a name.
+      const words = (text: string) => text.replace(/[^\p{L}\p{N}]/gu, '');
+      if (warnings.length > 0 && words(warnings.join()) !== words(fieldsOf(request, 'accepted').accepted))
+        return show(response, await formPage(posted, { item, warnings }));
+      const saved = await (item ? scheduling.update(item.id, values) : scheduling.add(values));
+      const message = items.changed(request, item ? 'Changed' : 'Scheduled', saved);
+      redirect(response, '/worklist', [`${message}.`, ...saved.corrections].join(' '));
+    };
+    return submit(response, write, (errors) => formPage(posted, { item, errors }));
+  }
+
   return Router()
-    .get('/worklist/new', async (_request, response) =>
-      show(response, await formPage(formValues({ [START_DATE]: dateOf(Date.now()) }))),
-    )
-    .post('/worklist', (request, response) => {
-      const values = postedValues(request);
-      const add = async () =>
-        redirect(
-          response,
-          '/worklist',
-          items.changed(request, 'Scheduled', await worklist.add(withDicomNames(values))),
-        );
-      return submit(response, add, (errors) => formPage(values, errors));
+    .get('/worklist/new', async (request, response) => {
+      const values = formValues({ ...(await pickedPatient(parts, request)), [START_DATE]: dateOf(Date.now()) });
+      show(response, await formPage(values, { picker: await patientPicker(parts, request) }));
     })
+    .post('/worklist', (request, response) => save(request, response))
     .get('/worklist/:id', async (request, response) => {
       const item = await items.get(request, idOf(request));
-      show(response, await formPage(formValues(item.values), {}, item));
+      show(response, await formPage(formValues(item.values), { item }));
     })
-    .post('/worklist/:id', async (request, response) => {
-      const item = await worklist.get(idOf(request));
-      const values = postedValues(request);
-      const update = async () => {
-        const updated = await worklist.update(item.id, withDicomNames(changedValues(values, item.values)));
-        redirect(response, '/worklist', items.changed(request, 'Changed', updated));
-      };
-      await submit(response, update, (errors) => formPage(values, errors, item));
-    })
+    .post('/worklist/:id', async (request, response) => save(request, response, await worklist.get(idOf(request))))
     .post('/worklist/:id/cancel', (request, response) =>
       act(response, '/worklist', async () => items.changed(request, 'Cancelled', await worklist.cancel(idOf(request)))),
     )

@@ -2,15 +2,17 @@
 
 import type { Request } from 'express';
 import type { Values } from '../../model/keys.js';
+import { MODALITY_NAMES, OTHER_MODALITIES } from '../../model/modalities.js';
+import type { Node } from '../../nodes/node.js';
+import { STATION } from '../../worklist/corrections.js';
 import { START_DATE, START_TIME } from '../../worklist/item.js';
 import { fieldsOf } from '../request.js';
-import { MODALITIES } from '../studies/filter.js';
 import { dicomDate, dicomTime } from '../view/format.js';
-import { fieldset, type Form } from '../view/forms.js';
+import { fieldset, type Choice, type Form } from '../view/forms.js';
 import type { Content } from '../view/html.js';
 
 const KEYWORDS = [
-  ...['PatientName', 'PatientID', 'PatientBirthDate', 'PatientSex'],
+  ...['PatientName', 'PatientID', 'IssuerOfPatientID', 'PatientBirthDate', 'PatientSex'],
   ...[
     START_DATE,
     START_TIME,
@@ -30,17 +32,6 @@ const KEYWORDS = [
 
 export const postedValues = (request: Request): Values => fieldsOf(request, ...KEYWORDS);
 
-/**
- * Converts "Doe, Jane", as the pages show it and people type it, to Doe^Jane. A device would otherwise read it all as
- * the family name.
- */
-export function withDicomNames(values: Values): Values {
-  const dicomName = (typed = '') => typed.replace(/^([^^=,]+?) *, *([^^=,]+)$/, '$1^$2');
-  return Object.fromEntries(
-    Object.entries(values).map(([keyword, value]) => [keyword, keyword.endsWith('Name') ? dicomName(value) : value]),
-  );
-}
-
 /** An item's values as a browser's date and time fields take them. */
 export function formValues(values: Values): Values {
   const dates = { PatientBirthDate: dicomDate(values.PatientBirthDate), [START_DATE]: dicomDate(values[START_DATE]) };
@@ -53,14 +44,42 @@ export function changedValues(posted: Values, before: Values): Values {
   return Object.fromEntries(Object.entries(posted).filter(([keyword, value]) => value !== (shown[keyword] ?? '')));
 }
 
-export function itemFields(form: Form, stations: string[], sex = ''): Content {
+/** A value that is not on the list, as one from a RIS, is offered too, so that saving the form keeps it. */
+function pickList(choices: [value: string, label: string][], current = ''): Choice[] {
+  return choices.some(([value]) => value === current) ? choices : [current, ...choices];
+}
+
+const MODALITY_CHOICES: [string, string][] = [
+  ['', 'Not given'],
+  ...Object.entries(MODALITY_NAMES).map(([code, name]): [string, string] => [code, `${code} · ${name}`]),
+  ...OTHER_MODALITIES.map((code): [string, string] => [code, code]),
+];
+
+function stationField(form: Form, nodes: readonly Node[], current?: string): Content {
+  const asking = nodes.filter(({ rights }) => rights.includes('worklist'));
+  const named = new Map(
+    asking.filter(({ aeTitle }) => aeTitle !== '*').map((node) => [node.aeTitle, node.description]),
+  );
+  // A device that a `*` node admits has a title that the node table does not know.
+  if (named.size === 0 || asking.some(({ aeTitle }) => aeTitle === '*'))
+    return form.input(STATION, 'Station', { suggestions: [...named.keys()], hint: "The device's AE title." });
+  const choices = [...named]
+    .sort()
+    .map(([title, about]): [string, string] => [title, about ? `${title} · ${about}` : title]);
+  const hint = 'The nodes that have the worklist right.';
+  return form.select(STATION, 'Station', pickList([['', 'Any station'], ...choices], current), hint);
+}
+
+export function itemFields(form: Form, nodes: readonly Node[], values: Values): Content {
+  const { PatientSex: sex = '' } = values;
   const name = { placeholder: 'Family, Given' };
   const sexes = Object.entries({ [sex]: sex, '': 'Not given', F: 'Female', M: 'Male', O: 'Other' });
   return [
     fieldset(
       'Patient',
-      form.input('PatientName', 'Name', { ...name, autofocus: true, hint: 'A comma or ^ ends the family name.' }),
+      form.input('PatientName', 'Name', { ...name, hint: 'A comma or ^ ends the family name.' }),
       form.input('PatientID', 'Patient ID'),
+      form.input('IssuerOfPatientID', 'Issuer of the ID'),
       form.input('PatientBirthDate', 'Birth date', { type: 'date' }),
       form.select('PatientSex', 'Sex', sexes),
     ),
@@ -68,8 +87,13 @@ export function itemFields(form: Form, stations: string[], sex = ''): Content {
       'When and where',
       form.input(START_DATE, 'Date', { type: 'date' }),
       form.input(START_TIME, 'Time', { type: 'time' }),
-      form.input('Modality', 'Modality', { suggestions: MODALITIES, hint: 'Most devices ask for their own.' }),
-      form.input('ScheduledStationAETitle', 'Station', { suggestions: stations, hint: "The device's AE title." }),
+      form.select(
+        'Modality',
+        'Modality',
+        pickList(MODALITY_CHOICES, values.Modality),
+        'Most devices ask for their own.',
+      ),
+      stationField(form, nodes, values[STATION]),
     ),
     fieldset(
       'Request',

@@ -6,6 +6,7 @@ import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import type { Outcome, Request } from '../../edits/edits.js';
 import { describeChanges, headline, type EditSummary } from '../../edits/summary.js';
+import { withDicomNames } from '../../model/typed-values.js';
 import { operator, withExistingArchive, type Archive } from '../archive.js';
 import { parseId, parsePairs, parseSelection } from '../arguments.js';
 import { formatTime, say, sayError, sayJson, sayTable } from '../output.js';
@@ -28,6 +29,8 @@ function unambiguous(words: readonly string[] = []): readonly string[] {
   if (twice) throw new Failure('usage', `${twice} is given twice. Give it once.`);
   return words;
 }
+
+const newValues = ({ set }: { set?: string[] }) => withDicomNames(parsePairs(unambiguous(set)));
 
 /** For a shell, since the line is there to be pasted and its values came from the network. */
 const quoted = (word: string) => (/^[\w.=-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
@@ -69,6 +72,7 @@ async function make(archive: Archive, request: Request, { dryRun }: Flags): Prom
   const outcome = await archive.edits.make(request, operator(), { dryRun });
   const isNewStudy = request.kind === 'move' && request.toStudy === undefined;
   await report(archive, outcome, dryRun, isNewStudy);
+  for (const warning of outcome.valueWarnings ?? []) sayError(`Warning: ${warning}`);
   if (request.kind !== 'study' && !isNewStudy) return;
   const given = Object.keys(request.values ?? {});
   const kept = keptFromOldPatient(outcome.edit).filter((keyword) => !given.includes(keyword));
@@ -122,7 +126,7 @@ export function define(edit: Command): void {
     .requiredOption('--set <Keyword=value...>', 'the new values; an empty one clears the attribute')
     .action((words: string[], flags: Flags & { set: string[] }, command: Command) => {
       const keys = parseSelection(unambiguous(words));
-      const wanted = { kind: 'study', values: parsePairs(unambiguous(flags.set)), reason: reasonOf(flags) } as const;
+      const wanted = { kind: 'study', values: newValues(flags), reason: reasonOf(flags) } as const;
       return withExistingArchive(command, async (archive) =>
         make(archive, { ...wanted, studyId: (await selectedStudy(archive, keys)).id }, flags),
       );
@@ -137,7 +141,7 @@ export function define(edit: Command): void {
       if (!flags.to && !flags.newStudy)
         throw new Failure('usage', 'Say where the series go, with --to Keyword=value or --new-study.');
       const [keys, to] = [parseSelection(unambiguous(words)), flags.to && parseSelection(unambiguous(flags.to))];
-      const wanted = { kind: 'move', values: parsePairs(unambiguous(flags.set)), reason: reasonOf(flags) } as const;
+      const wanted = { kind: 'move', values: newValues(flags), reason: reasonOf(flags) } as const;
       return withExistingArchive(command, async (archive) => {
         const { id: studyId } = await selectedStudy(archive, keys);
         const series = await selectedSeries(archive.db, studyId, flags.series);

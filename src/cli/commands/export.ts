@@ -14,6 +14,7 @@ import { checkedInstances } from '../../upkeep/check-syntaxes.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { parseSelection } from '../arguments.js';
 import { interruption } from '../invocation.js';
+import { findAsMeant } from '../meant-keys.js';
 import { ProgressBar, say, sayError } from '../output.js';
 
 interface Flags {
@@ -45,7 +46,7 @@ export function define(definition: Command): void {
       const losses = new TextLosses();
       const keys = parseSelection(words);
       return withExistingArchive(command, async (archive) => {
-        const instances = await checkedInstances(archive, keys);
+        const instances = await findAsMeant(keys, (each) => checkedInstances(archive, each));
         if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
         const signal = interruption();
         const bar = new ProgressBar('Exporting');

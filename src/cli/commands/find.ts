@@ -11,6 +11,7 @@ import { QrClient, USUAL_KEYS } from '../../scu/qr-client.js';
 import { operator, withArchive } from '../archive.js';
 import { levelOption, modelOption, parsePairs } from '../arguments.js';
 import { interruption } from '../invocation.js';
+import { findAsMeant } from '../meant-keys.js';
 import { ProgressBar, say, sayJson, sayTable } from '../output.js';
 
 export interface RemoteFlags {
@@ -45,17 +46,19 @@ export function define(definition: Command): void {
       const keys = parsePairs(words);
       const { level = 'STUDY' } = flags;
       return withArchive(command, async ({ nodes, dialer, audit }) => {
-        const matches: Dataset[] = [];
-        const bar = new ProgressBar('Matches');
-        const query = { keys, level, model: modelOf(flags), signal: interruption() };
-        await new QrClient(dialer)
-          .find(await nodes.destination(title), query, (match) => bar.show(matches.push(match)))
-          .finally(() => bar.clear());
-        audit.record(
-          operator(),
-          'query',
-          `C-FIND on ${title} for ${describeKeys(keys)}: ${plural(matches.length, 'match', 'matches')}`,
-        );
+        const node = await nodes.destination(title);
+        const query = { level, model: modelOf(flags), signal: interruption() };
+        const matches = await findAsMeant(keys, async (asked) => {
+          const found: Dataset[] = [];
+          if (query.signal.aborted) return found;
+          const bar = new ProgressBar('Matches');
+          await new QrClient(dialer)
+            .find(node, { ...query, keys: asked }, (match) => bar.show(found.push(match)))
+            .finally(() => bar.clear());
+          const count = plural(found.length, 'match', 'matches');
+          audit.record(operator(), 'query', `C-FIND on ${title} for ${describeKeys(asked)}: ${count}`);
+          return found;
+        });
         if (query.signal.aborted) process.exitCode = 1;
         if (flags.json) return sayJson(matches.map(byKeyword));
         const columns = [...new Set([...USUAL_KEYS[level], ...Object.keys(keys)])];

@@ -9,6 +9,7 @@ import { QrClient } from '../../scu/qr-client.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { levelOption, modelOption, parsePairs, requireValues } from '../arguments.js';
 import { interruption } from '../invocation.js';
+import { takenAsTyped } from '../meant-keys.js';
 import { ProgressBar, say, sayJson } from '../output.js';
 import { modelOf, type RemoteFlags } from './find.js';
 
@@ -20,7 +21,7 @@ export function define(definition: Command): void {
     .option('--get', 'use C-GET, so that the node need not know this archive as a destination')
     .option('--json', 'print JSON')
     .action((title: string, words: string[], flags: RemoteFlags & { get?: boolean }, command: Command) => {
-      const keys = requireValues(parsePairs(words));
+      const keys = takenAsTyped(requireValues(parsePairs(words)));
       return withExistingArchive(command, async ({ db, nodes, dialer, audit, ingest }) => {
         const node = await nodes.destination(title);
         if (!flags.get && (await countRunningServers(db)) === 0) {

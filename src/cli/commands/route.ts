@@ -1,6 +1,12 @@
 /** `filmroom route`: manages the forwarding rules. */
 
 import type { Command } from 'commander';
+import {
+  describeMatches,
+  matchesNothing,
+  oneWithRecentMatches,
+  withRecentMatches,
+} from '../../forwarding/recent-matches.js';
 import { describeRoute } from '../../forwarding/routes.js';
 import { describeKeys } from '../../model/values.js';
 import { whyNotCallable } from '../../nodes/node.js';
@@ -15,11 +21,13 @@ export function define(route: Command): void {
     .option('--from <title>', 'only what comes from this calling title')
     .action((node: string, words: string[], { from }: { from?: string }, command: Command) => {
       const keys = parseSelection(words);
-      return withArchive(command, async ({ routes, nodes, audit }) => {
+      return withArchive(command, async ({ routes, nodes, index, audit }) => {
         const added = await routes.add({ node, source: from, keys });
         const message = `Added route ${added.id}: ${describeRoute(added)}`;
         audit.record(operator(), 'change', message);
         say(`${message}.`);
+        const counts = await oneWithRecentMatches({ index, nodes }, added);
+        (matchesNothing(counts) ? sayError : say)(describeMatches(counts));
         if (added.source && (await nodes.withTitle(added.source)).length === 0) {
           sayError(`No node has the title ${added.source}. Check its spelling, unless a * node admits it.`);
         }
@@ -31,16 +39,19 @@ export function define(route: Command): void {
     .description('show the rules')
     .option('--json', 'print JSON')
     .action(({ json }: { json?: boolean }, command: Command) =>
-      withArchive(command, async ({ routes, nodes }) => {
+      withArchive(command, async ({ routes, nodes, index }) => {
         const listed = await routes.list();
         if (json) return sayJson(listed);
         const obstacles = new Map((await nodes.list()).map((node) => [node.id, whyNotCallable(node)]));
-        const rows = listed.map(({ id, source, node, nodeId, keys }) => ({
-          ID: id,
-          FROM: source ?? 'any',
-          TO: obstacles.get(nodeId) ? `${node} (${obstacles.get(nodeId)})` : node,
-          MATCHING: describeKeys(keys),
-        }));
+        const rows = (await withRecentMatches({ index, nodes }, listed)).map(
+          ({ id, source, node, nodeId, keys, matched, of }) => ({
+            ID: id,
+            FROM: source ?? 'any',
+            TO: obstacles.get(nodeId) ? `${node} (${obstacles.get(nodeId)})` : node,
+            MATCHING: describeKeys(keys),
+            RECENT: `${matched} of ${of}`,
+          }),
+        );
         sayTable(rows, 'There are no routes.');
       }),
     );

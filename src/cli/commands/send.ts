@@ -8,6 +8,7 @@ import { checkedInstances } from '../../upkeep/check-syntaxes.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { parseSelection } from '../arguments.js';
 import { interruption } from '../invocation.js';
+import { findAsMeant } from '../meant-keys.js';
 import { ProgressBar, say, sayError, sayJson } from '../output.js';
 
 export function define(definition: Command): void {
@@ -19,7 +20,7 @@ export function define(definition: Command): void {
       return withExistingArchive(command, async (archive) => {
         const { nodes, sendAe, audit } = archive;
         const node = await nodes.destination(title);
-        const instances = await checkedInstances(archive, keys);
+        const instances = await findAsMeant(keys, (each) => checkedInstances(archive, each));
         if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
         const tally = new Tally(audit, operator(), 'retrieve', `sent to ${title}`);
         const bar = new ProgressBar('Sending');

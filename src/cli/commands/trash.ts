@@ -13,6 +13,7 @@ import { requireKey } from '../../model/values.js';
 import { operator, withExistingArchive, type Archive } from '../archive.js';
 import { parseSelection } from '../arguments.js';
 import { interruption } from '../invocation.js';
+import { takenAsTyped } from '../meant-keys.js';
 import { formatTime, ProgressBar, say, sayJson, sayTable } from '../output.js';
 
 const ALL = Number.MAX_SAFE_INTEGER;
@@ -113,7 +114,7 @@ export function define(trash: Command): void {
     .option('--dry-run', 'only count them')
     .option('--all', 'allow keys that match the whole archive')
     .action((words: string[], { dryRun, all }: { dryRun?: boolean; all?: boolean }, command: Command) => {
-      const keys = parseSelection(words);
+      const keys = takenAsTyped(parseSelection(words));
       const narrows = Object.entries(keys).some(([keyword, value]) =>
         parseCriterion(keyword, requireKey(keyword).vr, value),
       );

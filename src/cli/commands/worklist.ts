@@ -9,10 +9,11 @@ import { applyValues } from '../../worklist/fields.js';
 import { readWorklistFile } from '../../worklist/files.js';
 import { ITEM_STATES, type WorklistItem } from '../../worklist/item.js';
 import type { PerformedStep } from '../../worklist/performed.js';
+import { Scheduling } from '../../worklist/scheduling.js';
 import { Worklist, type ItemFilter } from '../../worklist/worklist.js';
 import { operator, withArchive, type Archive } from '../archive.js';
 import { parseId, parsePairs } from '../arguments.js';
-import { formatTime, say, sayJson, sayTable } from '../output.js';
+import { formatTime, say, sayError, sayJson, sayTable } from '../output.js';
 
 const EXAMPLES = `
 Examples:
@@ -80,8 +81,11 @@ export function define(worklist: Command): void {
     .action(async (words: string[], { charset }: { charset?: string }, command: Command) => {
       const requests = await readRequests(words, charset);
       await withArchive(command, async (archive) => {
-        for (const item of await new Worklist(archive.db).addDatasets(requests))
+        for (const item of await new Scheduling(archive).addDatasets(requests)) {
           announce(archive, VERBS[item.result], item);
+          for (const correction of item.corrections) say(correction);
+          for (const warning of item.warnings) sayError(`Warning: ${warning}`);
+        }
       });
     });
 

@@ -52,6 +52,7 @@ import { Findings, MaintenanceState } from '../../storage/index/index.js';
 import { Retention } from '../../upkeep/retention.js';
 import { createApp } from '../../web/app.js';
 import { health } from '../../web/health.js';
+import { Scheduling } from '../../worklist/scheduling.js';
 import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
 import { dicomwebRoutes } from './dicomweb.js';
@@ -70,6 +71,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     retention: new Retention(archive),
     viewAudit: new StudyAudit(archive.audit, 'view'),
     worklist: new Worklist(archive.db),
+    scheduling: new Scheduling(archive),
   };
   const wire = <T>(...modules: ((given: typeof parts) => T)[]) => modules.map((module) => module(parts));
   return {
