@@ -41,14 +41,18 @@ async function refresh() {
   const page = new DOMParser().parseFromString(await response.text(), 'text/html');
   for (const part of document.querySelectorAll('[data-live]')) {
     const fresh = page.getElementById(part.id);
-    if (fresh && fresh.innerHTML !== part.innerHTML && !inUse(part)) part.replaceWith(fresh);
+    if (fresh && fresh.outerHTML !== part.outerHTML && !inUse(part)) part.replaceWith(fresh);
   }
 }
 
 async function refreshLoop() {
   // While the server restarts, the page stays as it is.
   if (!document.hidden) await refresh().catch(() => {});
-  setTimeout(refreshLoop, REFRESH_MS);
+  refreshLater();
 }
 
-if (document.querySelector('[data-live]')) setTimeout(refreshLoop, REFRESH_MS);
+function refreshLater() {
+  if (document.querySelector('[data-live]')) setTimeout(refreshLoop, REFRESH_MS);
+}
+
+refreshLater();

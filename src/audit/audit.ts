@@ -28,11 +28,27 @@ export interface AuditEntry {
   studyUids: string[];
 }
 
+export interface AuditFilter {
+  /** Only entries with a lower ID. */
+  before?: number;
+  /** For a few recent entries, which then come in order of time. */
+  since?: number;
+  /** A period: its first moment, and the first after it. */
+  from?: number;
+  until?: number;
+  action?: string;
+  /** It is looked for, in any case, in every column. */
+  text?: string;
+  limit?: number;
+}
+
 type AuditRow = Omit<AuditEntry, 'patientIds' | 'studyUids'> & { patient_ids: string; study_uids: string };
 
 const MOST_DETAIL_CHARACTERS = 2000;
 /** A Tally writes its entry and starts a new one at this many studies, which bounds its memory. */
 const MOST_SUBJECTS = 200;
+
+const PAGE = 1000;
 
 const clean = (text: string) => text.replaceAll('\0', '');
 const joined = (values: (string | undefined)[]) => clean([...new Set(values)].filter(Boolean).join('\n'));
@@ -90,16 +106,48 @@ export class Audit {
     return entries;
   }
 
-  /** Newest first. `text` is looked for, in any case, in every column. */
-  async list(
-    filter: { before?: number; since?: number; action?: string; text?: string; limit?: number } = {},
-  ): Promise<AuditEntry[]> {
+  /** Newest first. */
+  async list(filter: AuditFilter = {}): Promise<AuditEntry[]> {
     await this.db.flush();
+    return this.page(filter, await this.idsOfPeriod(filter));
+  }
+
+  /** Every entry that passes the filter, newest first, read page by page. */
+  async *pages(filter: Omit<AuditFilter, 'since' | 'limit'>): AsyncGenerator<AuditEntry[]> {
+    await this.db.flush();
+    const ids = await this.idsOfPeriod(filter);
+    for (let { before } = filter; ;) {
+      const entries = await this.page({ ...filter, before, limit: PAGE }, ids);
+      yield entries;
+      if (entries.length < PAGE) return;
+      before = entries.at(-1)?.id;
+    }
+  }
+
+  /** The lowest and the highest, so that paging by ID reads nothing far outside the period. */
+  private async idsOfPeriod({ from, until }: AuditFilter): Promise<[number, number] | undefined> {
+    if (from === undefined && until === undefined) return undefined;
+    const [row] = await this.db
+      .read('audit')
+      .where('at', '>=', from ?? 0)
+      .where('at', '<', until ?? Number.MAX_SAFE_INTEGER)
+      .select<{ low: number | null; high: number | null }[]>(
+        this.db.read.raw('min(id + 0) as low, max(id + 0) as high'),
+      );
+    return [row?.low ?? 0, row?.high ?? 0];
+  }
+
+  private async page(filter: AuditFilter, ids?: [number, number]): Promise<AuditEntry[]> {
     const query = this.db.read<AuditRow>('audit');
     // In the order of the index that narrows it, or all older entries would be read too.
     if (filter.since) query.where('at', '>=', filter.since).orderBy('at', 'desc');
     else query.orderBy('id', 'desc');
-    if (filter.before) query.where('id', '<', filter.before);
+    const before = Math.min(filter.before ?? Infinity, ids ? ids[1] + 1 : Infinity);
+    if (before < Infinity) query.where('id', '<', before);
+    if (ids) query.where('id', '>=', ids[0]);
+    // An expression in place of the column keeps the planner on the order of IDs.
+    if (filter.from !== undefined) query.whereRaw('at + 0 >= ?', [filter.from]);
+    if (filter.until !== undefined) query.whereRaw('at + 0 < ?', [filter.until]);
     if (filter.action) query.where('action', filter.action);
     if (filter.text) {
       const all = "actor || ' ' || address || ' ' || detail || ' ' || patient_ids || ' ' || study_uids";

@@ -18,6 +18,7 @@ import { SendAe } from '../scu/send.js';
 import type { Settings } from '../settings/definitions.js';
 import { ArchiveClock, assembleStorage, RECOVERY_PENDING } from '../storage/archive/index.js';
 import { RecoveryWindow, Statistics } from '../storage/index/index.js';
+import { CalledTitles } from '../upkeep/called-titles.js';
 import { settingsOf } from './invocation.js';
 import { openArchiveDatabase, type Need } from './open.js';
 
@@ -37,6 +38,7 @@ export function assemble(settings: Settings, db: Database, log: Log) {
     edits: new Edits({ db, audit, editor: storage.editor }),
     jobs: new JobQueue(db),
     rejections: new Rejections(db),
+    calledTitles: new CalledTitles(db),
     sendAe: new SendAe(storage.reader, dialer),
     statistics: new Statistics(db),
   };

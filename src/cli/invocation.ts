@@ -2,10 +2,10 @@
 
 import type { Command } from 'commander';
 import type { Settings } from '../settings/definitions.js';
-import { loadSettings } from '../settings/load.js';
+import { loadSettingsWithOrigins } from '../settings/load.js';
 
 export function settingsOf(command: Command): Settings {
-  return loadSettings(command.optsWithGlobals<{ config?: string }>().config);
+  return loadSettingsWithOrigins(command.optsWithGlobals<{ config?: string }>().config);
 }
 
 /** Aborts on the first Ctrl-C or SIGTERM, so that a command can stop cleanly. The second one kills it. */

@@ -22,8 +22,7 @@ export async function demoSettings(dataDir: string, environment = process.env): 
     FILMROOM_HTTP_PORT: FILMROOM_HTTP_PORT ?? '',
     FILMROOM_DICOM_PORT: FILMROOM_DICOM_PORT ?? '',
   });
-  return {
-    ...settings,
+  const own = {
     dataDir,
     httpHost: LOOPBACK,
     httpPort: FILMROOM_HTTP_PORT ? settings.httpPort : await ifFree(settings.httpPort),
@@ -37,5 +36,6 @@ export async function demoSettings(dataDir: string, environment = process.env): 
     // The demo provokes a rejection on purpose, and a warning about it would only alarm the user.
     logLevel: 'error',
     logFormat: 'text',
-  };
+  } as const;
+  return { ...settings, ...own, origins: Object.fromEntries(Object.keys(own).map((name) => [name, 'The demo'])) };
 }

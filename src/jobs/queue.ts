@@ -93,6 +93,11 @@ export async function isOpenJob(from: Reader, id: number): Promise<boolean> {
   return (await from('jobs').where({ id }).whereIn('state', ['waiting', 'running']).first('id')) !== undefined;
 }
 
+/** For a copy of the database, which must not carry on with these. */
+export async function dropOpenJobs(trx: Transaction, kinds: readonly string[]): Promise<void> {
+  await trx('jobs').whereIn('kind', kinds).whereNot('state', 'done').delete();
+}
+
 /** The targets of a study's jobs of these kinds, in any state. */
 export function jobTargets(from: Reader, studyUid: string, kinds: readonly string[]): Promise<string[]> {
   const jobs = from('jobs').where('study_instance_uid', studyUid).whereIn('kind', kinds);
@@ -105,6 +110,16 @@ export class JobQueue {
 
   add(job: NewJob): Promise<number> {
     return this.db.write((trx) => enqueue(trx, job));
+  }
+
+  /** Adds a job in place of the failed ones of its kind. False if one of the kind is waiting or running already. */
+  addOnlyOne(job: NewJob): Promise<boolean> {
+    return this.db.write(async (trx) => {
+      if (await trx('jobs').whereIn('state', ['waiting', 'running']).where('kind', job.kind).first('id')) return false;
+      await dropOpenJobs(trx, [job.kind]);
+      await enqueue(trx, job);
+      return true;
+    });
   }
 
   /** Adds a job that this process has claimed from the start. The caller renews the claim, and records the outcome. */

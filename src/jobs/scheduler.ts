@@ -9,8 +9,8 @@ import { causeOf } from '../db/errors.js';
 
 export interface Task {
   name: string;
-  /** A cron expression, or "off". */
-  when: string;
+  /** A cron expression, or "off". A function is asked again and again, for a schedule that may change. */
+  when: string | (() => Promise<string>);
   /** `signal` says that the server is stopping. */
   run(signal: AbortSignal): Promise<unknown>;
 }
@@ -27,7 +27,7 @@ interface ScheduleRow {
 const POLL_MS = 500;
 
 /** With the expression in it, a changed schedule starts afresh, and two servers may have different ones. */
-const rowName = ({ name, when }: Task) => `${name} ${when}`;
+const rowName = ({ name }: Task, when: string) => `${name} ${when}`;
 
 /** What a task's row must become, and whether the task is to run now. Undefined if nothing is to be done. */
 function nextStep(name: string, row: ScheduleRow | undefined, now: number, next: number) {
@@ -56,6 +56,7 @@ function nextTimeOf(expression: string): (now: number) => number {
 export class Scheduler {
   private readonly stopping = new AbortController();
   private readonly running = new Map<Task, Promise<unknown>>();
+  private readonly nextTimes = new Map<string, (now: number) => number>();
   private readonly polling: Promise<void>;
 
   constructor(
@@ -63,8 +64,7 @@ export class Scheduler {
     tasks: readonly Task[],
     private readonly log: Log,
   ) {
-    const scheduled = tasks.filter(({ when }) => when !== 'off');
-    this.polling = this.poll(new Map(scheduled.map((task) => [task, nextTimeOf(task.when)])));
+    this.polling = this.poll(tasks);
   }
 
   async stop(): Promise<void> {
@@ -73,12 +73,12 @@ export class Scheduler {
     await Promise.all(this.running.values());
   }
 
-  private async poll(tasks: Map<Task, (now: number) => number>): Promise<void> {
+  private async poll(tasks: readonly Task[]): Promise<void> {
     const { signal } = this.stopping;
     for (let failing = false; !signal.aborted; await pause(POLL_MS, undefined, { signal }).catch(() => {})) {
       try {
         const rows = await this.db.read('schedules').select<ScheduleRow[]>();
-        for (const [task, nextTime] of tasks) if (!this.running.has(task)) await this.startIfDue(task, nextTime, rows);
+        for (const task of tasks) if (!this.running.has(task)) await this.startIfDue(task, rows);
         failing = false;
       } catch (error) {
         if (!failing) this.log.error({ cause: causeOf(error) }, 'The schedules cannot use the database');
@@ -87,8 +87,12 @@ export class Scheduler {
     }
   }
 
-  private async startIfDue(task: Task, nextTime: (now: number) => number, rows: ScheduleRow[]): Promise<void> {
-    const name = rowName(task);
+  private async startIfDue(task: Task, rows: ScheduleRow[]): Promise<void> {
+    const when = typeof task.when === 'string' ? task.when : await task.when();
+    if (when === 'off') return;
+    const nextTime = this.nextTimes.get(when) ?? nextTimeOf(when);
+    this.nextTimes.set(when, nextTime);
+    const name = rowName(task, when);
     const stepFor = (row?: ScheduleRow, now = Date.now()) => nextStep(name, row, now, nextTime(now));
     if (!stepFor(rows.find((row) => row.name === name))) return;
     const step = await this.db.write(async (trx) => {

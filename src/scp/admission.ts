@@ -3,7 +3,7 @@
 import type { IncomingAssociation } from '../dimse/handshake.js';
 import { ContextResult, Reject, type Acceptance, type RejectCode } from '../dimse/negotiation.js';
 import type { Node } from '../nodes/node.js';
-import type { RejectionCause } from '../nodes/rejections.js';
+import { joinRights, type RejectionCause, type RemedyFor } from '../nodes/rejections.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { Service } from '../service/service.js';
 import { negotiateContexts, rightsWanted } from './contexts.js';
@@ -14,6 +14,7 @@ export interface Refused {
   lacksRight?: boolean;
   reason: string;
   remedy: string;
+  remedyFor?: RemedyFor;
 }
 
 export interface Admitted {
@@ -22,7 +23,10 @@ export interface Admitted {
 }
 
 export interface Policy {
+  /** Those of the settings. */
   ourTitles: readonly string[];
+  /** Those that were allowed in the web interface. */
+  calledTitles: { has(title: string): Promise<boolean> };
   nodes: NodeTable;
   services: readonly Service[];
 }
@@ -41,7 +45,7 @@ const quoted = (title: string) => (/^[\w.][\w.-]*$/.test(title) ? title : `'${ti
 export async function admit(
   { request, unsupported }: IncomingAssociation,
   host: string,
-  { ourTitles, nodes, services }: Policy,
+  { ourTitles, calledTitles, nodes, services }: Policy,
 ): Promise<Admitted | Refused> {
   const { callingTitle, calledTitle } = request;
   if (unsupported) {
@@ -53,8 +57,8 @@ export async function admit(
       remedy: 'Check that the device speaks DICOM 3',
     };
   }
-  if (!ourTitles.includes(calledTitle)) {
-    const remedy = `Have the device call ${ourTitles[0]}, or add the title to extraAeTitles`;
+  if (!ourTitles.includes(calledTitle) && !(await calledTitles.has(calledTitle))) {
+    const remedy = `Have the device call ${ourTitles[0]}, allow it in the web interface, or add the title to extraAeTitles`;
     return {
       code: Reject.CalledTitle,
       cause: 'called-title',
@@ -64,14 +68,19 @@ export async function admit(
   }
 
   const node = await nodes.match(callingTitle, host);
-  const add = (rights: readonly string[]) =>
-    `filmroom node add ${quoted(callingTitle)} --host ${host} --rights ${rights.join(',') || 'store'}`;
+  const remedyFor: RemedyFor = (wanted) => {
+    const rights = joinRights(node?.rights, wanted).join(',') || 'store';
+    const add = `filmroom node add ${quoted(callingTitle)} --host ${host} --rights ${rights}`;
+    return `Allow it in the web interface, or run: ${add}`;
+  };
+  const allowing = () => ({ remedy: remedyFor(rightsWanted(request, services)), remedyFor });
   if (!node) {
     const hosts = (await nodes.withTitle(callingTitle)).map((each) => each.host);
-    const reason =
-      hosts.length > 0 ? `The title is known, but only from ${hosts.join(', ')}` : 'The calling title is unknown';
-    const remedy = `Allow it in the web interface, or run: ${add(rightsWanted(request, services))}`;
-    return { code: Reject.CallingTitle, cause: hosts.length > 0 ? 'wrong-host' : 'unknown-title', reason, remedy };
+    const like = await nodes.titleLike(callingTitle);
+    const unknown = `The calling title is unknown${like === callingTitle ? '' : `; the node ${like} differs in case`}`;
+    const reason = hosts.length > 0 ? `The title is known, but only from ${hosts.join(', ')}` : unknown;
+    const cause = hosts.length > 0 ? 'wrong-host' : 'unknown-title';
+    return { code: Reject.CallingTitle, cause, reason, ...allowing() };
   }
   if (!node.enabled) {
     const remedy = `Enable it in the web interface, or run: filmroom node edit ${quoted(node.aeTitle)} --host ${quoted(node.host)} --enabled`;
@@ -90,12 +99,7 @@ export async function admit(
   const lacking = rightsWanted(request, services).filter((right) => !node.rights.includes(right));
   if (lacking.length > 0) {
     const reason = `It lacks the right to ${lacking.join(' and ').replace('worklist', 'use the worklist')}`;
-    return {
-      ...refused,
-      lacksRight: true,
-      reason,
-      remedy: `Allow it in the web interface, or run: ${add([...node.rights, ...lacking])}`,
-    };
+    return { ...refused, lacksRight: true, reason, ...allowing() };
   }
   if (results.includes(ContextResult.UnknownSyntaxes)) {
     return {

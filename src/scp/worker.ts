@@ -21,7 +21,7 @@ import type { Rejections } from '../nodes/rejections.js';
 import type { NodeTable } from '../nodes/table.js';
 import type { Service } from '../service/service.js';
 import type { Settings } from '../settings/definitions.js';
-import { admit, TOO_MANY, type Admitted, type Refused } from './admission.js';
+import { admit, TOO_MANY, type Admitted, type Policy, type Refused } from './admission.js';
 import type { AssociationLimiter } from './association-limiter.js';
 import { rightsWanted } from './contexts.js';
 import { dispatch } from './dispatch.js';
@@ -30,6 +30,7 @@ import type { PortKind } from './protocol.js';
 export interface WorkerParts {
   settings: Settings;
   nodes: NodeTable;
+  calledTitles: Policy['calledTitles'];
   rejections: Rejections;
   audit: Audit;
   services: readonly Service[];
@@ -99,11 +100,12 @@ export class Worker {
   private async serve(id: number, kind: PortKind, socket: Socket, host: string, log: Log): Promise<void> {
     const call = await this.readAssociationRequest(socket, kind, log);
     if (!call) return;
-    const { settings, nodes, services, limiter, audit } = this.parts;
+    const { settings, nodes, calledTitles, services, limiter, audit } = this.parts;
     const { callingTitle, calledTitle } = call.request;
     let decision: Admitted | Refused;
     try {
-      decision = await admit(call, host, { ourTitles: [settings.aeTitle, ...settings.extraAeTitles], nodes, services });
+      const ourTitles = [settings.aeTitle, ...settings.extraAeTitles];
+      decision = await admit(call, host, { ourTitles, calledTitles, nodes, services });
     } catch (error) {
       log.error({ callingTitle, cause: causeOf(error) }, 'Cannot read the node table; the caller is told to try again');
       return call.reject(Reject.Congestion);

@@ -23,7 +23,12 @@ export const SECTIONS = {
 
 export const DEFINITIONS = { ...storage, ...dicom, ...tls, ...jobs, ...upkeep, ...web, ...dicomweb, ...log };
 
-export type Settings = { [Name in keyof typeof DEFINITIONS]: (typeof DEFINITIONS)[Name]['fallback'] };
+export type SettingName = keyof typeof DEFINITIONS;
+
+/** Where each setting that is not at its default was given: a file and line, or an environment variable. */
+export type Origins = Partial<Record<SettingName, string>>;
+
+export type Settings = { [Name in SettingName]: (typeof DEFINITIONS)[Name]['fallback'] } & { origins?: Origins };
 
 /** `dataDir` is FILMROOM_DATA_DIR. */
 export function environmentName(name: string): string {

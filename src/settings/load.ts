@@ -51,7 +51,8 @@ function fromFile(file: string): RawSetting[] {
   });
 }
 
-function apply(settings: Record<string, unknown>, given: RawSetting, nameInSource: (name: string) => string): void {
+/** Returns the setting's name, unless the value counts as not given. */
+function apply(settings: Record<string, unknown>, given: RawSetting, nameInSource: (name: string) => string) {
   const found = definitions.find(([name]) => nameInSource(name) === given.name);
   if (!found) {
     const plain = (name: string) => name.toLowerCase().replace(/filmroom|[^a-z]/g, '');
@@ -64,25 +65,36 @@ function apply(settings: Record<string, unknown>, given: RawSetting, nameInSourc
     throw new Failure('invalid', `${given.place}: ${given.name} is not a setting. ${remedy}`);
   }
   const [name, { schema, path, secret }] = found;
-  if (given.value === '') return;
+  if (given.value === '') return undefined;
   const result = schema.safeParse(given.value);
   if (!result.success) {
     const shown = secret ? '' : `, not ${JSON.stringify(given.value)}`;
     throw new Failure('invalid', `${given.place}: ${given.name} ${result.error.issues[0]?.message}${shown}.`);
   }
   settings[name] = path ? resolve(given.base, String(result.data)) : result.data;
+  return name;
 }
 
 /** Defaults, then the file, then the environment. An empty value counts as not given. */
-export function loadSettings(file?: string, environment: NodeJS.ProcessEnv = process.env): Settings {
+export function loadSettingsWithOrigins(file?: string, environment: NodeJS.ProcessEnv = process.env): Settings {
+  const origins: Record<string, string> = {};
   const settings: Record<string, unknown> = {};
   for (const [name, { fallback, path }] of definitions) {
     settings[name] = path && typeof fallback === 'string' ? resolve(fallback) : fallback;
   }
-  for (const given of file ? fromFile(file) : []) apply(settings, given, (name) => name);
-  for (const [name, value] of Object.entries(environment)) {
-    if (name.startsWith('FILMROOM_'))
-      apply(settings, { name, value, place: 'The environment', base: '.' }, environmentName);
+  for (const given of file ? fromFile(file) : []) {
+    const name = apply(settings, given, (each) => each);
+    if (name) origins[name] = given.place;
   }
-  return settings as Settings;
+  for (const [variable, value] of Object.entries(environment)) {
+    if (!variable.startsWith('FILMROOM_')) continue;
+    const name = apply(settings, { name: variable, value, place: 'The environment', base: '.' }, environmentName);
+    if (name) origins[name] = `The environment: ${variable}`;
+  }
+  return { ...(settings as Settings), origins };
+}
+
+export function loadSettings(file?: string, environment?: NodeJS.ProcessEnv): Settings {
+  const { origins, ...settings } = loadSettingsWithOrigins(file, environment);
+  return settings;
 }

@@ -25,6 +25,7 @@ import {
   type Pass,
   type StoredFile,
 } from '../storage/index/index.js';
+import { backupPlan, type PlanParts } from './backup/plan.js';
 
 export interface VerifyParts {
   db: Database;
@@ -32,12 +33,12 @@ export interface VerifyParts {
   files: FileStore;
   repairer: Repairer;
   log: Log;
-  settings: { backupFolder?: string };
+  settings: PlanParts['settings'];
 }
 
 export interface VerifyOptions extends Watch {
   /** The maintenance entry that records how far it has come. */
-  as: 'verify' | 'scrub';
+  as?: 'verify' | 'scrub';
   /** Resume an unfinished pass. */
   resume?: boolean;
   /** Replace damaged and missing files from the known backups, in the name of this actor. Otherwise no file is changed. */
@@ -54,9 +55,10 @@ export interface VerifyOptions extends Watch {
 const SEEK_BYTES = 128_000;
 
 /** The folders that this archive has been backed up to or restored from, and the one for scheduled backups. */
-export async function knownBackups({ db, settings }: Pick<VerifyParts, 'db' | 'settings'>): Promise<string[]> {
-  const used = (await new MaintenanceState(db).backups()).map(({ folder }) => folder);
-  return [...new Set(settings.backupFolder ? [...used, settings.backupFolder] : used)];
+export async function knownBackups(parts: PlanParts): Promise<string[]> {
+  const used = (await new MaintenanceState(parts.db).backups()).map(({ folder }) => folder);
+  const { folder } = await backupPlan(parts);
+  return [...new Set(folder ? [...used, folder] : used)];
 }
 
 class Verification {
@@ -83,6 +85,14 @@ class Verification {
       await dropFindings(trx, { before: pass.startedAt });
       await new MaintenanceState(parts.db).write('checked', pass, trx);
     });
+  }
+
+  /** Checks only these files, and records no pass. */
+  async recheck(addresses: readonly Finding[]): Promise<void> {
+    for (const address of addresses) {
+      const listed = await Listing.at(this.parts.db.read, address);
+      if (listed && !(await this.checkFiles([listed], addresses.length))) return;
+    }
   }
 
   /** False if it has to stop. */
@@ -160,7 +170,7 @@ class Verification {
       .write(async (trx) => {
         await first(trx);
         await recordFindings(trx, findings);
-        await new MaintenanceState(db).write(this.options.as, this.pass, trx);
+        if (this.options.as) await new MaintenanceState(db).write(this.options.as, this.pass, trx);
       })
       .catch((error: unknown) => {
         if (!this.hasWarned) log.warn({ cause: causeOf(error) }, 'Could not record what was verified');
@@ -169,10 +179,18 @@ class Verification {
   }
 }
 
+const newPass = (): Pass => ({ startedAt: Date.now(), files: 0, bytes: 0, problems: 0, cursor: Listing.START });
+
+/** Checks the files of these findings again, and with `repairAs` repairs them. */
+export async function recheck(parts: VerifyParts, findings: readonly Finding[], options: VerifyOptions): Promise<Pass> {
+  const pass = newPass();
+  await new Verification(parts, options, pass).recheck(findings);
+  return pass;
+}
+
 export async function verify(parts: VerifyParts, options: VerifyOptions): Promise<Pass> {
-  const last = options.resume ? await new MaintenanceState(parts.db).read(options.as) : undefined;
-  const fresh: Pass = { startedAt: Date.now(), files: 0, bytes: 0, problems: 0, cursor: Listing.START };
-  const pass = last && !last.finishedAt ? last : fresh;
+  const last = options.resume && options.as ? await new MaintenanceState(parts.db).read(options.as) : undefined;
+  const pass = last && !last.finishedAt ? last : newPass();
   await new Verification(parts, options, pass).run();
   return pass;
 }

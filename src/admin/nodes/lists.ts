@@ -11,20 +11,47 @@ import type { RejectedCaller } from './callers.js';
 /** A network scan leaves many rejected callers, which must not push the node list out of view. */
 const LATEST_CALLERS = 8;
 
+/** What one click on Allow does, since no form follows it. */
+export function effectOfAllow({ newTitle, allowing }: RejectedCaller): string {
+  const rights = allowing?.rights?.join(', ') || 'echo';
+  return `answer to ${newTitle} too${allowing ? `, and admit this caller with the rights: ${rights}` : ''}`;
+}
+
+function allowButton(caller: RejectedCaller): Content {
+  const [path, style] = [`/rejections/${caller.id}/allow`, 'small primary'];
+  if (caller.newTitle) return action(path, 'Allow', { style, fields: { effect: effectOfAllow(caller) } });
+  return caller.allowing && linkButton(path, 'Allow', style);
+}
+
+function adviceFor(caller: RejectedCaller): string {
+  if (caller.newTitle) return `Allow makes the archive ${effectOfAllow(caller)}`;
+  return caller.allowing ? `It asked for: ${caller.wantedRights.join(', ') || 'echo'}` : caller.remedy;
+}
+
+/** The titles that were allowed here. Those of the settings cannot be removed in a page. */
+export function calledTitlesCard(titles: string[]): Content {
+  const remove = (title: string) =>
+    action('/called-titles/remove', 'Remove', {
+      fields: { title },
+      confirm: `Stop answering to ${title}? Devices that call it will be rejected.`,
+    });
+  const list = table(titles, [
+    ['AE title', code],
+    ['', remove, 'actions'],
+  ]);
+  return list && card('Other titles that the archive answers to', list);
+}
+
 export function rejectedCard(callers: RejectedCaller[], all: boolean): Content {
-  const buttons = ({ id, allowing }: RejectedCaller) => [
-    allowing && linkButton(`/rejections/${id}/allow`, 'Allow', 'small primary'),
-    action(`/rejections/${id}/dismiss`, 'Dismiss'),
+  const buttons = (caller: RejectedCaller) => [
+    allowButton(caller),
+    action(`/rejections/${caller.id}/dismiss`, 'Dismiss'),
   ];
   const shown = all ? callers : callers.slice(0, LATEST_CALLERS);
   const more = shown.length < callers.length && linkButton('/nodes?callers=all', `Show all ${callers.length}`, 'small');
   const list = table(shown, [
     ['Caller', ({ callingTitle, host }) => twoLines(html`<strong>${callingTitle || 'No title'}</strong>`, host)],
-    [
-      'Reason',
-      ({ reason, remedy, allowing, wantedRights }) =>
-        twoLines(reason, allowing ? `It asked for: ${wantedRights.join(', ') || 'echo'}` : remedy),
-    ],
+    ['Reason', (caller) => twoLines(caller.reason, adviceFor(caller))],
     ['Last call', ({ lastAt, count }) => twoLines(ago(lastAt), plural(count, 'call')), 'tight'],
     ['', buttons, 'actions'],
   ]);

@@ -4,11 +4,9 @@ import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
 import type { JobQueue } from '../../jobs/queue.js';
-import type { Rejections } from '../../nodes/rejections.js';
-import type { NodeTable } from '../../nodes/table.js';
 import type { Conflicts } from '../../storage/index/index.js';
 import type { MeasuredArea } from '../disks.js';
-import { rejectedCallers } from '../nodes/callers.js';
+import { rejectedCallers, type CallerParts } from '../nodes/callers.js';
 import { spaceLevelOf } from '../view/areas.js';
 import { html, type Content } from '../view/html.js';
 import { icon } from '../view/icons.js';
@@ -22,13 +20,11 @@ export interface Alert {
   href?: string;
 }
 
-export interface AttentionParts {
+export interface AttentionParts extends CallerParts {
   audit: Audit;
-  nodes: NodeTable;
-  rejections: Rejections;
   conflicts: Conflicts;
   jobs: JobQueue;
-  settings: { minFreeMegabytes: number };
+  settings: CallerParts['settings'] & { minFreeMegabytes: number };
 }
 
 function areaAlerts(area: MeasuredArea, minFreeMegabytes: number): Alert[] {

@@ -3,13 +3,17 @@
 import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Action, Audit, AuditEntry } from '../../audit/audit.js';
+import { auditCsv } from '../../audit/csv.js';
 import { plural } from '../../base/text.js';
-import { choiceOf, numberOf, queryOf } from '../request.js';
+import { send } from '../../http/send.js';
+import { describeKeys } from '../../model/values.js';
+import { auditFilterOf, periodOf, periodOrErrors } from '../audit-filter.js';
+import { numberOf } from '../request.js';
 import { show } from '../respond.js';
 import { capitalised, timestamp } from '../view/format.js';
 import { Form, searchForm, type Choice } from '../view/forms.js';
 import { html, link, type Content } from '../view/html.js';
-import { badge, card, empty, pager, table, twoLines, type Tone } from '../view/widgets.js';
+import { badge, card, empty, linkButton, pager, table, twoLines, type Tone } from '../view/widgets.js';
 
 const PER_PAGE = 50;
 const SHOWN_IDS = 3;
@@ -41,17 +45,25 @@ function subjects({ patientIds, studyUids }: AuditEntry): Content {
 }
 
 export function auditPages({ audit }: { audit: Audit }) {
-  return Router().get('/audit', async (request, response) => {
-    const filter = { ...queryOf(request, 'text'), action: choiceOf(request, 'action', ACTIONS) };
+  const router = Router().get('/audit/export.csv', async (request, response) => {
+    const filter = auditFilterOf(request, ACTIONS);
+    const chunks = auditCsv(audit.pages({ ...filter, ...periodOf(filter) }));
+    const what = describeKeys({ ...filter, action: filter.action ?? '' });
+    audit.record(actorOf(request), 'retrieve', `Exported the audit trail: ${what}`);
+    await send(response.attachment('audit-trail.csv'), { type: 'text/csv; charset=utf-8', chunks });
+  });
+  return router.get('/audit', async (request, response) => {
+    const filter = auditFilterOf(request, ACTIONS);
+    const { period, errors } = periodOrErrors(filter);
     const before = numberOf(request, 'before', { max: Number.MAX_SAFE_INTEGER });
-    const found = await audit.list({ ...filter, before, limit: PER_PAGE + 1 });
+    const found = period ? await audit.list({ ...filter, ...period, before, limit: PER_PAGE + 1 }) : [];
     const entries = found.slice(0, PER_PAGE);
     audit.record(
       actorOf(request),
       'view',
       filter.text ? `Searched the audit trail for ${filter.text}` : 'The audit trail',
     );
-    const form = new Form(filter);
+    const form = new Form(filter, errors);
     const actions = ACTIONS.map((action): Choice => [action, capitalised(action)]);
     const list = table(
       entries,
@@ -74,11 +86,14 @@ export function auditPages({ audit }: { audit: Audit }) {
         placeholder: 'Account, AE title, address, Patient ID or study UID',
       }),
       form.select('action', 'Action', [['', 'Any'], ...actions]),
+      form.input('from', 'From', { type: 'date' }),
+      form.input('to', 'To', { type: 'date' }),
     ]);
     show(response, {
       title: 'Audit trail',
       section: '/audit',
       lead: 'Who did what, with one entry for each association or request.',
+      actions: entries.length > 0 && linkButton(link('/audit/export.csv', filter), 'Export CSV', '', 'download'),
       body: card('', [search, list, pager(links)]),
     });
   });

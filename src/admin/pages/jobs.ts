@@ -45,7 +45,7 @@ export function jobPages({ jobs, audit }: { jobs: JobQueue; audit: Audit }) {
       show(response, {
         title: 'Jobs',
         section: '/jobs',
-        lead: 'Sends, retrieves, forwarding and commitment reports. They carry on after a restart.',
+        lead: 'Sends, retrieves, forwarding, commitment reports and upkeep. They carry on after a restart.',
         actions: live('retry', counts.failed > 0 && action('/jobs/retry', 'Retry all failed', { style: 'primary' })),
         body: live('jobs', card('', [views, jobTable(shown, none), pager(links)])),
       });

@@ -4,16 +4,14 @@ import { Router, type Request, type Response } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
 import type { Node } from '../../nodes/node.js';
-import type { Rejections } from '../../nodes/rejections.js';
-import type { NodeTable } from '../../nodes/table.js';
 import type { Dialer } from '../../scu/dialer.js';
 import { echo } from '../../scu/echo.js';
 import type { Areas } from '../../storage/archive/index.js';
 import { measureAreas } from '../disks.js';
-import { rejectedCallers } from '../nodes/callers.js';
+import { rejectedCallers, type CallerParts } from '../nodes/callers.js';
 import { callableNode } from '../nodes/destinations.js';
 import { nodeFields, postedNode } from '../nodes/form.js';
-import { nodeTable, rejectedCard } from '../nodes/lists.js';
+import { calledTitlesCard, nodeTable, rejectedCard } from '../nodes/lists.js';
 import { recordChange } from '../record.js';
 import { idOf, numberOf, queryOf } from '../request.js';
 import { act, redirect, show, submit } from '../respond.js';
@@ -23,9 +21,7 @@ import { link } from '../view/html.js';
 import type { Page } from '../view/layout.js';
 import { card, linkButton, live } from '../view/widgets.js';
 
-interface Parts {
-  nodes: NodeTable;
-  rejections: Rejections;
+interface Parts extends CallerParts {
   areas: Areas;
   dialer: Dialer;
   audit: Audit;
@@ -53,7 +49,7 @@ export function nodePages(parts: Parts) {
         : node
           ? `Edit ${node.aeTitle === '*' ? 'node' : node.aeTitle}`
           : 'Add a node',
-      lead: rejection && 'Filled in from its last call. Check that this is your device, and save.',
+      lead: rejection && 'Filled in from its calls. Check that this is your device, and save.',
       section: '/nodes',
       back: ['/nodes', 'Nodes'],
       actions: node && action(`${path}/delete`, 'Delete node', { style: 'danger', confirm }),
@@ -99,6 +95,7 @@ export function nodePages(parts: Parts) {
           live('nodes', [
             rejectedCard(callers, queryOf(request, 'callers').callers === 'all'),
             card('', nodeTable(allNodes)),
+            calledTitlesCard(await parts.calledTitles.list()),
           ]),
           card('Storage areas', areaTable(measured), linkButton('/storage', 'Manage', 'small')),
         ],

@@ -6,6 +6,7 @@ import { formatBytes, plural } from '../../base/text.js';
 import { VERSION } from '../../base/version.js';
 import type { Statistics } from '../../storage/index/index.js';
 import { measureAreas } from '../disks.js';
+import { ourTitles } from '../nodes/callers.js';
 import { alertsOf, attentionCard, type AttentionParts } from '../overview/attention.js';
 import { chart } from '../overview/chart.js';
 import { connectionFacts, firstSteps } from '../overview/connection.js';
@@ -17,10 +18,10 @@ import { show } from '../respond.js';
 import { gauge } from '../view/areas.js';
 import { ago, count, span } from '../view/format.js';
 import { html, type Content } from '../view/html.js';
-import { badge, card, live, table, twoLines } from '../view/widgets.js';
+import { badge, card, linkButton, live, table, twoLines } from '../view/widgets.js';
 
 interface Parts extends AttentionParts, UpkeepParts {
-  settings: AttentionParts['settings'] & UpkeepParts['settings'] & { aeTitle: string; extraAeTitles: string[] };
+  settings: AttentionParts['settings'] & UpkeepParts['settings'];
   statistics: Statistics;
   status: () => Promise<DicomStatus>;
 }
@@ -77,9 +78,11 @@ export function overviewPages(parts: Parts) {
         figureTiles(totals),
         totals && totals.instances > 0 && card('Instances per day', chart(totals.days), counted),
         html`<div class="columns">
-          ${card('This archive', connectionFacts([settings.aeTitle, ...settings.extraAeTitles], status))}${card('Disk use', html`<div class="padded stack">${disks}</div>`)}
+          ${card('This archive', connectionFacts(await ourTitles(parts), status))}${card('Disk use', html`<div class="padded stack">${disks}</div>`)}
         </div>`,
-        html`<div class="columns">${associationCard(status)}${upkeep && card('Checks and backups', upkeep)}</div>`,
+        html`<div class="columns">
+          ${associationCard(status)}${upkeep && card('Checks and backups', upkeep, linkButton('/storage', 'Manage', 'small'))}
+        </div>`,
       ]),
     });
   });

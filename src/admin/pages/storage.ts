@@ -2,29 +2,37 @@
 
 import { Router } from 'express';
 import type { Audit } from '../../audit/audit.js';
+import type { JobQueue } from '../../jobs/queue.js';
 import { measureAreas } from '../disks.js';
-import { upkeepSummary, type UpkeepParts } from '../overview/upkeep.js';
+import type { UpkeepParts } from '../overview/upkeep.js';
 import { recordChange } from '../record.js';
 import { fieldsOf } from '../request.js';
 import { redirect, show, submit } from '../respond.js';
+import { isUnderWay, lastJobs, upkeepCard } from '../upkeep/views.js';
 import { areaTable } from '../view/areas.js';
 import { ago } from '../view/format.js';
 import { Form, postForm } from '../view/forms.js';
 import { html } from '../view/html.js';
 import type { Page } from '../view/layout.js';
-import { badge, card, linkButton, notice, table, twoLines } from '../view/widgets.js';
+import { badge, card, linkButton, live, notice, table, twoLines } from '../view/widgets.js';
 import { requireFullPath } from './area.js';
 
 const REMEDY = html`<p class="muted">
-  <code>filmroom verify --repair</code> checks all files now, and replaces damaged and missing ones from the backups.
-  Sending or importing the same instance again also repairs its file.
+  <strong>Repair</strong> replaces damaged and missing files from the backups. Sending or importing the same instance
+  again also repairs its file.
 </p>`;
 
-export function storagePages(parts: UpkeepParts & { audit: Audit }) {
+export function storagePages(parts: UpkeepParts & { audit: Audit; jobs: JobQueue }) {
   const { areas, findings, audit } = parts;
 
   async function page(form = new Form()): Promise<Page> {
-    const [measured, found, summary] = await Promise.all([measureAreas(areas), findings.list(), upkeepSummary(parts)]);
+    // The jobs first: once one is seen as done, the rest of the page has its results.
+    const jobs = await lastJobs(parts.jobs, 'backup', 'check', 'repair');
+    const [measured, found, upkeep] = await Promise.all([
+      measureAreas(areas),
+      findings.list(),
+      upkeepCard(parts, jobs),
+    ]);
     const areaName = (areaId: number) => measured.find(({ id }) => id === areaId)?.name;
     const problems = table(found, [
       ['Finding', ({ kind }) => badge(kind, kind === 'damaged' || kind === 'missing' ? 'bad' : 'warn')],
@@ -48,9 +56,17 @@ export function storagePages(parts: UpkeepParts & { audit: Audit }) {
       actions: linkButton('/retention', 'Retention dry run'),
       body: [
         measured.map(({ problem }) => problem && notice('bad', problem)),
-        problems && html`<div class="attention">${card('Findings of the integrity check', [REMEDY, problems])}</div>`,
+        live(
+          'upkeep',
+          [
+            upkeep,
+            problems &&
+              html`<div class="attention">${card('Findings of the integrity check', [REMEDY, problems])}</div>`,
+          ],
+          jobs.some(isUnderWay),
+        ),
         card(
-          '',
+          'Storage areas',
           areaTable(measured, [
             '',
             ({ name }) => [
@@ -60,7 +76,6 @@ export function storagePages(parts: UpkeepParts & { audit: Audit }) {
             'actions',
           ]),
         ),
-        card('Checks and backups', summary),
         card('Add a storage area', postForm('/storage', fields, 'Add area')),
       ],
     };

@@ -1,10 +1,11 @@
 /** The pages that delete a study, list the trash and restore from it. */
 
 import { Router } from 'express';
-import { actorOf } from '../../accounts/auth.js';
+import { actorOf, isRefresh } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
 import { formatBytes, plural } from '../../base/text.js';
+import type { JobQueue } from '../../jobs/queue.js';
 import type { Trash, TrashedStudy } from '../../storage/archive/index.js';
 import { recordChange } from '../record.js';
 import { fieldsOf, idOf, numberOf } from '../request.js';
@@ -13,15 +14,17 @@ import type { StudyAudit } from '../studies/audit.js';
 import { subjectOf, type StudyQueries } from '../studies/queries.js';
 import { trashStudy } from '../studies/trashing.js';
 import { studyColumns } from '../studies/views.js';
+import { isUnderWay, lastJobs, upkeepJobTable } from '../upkeep/views.js';
 import { ago, dicomDate, patientName } from '../view/format.js';
 import { action } from '../view/forms.js';
 import { html, link } from '../view/html.js';
-import { card, empty, linkButton, pager, table, twoLines } from '../view/widgets.js';
+import { card, empty, linkButton, live, pager, table, twoLines } from '../view/widgets.js';
 
 interface Parts {
   studyQueries: StudyQueries;
   viewAudit: StudyAudit;
   trash: Trash;
+  jobs: JobQueue;
   audit: Audit;
   settings: { trashDays: number };
 }
@@ -31,6 +34,14 @@ const PER_PAGE = 50;
 /** Encoded, since a browser would change the line ends in a hidden field. */
 const restoreButton = ({ studyUid, patientId }: TrashedStudy) =>
   action('/trash/restore', 'Restore', { fields: { study: new URLSearchParams({ studyUid, patientId }).toString() } });
+
+/** It names the latest deletion, so that one made after this page was shown is spared. */
+const emptyButton = ({ deletedAt }: TrashedStudy) =>
+  action('/trash/empty', 'Empty trash', {
+    style: 'danger',
+    fields: { latest: deletedAt },
+    confirm: 'Remove everything in the trash permanently? This cannot be undone, and the next backup drops it too.',
+  });
 
 export function trashPages(parts: Parts) {
   const { studyQueries, viewAudit, trash, audit, settings } = parts;
@@ -61,9 +72,12 @@ export function trashPages(parts: Parts) {
     )
     .get('/trash', async (request, response) => {
       const page = numberOf(request, 'page') ?? 1;
+      const jobs = await lastJobs(parts.jobs, 'empty-trash');
+      const isEmptying = jobs.some(isUnderWay);
       const found = await trash.studies(PER_PAGE + 1, (page - 1) * PER_PAGE);
       const studies = found.slice(0, PER_PAGE);
-      audit.record(actorOf(request), 'query', 'Listed the trash', studies);
+      const [latest] = page > 1 ? await trash.studies(1) : studies;
+      if (!isRefresh(request)) audit.record(actorOf(request), 'query', 'Listed the trash', studies);
       const list = table(
         studies,
         [
@@ -85,7 +99,12 @@ export function trashPages(parts: Parts) {
         section: '/studies',
         back: ['/studies', 'Studies'],
         lead: restoreNote,
-        body: card('', [list, pager(links)]),
+        actions: live('empty', !isEmptying && latest && emptyButton(latest), isEmptying),
+        body: live(
+          'trash',
+          [jobs.length > 0 && card('', upkeepJobTable(jobs)), card('', [list, pager(links)])],
+          isEmptying,
+        ),
       });
     })
     .post('/trash/restore', (request, response) =>

@@ -1,6 +1,6 @@
 /** HTML templates that escape every value. */
 
-/** Markup that is safe as it stands. Only `html` makes it, so any other value is text. */
+/** Markup that is safe as it stands. Only this file makes it, so any other value is text. */
 class Html {
   constructor(readonly markup: string) {}
 }
@@ -22,6 +22,11 @@ function markupOf(content: Content): string {
 /** A template that escapes every value. Put attribute values in double quotes. */
 export function html(strings: TemplateStringsArray, ...values: Content[]): Html {
   return new Html(strings.map((part, at) => part + markupOf(values[at])).join(''));
+}
+
+/** Only for markup that a library has made from the package's own files. */
+export function trustedMarkup(markup: string): Html {
+  return new Html(markup);
 }
 
 /**

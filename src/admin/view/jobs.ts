@@ -12,6 +12,8 @@ const TONES: Record<JobState, Tone> = { waiting: 'warn', running: 'info', done: 
 /** Shortens long UIDs. The link beside the summary leads to the study, and the API has the whole UID. */
 const shortened = (summary: string) => summary.replace(/[\d.]{16,}([\d.]{8})/g, '…$1');
 
+export const stateBadge = ({ state }: JobSummary) => badge(state, TONES[state]);
+
 export function progressOf({ state, progress, done, total, error, attempts, dueAt }: JobSummary): Content {
   if (error && state !== 'running') {
     const next = state === 'waiting' ? `; the next in ${span(dueAt - Date.now())}` : '';
@@ -41,9 +43,9 @@ export function jobTable(jobs: JobSummary[], whenEmpty?: Content): Content {
   return table(
     jobs,
     [
-      ['State', ({ state }) => badge(state, TONES[state])],
+      ['State', stateBadge],
       ['Job', what, 'long'],
-      ['Node', ({ target }) => html`<strong>${target}</strong>`, 'tight'],
+      ['Node', ({ target }) => target && html`<strong>${target}</strong>`, 'tight'],
       ['Progress', progressOf, 'long'],
       ['Created', ({ createdAt }) => ago(createdAt), 'tight wide'],
       ['', buttons, 'actions'],

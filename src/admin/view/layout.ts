@@ -48,6 +48,7 @@ const FOR_ADMINS: Record<string, Entry[]> = {
     ['/conflicts', 'Conflicts', 'warning'],
     ['/audit', 'Audit trail', 'audit'],
     ['/accounts', 'Accounts', 'account'],
+    ['/settings', 'Settings', 'settings'],
   ],
 };
 
@@ -61,6 +62,7 @@ function menu(account: Account, section?: string): Html {
     ${BRAND}
     <nav aria-label="Main">
       ${FOR_ALL.map(entry)}${groups.map(([name, entries]) => html`<span>${name}</span>${entries.map(entry)}`)}
+      ${entry(['/help', 'Help', 'help'])}
     </nav>
     <div class="me">
       <a href="/account" title="Your password and tokens">${account.name}<small>Your account</small></a
@@ -104,7 +106,7 @@ export function layout(page: Page, { account, prefix, csrfToken, notice }: Frame
         <meta name="viewport" content="width=device-width, initial-scale=1" />
         <title>${page.tabTitle ?? page.title} · Filmroom</title>
         <link rel="icon" href="/assets/icon.svg" />
-        ${['base', 'layout', 'parts', 'viewer'].map((name) => html`<link rel="stylesheet" href="/assets/${name}.css?${VERSION}" />`)}
+        ${['base', 'layout', 'parts', 'upkeep', 'viewer'].map((name) => html`<link rel="stylesheet" href="/assets/${name}.css?${VERSION}" />`)}
         ${scripts}
       </head>
       <body class="${account ? 'shell' : 'login'}" data-prefix="${prefix}" data-csrf="${csrfToken}">

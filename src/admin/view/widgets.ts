@@ -97,7 +97,7 @@ export function pager(links: Record<string, string | false | undefined>, where?:
   return buttons.length > 0 && html`<nav class="pager" aria-label="Pages"><span>${where}</span>${buttons}</nav>`;
 }
 
-/** A part of the page that the browser keeps up to date. */
-export function live(id: string, body: Content): Html {
-  return html`<div id="${id}" class="stack" data-live>${body}</div>`;
+/** A part of the page that the browser keeps up to date, for as long as it `isChanging`. */
+export function live(id: string, body: Content, isChanging = true): Html {
+  return html`<div id="${id}" class="stack" ${isChanging && 'data-live'}>${body}</div>`;
 }

@@ -8,8 +8,10 @@ import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
 import { indexProblem } from '../../storage/archive/index.js';
 import { backup } from '../../upkeep/backup/backup.js';
+import { backupPlan } from '../../upkeep/backup/plan.js';
 import { checkSyntaxesJobs } from '../../upkeep/check-syntaxes.js';
 import { fillKeysJobs } from '../../upkeep/fill-keys.js';
+import { requestedUpkeepJobs } from '../../upkeep/jobs.js';
 import { Retention } from '../../upkeep/retention.js';
 import { checkIntegrity } from '../../upkeep/verify.js';
 import type { Archive } from '../archive.js';
@@ -23,6 +25,7 @@ export function upkeepJobs(archive: Archive): JobHandler[] {
     new SendJobHandler(SEND, archive),
     fillKeysJobs(archive),
     checkSyntaxesJobs(archive),
+    ...requestedUpkeepJobs(archive),
   ];
 }
 
@@ -36,7 +39,7 @@ export async function logStartupProblems(archive: Archive): Promise<void> {
 
 export function upkeepTasks(archive: Archive): Task[] {
   const { settings, trash, jobs, areas, audit, clock, log } = archive;
-  const { cleanupSchedule, backupFolder, trashDays, auditDays } = settings;
+  const { cleanupSchedule, trashDays, auditDays } = settings;
   const actor = { name: settings.aeTitle, address: 'schedule' };
   const daysAgo = async (days: number) => (await clock.nowForExpiry()) - days * DAY_MS;
 
@@ -54,9 +57,16 @@ export function upkeepTasks(archive: Archive): Task[] {
   }
 
   async function backUp(signal: AbortSignal): Promise<void> {
-    const { problems, ...counts } = await backup(archive, backupFolder ?? '', { signal, scheduled: true });
+    const { folder } = await backupPlan(archive);
+    if (!folder) return;
+    const { problems, ...counts } = await backup(archive, folder, { signal, scheduled: true });
     for (const problem of problems) log.error(problem, 'The backup lacks a file that is damaged or missing');
-    log.info({ folder: backupFolder, ...counts }, 'Backed up');
+    log.info({ folder, ...counts }, 'Backed up');
+  }
+
+  async function backupSchedule(): Promise<string> {
+    const { folder, schedule } = await backupPlan(archive);
+    return folder ? schedule : 'off';
   }
 
   return [
@@ -74,6 +84,6 @@ export function upkeepTasks(archive: Archive): Task[] {
       when: settings.retentionSchedule,
       run: (signal) => new Retention(archive).run(actor, { signal }),
     },
-    { name: 'backup', when: backupFolder ? settings.backupSchedule : 'off', run: backUp },
+    { name: 'backup', when: backupSchedule, run: backUp },
   ];
 }

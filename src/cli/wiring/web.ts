@@ -13,11 +13,13 @@ import { EditQueries } from '../../admin/edits/queries.js';
 import { accountPages } from '../../admin/pages/accounts.js';
 import { areaPages } from '../../admin/pages/area.js';
 import { auditPages } from '../../admin/pages/audit.js';
+import { calledTitlePages } from '../../admin/pages/called-titles.js';
 import { conflictPages } from '../../admin/pages/conflicts.js';
 import { downloadRoutes } from '../../admin/pages/download.js';
 import { editPages } from '../../admin/pages/edit.js';
 import { editListPages } from '../../admin/pages/edits.js';
 import { forwardingPages } from '../../admin/pages/forwarding.js';
+import { helpPages } from '../../admin/pages/help.js';
 import { instancePages } from '../../admin/pages/instance.js';
 import { jobPages } from '../../admin/pages/jobs.js';
 import { loginPages } from '../../admin/pages/login.js';
@@ -34,10 +36,12 @@ import { retentionPages } from '../../admin/pages/retention.js';
 import { schedulingPages } from '../../admin/pages/scheduling.js';
 import { sendPages } from '../../admin/pages/send.js';
 import { seriesPages } from '../../admin/pages/series.js';
+import { settingsPages } from '../../admin/pages/settings.js';
 import { storagePages } from '../../admin/pages/storage.js';
 import { studyListPages } from '../../admin/pages/studies.js';
 import { studyPages } from '../../admin/pages/study.js';
 import { trashPages } from '../../admin/pages/trash.js';
+import { upkeepPages } from '../../admin/pages/upkeep.js';
 import { uploadPages } from '../../admin/pages/upload.js';
 import { versionPages } from '../../admin/pages/versions.js';
 import { worklistPages } from '../../admin/pages/worklist.js';
@@ -87,11 +91,13 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
       mediaRoutes,
       downloadRoutes,
       worklistPages,
+      helpPages,
     ),
     admin: [
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
       ...wire(editPages, movePages, mergePages, editListPages, migrationPages),
       ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
+      ...wire(upkeepPages, settingsPages, calledTitlePages),
     ],
     api: {
       streaming: wire(uploadApi),

@@ -9,8 +9,17 @@ export const upkeep = {
   scrubMinutes: setting(wholeNumber(1, 10_080), 120, 'How long the integrity check runs each time.'),
   scrubMegabytesPerSecond: setting(wholeNumber(1), 20, 'How fast the integrity check reads.'),
   retentionSchedule: setting(schedule, '30 0 * * *', 'When retention runs, for the storage areas that have it.'),
-  backupFolder: setting(text.optional(), undefined, 'The folder for scheduled backups. Without one, there are none.', {
-    path: true,
-  }),
-  backupSchedule: setting(schedule, '0 4 * * *', 'When the backup folder is brought up to date.'),
+  backupFolder: setting(
+    text.optional(),
+    undefined,
+    'The folder for scheduled backups. Without one, it can be set in the web interface.',
+    {
+      path: true,
+    },
+  ),
+  backupSchedule: setting(
+    schedule,
+    '0 4 * * *',
+    'When the backup folder is brought up to date. Unless this is given, the web interface can set a time.',
+  ),
 };

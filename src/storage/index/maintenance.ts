@@ -60,9 +60,13 @@ interface Entries {
   restore: { id: string };
   /** Present from when a reindex empties the index until it has filled it again. */
   reindex: { startedAt: number };
+  /** What was set in the web interface. A restored copy must not write to the original's backup, and so lacks it. */
+  backupPlan: { folder?: string; time?: string };
+  /** More AE titles that the archive answers to, allowed in the web interface. */
+  calledTitles: string[];
 }
 
-export const KEPT_IN_BACKUPS: (keyof Entries)[] = ['archive', 'clock', 'backups', 'backupRuns'];
+export const KEPT_IN_BACKUPS: (keyof Entries)[] = ['archive', 'clock', 'backups', 'backupRuns', 'calledTitles'];
 
 export class MaintenanceState {
   constructor(private readonly db: Database) {}

@@ -32,23 +32,27 @@ export async function backupInside(folder: string): Promise<string | undefined> 
   return undefined;
 }
 
+/** Throws unless a folder is new, empty or this archive's backup. Returns the names in it. */
+export async function requireEmptyOrOwn(folder: string, archiveId: string): Promise<string[]> {
+  const entries = (await orMissing(readdir(folder)))?.filter((name) => !HARMLESS.includes(name)) ?? [];
+  const owner = entries.length > 0 ? await backupIdOf(folder) : archiveId;
+  if (owner === archiveId) return entries;
+  const what = owner
+    ? 'holds the backup of another archive, or of an index that was lost since'
+    : 'is not empty and is not a backup';
+  throw new Failure('conflict', `${folder} ${what}. Choose a new or empty folder.`);
+}
+
 /** Makes sure that a folder is this archive's backup, or makes an empty one so if `mayBeNew`. */
 export async function claimFolder(folder: string, archiveId: string, mayBeNew: boolean, log: Log): Promise<void> {
-  const entries = (await orMissing(readdir(folder)))?.filter((name) => !HARMLESS.includes(name)) ?? [];
+  const entries = await requireEmptyOrOwn(folder, archiveId);
   if (entries.length === 0) {
     if (!mayBeNew) {
-      const remedy = 'Mount its disk, or run "filmroom backup" by hand to start a new one there.';
+      const remedy = 'Mount its disk, or start a new one there on the Storage page or with "filmroom backup".';
       throw new Failure('resources', `The backup in ${folder} has gone. ${remedy}`);
     }
     await makeFolder(folder);
     return writeBackupId(folder, archiveId);
-  }
-  const owner = await backupIdOf(folder);
-  if (owner !== archiveId) {
-    const what = owner
-      ? 'holds the backup of another archive, or of an index that was lost since'
-      : 'is not empty and is not a backup';
-    throw new Failure('conflict', `${folder} ${what}. Choose a new or empty folder.`);
   }
   if (!entries.includes(SQLITE_FILE)) return;
   const db = connectDatabase({ dataDir: folder }, log);

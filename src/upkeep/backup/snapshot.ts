@@ -8,8 +8,10 @@ import { copyToSqlite, installSqlite } from '../../db/copy.js';
 import type { Database } from '../../db/database.js';
 import { connectDatabase } from '../../db/open.js';
 import { dropClaims } from '../../jobs/presence.js';
+import { dropOpenJobs } from '../../jobs/queue.js';
 import { DROPPED } from '../../storage/archive/index.js';
 import { adaptCopy, Listing, MaintenanceState } from '../../storage/index/index.js';
+import { UPKEEP_KINDS } from '../job-kinds.js';
 
 export interface SnapshotParts {
   db: Database;
@@ -36,6 +38,8 @@ export async function takeSnapshot(
   try {
     await snapshot.write(async (to) => {
       await dropClaims(to);
+      // A restored archive must not empty its trash, or write to the backup, unasked.
+      await dropOpenJobs(to, UPKEEP_KINDS);
       await adaptCopy(to);
       const state = new MaintenanceState(snapshot);
       const run = (await state.read('backupRuns', to))?.at(-1);
