@@ -6,6 +6,7 @@ export { readBulk, type Bytes } from './bulk.js';
 export { PIXEL_TAGS, type PixelFormat } from './format.js';
 export { canDecode, decodeFrame, decodeFrames, frameCount, storedFrame, type StoredFrame } from './frames.js';
 export { readImageDataset } from './image.js';
+export { decodedPixelDigest, storedPixelDigest } from './pixel-digest.js';
 export { storedWindow, VOI_FUNCTIONS, type Window } from './render/display.js';
 export { pictureCount, renderFrame, type Rendered, type RenderOptions } from './render/render.js';
 export { openVideo, type Video } from './video.js';

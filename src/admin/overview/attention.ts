@@ -3,8 +3,9 @@
 import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
+import type { Database } from '../../db/database.js';
 import type { JobQueue } from '../../jobs/queue.js';
-import type { Conflicts } from '../../storage/index/index.js';
+import { ConflictGroups } from '../../storage/index/index.js';
 import type { MeasuredArea } from '../disks.js';
 import { rejectedCallers, type CallerParts } from '../nodes/callers.js';
 import { spaceLevelOf } from '../view/areas.js';
@@ -22,7 +23,7 @@ export interface Alert {
 
 export interface AttentionParts extends CallerParts {
   audit: Audit;
-  conflicts: Conflicts;
+  db: Database;
   jobs: JobQueue;
   settings: CallerParts['settings'] & { minFreeMegabytes: number };
 }
@@ -47,10 +48,10 @@ function areaAlerts(area: MeasuredArea, minFreeMegabytes: number): Alert[] {
 }
 
 export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas: MeasuredArea[]): Promise<Alert[]> {
-  const { conflicts, jobs, settings } = parts;
+  const { db, jobs, settings } = parts;
   const [callers, openConflicts, [failed], waiting, [refusal]] = await Promise.all([
     rejectedCallers(parts),
-    conflicts.countOpen(),
+    ConflictGroups.countOpen(db.read),
     jobs.list({ state: 'failed', limit: 1 }),
     jobs.list({ state: 'waiting', limit: 200 }),
     parts.audit.list({ action: 'refuse', since: Date.now() - DAY_MS, limit: 1 }),

@@ -3,12 +3,13 @@
 import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit, Subject } from '../../audit/audit.js';
-import { formatBytes } from '../../base/text.js';
+import { formatBytes, plural } from '../../base/text.js';
 import type { Database } from '../../db/database.js';
 import { syntaxName } from '../../dicom/syntaxes.js';
 import type { Edits } from '../../edits/edits.js';
 import type { Version, VersionStore } from '../../storage/archive/index.js';
-import { parseEditSubject, type Conflict, type Conflicts } from '../../storage/index/index.js';
+import { ConflictGroups, parseEditSubject, type Conflict, type Conflicts } from '../../storage/index/index.js';
+import { decisionButtons } from '../conflicts/series.js';
 import { remedyFor } from '../edits/remedies.js';
 import { recordChange } from '../record.js';
 import { numberOf, queryOf, smallIdOf } from '../request.js';
@@ -29,7 +30,8 @@ const TITLES = {
   merge: 'A new study under an ID that was merged away',
 };
 
-function versionTable(versions: Version[]): Content {
+/** For a series, the versions of one instance stand for all, and are not chosen one by one. */
+function versionTable(versions: Version[], isOfSeries = false): Content {
   return table(versions, [
     ['Received', (version) => twoLines(timestamp(version.receivedAt), senderOf(version))],
     [
@@ -41,8 +43,8 @@ function versionTable(versions: Version[]): Content {
         ),
     ],
     ['Content', ({ dataLength, syntax }) => twoLines(formatBytes(dataLength), syntaxName(syntax))],
-    ['Checksum', ({ sha256 }) => code(sha256.slice(0, 12)), 'wide'],
-    ['', choiceOfVersion, 'actions'],
+    !isOfSeries && ['Checksum', ({ sha256 }) => code(sha256.slice(0, 12)), 'wide'],
+    ['', (version) => (isOfSeries && version.versionId ? badge('other') : choiceOfVersion(version)), 'actions'],
   ]);
 }
 
@@ -56,7 +58,19 @@ function subjectsOf(conflict: Conflict): Subject[] {
   return kind === 'instance' ? [] : [kind === 'patient' ? { patientId: identifier } : { studyUid: identifier }];
 }
 
-function conflictCard(conflict: Conflict, versions: Version[], remedy: Content): Content {
+function seriesConflictCard(group: ConflictGroups.ConflictGroup, [current, ...others]: Version[]): Content {
+  const { id, count, detail, notedAt, seenAt } = group;
+  const buttons = [linkButton(`/conflicts/${id}/versions`, 'Compare', 'small'), decisionButtons(group, !seenAt)];
+  const shown = [current, others.at(-1)].filter((version) => version !== undefined);
+  return card(
+    `${plural(count, 'instance')} of one series have several versions`,
+    [html`<p>${twoLines(detail, ['The first of them is shown · ', ago(notedAt)])}</p>`, versionTable(shown, true)],
+    html`<div class="buttons">${buttons}</div>`,
+  );
+}
+
+function conflictCard(conflict: ConflictGroups.ConflictGroup, versions: Version[], remedy: Content): Content {
+  if (conflict.count > 1) return seriesConflictCard(conflict, versions);
   const { id, kind, detail, notedAt, seenAt } = conflict;
   const buttons = [
     versions.length > 1 && linkButton(`/conflicts/${id}/versions`, 'Compare', 'small'),
@@ -82,7 +96,11 @@ export function conflictPages(parts: Parts) {
   return Router()
     .get('/conflicts', async (request, response) => {
       const { all } = queryOf(request, 'all');
-      const found = await conflicts.list({ all: all !== '', before: numberOf(request, 'before'), limit: PER_PAGE + 1 });
+      const found = await ConflictGroups.list(parts.db.read, {
+        all: all !== '',
+        before: numberOf(request, 'before'),
+        limit: PER_PAGE + 1,
+      });
       const shown = found.slice(0, PER_PAGE);
       const versions = await Promise.all(
         shown.map(async ({ kind, subject }) => (kind === 'instance' ? parts.versions.of(subject) : [])),

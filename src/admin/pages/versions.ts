@@ -4,24 +4,28 @@ import { Router, type Request } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
+import type { Database } from '../../db/database.js';
 import { readDataset } from '../../dicom/file.js';
 import type { InstanceReader, Version, VersionStore } from '../../storage/archive/index.js';
-import type { Conflicts } from '../../storage/index/index.js';
+import { ConflictGroups, type Conflicts } from '../../storage/index/index.js';
 import { readImageDataset, renderFrame } from '../../transcode/index.js';
+import { comparePixels, PIXEL_TONES } from '../conflicts/pixels.js';
+import { seriesCard } from '../conflicts/series.js';
 import { recordChange } from '../record.js';
-import { idOf, smallIdOf } from '../request.js';
-import { act, show } from '../respond.js';
+import { idOf, numberOf, smallIdOf } from '../request.js';
+import { abortOnClose, act, show } from '../respond.js';
 import type { StudyAudit } from '../studies/audit.js';
 import { differenceTable } from '../studies/elements.js';
 import { THUMBNAIL } from '../studies/renditions.js';
 import { timestamp } from '../view/format.js';
 import { action } from '../view/forms.js';
-import { html } from '../view/html.js';
+import { html, type Content } from '../view/html.js';
 import { icon } from '../view/icons.js';
-import { badge, card } from '../view/widgets.js';
+import { badge, card, notice } from '../view/widgets.js';
 import { senderOf } from './instance.js';
 
 interface Parts {
+  db: Database;
   conflicts: Conflicts;
   versions: VersionStore;
   reader: InstanceReader;
@@ -35,12 +39,29 @@ const MAX_COMPARED = 4;
 export const choiceOfVersion = ({ versionId }: Version) =>
   versionId ? action(`/versions/${versionId}/promote`, 'Make current') : badge('current', 'good');
 
-export function versionPages({ conflicts, versions: store, reader, viewAudit, audit }: Parts) {
+export function versionPages(parts: Parts) {
+  const { db, conflicts, versions: store, reader, viewAudit, audit } = parts;
+
   async function versionsOf(request: Request): Promise<Version[]> {
     const [conflict] = await conflicts.list({ id: smallIdOf(request) });
     const [current, ...others] = conflict?.kind === 'instance' ? await store.of(conflict.subject) : [];
     if (!current) throw new Failure('not-found', 'That conflict has no versions to compare');
     return [current, ...others.slice(1 - MAX_COMPARED)];
+  }
+
+  async function pixelNotices([current, ...others]: Version[]): Promise<Content> {
+    const notices: Content[] = [];
+    for (const [at, other] of others.entries()) {
+      const { kind, words } = await comparePixels(reader, current as Version, other);
+      notices.push(notice(PIXEL_TONES[kind], `The pixels of versions 1 and ${at + 2} ${words}.`));
+    }
+    return notices;
+  }
+
+  async function wholeSeries(request: Request, signal: AbortSignal): Promise<Content> {
+    const [id, page] = [smallIdOf(request), numberOf(request, 'page')];
+    const [members, [conflict]] = await Promise.all([ConflictGroups.membersWith(db.read, id), conflicts.list({ id })]);
+    return members.length > 1 && seriesCard(parts, { id, members, page, isOpen: !conflict?.seenAt }, signal);
   }
 
   return Router()
@@ -66,8 +87,10 @@ export function versionPages({ conflicts, versions: store, reader, viewAudit, au
         back: ['/conflicts', 'Conflicts'],
         lead: versions[0]?.sopInstanceUid,
         body: [
+          await pixelNotices(versions),
           card('', html`<div class="tiles padded">${tiles}</div>`),
           card('Elements that differ', differenceTable(datasets)),
+          await wholeSeries(request, abortOnClose(response)),
         ],
       });
     })

@@ -35,6 +35,7 @@ import { remotePages } from '../../admin/pages/remote.js';
 import { retentionPages } from '../../admin/pages/retention.js';
 import { schedulingPages } from '../../admin/pages/scheduling.js';
 import { sendPages } from '../../admin/pages/send.js';
+import { seriesConflictPages } from '../../admin/pages/series-conflict.js';
 import { seriesPages } from '../../admin/pages/series.js';
 import { settingsPages } from '../../admin/pages/settings.js';
 import { storagePages } from '../../admin/pages/storage.js';
@@ -97,7 +98,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
       ...wire(editPages, movePages, mergePages, editListPages, migrationPages),
       ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
-      ...wire(upkeepPages, settingsPages, calledTitlePages),
+      ...wire(upkeepPages, settingsPages, calledTitlePages, seriesConflictPages),
     ],
     api: {
       streaming: wire(uploadApi),

@@ -1,5 +1,6 @@
 /** The `conflicts` table: clashes that an admin should look at. */
 
+import { chunked } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
 import type { Database, Transaction } from '../../db/database.js';
 
@@ -87,6 +88,16 @@ export class Conflicts {
   async countOpen(): Promise<number> {
     const [row] = await this.db.read('conflicts').whereNull('seen_at').count<{ n: number }[]>('* as n');
     return row?.n ?? 0;
+  }
+
+  /** Leaves open any that has been noted again since. */
+  async markAllSeen(conflicts: readonly Pick<Conflict, 'id' | 'notedAt'>[]): Promise<void> {
+    for (const some of chunked(conflicts, 500)) {
+      const [ids, latest] = [some.map(({ id }) => id), Math.max(...some.map(({ notedAt }) => notedAt))];
+      await this.db.write((trx) =>
+        trx('conflicts').whereIn('id', ids).where('noted_at', '<=', latest).update({ seen_at: Date.now() }),
+      );
+    }
   }
 
   async markSeen(id: number): Promise<void> {

@@ -15,6 +15,7 @@ export {
   type Conflict,
   type NoteConflict,
 } from './conflicts.js';
+export * as ConflictGroups from './conflict-groups.js';
 export * as Deliveries from './deliveries.js';
 export * as EditRows from './edits.js';
 export * as Expiry from './expiry.js';
