@@ -125,10 +125,10 @@
 # When retention runs, for the storage areas that have it.
 #retentionSchedule: "30 0 * * *"
 
-# The folder for scheduled backups. Without one, there are none.
+# The folder for scheduled backups. Without one, it can be set in the web interface.
 #backupFolder:
 
-# When the backup folder is brought up to date.
+# When the backup folder is brought up to date. Unless this is given, the web interface can set a time.
 #backupSchedule: "0 4 * * *"
 
 ### Web
