@@ -11,7 +11,8 @@ function valueAsMeant(keyword: string, typed: string): string {
   const key = keyFor(keyword);
   if (key?.takesList) return modalitiesIn(typed).join('\\');
   if (key?.vr === 'UI') return listed(typed).join('\\');
-  if (key?.vr === 'PN') return dicomName(typed);
+  // As *^*, the pattern *,* would match everyone.
+  if (key?.vr === 'PN') return /[\p{L}\p{N}]/u.test(typed) ? dicomName(typed) : typed;
   return key?.vr === 'CS' ? typed.trim().toUpperCase() : typed;
 }
 

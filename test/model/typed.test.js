@@ -40,7 +40,7 @@ describe('typed keys', () => {
     });
 
   it('never turns a key into one that matches everything', () => {
-    const keys = { Modality: ',', StudyInstanceUID: ';', PatientName: ',' };
+    const keys = { Modality: ',', StudyInstanceUID: ';', PatientName: '*,*' };
     expect(keysAsMeant(keys)).to.eql(keys);
   });
 });

@@ -32,7 +32,7 @@ export function decisionButtons(group: Group, isOpen: boolean): Content {
 
 function summaryOf(verdicts: PixelVerdict[], total: number): Content {
   const counted = (kind: PixelVerdict['kind']) => verdicts.filter((verdict) => verdict.kind === kind).length;
-  const these = `${verdicts.length < total ? 'these' : 'the'} ${plural(verdicts.length, 'instance')}`;
+  const these = `the ${plural(verdicts.length, 'instance')} ${verdicts.length < total ? 'listed on this page' : 'of the series'}`;
   const unknown = counted('unknown') > 0 ? ` ${counted('unknown')} could not be compared.` : '';
   if (counted('none') === verdicts.length) return notice('info', `None of ${these} has pixels.`);
   if (counted('different') + counted('unknown') === 0)
@@ -41,11 +41,11 @@ function summaryOf(verdicts: PixelVerdict[], total: number): Content {
 }
 
 /** One page of the series' instances, each with what its pixels show. By default, the page that has this conflict. */
-export async function seriesCard(
+export async function seriesComparison(
   { versions, reader }: { versions: VersionStore; reader: InstanceReader },
   { id, isOpen, members, page }: { id: number; isOpen: boolean; members: Member[]; page?: number },
   signal: AbortSignal,
-): Promise<Content> {
+): Promise<{ summary: Content; instances: Content }> {
   const own = Math.floor(members.findIndex((member) => member.id === id) / PER_PAGE) + 1;
   const shown = Math.min(page ?? own, Math.ceil(members.length / PER_PAGE));
   const rows: (Member & PixelVerdict)[] = [];
@@ -70,9 +70,10 @@ export async function seriesCard(
     Previous: shown > 1 && link(path, { page: shown - 1 }),
     Next: shown * PER_PAGE < members.length && link(path, { page: shown + 1 }),
   };
-  return card(
+  const instances = card(
     `All ${plural(members.length, 'instance')} that were sent again`,
-    [summaryOf(rows, members.length), list, pager(links)],
+    [list, pager(links)],
     html`<div class="buttons">${decisionButtons(groupOf(id, members), isOpen)}</div>`,
   );
+  return { summary: summaryOf(rows, members.length), instances };
 }

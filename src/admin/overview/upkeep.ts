@@ -36,10 +36,15 @@ function backupAlerts({ error, finishedAt, folder }: BackupState, name: string):
     : [];
 }
 
-/** When and where scheduled backups are made. Undefined if there are none. */
-export function describePlan({ folder, schedule, time }: BackupPlan): string | undefined {
+function describeSchedule({ folder, schedule, time }: BackupPlan): string | undefined {
   if (!folder || schedule === 'off') return undefined;
-  return `${time ? `Every day at ${time}` : `On the schedule ${schedule}`}, to ${folder}`;
+  return time ? `Every day at ${time}` : `On the schedule ${schedule}`;
+}
+
+/** When and where scheduled backups are made. Undefined if there are none. */
+export function describePlan(plan: BackupPlan): string | undefined {
+  const when = describeSchedule(plan);
+  return when && `${when}, to ${plan.folder}`;
 }
 
 function noBackupAlert(plan: BackupPlan): Alert {
@@ -108,12 +113,13 @@ export async function upkeepSummary(parts: UpkeepParts): Promise<Content> {
     integrityCheck &&
     !integrityCheck.finishedAt &&
     `A check is in progress: ${plural(integrityCheck.files, 'file')} so far`;
+  const when = describeSchedule(plan);
   const result = problems > 0 ? badge(plural(problems, 'problem'), 'bad') : badge('intact', 'good');
   return facts({
     'Files last checked': checked
       ? twoLines([ago(checked.finishedAt), ' ', result], running || plural(checked.files, 'file'))
       : twoLines('Not yet', running || 'The integrity check runs on a schedule'),
     'Last backup': backup ? describeBackup(backup) : 'None yet',
-    'Scheduled backups': describePlan(plan) ?? 'None',
+    'Scheduled backups': when ? twoLines(when, plan.folder !== backup?.folder && plan.folder) : 'None',
   });
 }

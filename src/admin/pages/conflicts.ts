@@ -61,10 +61,14 @@ function subjectsOf(conflict: Conflict): Subject[] {
 function seriesConflictCard(group: ConflictGroups.ConflictGroup, [current, ...others]: Version[]): Content {
   const { id, count, detail, notedAt, seenAt } = group;
   const buttons = [linkButton(`/conflicts/${id}/versions`, 'Compare', 'small'), decisionButtons(group, !seenAt)];
+  const series = [group.seriesNumber && `Series ${group.seriesNumber}`, group.seriesDescription].filter(Boolean);
   const shown = [current, others.at(-1)].filter((version) => version !== undefined);
   return card(
     `${plural(count, 'instance')} of one series have several versions`,
-    [html`<p>${twoLines(detail, ['The first of them is shown · ', ago(notedAt)])}</p>`, versionTable(shown, true)],
+    [
+      html`<p>${twoLines(detail, [[...series, 'The first instance is shown', ''].join(' · '), ago(notedAt)])}</p>`,
+      versionTable(shown, true),
+    ],
     html`<div class="buttons">${buttons}</div>`,
   );
 }

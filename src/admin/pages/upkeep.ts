@@ -3,7 +3,7 @@
 import { Router, type Request, type Response } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
-import { Failure, InvalidFields } from '../../base/errors.js';
+import { Failure, InvalidFields, isFailure } from '../../base/errors.js';
 import type { JobQueue } from '../../jobs/queue.js';
 import { chooseBackupPlan, type ChoosingParts } from '../../upkeep/backup/choose-plan.js';
 import { backupPlan } from '../../upkeep/backup/plan.js';
@@ -73,8 +73,13 @@ export function upkeepPages(parts: ChoosingParts & { jobs: JobQueue; audit: Audi
     const { isOnArchiveDisk } = await chooseBackupPlan(parts, typed);
     const plan = describePlan(await backupPlan(parts)) ?? 'There are no scheduled backups';
     const sentences = [`${recordChange(audit, request, `Saved the backup settings. ${plan}`)}.`];
-    if (isOnArchiveDisk) sentences.unshift(SAME_DISK);
-    if (run) sentences.push(await startBackup(request));
+    if (isOnArchiveDisk) sentences.push(SAME_DISK);
+    try {
+      if (run) sentences.push(await startBackup(request));
+    } catch (error) {
+      if (!isFailure(error, 'conflict')) throw error;
+      sentences.push(error.message);
+    }
     redirect(response, '/storage', sentences.join(' '), isOnArchiveDisk ? 'warn' : 'good');
   }
 

@@ -10,7 +10,7 @@ import type { InstanceReader, Version, VersionStore } from '../../storage/archiv
 import { ConflictGroups, type Conflicts } from '../../storage/index/index.js';
 import { readImageDataset, renderFrame } from '../../transcode/index.js';
 import { comparePixels, PIXEL_TONES } from '../conflicts/pixels.js';
-import { seriesCard } from '../conflicts/series.js';
+import { seriesComparison } from '../conflicts/series.js';
 import { recordChange } from '../record.js';
 import { idOf, numberOf, smallIdOf } from '../request.js';
 import { abortOnClose, act, show } from '../respond.js';
@@ -58,10 +58,11 @@ export function versionPages(parts: Parts) {
     return notices;
   }
 
-  async function wholeSeries(request: Request, signal: AbortSignal): Promise<Content> {
+  async function wholeSeries(request: Request, signal: AbortSignal) {
     const [id, page] = [smallIdOf(request), numberOf(request, 'page')];
     const [members, [conflict]] = await Promise.all([ConflictGroups.membersWith(db.read, id), conflicts.list({ id })]);
-    return members.length > 1 && seriesCard(parts, { id, members, page, isOpen: !conflict?.seenAt }, signal);
+    if (members.length < 2) return undefined;
+    return seriesComparison(parts, { id, members, page, isOpen: !conflict?.seenAt }, signal);
   }
 
   return Router()
@@ -71,6 +72,7 @@ export function versionPages(parts: Parts) {
         versions.map((version) => reader.use(version, 'header', (file) => readDataset(file))),
       );
       audit.record(actorOf(request), 'view', `The versions of ${versions[0]?.sopInstanceUid}`, versions);
+      const series = await wholeSeries(request, abortOnClose(response));
       const tiles = versions.map(
         (version, at) =>
           html`<div class="tile">
@@ -87,10 +89,11 @@ export function versionPages(parts: Parts) {
         back: ['/conflicts', 'Conflicts'],
         lead: versions[0]?.sopInstanceUid,
         body: [
+          series?.summary,
           await pixelNotices(versions),
           card('', html`<div class="tiles padded">${tiles}</div>`),
           card('Elements that differ', differenceTable(datasets)),
-          await wholeSeries(request, abortOnClose(response)),
+          series?.instances,
         ],
       });
     })

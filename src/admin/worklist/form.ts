@@ -66,7 +66,7 @@ function stationField(form: Form, nodes: readonly Node[], current?: string): Con
   const choices = [...named]
     .sort()
     .map(([title, about]): [string, string] => [title, about ? `${title} · ${about}` : title]);
-  const hint = 'The nodes that have the worklist right.';
+  const hint = 'Nodes with the worklist right.';
   return form.select(STATION, 'Station', pickList([['', 'Any station'], ...choices], current), hint);
 }
 
@@ -79,9 +79,9 @@ export function itemFields(form: Form, nodes: readonly Node[], values: Values): 
       'Patient',
       form.input('PatientName', 'Name', { ...name, hint: 'A comma or ^ ends the family name.' }),
       form.input('PatientID', 'Patient ID'),
-      form.input('IssuerOfPatientID', 'Issuer of the ID'),
       form.input('PatientBirthDate', 'Birth date', { type: 'date' }),
       form.select('PatientSex', 'Sex', sexes),
+      form.input('IssuerOfPatientID', 'Issuer of the ID'),
     ),
     fieldset(
       'When and where',

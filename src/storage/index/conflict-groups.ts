@@ -7,6 +7,9 @@ import type { Conflict } from './conflicts.js';
 /** It has the ID, the subject and the detail of its first conflict, and the time of its last. */
 export interface ConflictGroup extends Conflict {
   count: number;
+  /** Those of the current instance's series, if there is one. */
+  seriesNumber: string | null;
+  seriesDescription: string | null;
 }
 
 export interface GroupMember {
@@ -38,18 +41,22 @@ function joined(from: Reader): Knex.QueryBuilder {
 /** A conflict that is not about the versions of a current instance is a group of its own. */
 function groups(from: Reader, all?: boolean): Knex.QueryBuilder {
   const query = joined(from)
-    .select(from.raw('min(c.id) as first_id, max(c.noted_at) as last_at, count(*) as members'))
+    .select(from.raw('min(c.id) as first_id, max(c.noted_at) as last_at, count(*) as members, i.series_fk'))
     .groupByRaw(['case when v.id is null then c.id else 0 end', ...SHARED].join());
   return all ? query : query.whereNull('c.seen_at');
 }
 
 /** Newest first; the open ones unless `all`. */
 export function list(from: Reader, filter: { all?: boolean; before?: number; limit?: number } = {}) {
-  const query = from(groups(from, filter.all).as('g')).join('conflicts', 'id', 'first_id').orderBy('id', 'desc');
-  if (filter.before) query.where('id', '<', filter.before);
+  const query = from(groups(from, filter.all).as('g'))
+    .join('conflicts', 'conflicts.id', 'first_id')
+    .leftJoin('series', 'series.id', 'series_fk')
+    .orderBy('first_id', 'desc');
+  if (filter.before) query.where('first_id', '<', filter.before);
   if (filter.limit) query.limit(filter.limit);
-  const own = ['id', 'kind', 'subject', 'detail', 'seen_at as seenAt'];
-  return query.select<ConflictGroup[]>(...own, 'last_at as notedAt', 'members as count');
+  const own = ['conflicts.id', 'kind', 'subject', 'detail', 'seen_at as seenAt', 'last_at as notedAt'];
+  const series = ['series_number as seriesNumber', 'series_description as seriesDescription'];
+  return query.select<ConflictGroup[]>(...own, ...series, 'members as count');
 }
 
 export async function countOpen(from: Reader): Promise<number> {
