@@ -118,6 +118,12 @@ describe('typed input', () => {
     });
   });
 
+  it('finds studies and exams by an everyday name of their modality', async () => {
+    await schedule({ PatientID: 'F1', Modality: 'PT' });
+    expect((await api(archive, 'GET', '/studies?modality=mri')).body).to.have.length(1);
+    expect((await api(archive, 'GET', '/worklist?modality=pet,nm')).body).to.have.length(1);
+  });
+
   it('gives components to a name in an edit by the API, and warns of its dates', async () => {
     const values = { PatientName: 'Roe, Ann, Marie', StudyDate: '0026-01-31' };
     const path = `/studies/${(await studyOf(archive, known)).id}/edit`;

@@ -1,12 +1,14 @@
 import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { collect } from '../../dist/base/async.js';
 import { loadSettingsWithOrigins } from '../../dist/settings/load.js';
 import { backupPlan } from '../../dist/upkeep/backup/plan.js';
 import { startUpkeep } from '../../dist/upkeep/job-kinds.js';
+import { requestedUpkeepJobs } from '../../dist/upkeep/jobs.js';
 import { PASSWORD, startArchive } from '../support/archive.js';
-import { ACTOR, fileOf, partsOpener, rot, trash } from '../support/held.js';
-import { makeInstance } from '../support/instances.js';
+import { ACTOR, fileOf, partsOpener, rot, storeAll, trash } from '../support/held.js';
+import { makeInstance, makeSeries } from '../support/instances.js';
 import { imagesBelow, scratchFolder } from '../support/scratch.js';
 import { Visitor } from '../support/visitor.js';
 import { failureOf, until } from '../support/wait.js';
@@ -112,6 +114,20 @@ describe('upkeep in the web interface', () => {
     expect((await job('/trash/empty', { latest })).progress).to.equal('Removed 1 file from the trash for good.');
     expect([shown, later].map((image) => fileOf(dataDir, image) !== undefined)).to.eql([false, true]);
     expect((await admin.get('/audit?action=delete')).text).to.match(/admin .* Removed 1 file/);
+  });
+
+  it('reports the progress of a check, and goes on from there after a stop', async () => {
+    const parts = await open();
+    await storeAll(parts, makeSeries(3));
+    await startUpkeep(parts.jobs, 'check', { actor: ACTOR });
+    const [{ id }] = await parts.jobs.list();
+    const [reports, stop] = [[], new AbortController()];
+    parts.jobs.report = (_id, { text }) => reports.push(text) === 2 && stop.abort();
+    const { run } = requestedUpkeepJobs(parts).find(({ kind }) => kind === 'check');
+    expect(await collect(run([await parts.jobs.claim(id)], stop.signal))).to.eql([]);
+    await parts.jobs.release([id]);
+    expect(await collect(run([await parts.jobs.claim(id)], new AbortController().signal))).to.have.length(1);
+    expect(reports.slice(0, -1)).to.eql(['1 of 3 files', '2 of 3 files', '3 of 3 files']);
   });
 
   it('queues one job of a kind at a time', async () => {

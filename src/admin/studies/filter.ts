@@ -3,6 +3,7 @@
 import type { Request } from 'express';
 import { Failure } from '../../base/errors.js';
 import type { Values } from '../../model/keys.js';
+import { modalitiesIn } from '../../model/modalities.js';
 import { queryOf } from '../request.js';
 import type { Form } from '../view/forms.js';
 import type { Content } from '../view/html.js';
@@ -32,11 +33,7 @@ export function keysOf(filter: Filter): Values {
     PatientName: filter.patientName,
     PatientID: filter.patientId,
     AccessionNumber: filter.accessionNumber,
-    ModalitiesInStudy: filter.modality
-      .toUpperCase()
-      .split(/[\s,\\]+/)
-      .filter(Boolean)
-      .join('\\'),
+    ModalitiesInStudy: modalitiesIn(filter.modality).join('\\'),
     StudyDate: dateRange(filter),
     StudyInstanceUID: filter.studyUid,
   };

@@ -26,7 +26,8 @@ async function examine(parts: ChoosingParts, folder: string): Promise<{ isOnArch
   if (!found) throw new Failure('invalid', `There is no folder ${existing}. Check the path, or mount its disk.`);
   if (!found.isDirectory()) throw new Failure('invalid', `${existing} is a file, and not a folder.`);
   await access(existing, constants.W_OK).catch((error: unknown) => {
-    throw new Failure('invalid', `The server may not write to ${existing} (${codeOf(error)}).`);
+    const remedy = codeOf(error) === 'EROFS' ? ' Under systemd, add it to ReadWritePaths in the service file.' : '';
+    throw new Failure('invalid', `The server may not write to ${existing} (${codeOf(error)}).${remedy}`);
   });
   await requireEmptyOrOwn(folder, await new MaintenanceState(parts.db).archiveId());
   const areas = await Promise.all((await parts.areas.list()).map(({ path }) => stat(path).catch(() => undefined)));
