@@ -1,21 +1,7 @@
-/** The audit trail as CSV (RFC 4180), for a spreadsheet. Its text comes from the network, so no cell may be a formula. */
+/** The audit trail as CSV. */
 
+import { csvLine } from '../base/csv.js';
 import type { AuditEntry } from './audit.js';
-
-/**
- * Where a cell may begin, followed by what begins a formula. A spreadsheet that is set to split at semicolons ignores our
- * quotes, and so begins cells inside ours.
- */
-const FORMULA_START = /(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])/g;
-
-export function csvLine(cells: readonly string[]): string {
-  const quoted = (cell: string) =>
-    `"${cell
-      .replace(/[\p{Cc}\p{Cf}\u2028\u2029]/gu, ' ')
-      .replace(FORMULA_START, "$1'")
-      .replaceAll('"', '""')}"`;
-  return `${cells.map(quoted).join(',')}\r\n`;
-}
 
 const COLUMNS: Record<string, (entry: AuditEntry) => string> = {
   Entry: ({ id }) => String(id),

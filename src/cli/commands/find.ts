@@ -12,7 +12,7 @@ import { operator, withArchive } from '../archive.js';
 import { levelOption, modelOption, parsePairs } from '../arguments.js';
 import { interruption } from '../invocation.js';
 import { findAsMeant } from '../meant-keys.js';
-import { ProgressBar, say, sayJson, sayTable } from '../output.js';
+import { ProgressBar, say, sayError, sayJson, sayTable } from '../output.js';
 
 export interface RemoteFlags {
   level?: Level;
@@ -52,9 +52,10 @@ export function define(definition: Command): void {
           const found: Dataset[] = [];
           if (query.signal.aborted) return found;
           const bar = new ProgressBar('Matches');
-          await new QrClient(dialer)
+          const warning = await new QrClient(dialer)
             .find(node, { ...query, keys: asked }, (match) => bar.show(found.push(match)))
             .finally(() => bar.clear());
+          if (warning) sayError(`${warning}. Narrow the query to see the rest.`);
           const count = plural(found.length, 'match', 'matches');
           audit.record(operator(), 'query', `C-FIND on ${title} for ${describeKeys(asked)}: ${count}`);
           return found;

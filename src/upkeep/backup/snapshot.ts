@@ -9,6 +9,7 @@ import type { Database } from '../../db/database.js';
 import { connectDatabase } from '../../db/open.js';
 import { dropClaims } from '../../jobs/presence.js';
 import { dropOpenJobs } from '../../jobs/queue.js';
+import { MIGRATE } from '../../migration/migrations.js';
 import { DROPPED } from '../../storage/archive/index.js';
 import { adaptCopy, Listing, MaintenanceState } from '../../storage/index/index.js';
 import { UPKEEP_KINDS } from '../job-kinds.js';
@@ -38,8 +39,8 @@ export async function takeSnapshot(
   try {
     await snapshot.write(async (to) => {
       await dropClaims(to);
-      // A restored archive must not empty its trash, or write to the backup, unasked.
-      await dropOpenJobs(to, UPKEEP_KINDS);
+      // A restored archive must not empty its trash, write to the backup, or go on with a migration, unasked.
+      await dropOpenJobs(to, [...UPKEEP_KINDS, MIGRATE]);
       await adaptCopy(to);
       const state = new MaintenanceState(snapshot);
       const run = (await state.read('backupRuns', to))?.at(-1);
