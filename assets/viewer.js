@@ -1,4 +1,8 @@
-// Scrolls through a series and sets its window. The server renders each frame, so any stored syntax can be shown.
+// Scrolls through a series, plays it and sets its window. The server renders each frame, so any syntax can be shown.
+
+import { playLoop } from './cine.js';
+import { request } from './request.js';
+import { enableZoom } from './zoom.js';
 
 const $ = (id) => document.getElementById(id);
 const [stage, slider, preset, center, width] = ['stage', 'slider', 'preset', 'center', 'width'].map($);
@@ -7,39 +11,56 @@ const { prefix } = document.body.dataset;
 /** Pairs of an instance's ID and its number of frames. */
 const stack = JSON.parse(stage.dataset.stack);
 
-const KEPT_FRAMES = 60;
+/** Enough for a whole loop, which then plays without the server. */
+const KEPT_BYTES = 256 * 2 ** 20;
+/** A frame of this side has been scaled down by the server. */
+const REDUCED_SIDE = 2048;
+/** For frames that do not say how fast they go. */
+const USUAL_FRAME_MS = 100;
 const WHEEL_STEP = 40;
 const frames = new Map();
 /** The window that was asked for: empty for the stored one, `auto`, or `centre,width`. */
 let chosen = '';
+let keptBytes = 0;
+let fullSize = false;
 let drawing = false;
+/** Aborts the loop that is playing. */
+let playing;
 
 function placeOf(position) {
   for (const [id, count] of stack) {
-    if (position <= count) return { id, frame: position };
+    if (position <= count) return { id, count, frame: position };
     position -= count;
   }
 }
 
 function urlOf(position) {
   const { id, frame } = placeOf(position);
-  return `${prefix}/instances/${id}/frames/${frame}${chosen && `?window=${encodeURIComponent(chosen)}`}`;
+  const query = [chosen && `window=${encodeURIComponent(chosen)}`, fullSize && 'full=1'].filter(Boolean).join('&');
+  return `${prefix}/instances/${id}/frames/${frame}${query && `?${query}`}`;
 }
 
 async function download(url) {
-  const response = await fetch(url, { headers: { Accept: 'application/json, image/*' } });
-  if (response.redirected) throw new Error('The session has ended. Reload the page to log in again.');
-  if (!response.ok) throw new Error((await response.json()).error);
+  const response = await request(url);
   return { image: await response.blob(), applied: response.headers.get('X-Window')?.split(',').map(Number) };
 }
 
 function load(url) {
   if (!frames.has(url)) {
-    frames.set(url, download(url));
-    frames.get(url).catch(() => frames.delete(url));
+    const entry = { loading: download(url), size: 0 };
+    frames.set(url, entry);
+    entry.loading.then(
+      ({ image }) => frames.get(url) === entry && (keptBytes += entry.size = image.size),
+      () => frames.delete(url),
+    );
   }
-  if (frames.size > KEPT_FRAMES) frames.delete(frames.keys().next().value);
-  return frames.get(url);
+  const { loading } = frames.get(url);
+  for (const [oldest, { size }] of frames) {
+    if (keptBytes <= KEPT_BYTES) break;
+    frames.delete(oldest);
+    keptBytes -= size;
+  }
+  return loading;
 }
 
 const rounded = (value) => Number(Math.abs(value) >= 10 ? value.toFixed(0) : value.toPrecision(2));
@@ -55,6 +76,7 @@ async function paint(position) {
     $('viewer-error').textContent = '';
     $('window').value = applied ? `L ${rounded(applied[0])} · W ${rounded(applied[1])}` : '';
     for (const input of [center, width]) input.parentElement.hidden = !applied;
+    $('pan').hidden = !applied;
     if (applied) preset.parentElement.hidden = false;
     if (applied && preset.value !== 'custom') [center.value, width.value] = applied.map(rounded);
   } catch (error) {
@@ -75,7 +97,39 @@ async function draw() {
   if (!drag && slider.valueAsNumber < slider.max) load(urlOf(slider.valueAsNumber + 1));
 }
 
+function pause() {
+  playing?.abort();
+  playing = undefined;
+  $('play').textContent = 'Play';
+  $('rate').value = '';
+}
+
+/** Loops over the frames of the instance on show, or over the whole series if that instance has only one. */
+async function play() {
+  const { signal } = (playing = new AbortController());
+  $('play').textContent = 'Pause';
+  const position = slider.valueAsNumber;
+  const { id, count, frame } = placeOf(position);
+  const [first, length] = count > 1 ? [position - frame + 1, count] : [1, Number(slider.max)];
+  try {
+    const { frameTimes } = await (await request(`${prefix}/instances/${id}/timing`)).json();
+    if (signal.aborted) return;
+    const times = Array.from({ length }, (_, at) => frameTimes?.[at] ?? frameTimes?.[0] ?? USUAL_FRAME_MS);
+    const rate = (1000 * length) / times.reduce((sum, time) => sum + time);
+    $('rate').value = `${Number(rate.toPrecision(3))} frames/s${frameTimes ? '' : ' (none stored)'}`;
+    const show = (at) => ((slider.value = first + at), draw());
+    await playLoop({ times, at: position - first, load: (at) => load(urlOf(first + at)), show, signal });
+  } catch (error) {
+    if (signal.aborted) return;
+    pause();
+    $('viewer-error').textContent = error.message;
+  }
+}
+
+const togglePlaying = () => (playing ? pause() : play());
+
 function step(by) {
+  pause();
   slider.value = slider.valueAsNumber + by;
   draw();
 }
@@ -87,13 +141,22 @@ function useTypedWindow() {
   draw();
 }
 
+const isPanning = enableZoom(stage, canvas, {
+  setsWindow: () => !center.parentElement.hidden,
+  onZoom(scale) {
+    fullSize = scale > 1 && (fullSize || Math.max(canvas.width, canvas.height) >= REDUCED_SIDE);
+    draw();
+  },
+});
+
 let drag;
 stage.addEventListener('pointerdown', (event) => {
-  if (event.button !== 0 || center.parentElement.hidden) return;
-  stage.setPointerCapture(event.pointerId);
+  drag = undefined;
+  if (isPanning(event)) return;
   drag = { x: event.clientX, y: event.clientY, center: Number(center.value), width: Number(width.value) || 1 };
 });
 stage.addEventListener('pointermove', (event) => {
+  if (isPanning(event)) drag = undefined;
   if (!drag) return;
   width.value = rounded(drag.width * 2 ** ((event.clientX - drag.x) / 200));
   center.value = rounded(drag.center + ((event.clientY - drag.y) * drag.width) / 400);
@@ -124,12 +187,14 @@ const KEYS = {
   End: 1e9,
 };
 stage.addEventListener('keydown', (event) => {
-  if (!KEYS[event.key] || event.altKey) return;
+  if (event.key === ' ' && slider.max !== '1') return (event.preventDefault(), togglePlaying());
+  if (!KEYS[event.key] || event.altKey || event.shiftKey) return;
   event.preventDefault();
   step(KEYS[event.key]);
 });
 
-slider.addEventListener('input', draw);
+$('play').addEventListener('click', togglePlaying);
+slider.addEventListener('input', () => step(0));
 for (const input of [center, width]) input.addEventListener('input', useTypedWindow);
 preset.addEventListener('change', () => {
   chosen = preset.value;

@@ -1,3 +1,4 @@
+import { STUDY_SORTS } from '../dist/storage/index/index.js';
 import { fillIndex, STUDIES_PER_DAY } from '../test/support/fill.js';
 import { Visitor } from '../test/support/visitor.js';
 import { check, milliseconds, compareRounds } from './measure.js';
@@ -22,6 +23,13 @@ const QUERIES = {
 
 const PAGES = {
   'The study list': ['/studies', 'TEST'],
+  ...Object.fromEntries(
+    STUDY_SORTS.flatMap((by) => [by, `-${by}`]).map((sort) => [
+      `The study list, sort=${sort}`,
+      [`/studies?sort=${sort}`, 'TEST'],
+    ]),
+  ),
+  'The study list for a name typed with an accent': ['/studies?patientName=náme00012', 'NAME00012'],
   'The study list in the API': ['/api/studies', '^TEST'],
   'The overview': ['/', 'Overview'],
 };

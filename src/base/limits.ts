@@ -63,6 +63,12 @@ export const Limits = {
   formBodyBytes: 64 * KiB,
   /** A body of the JSON API is held in memory. A worklist item takes a few KiB. */
   jsonBodyBytes: 1 * MiB,
+  /** A PDF or a photograph that is attached to a study is held in memory. A phone's takes about 5 MiB. */
+  attachmentBytes: 64 * MiB,
+  /** A photograph is decoded whole. A camera's has up to about 60 million pixels. */
+  photographPixels: 100_000_000,
+  /** Video is repackaged in memory from one key frame to a later one. That is 20 s at the highest bit rate of Blu-ray. */
+  videoSegmentBytes: 128 * MiB,
   /** The names in a ZIP file are held in memory. The largest studies have some tens of thousands of files. */
   zipEntries: 100_000,
   /** What one ZIP file may unpack to, since deflate expands up to 1032-fold. Twice the largest instance by default. */

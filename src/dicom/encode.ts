@@ -2,9 +2,9 @@
 
 import { LATIN1, responseCharacterSet, type CharacterSet, type CharsetPolicy } from '../charset/index.js';
 import { Dataset, isBulk } from './dataset.js';
-import { formatTag, ITEM, SPECIFIC_CHARACTER_SET } from './dictionary.js';
-import { encodeHeader } from './header.js';
-import { layoutOf, type Layout } from './syntaxes.js';
+import { formatTag, ITEM, PIXEL_DATA, SEQUENCE_DELIMITER, SPECIFIC_CHARACTER_SET } from './dictionary.js';
+import { encodeHeader, UNDEFINED_LENGTH } from './header.js';
+import { EXPLICIT_LITTLE, layoutOf, type Layout } from './syntaxes.js';
 import { encodeValue } from './values.js';
 import { CHARSET_VRS, LONG_VRS, paddingOf, swapped } from './vr.js';
 
@@ -47,6 +47,14 @@ function write(out: Buffer[], dataset: Dataset, layout: Layout, charset: Charact
 export function encodeDataset(dataset: Dataset, syntax: string, charset: CharacterSet = LATIN1): Buffer {
   const out: Buffer[] = [];
   return Buffer.concat(out, write(out, dataset, layoutOf(syntax), charset));
+}
+
+/** Encapsulated Pixel Data with an empty offset table and one fragment (PS3.5 A.4), to follow the other elements. */
+export function encodeOneFragment(bytes: Uint8Array): Buffer {
+  const header = (tag: number, length: number) => encodeHeader(tag, 'OB', length, layoutOf(EXPLICIT_LITTLE));
+  const padding = Buffer.alloc(bytes.length % 2);
+  const start = [header(PIXEL_DATA, UNDEFINED_LENGTH), header(ITEM, 0), header(ITEM, bytes.length + padding.length)];
+  return Buffer.concat([...start, bytes, padding, header(SEQUENCE_DELIMITER, 0)]);
 }
 
 /** A copy without Specific Character Set at any depth. Also collects the text values in `texts`. */

@@ -11,6 +11,7 @@ export const SopClass = {
   MediaStorageDirectory: '1.2.840.10008.1.3.10',
   StorageCommitment: '1.2.840.10008.1.20.1',
   PerformedProcedureStep: '1.2.840.10008.3.1.2.3.3',
+  EncapsulatedPdf: '1.2.840.10008.5.1.4.1.1.104.1',
   Worklist: '1.2.840.10008.5.1.4.31',
 } as const;
 

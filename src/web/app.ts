@@ -30,7 +30,9 @@ const strictPolicy = helmet.contentSecurityPolicy({
     defaultSrc: ["'none'"],
     baseUri: ["'none'"],
     frameAncestors: ["'none'"],
-    ...{ scriptSrc: OWN, styleSrc: OWN, imgSrc: OWN, mediaSrc: OWN, connectSrc: OWN, frameSrc: OWN, formAction: OWN },
+    // A blob is made by our own scripts: the preview of an attachment, and repackaged video.
+    ...{ imgSrc: [...OWN, 'blob:'], mediaSrc: [...OWN, 'blob:'] },
+    ...{ scriptSrc: OWN, styleSrc: OWN, connectSrc: OWN, frameSrc: OWN, formAction: OWN },
   },
 });
 

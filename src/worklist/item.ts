@@ -9,7 +9,7 @@ import { isStandardStorageClass } from '../dicom/storage-classes.js';
 import { newUid } from '../dicom/uids.js';
 import type { Values } from '../model/keys.js';
 import { instant, normaliseDateOrTime } from '../model/dates.js';
-import { foldCase } from '../model/names.js';
+import { foldCase, foldFuzzily } from '../model/names.js';
 import { isDate, TIME } from '../model/typed-values.js';
 import { pack, searchable } from '../model/packing.js';
 
@@ -113,7 +113,7 @@ export function itemColumns(item: Dataset) {
     start_time: instant(step.text(START_TIME), 'TM', 'first') ?? '',
     modality: searchable(step.text('Modality')),
     stations: `\\${step.text('ScheduledStationAETitle').replaceAll('\0', '')}\\`,
-    words: foldCase(words.join(' ')),
+    words: [...words.map(foldCase), ...words.map(foldFuzzily)].join(' '),
     updated_at: Date.now(),
   } satisfies Row;
 }

@@ -7,7 +7,7 @@ import type { Dataset } from '../dicom/dataset.js';
 import { newUid } from '../dicom/uids.js';
 import { instant } from '../model/dates.js';
 import { modalitiesIn } from '../model/modalities.js';
-import { foldCase } from '../model/names.js';
+import { foldCase, foldFuzzily } from '../model/names.js';
 import { applyValues, dateOf } from './fields.js';
 import { generateMissing, itemColumns, OFFERED, splitSteps, stepOf, valuesOf } from './item.js';
 import type { ItemState, WorklistItem } from './item.js';
@@ -31,7 +31,7 @@ export interface ItemFilter {
   station?: string;
   studyUid?: string;
   patientId?: string;
-  /** Each word is looked for, in any case, in the name, Patient ID, accession number and requested procedure. */
+  /** Each word is looked for, whatever its case and accents, in the name, Patient ID, accession number and requested procedure. */
   text?: string;
 }
 
@@ -229,7 +229,8 @@ export class Worklist {
     for (const word of foldCase(text)
       .split(/[\s,^]+/, 20)
       .filter(Boolean)) {
-      query.whereRaw("words like ? escape '!'", [containing(word)]);
+      const forms = [word, foldFuzzily(word) || word];
+      query.whereRaw("(words like ? escape '!' or words like ? escape '!')", forms.map(containing));
     }
     return query;
   }

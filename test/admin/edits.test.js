@@ -253,7 +253,7 @@ describe('the pages that edit', () => {
     const patient = await viewer.get(addressIn(study, /^\/patients/));
     expect([study.text.includes(reason), patient.status]).to.eql([true, 200]);
     for (const { markup } of [study, patient, await viewer.get('/studies')])
-      expect(markup).not.to.match(/\/(edits?|move|merge|undo)"|type="checkbox"/);
+      expect(markup).not.to.match(/\/(edits?|move|merge|undo)"/);
     for (const address of [`${path}/edit`, `${path}/move`, `${patient.path}/merge`, '/edits', `/edits/${id}/undo`])
       expect([(await viewer.get(address)).status, (await viewer.post(address)).status], address).to.eql([403, 403]);
   });

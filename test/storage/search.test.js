@@ -1,7 +1,9 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { collect } from '../../dist/base/async.js';
+import { matcherFor, parseCriterion } from '../../dist/model/matching.js';
 import { valuesMatcher } from '../../dist/model/values.js';
+import { STUDY_SORTS } from '../../dist/storage/index/index.js';
 import { candidateSql } from '../../dist/storage/index/reader.js';
 import { planSearch, withListsSql } from '../../dist/storage/index/search-sql.js';
 import { fillIndex } from '../support/fill.js';
@@ -56,6 +58,29 @@ describe('the search', () => {
         );
       }),
       { seed: 5, numRuns: 700 },
+    );
+    await parts.close();
+  });
+
+  it('finds through the index exactly what fuzzy matching says', async () => {
+    const parts = await openParts();
+    const letters = ['u', 'Ü', 'ß', 's', "'", ' ', '^', '=', 'ｱ', 'ア', '\\'];
+    const names = [];
+    for (const PatientName of fc.sample(text(letters, 6), { seed: 7, numRuns: 150 }))
+      names.push(
+        (await parts.store(makeInstance({ PatientName, SpecificCharacterSet: 'ISO_IR 192' }))).values.PatientName,
+      );
+    await fc.assert(
+      fc.asyncProperty(text([...letters.slice(0, -1), '*', '*', '?']), async (PatientName) => {
+        const criterion = parseCriterion('PatientName', 'PN', PatientName, { fuzzy: true });
+        for (const level of ['PATIENT', 'STUDY']) {
+          const found = await collect(parts.index.search({ level, keys: { PatientName }, fuzzy: true }));
+          expect(found.map(({ values }) => values.PatientName)).to.eql(
+            criterion ? names.filter(matcherFor(criterion, 'PN')) : names,
+          );
+        }
+      }),
+      { seed: 9, numRuns: 500 },
     );
     await parts.close();
   });
@@ -118,8 +143,13 @@ describe('the search', () => {
       expect(dates[0]).not.to.equal(dates.at(-1));
     });
 
-    async function planOf(level, keys, paging = {}) {
-      const { sql, bindings } = candidateSql(planSearch({ level, keys }), paging, undefined, paging.limit ?? 20_000);
+    async function planOf(level, keys, paging = {}, more = {}) {
+      const { sql, bindings } = candidateSql(
+        planSearch({ level, keys, ...more }),
+        paging,
+        undefined,
+        paging.limit ?? 20_000,
+      );
       const explain = parts.db.dialect.name === 'sqlite' ? 'explain query plan' : 'explain';
       return (await parts.db.select(`${explain} ${sql}`, bindings))
         .map((row) => row.detail ?? row['QUERY PLAN'])
@@ -156,6 +186,25 @@ describe('the search', () => {
         expect(JSON.stringify(rows)).to.include('_with_lists');
       }
     });
+
+    it('scans no table for a fuzzy name or a birth date', async () => {
+      for (const level of ['PATIENT', 'STUDY'])
+        expect(await planOf(level, { PatientName: 'náme000001*' }, { limit: 26 }, { fuzzy: true })).not.to.match(SCANS);
+      expect(await planOf('STUDY', {}, { order: 'newest', limit: 26 }, { bornOn: '19570202' })).not.to.match(SCANS);
+    });
+
+    for (const order of STUDY_SORTS.flatMap((by) => [false, true].map((descending) => ({ by, descending })))) {
+      it(`reads the study list in the order ${JSON.stringify(order)} from an index, and pages it`, async () => {
+        expect(await planOf('STUDY', {}, { order, limit: 26 }))
+          .to.match(/(INDEX|using) studies_/)
+          .and.not.match(/TEMP B-TREE|Seq Scan|Sort/);
+        // Few candidates match, so the search goes on after the last row of each run.
+        const query = { level: 'STUDY', keys: { StudyDescription: '*3' } };
+        const all = await ids(query, { order });
+        expect(all).to.have.length(500);
+        expect(await ids(query, { order, offset: 240, limit: 50 })).to.eql(all.slice(240, 290));
+      });
+    }
 
     it('would notice a scan', async () => expect(await planOf('STUDY', { StudyDescription: '*x*' })).to.match(SCANS));
 

@@ -29,6 +29,8 @@ export async function fillIndex({ db, areas }, { studies, instancesPerStudy, sca
     patient_id: numbered('P'),
     patient_name: numbered('NAME', '^TEST'),
     patient_name_1: numbered('name', '^test'),
+    patient_name_fuzzy: numbered('name', '^test'),
+    patient_birth_date: sql('cast(19200101 + n * 37 % 90 * 10000 + n % 12 * 100 + n % 28 as text)'),
   };
   await db.write(async (trx) => {
     await generate(trx, 'patients', studies, { ...columnsFor('PATIENT', {}), ...person });

@@ -5,15 +5,15 @@ import { z } from 'zod';
 import { actorOf } from '../../accounts/auth.js';
 import { InvalidFields, isFailure } from '../../base/errors.js';
 import { validate } from '../../base/validate.js';
-import { describeKeys } from '../../model/values.js';
 import type { NodeTable } from '../../nodes/table.js';
 import type { Trash } from '../../storage/archive/index.js';
 import { callableNode } from '../nodes/destinations.js';
-import { idOf, onlyParameters, pagingOf } from '../request.js';
-import { filterOf, keysOf } from '../studies/filter.js';
+import { choiceOf, idOf, onlyParameters, pagingOf } from '../request.js';
+import { criteriaOf, describeSearch, filterOf, keysOf, orderOf, ownFilterOf } from '../studies/filter.js';
 import { subjectOf } from '../studies/queries.js';
-import { sendStudy, type SendingParts } from '../studies/sending.js';
-import { trashStudy } from '../studies/trashing.js';
+import { selectionOf } from '../studies/selection.js';
+import { sendSelection, type SendingParts } from '../studies/sending.js';
+import { trashSelection } from '../studies/trashing.js';
 
 const sendSchema = z.strictObject({
   node: z.union([z.string(), z.int()], { error: 'must be the title or the ID of a node' }),
@@ -32,10 +32,12 @@ export function studiesApi(parts: SendingParts & { nodes: NodeTable; trash: Tras
   return Router()
     .get('/studies', async (request, response) => {
       const [filter, paging] = [filterOf(request), pagingOf(request)];
-      onlyParameters(request, filter, paging);
+      const [own, fuzzy] = [ownFilterOf(request), choiceOf(request, 'fuzzy', ['true', 'false']) === 'true'];
+      const sort = orderOf(request);
+      onlyParameters(request, filter, own, { fuzzy, sort }, paging);
       const keys = keysOf(filter);
-      const studies = await studyQueries.studies(keys, paging);
-      audit.record(actorOf(request), 'query', `Searched studies for ${describeKeys(keys)}`, studies.map(subjectOf));
+      const studies = await studyQueries.studies(keys, { ...paging, order: sort }, { ...criteriaOf(own), fuzzy });
+      audit.record(actorOf(request), 'query', describeSearch(keys, own), studies.map(subjectOf));
       response.json(studies);
     })
     .get('/studies/:id', async (request, response) => {
@@ -44,11 +46,12 @@ export function studiesApi(parts: SendingParts & { nodes: NodeTable; trash: Tras
       response.json({ ...study, series: await studyQueries.seriesOf(study) });
     })
     .post('/studies/:id/send', async (request, response) => {
-      const job = await sendStudy(parts, request, idOf(request), await destinationOf(request.body));
+      const node = await destinationOf(request.body);
+      const [job] = await sendSelection(parts, request, await selectionOf(studyQueries, request), node);
       response.status(202).json({ job });
     })
     .delete('/studies/:id', async (request, response) => {
-      await trashStudy(parts, request, idOf(request));
+      await trashSelection(parts, request, await selectionOf(studyQueries, request));
       response.status(204).end();
     });
 }

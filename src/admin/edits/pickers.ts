@@ -6,8 +6,8 @@ import { plural } from '../../base/text.js';
 import type { Match } from '../../storage/index/index.js';
 import { START_DATE, START_TIME } from '../../worklist/item.js';
 import { queryOf } from '../request.js';
-import { seriesTitle } from '../studies/views.js';
-import { count, dicomDate, dicomTime } from '../view/format.js';
+import { seriesColumns } from '../studies/views.js';
+import { dicomDate, dicomTime } from '../view/format.js';
 import { Form, hidden, searchForm } from '../view/forms.js';
 import { html, link, type Content } from '../view/html.js';
 import { card, linkButton, table, twoLines } from '../view/widgets.js';
@@ -29,13 +29,7 @@ export function findNote(find: string, ...lists: unknown[][]): Content {
 }
 
 export function seriesCard(series: Match[]): Content {
-  const list = table(series, [
-    ['No.', ({ values }) => values.SeriesNumber, 'tight'],
-    ['Description', seriesTitle, 'long'],
-    ['Modality', ({ values }) => values.Modality],
-    ['Instances', ({ values }) => count(values.NumberOfSeriesRelatedInstances), 'number'],
-  ]);
-  return card('Series to move', list);
+  return card('Series to move', table(series, seriesColumns()));
 }
 
 /** A search for worklist items and known patients. */

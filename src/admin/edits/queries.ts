@@ -47,18 +47,20 @@ export class EditQueries {
   }
 
   /** Throws 'conflict' if one is not in the study. */
-  async series(studyId: number, ids: readonly number[]): Promise<Match[]> {
-    const all = await this.parts.studyQueries.seriesOf({ id: studyId, values: {} });
-    if (ids.some((id) => !all.some((series) => series.id === id)))
-      throw new Failure('conflict', 'A selected series is no longer in this study. Open the study and select again.');
-    return all.filter(({ id }) => ids.includes(id));
+  series(studyId: number, ids: readonly number[]): Promise<Match[]> {
+    return this.parts.studyQueries.someSeriesOf({ id: studyId, values: {} }, ids);
   }
 
   /** By name or Patient ID. */
   findPatients(text: string, except?: number): Promise<Match[]> {
     const asked = Object.fromEntries([...PATIENT_GROUP, 'NumberOfPatientRelatedStudies'].map((key) => [key, '']));
     const search = (keys: Values) =>
-      collect(this.parts.index.search({ level: 'PATIENT', keys: { ...asked, ...keys } }, { limit: MOST_OFFERED + 1 }));
+      collect(
+        this.parts.index.search(
+          { level: 'PATIENT', keys: { ...asked, ...keys }, fuzzy: true },
+          { limit: MOST_OFFERED + 1 },
+        ),
+      );
     return firstMatches(text ? guesses(text, 'PatientID') : [], search, except);
   }
 
@@ -68,7 +70,7 @@ export class EditQueries {
     const nearby: Values[] = [{ StudyDate: /^\d{8}$/.test(StudyDate) ? StudyDate : '' }, { PatientID }];
     const all = text ? guesses(text, 'PatientID', 'AccessionNumber') : nearby.filter((keys) => Object.values(keys)[0]);
     const search = (keys: Values) =>
-      this.parts.studyQueries.studies(keys, { limit: MOST_OFFERED + 1 }).catch((error: unknown) => {
+      this.parts.studyQueries.studies(keys, { limit: MOST_OFFERED + 1 }, { fuzzy: true }).catch((error: unknown) => {
         // A device may have sent a date that does not exist.
         if (!text && error instanceof Failure && error.kind === 'invalid') return [];
         throw error;

@@ -9,7 +9,7 @@ import { isDestination } from '../../nodes/node.js';
 import type { NodeTable } from '../../nodes/table.js';
 import { callableNode } from '../nodes/destinations.js';
 import { listOf } from '../request.js';
-import { sendStudy, type SendingParts } from '../studies/sending.js';
+import { sendSelection, type SendingParts } from '../studies/sending.js';
 import { Form } from '../view/forms.js';
 import { html, type Content } from '../view/html.js';
 
@@ -45,7 +45,7 @@ export async function resend(parts: Parts, request: Request, { edit, studyIds }:
       for (const id of studyIds) {
         const { StudyInstanceUID = '' } = (await parts.studyQueries.study(id)).values;
         if (!copies?.get(node.aeTitle)?.some((values) => values.StudyInstanceUID === StudyInstanceUID)) continue;
-        await sendStudy(parts, request, id, node);
+        await sendSelection(parts, request, { studies: [await parts.studyQueries.study(id)] }, node);
         done.push(`Queued it for ${node.aeTitle}`);
       }
     } catch (error) {

@@ -2,21 +2,21 @@
 
 import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
-import type { Action, Audit, AuditEntry } from '../../audit/audit.js';
+import type { Action, Audit } from '../../audit/audit.js';
 import { auditCsv } from '../../audit/csv.js';
-import { plural } from '../../base/text.js';
+import type { Database } from '../../db/database.js';
 import { send } from '../../http/send.js';
 import { describeKeys } from '../../model/values.js';
 import { auditFilterOf, periodOf, periodOrErrors } from '../audit-filter.js';
 import { numberOf } from '../request.js';
 import { show } from '../respond.js';
+import { auditPatientColumn } from '../studies/owners.js';
 import { capitalised, timestamp } from '../view/format.js';
 import { Form, searchForm, type Choice } from '../view/forms.js';
-import { html, link, type Content } from '../view/html.js';
+import { html, link } from '../view/html.js';
 import { badge, card, empty, linkButton, pager, table, twoLines, type Tone } from '../view/widgets.js';
 
 const PER_PAGE = 50;
-const SHOWN_IDS = 3;
 const TONES: Record<Action, Tone> = {
   store: 'good',
   query: 'plain',
@@ -30,21 +30,7 @@ const TONES: Record<Action, Tone> = {
 };
 const ACTIONS = Object.keys(TONES) as Action[];
 
-/** Shows the first few patient IDs, and the rest when expanded. */
-function subjects({ patientIds, studyUids }: AuditEntry): Content {
-  if (patientIds.length + studyUids.length === 0) return undefined;
-  const more = patientIds.length > SHOWN_IDS ? ` and ${patientIds.length - SHOWN_IDS} more` : '';
-  const summary = patientIds.slice(0, SHOWN_IDS).join(', ') + more || plural(studyUids.length, 'study', 'studies');
-  const studies = studyUids.map(
-    (uid) => html`<small><a href="${link('/studies', { studyUid: uid })}">${uid}</a></small>`,
-  );
-  return html`<details>
-    <summary>${summary}</summary>
-    ${more && html`<small>${patientIds.join(', ')}</small>`}${studies}
-  </details>`;
-}
-
-export function auditPages({ audit }: { audit: Audit }) {
+export function auditPages({ audit, db }: { audit: Audit; db: Database }) {
   const router = Router().get('/audit/export.csv', async (request, response) => {
     const filter = auditFilterOf(request, ACTIONS);
     const chunks = auditCsv(audit.pages({ ...filter, ...periodOf(filter) }));
@@ -72,7 +58,7 @@ export function auditPages({ audit }: { audit: Audit }) {
         ['Who', ({ actor, address }) => twoLines(html`<strong>${actor}</strong>`, address)],
         ['Action', ({ action }) => badge(action, TONES[action])],
         ['What', ({ detail }) => detail, 'long'],
-        ['Patient IDs', subjects, 'long'],
+        await auditPatientColumn(db, entries),
       ],
       empty('audit', 'No entries match'),
     );

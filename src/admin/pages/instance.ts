@@ -18,7 +18,7 @@ import { card, facts, linkButton } from '../view/widgets.js';
 
 const TRANSFER_METHODS = { dimse: 'C-STORE', stow: 'STOW-RS', upload: 'upload', import: 'import' };
 
-export function senderOf({ sender }: StoredFile): string {
+export function senderOf({ sender }: Pick<StoredFile, 'sender'>): string {
   return `${sender.title}${sender.host && ` at ${sender.host}`}, by ${TRANSFER_METHODS[sender.via]}`;
 }
 

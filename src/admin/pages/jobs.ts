@@ -3,10 +3,12 @@
 import { Router, type Request } from 'express';
 import type { Audit } from '../../audit/audit.js';
 import { plural } from '../../base/text.js';
+import type { Database } from '../../db/database.js';
 import type { JobQueue, JobState } from '../../jobs/queue.js';
 import { recordChange } from '../record.js';
 import { choiceOf, idOf, numberOf } from '../request.js';
 import { act, show } from '../respond.js';
+import { ownersOfJobs, recordShown } from '../studies/owners.js';
 import { capitalised, count } from '../view/format.js';
 import { action } from '../view/forms.js';
 import { html, link } from '../view/html.js';
@@ -23,12 +25,14 @@ export function jobFilterOf(request: Request) {
   };
 }
 
-export function jobPages({ jobs, audit }: { jobs: JobQueue; audit: Audit }) {
+export function jobPages({ jobs, audit, db }: { jobs: JobQueue; audit: Audit; db: Database }) {
   return Router()
     .get('/jobs', async (request, response) => {
       const { state, before } = jobFilterOf(request);
       const [found, counts] = await Promise.all([jobs.list({ state, before, limit: PER_PAGE + 1 }), jobs.counts()]);
       const shown = found.slice(0, PER_PAGE);
+      const owners = await ownersOfJobs(db, shown);
+      recordShown(audit, request, 'Jobs', owners);
       const views = tabs([
         ['All', '/jobs', !state],
         ...STATES.map((each): Parameters<typeof tabs>[0][number] => [
@@ -47,7 +51,7 @@ export function jobPages({ jobs, audit }: { jobs: JobQueue; audit: Audit }) {
         section: '/jobs',
         lead: 'Sends, retrieves, forwarding, commitment reports and upkeep. They carry on after a restart.',
         actions: live('retry', counts.failed > 0 && action('/jobs/retry', 'Retry all failed', { style: 'primary' })),
-        body: live('jobs', card('', [views, jobTable(shown, none), pager(links)])),
+        body: live('jobs', card('', [views, jobTable(shown, none, owners.column), pager(links)])),
       });
     })
     .post('/jobs/retry', (request, response) =>

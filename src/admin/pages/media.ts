@@ -9,17 +9,29 @@ import { Failure } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
 import type { Dataset } from '../../dicom/dataset.js';
 import type { DicomFile } from '../../dicom/file.js';
+import { SopClass } from '../../dicom/uids.js';
 import { purposeOf } from '../../dicomweb/purpose.js';
 import { documentOf } from '../../dicomweb/wado/documents.js';
 import { rangeOf } from '../../http/range.js';
 import { send } from '../../http/send.js';
 import type { InstanceReader, Purpose } from '../../storage/archive/index.js';
 import type { StoredInstance } from '../../storage/index/index.js';
-import { frameCount, openVideo, readImageDataset, renderFrame, type RenderOptions } from '../../transcode/index.js';
+import {
+  describeStream,
+  frameCount,
+  frameTimesOf,
+  openVideo,
+  readImageDataset,
+  renderFrame,
+  segmentAt,
+  type RenderOptions,
+  type Video,
+} from '../../transcode/index.js';
 import { idOf, queryOf } from '../request.js';
 import type { StudyAudit } from '../studies/audit.js';
-import { ENCAPSULATED_PDF, type StudyQueries } from '../studies/queries.js';
-import { FRAME, THUMBNAIL } from '../studies/renditions.js';
+import { fileNameOf } from '../studies/file-names.js';
+import type { StudyQueries } from '../studies/queries.js';
+import { FRAME, FULL_FRAME, THUMBNAIL } from '../studies/renditions.js';
 
 const EXTENSIONS = {
   'video/mp4': 'mp4',
@@ -29,6 +41,9 @@ const EXTENSIONS = {
   'video/H265': 'h265',
 };
 
+/** Enough of a transport stream for the browser to show a thumbnail. */
+const PREVIEW_SECONDS = 0.5;
+
 function windowOf(request: Request): RenderOptions['window'] {
   const { window } = queryOf(request, 'window');
   if (window === 'auto') return window;
@@ -36,7 +51,12 @@ function windowOf(request: Request): RenderOptions['window'] {
   return window ? { center, width } : undefined;
 }
 
-/** File names come from database IDs, never from what a sender wrote. */
+function secondsOf(request: Request): number {
+  const { at } = queryOf(request, 'at');
+  if (!/^\d{1,9}(\.\d+)?$/.test(at)) throw new Failure('invalid', 'at must be a time in seconds, such as 12.5');
+  return Number(at);
+}
+
 export function mediaRoutes({
   studyQueries,
   viewAudit,
@@ -62,9 +82,13 @@ export function mediaRoutes({
     return instance;
   }
 
-  function offerDownload(request: Request, response: Response, instance: StoredInstance, extension: string): void {
+  const withVideo = async <T>(request: Request, work: (video: Video) => Promise<T>) =>
+    opened(await viewed(request, 'A video'), async (file, dataset) => work(await openVideo(file, dataset)));
+
+  async function offerDownload(request: Request, response: Response, instance: StoredInstance, extension: string) {
+    const name = fileNameOf(await studyQueries.studyValuesOf(instance), `instance ${instance.id}`);
     audit.record(actorOf(request), 'retrieve', `Downloaded ${instance.sopInstanceUid}`, [instance]);
-    response.attachment(`instance-${instance.id}.${extension}`);
+    response.attachment(`${name}.${extension}`);
   }
 
   return Router()
@@ -80,11 +104,26 @@ export function mediaRoutes({
       response.type(THUMBNAIL.mediaType).send(bytes);
     })
     .get('/instances/:id/frames/:frame', async (request, response) => {
+      const size = request.query.full ? FULL_FRAME : FRAME;
       const { bytes, window } = await opened(await viewed(request, 'Images'), (file, dataset) =>
-        renderFrame(file, dataset, idOf(request, 'frame') - 1, { ...FRAME, window: windowOf(request) }),
+        renderFrame(file, dataset, idOf(request, 'frame') - 1, { ...size, window: windowOf(request) }),
       );
       if (window) response.set('X-Window', `${window.center},${window.width}`);
       response.type(FRAME.mediaType).send(bytes);
+    })
+    .get('/instances/:id/timing', async (request, response) => {
+      const instance = await viewed(request, 'Images');
+      const dataset = await reader.use(instance, 'header', readImageDataset);
+      response.json({ frameTimes: frameTimesOf(dataset) ?? null });
+    })
+    .get('/instances/:id/stream', async (request, response) => {
+      response.json(await withVideo(request, describeStream));
+    })
+    .get('/instances/:id/segment', async (request, response) => {
+      const time = secondsOf(request);
+      const { bytes, next } = await withVideo(request, (video) => segmentAt(video, time));
+      if (next !== undefined) response.set('X-Next', next.toFixed(7));
+      response.type('video/mp4').send(bytes);
     })
     .get('/instances/:id/video', async (request, response) => {
       const instance = await viewed(request, 'A video');
@@ -92,7 +131,9 @@ export function mediaRoutes({
         instance,
         async (file, dataset) => {
           const video = await openVideo(file, dataset);
-          if (request.query.download) offerDownload(request, response, instance, EXTENSIONS[video.mediaType]);
+          if (request.query.preview && video.mediaType === 'video/mp2t')
+            return void response.type('video/mp4').send((await segmentAt(video, 0, PREVIEW_SECONDS)).bytes);
+          if (request.query.download) await offerDownload(request, response, instance, EXTENSIONS[video.mediaType]);
           await send(response, { type: video.mediaType, ...rangeOf({ request, response }, video) });
         },
         purposeOf(request),
@@ -100,12 +141,13 @@ export function mediaRoutes({
     })
     .get('/instances/:id/document', async (request, response) => {
       const instance = await viewed(request, 'A document');
-      if (instance.sopClassUid !== ENCAPSULATED_PDF) throw new Failure('not-found', 'The instance is not a PDF');
+      if (instance.sopClassUid !== SopClass.EncapsulatedPdf)
+        throw new Failure('not-found', 'The instance is not a PDF');
       await opened(
         instance,
         async (file, dataset) => {
           const document = documentOf(file, dataset);
-          if (request.query.download) offerDownload(request, response, instance, 'pdf');
+          if (request.query.download) await offerDownload(request, response, instance, 'pdf');
           // Always PDF, whatever type the sender named. For the browser's PDF reader, the policy only limits who may
           // frame it.
           response.set('Content-Security-Policy', "frame-ancestors 'self'");
@@ -118,7 +160,7 @@ export function mediaRoutes({
       const instance = await studyQueries.instance(idOf(request));
       await reader.use(instance, 'whole', async (_file, opened) => {
         const { length, chunks } = await opened.asStoredFile();
-        offerDownload(request, response, instance, 'dcm');
+        await offerDownload(request, response, instance, 'dcm');
         if (length) response.set('Content-Length', String(length));
         await pipeline(chunks, response.type('application/dicom'));
       });

@@ -4,6 +4,7 @@ import { Router, type Request, type Response } from 'express';
 import { actorOf, isRefresh } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { Failure, isFailure } from '../../base/errors.js';
+import type { Database } from '../../db/database.js';
 import type { JobQueue } from '../../jobs/queue.js';
 import type { Values } from '../../model/keys.js';
 import { describeKeys } from '../../model/values.js';
@@ -16,6 +17,7 @@ import { fieldsOf, queryOf } from '../request.js';
 import { act, show, abortOnClose } from '../respond.js';
 import { RETRIEVE, retrieveJob } from '../retrieve-job.js';
 import { filterFields, filterOf, keysOf, namePattern } from '../studies/filter.js';
+import { ownersOfJobs, recordShown } from '../studies/owners.js';
 import type { StudyQueries } from '../studies/queries.js';
 import { studyColumns, studyLine } from '../studies/views.js';
 import { action, Form, searchForm } from '../view/forms.js';
@@ -29,6 +31,7 @@ interface Parts {
   jobs: JobQueue;
   studyQueries: StudyQueries;
   audit: Audit;
+  db: Database;
 }
 
 const MAX_MATCHES = 200;
@@ -54,7 +57,7 @@ async function findStudies(
 
 const searchOf = (request: Request) => ({ ...filterOf(request), ...queryOf(request, 'node') });
 
-export function remotePages({ nodes, dialer, jobs, studyQueries, audit }: Parts) {
+export function remotePages({ nodes, dialer, jobs, studyQueries, audit, db }: Parts) {
   async function results(request: Request, response: Response): Promise<Content> {
     const search = searchOf(request);
     const node = await callableNode(nodes, search.node);
@@ -110,7 +113,10 @@ export function remotePages({ nodes, dialer, jobs, studyQueries, audit }: Parts)
 
   return Router()
     .get('/remote', async (request, response) => {
-      const recent = jobTable(await jobs.list({ kind: RETRIEVE, limit: RECENT_JOBS }));
+      const retrieves = await jobs.list({ kind: RETRIEVE, limit: RECENT_JOBS });
+      const owners = await ownersOfJobs(db, retrieves);
+      recordShown(audit, request, 'Recent retrieves', owners);
+      const recent = jobTable(retrieves, undefined, owners.column);
       show(response, {
         title: 'Remote query',
         section: '/remote',

@@ -1,13 +1,15 @@
 /** The storage page: storage areas, integrity check findings and backups. */
 
-import { Router } from 'express';
+import { Router, type Request } from 'express';
 import type { Audit } from '../../audit/audit.js';
+import type { Database } from '../../db/database.js';
 import type { JobQueue } from '../../jobs/queue.js';
 import { measureAreas } from '../disks.js';
 import type { UpkeepParts } from '../overview/upkeep.js';
 import { recordChange } from '../record.js';
 import { fieldsOf } from '../request.js';
 import { redirect, show, submit } from '../respond.js';
+import { ownersOfFindings, recordShown } from '../studies/owners.js';
 import { isUnderWay, lastJobs, upkeepCard } from '../upkeep/views.js';
 import { areaTable } from '../view/areas.js';
 import { ago } from '../view/format.js';
@@ -22,10 +24,10 @@ const REMEDY = html`<p class="muted">
   again also repairs its file.
 </p>`;
 
-export function storagePages(parts: UpkeepParts & { audit: Audit; jobs: JobQueue }) {
+export function storagePages(parts: UpkeepParts & { audit: Audit; db: Database; jobs: JobQueue }) {
   const { areas, findings, audit } = parts;
 
-  async function page(form = new Form()): Promise<Page> {
+  async function page(request: Request, form = new Form()): Promise<Page> {
     // The jobs first: once one is seen as done, the rest of the page has its results.
     const jobs = await lastJobs(parts.jobs, 'backup', 'check', 'repair');
     const [measured, found, upkeep] = await Promise.all([
@@ -34,8 +36,11 @@ export function storagePages(parts: UpkeepParts & { audit: Audit; jobs: JobQueue
       upkeepCard(parts, jobs),
     ]);
     const areaName = (areaId: number) => measured.find(({ id }) => id === areaId)?.name;
+    const owners = await ownersOfFindings(parts.db, found);
+    recordShown(audit, request, 'Findings of the integrity check', owners);
     const problems = table(found, [
       ['Finding', ({ kind }) => badge(kind, kind === 'damaged' || kind === 'missing' ? 'bad' : 'warn')],
+      owners.column,
       ['Problem', ({ problem, sopInstanceUid }) => twoLines(problem, sopInstanceUid), 'long'],
       ['File', ({ areaId, place, file }) => twoLines(areaName(areaId), `${place}/${file}`), 'long'],
       ['Found', ({ foundAt }) => ago(foundAt), 'tight'],
@@ -82,7 +87,7 @@ export function storagePages(parts: UpkeepParts & { audit: Audit; jobs: JobQueue
   }
 
   return Router()
-    .get('/storage', async (_request, response) => show(response, await page()))
+    .get('/storage', async (request, response) => show(response, await page(request)))
     .post('/storage', (request, response) => {
       const fields = fieldsOf(request, 'name', 'path');
       const add = async () => {
@@ -90,6 +95,6 @@ export function storagePages(parts: UpkeepParts & { audit: Audit; jobs: JobQueue
         const { name, path } = await areas.add(fields);
         redirect(response, '/storage', recordChange(audit, request, `Added storage area ${name} at ${path}`));
       };
-      return submit(response, add, (errors) => page(new Form(fields, errors)));
+      return submit(response, add, (errors) => page(request, new Form(fields, errors)));
     });
 }

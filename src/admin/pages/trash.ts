@@ -1,6 +1,6 @@
-/** The pages that delete a study, list the trash and restore from it. */
+/** The pages that delete studies or series, list the trash and restore from it. */
 
-import { Router } from 'express';
+import { Router, type Request, type Response } from 'express';
 import { actorOf, isRefresh } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { Failure } from '../../base/errors.js';
@@ -8,12 +8,12 @@ import { formatBytes, plural } from '../../base/text.js';
 import type { JobQueue } from '../../jobs/queue.js';
 import type { Trash, TrashedStudy } from '../../storage/archive/index.js';
 import { recordChange } from '../record.js';
-import { fieldsOf, idOf, numberOf } from '../request.js';
-import { act, show } from '../respond.js';
+import { fieldsOf, idsOf, numberOf } from '../request.js';
+import { act, redirect, show } from '../respond.js';
 import type { StudyAudit } from '../studies/audit.js';
 import { subjectOf, type StudyQueries } from '../studies/queries.js';
-import { trashStudy } from '../studies/trashing.js';
-import { studyColumns } from '../studies/views.js';
+import { nameOf, originOf, parametersOf, selectionOf, selectionTables } from '../studies/selection.js';
+import { trashSelection } from '../studies/trashing.js';
 import { isUnderWay, lastJobs, upkeepJobTable } from '../upkeep/views.js';
 import { ago, dicomDate, patientName } from '../view/format.js';
 import { action } from '../view/forms.js';
@@ -47,29 +47,44 @@ export function trashPages(parts: Parts) {
   const { studyQueries, viewAudit, trash, audit, settings } = parts;
   const restoreNote =
     settings.trashDays > 0
-      ? `A deleted study can be restored for ${plural(settings.trashDays, 'day')}, and is then removed permanently.`
-      : 'A deleted study is removed permanently at the next clean-up.';
+      ? `What is deleted can be restored for ${plural(settings.trashDays, 'day')}, and is then removed permanently.`
+      : 'What is deleted is removed permanently at the next clean-up.';
+
+  async function ask(request: Request, response: Response): Promise<void> {
+    const selection = await selectionOf(studyQueries, request);
+    for (const study of selection.studies) viewAudit.recordOnce(request, 'A study', subjectOf(study));
+    const them = (selection.series ?? selection.studies).length > 1 ? 'them' : 'it';
+    const back = originOf(selection);
+    const buttons = [
+      action('/selection/delete', 'Move to the trash', { style: 'danger solid', fields: parametersOf(selection) }),
+      linkButton(back[0], `Keep ${them}`),
+    ];
+    show(response, {
+      title: `Delete ${nameOf(selection)}?`,
+      section: '/studies',
+      back,
+      lead: `Devices and viewers will no longer find ${them}. ${restoreNote}`,
+      body: card('', [selectionTables(selection), html`<div class="padded buttons">${buttons}</div>`]),
+    });
+  }
+
+  const remove = (request: Request, response: Response) =>
+    act(response, '/studies', async () => trashSelection(parts, request, await selectionOf(studyQueries, request)));
+
+  /** Goes back to the study, unless it had no other series. */
+  async function removeSelection(request: Request, response: Response): Promise<void> {
+    const [id] = idsOf(request, 'of');
+    if (!id) return remove(request, response);
+    const message = await trashSelection(parts, request, await selectionOf(studyQueries, request));
+    const left = await studyQueries.seriesOf({ id, values: {} });
+    redirect(response, left.length > 0 ? `/studies/${id}` : '/studies', message);
+  }
 
   return Router()
-    .get('/studies/:id/delete', async (request, response) => {
-      const study = await studyQueries.study(idOf(request));
-      const path = `/studies/${study.id}`;
-      viewAudit.recordOnce(request, 'A study', subjectOf(study));
-      const buttons = [
-        action(`${path}/delete`, 'Move to the trash', { style: 'danger solid' }),
-        linkButton(path, 'Keep it'),
-      ];
-      show(response, {
-        title: 'Delete this study?',
-        section: '/studies',
-        back: [path, 'Study'],
-        lead: `Devices and viewers will no longer find it. ${restoreNote}`,
-        body: card('', [table([study], studyColumns()), html`<div class="padded buttons">${buttons}</div>`]),
-      });
-    })
-    .post('/studies/:id/delete', (request, response) =>
-      act(response, '/studies', () => trashStudy(parts, request, idOf(request))),
-    )
+    .get('/studies/:id/delete', ask)
+    .get('/selection/delete', ask)
+    .post('/studies/:id/delete', remove)
+    .post('/selection/delete', removeSelection)
     .get('/trash', async (request, response) => {
       const page = numberOf(request, 'page') ?? 1;
       const jobs = await lastJobs(parts.jobs, 'empty-trash');

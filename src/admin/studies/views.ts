@@ -52,12 +52,21 @@ export function seriesTitle({ values }: Match): string {
   return values.SeriesDescription || `Series ${values.SeriesNumber}`.trim();
 }
 
+export function seriesColumns(): Column<Match>[] {
+  return [
+    ['Series', ({ values }) => values.SeriesNumber, 'tight'],
+    ['Description', seriesTitle, 'long'],
+    ['Modality', ({ values }) => values.Modality],
+    ['Instances', ({ values }) => count(values.NumberOfSeriesRelatedInstances), 'number'],
+  ];
+}
+
 function thumbnail(preview: Member | undefined): Content {
   if (preview?.kind === 'image') return html`<img src="/instances/${preview.id}/thumbnail" alt="" loading="lazy" />`;
   if (preview?.kind !== 'video') return icon('document');
   // The browser fetches just enough to show a frame; we have no video decoder of our own.
   return html`<video
-      src="/instances/${preview.id}/video#t=0.1"
+      src="/instances/${preview.id}/video?preview=1#t=0.1"
       preload="metadata"
       muted
       playsinline

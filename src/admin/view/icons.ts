@@ -25,6 +25,7 @@ const PATHS = {
   merge: 'M3 6h3c5 0 3 6 8 6h7M3 18h3c5 0 3-6 8-6M17 8l4 4-4 4',
   check: 'M5 12.5l4.5 4.5L19 7',
   play: 'M8 5v14l11-7z',
+  attach: 'M19 11l-7.5 7.5a4.5 4.5 0 0 1-6.4-6.4l8-8a3 3 0 0 1 4.3 4.3l-8 8a1.5 1.5 0 0 1-2.2-2.2L14.5 7',
   document: 'M6 3h8l5 5v13H6zM14 3v5h5M9 13h7M9 17h7',
   external: 'M14 4h6v6M20 4l-9 9M18 14v6H4V6h6',
   leave: 'M10 4H5v16h5M15 8l4 4-4 4M19 12H9',

@@ -4,13 +4,13 @@ import { plural } from '../../base/text.js';
 import type { JobState, JobSummary } from '../../jobs/queue.js';
 import { ago, span } from './format.js';
 import { action } from './forms.js';
-import { html, link, type Content } from './html.js';
-import { badge, table, twoLines, type Tone } from './widgets.js';
+import { html, type Content } from './html.js';
+import { badge, table, twoLines, type Column, type Tone } from './widgets.js';
 
 const TONES: Record<JobState, Tone> = { waiting: 'warn', running: 'info', done: 'good', failed: 'bad' };
 
-/** Shortens long UIDs. The link beside the summary leads to the study, and the API has the whole UID. */
-const shortened = (summary: string) => summary.replace(/[\d.]{16,}([\d.]{8})/g, '…$1');
+/** Shortens long UIDs. The patient's name leads to the study, and the API has the whole UID. */
+const shortened = (summary: string) => summary.replace(/[\d.]{16,}([\d.]{8})/g, '…\u2060$1');
 
 export const stateBadge = ({ state }: JobSummary) => badge(state, TONES[state]);
 
@@ -34,17 +34,14 @@ function buttons({ id, state }: JobSummary): Content {
   ];
 }
 
-export function jobTable(jobs: JobSummary[], whenEmpty?: Content): Content {
-  const what = ({ id, summary, studyUid }: JobSummary) =>
-    twoLines(
-      shortened(summary),
-      html`Job ${id}${studyUid && html` · <a href="${link('/studies', { studyUid })}">study</a>`}`,
-    );
+export function jobTable(jobs: JobSummary[], whenEmpty?: Content, patient?: Column<JobSummary>): Content {
+  const what = ({ id, summary }: JobSummary) => twoLines(shortened(summary), `Job ${id}`);
   return table(
     jobs,
     [
       ['State', stateBadge],
       ['Job', what, 'long'],
+      patient ?? false,
       ['Node', ({ target }) => target && html`<strong>${target}</strong>`, 'tight'],
       ['Progress', progressOf, 'long'],
       ['Created', ({ createdAt }) => ago(createdAt), 'tight wide'],

@@ -106,7 +106,7 @@ export function layout(page: Page, { account, prefix, csrfToken, notice }: Frame
         <meta name="viewport" content="width=device-width, initial-scale=1" />
         <title>${page.tabTitle ?? page.title} · Filmroom</title>
         <link rel="icon" href="/assets/icon.svg" />
-        ${['base', 'layout', 'parts', 'upkeep', 'viewer'].map((name) => html`<link rel="stylesheet" href="/assets/${name}.css?${VERSION}" />`)}
+        ${['base', 'layout', 'parts', 'upkeep', 'viewer', 'studies'].map((name) => html`<link rel="stylesheet" href="/assets/${name}.css?${VERSION}" />`)}
         ${scripts}
       </head>
       <body class="${account ? 'shell' : 'login'}" data-prefix="${prefix}" data-csrf="${csrfToken}">

@@ -38,16 +38,23 @@ export function linkButton(href: string, label: string, style = '', symbol?: Ico
 
 /**
  * A heading, the cell for a row, and CSS classes: number, tight, long, actions, wide (hidden on tablets) or stacked
- * (buttons one above the other on tablets).
+ * (buttons one above the other on tablets). A control, such as a link that sorts, is shown in place of the heading.
  */
-export type Column<T> = [heading: string, cell: (row: T) => Content, style?: string];
+export type Column<T> = [
+  heading: string,
+  cell: (row: T) => Content,
+  style?: string,
+  header?: { control: Content; sorted?: 'ascending' | 'descending' },
+];
 
 export function table<T>(rows: readonly T[], columns: (Column<T> | false)[], whenEmpty?: Content): Content {
   if (rows.length === 0) return whenEmpty;
   const shown = columns.filter((column) => column !== false);
   const headings = shown.map(
-    ([heading, , style]) =>
-      html`<th class="${style}">${heading || html`<span class="visually-hidden">Actions</span>`}</th>`,
+    ([heading, , style, { control, sorted } = {}]) =>
+      html`<th class="${style}" ${sorted && html`aria-sort="${sorted}"`}>
+        ${control || heading || html`<span class="visually-hidden">Actions</span>`}
+      </th>`,
   );
   const cells = (row: T) =>
     shown.map(([heading, cell, style]) => html`<td class="${style}">${cell(row) || (heading && NONE)}</td>`);

@@ -2,6 +2,7 @@
 
 import type { RequestListener } from 'node:http';
 import { Auth } from '../../accounts/auth.js';
+import { attachmentsApi } from '../../admin/api/attachments.js';
 import { editsApi } from '../../admin/api/edits.js';
 import { jobsApi } from '../../admin/api/jobs.js';
 import { migrationsApi } from '../../admin/api/migrations.js';
@@ -12,6 +13,7 @@ import { worklistApi } from '../../admin/api/worklist.js';
 import { EditQueries } from '../../admin/edits/queries.js';
 import { accountPages } from '../../admin/pages/accounts.js';
 import { areaPages } from '../../admin/pages/area.js';
+import { attachPages } from '../../admin/pages/attach.js';
 import { auditPages } from '../../admin/pages/audit.js';
 import { calledTitlePages } from '../../admin/pages/called-titles.js';
 import { conflictPages } from '../../admin/pages/conflicts.js';
@@ -96,12 +98,12 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     ),
     admin: [
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
-      ...wire(editPages, movePages, mergePages, editListPages, migrationPages),
+      ...wire(attachPages, editPages, movePages, mergePages, editListPages, migrationPages),
       ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
       ...wire(upkeepPages, settingsPages, calledTitlePages, seriesConflictPages),
     ],
     api: {
-      streaming: wire(uploadApi),
+      streaming: wire(uploadApi, attachmentsApi),
       shared: wire(studiesApi, worklistApi),
       admin: wire(nodesApi, jobsApi, editsApi, migrationsApi),
     },

@@ -1,8 +1,6 @@
 /** The demo's endoscopy study: a still image and an H.264 video. */
 
-import { encodeHeader, UNDEFINED_LENGTH } from '../../dicom/header.js';
-import { ITEM, PIXEL_DATA, SEQUENCE_DELIMITER } from '../../dicom/dictionary.js';
-import { layoutOf } from '../../dicom/syntaxes.js';
+import { encodeOneFragment } from '../../dicom/encode.js';
 import { encodePicture } from '../formats/h264.js';
 import { encodeMp4 } from '../formats/mp4.js';
 import { cine, code, newSeries, newStudy, pixelFormat, type DemoInstance } from '../instance.js';
@@ -13,11 +11,8 @@ const ENDOSCOPIC_IMAGE = '1.2.840.10008.5.1.4.1.1.77.1.1';
 const VIDEO_ENDOSCOPIC_IMAGE = '1.2.840.10008.5.1.4.1.1.77.1.1.1';
 const H264 = '1.2.840.10008.1.2.4.102';
 
-/** Appends Pixel Data with an empty offset table and one fragment (PS3.5 8.2.7). */
 function withVideo(instance: DemoInstance, video: Buffer): DemoInstance {
-  const header = (tag: number, length: number) => encodeHeader(tag, 'OB', length, layoutOf(H264));
-  const start = [header(PIXEL_DATA, UNDEFINED_LENGTH), header(ITEM, 0), header(ITEM, video.length)];
-  return { ...instance, data: Buffer.concat([instance.data, ...start, video, header(SEQUENCE_DELIMITER, 0)]) };
+  return { ...instance, data: Buffer.concat([instance.data, encodeOneFragment(video)]) };
 }
 
 export function* endoscopyStudy(): Generator<DemoInstance> {

@@ -38,8 +38,10 @@ export function isReport(dataset: Dataset): boolean {
 
 const codeIn = (item: Dataset, sequence: string, part = 'CodeMeaning') => item.items(sequence)[0]?.text(part) ?? '';
 
+export const conceptOf = (item: Dataset) => codeIn(item, 'ConceptNameCodeSequence');
+
 /** The value of a content item (PS3.3 C.17.3), in words. */
-function valueOf(item: Dataset): string {
+export function valueOf(item: Dataset): string {
   const [measured] = item.items('MeasuredValueSequence');
   if (measured)
     return `${measured.text('NumericValue')} ${codeIn(measured, 'MeasurementUnitsCodeSequence', 'CodeValue')}`;
@@ -51,7 +53,7 @@ function valueOf(item: Dataset): string {
 }
 
 function linesOf(item: Dataset, indent: string): string[] {
-  const line = [codeIn(item, 'ConceptNameCodeSequence'), valueOf(item)].filter(Boolean).join(': ');
+  const line = [conceptOf(item), valueOf(item)].filter(Boolean).join(': ');
   const below = item.items('ContentSequence').flatMap((child) => linesOf(child, `${indent}  `));
   return line ? [indent + line, ...below] : below;
 }

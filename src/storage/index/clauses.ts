@@ -16,6 +16,9 @@ const LAST = '\u{10ffff}';
 export const MOST_LISTED = 10_000;
 const MOST_ALTERNATIVES = 50;
 
+/** As much of a long text as its database index holds. */
+export const startOf = (column: string) => `substr(${column}, 1, 64)`;
+
 function between(column: string, from: string, to: string): Clause {
   return { sql: `(${column} >= ? and ${column} <= ?)`, bindings: [from, to] };
 }
@@ -42,6 +45,26 @@ function startsLike(column: string, pattern: string): Clause | undefined {
   return start ? between(column, start, start + LAST) : undefined;
 }
 
+/** The fuzzy column is in the order of a name's first group. So names with more groups are all let through. */
+function startsFuzzily(key: Key, table: string, pattern: string): Clause | undefined {
+  const column = startOf(`${table}.${fuzzyColumn(key)}`);
+  const start = [...(foldFuzzily(pattern).split(/[*?^=\\]/, 1)[0] ?? '')].slice(0, 64).join('');
+  if (!start) return undefined;
+  const notFilledIn = { sql: `${column} = ''`, bindings: [] };
+  const laterGroups = groupColumns(key).slice(1);
+  return either([
+    between(column, start, start + LAST),
+    notFilledIn,
+    ...laterGroups.map((group) => between(`${table}.${group}`, '\x01', LAST + LAST)),
+  ]);
+}
+
+/** SQL folds the case of ASCII only, so any other character stands for anything here. */
+export function holdsInAnyCase(column: string, word: string): Clause {
+  const pattern = word.replace(/[!%_]/g, '!$&').replace(/[^ -~]+|[*?]/g, '%');
+  return { sql: `lower(${column}) like ? escape '!'`, bindings: [`%${pattern.toLowerCase()}%`] };
+}
+
 /** A clause on an ordered column. It misses a row whose column holds several values. */
 export function indexedClause(key: Key, table: string, criterion: Criterion): Clause | undefined {
   const column = `${table}."${key.column}"`;
@@ -57,9 +80,10 @@ export function indexedClause(key: Key, table: string, criterion: Criterion): Cl
         ? between(column, criterion.from.replace(/(00)+$/, ''), criterion.to + LAST)
         : undefined;
     case 'name': {
-      if (criterion.fuzzy) return undefined;
-      const pattern = foldCase(criterion.groups[0] ?? '').replace(/\^[*^]*$/, '*');
-      return either(groupColumns(key).map((group) => startsLike(`${table}.${group}`, pattern)));
+      const [wanted = ''] = criterion.groups;
+      const pattern = foldCase(wanted).replace(/\^[*^]*$/, '*');
+      const literal = groupColumns(key).map((group) => startsLike(`${table}.${group}`, pattern));
+      return either(criterion.fuzzy ? [literal[0], startsFuzzily(key, table, wanted)] : literal);
     }
     case 'numbers':
       return undefined;

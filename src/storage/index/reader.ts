@@ -6,6 +6,7 @@ import { TABLES, type Values } from '../../model/keys.js';
 import type { Clause } from './clauses.js';
 import { sentBy, type Sent } from './deliveries.js';
 import { version } from './edits.js';
+import { NEWEST_FIRST, termsOf, type StudyOrder } from './orders.js';
 import { planSearch, withListsSql, type Plan, type Query } from './search-sql.js';
 import { FILE_COLUMNS, storedFileOf, type FileRow, type StoredInstance } from './stored-file.js';
 
@@ -20,7 +21,7 @@ export interface Match {
 
 export interface Paging {
   /** `newest` is by study date and time at study level, else by arrival. The default is the order of arrival. */
-  order?: 'newest';
+  order?: 'newest' | StudyOrder;
   offset?: number;
   limit?: number;
 }
@@ -52,18 +53,19 @@ export function candidateSql(
 ): Clause {
   // An expression in place of a column keeps the planner from walking the whole table for the sake of its order.
   const terms: Record<string, string> = {};
-  if (order === 'newest' && level === 'STUDY') {
-    for (const name of ['study_date', 'study_time']) terms[name] = `studies.${name}${selective ? " || ''" : ''}`;
+  const sort = order === 'newest' ? NEWEST_FIRST : order;
+  if (sort && level === 'STUDY') {
+    for (const [at, term] of termsOf(sort).entries()) terms[`term${at}`] = `${term}${selective ? " || ''" : ''}`;
   }
   terms.id = `${TABLES[level]}.id${selective ? ' + 0' : ''}`;
   const names = Object.keys(terms);
   const after = last && {
-    sql: `(${Object.values(terms).join()}) ${order ? '<' : '>'} (${names.map(() => '?').join()})`,
+    sql: `(${Object.values(terms).join()}) ${sort?.descending ? '<' : '>'} (${names.map(() => '?').join()})`,
     bindings: names.map((name) => last[name] as string | number),
   };
   const all = after ? [...clauses, after] : clauses;
   const where = all.length > 0 ? `where ${all.map(({ sql }) => sql).join(' and ')}` : '';
-  const sorted = Object.values(terms).map((term) => (order ? `${term} desc` : term));
+  const sorted = Object.values(terms).map((term) => (sort?.descending ? `${term} desc` : term));
   return {
     sql: `select ${names.map((name) => `${terms[name]} as ${name}`).join()} from ${from} ${where} order by ${sorted.join()} limit ?`,
     bindings: [...all.flatMap(({ bindings }) => bindings), most],

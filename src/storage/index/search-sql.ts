@@ -3,10 +3,19 @@
 import { Failure } from '../../base/errors.js';
 import { depthOf, isAnsweredAt, keyFor, LEVELS, TABLES, type Key, type Level, type Values } from '../../model/keys.js';
 import { matcherFor, parseCriterion, type Criterion } from '../../model/matching.js';
+import { foldCase } from '../../model/names.js';
 import { isInPeriod, parsePeriod, timeKeywordOf } from '../../model/periods.js';
 import { indexValue } from '../../model/values.js';
-import { hasWildcard } from '../../model/wildcard.js';
-import { either, filterClause, hasBackslash, indexedClause, MOST_LISTED, type Clause } from './clauses.js';
+import { hasWildcard, wildcardMatcher } from '../../model/wildcard.js';
+import {
+  either,
+  filterClause,
+  hasBackslash,
+  holdsInAnyCase,
+  indexedClause,
+  MOST_LISTED,
+  type Clause,
+} from './clauses.js';
 
 // model/matching.ts then decides, so "matches" has one meaning on both databases and in the worklist. Only names from
 // the table of keys enter the SQL text.
@@ -20,6 +29,10 @@ export interface Query {
   /** A range of dates with a range of its times is one period, and not the same hours of each day. */
   periods?: boolean;
   fuzzy?: boolean;
+  /** For the study list: words that the Study Description must all contain, in any case. */
+  describedAs?: string;
+  /** For the study list: the patient's birth date, as YYYYMMDD. */
+  bornOn?: string;
 }
 
 export interface Field {
@@ -95,6 +108,10 @@ function narrow(plan: Plan, key: Key, table: string, criterion: Criterion, withL
       : (indexed ?? filterClause(key, `${table}."${key.column}"`, table, criterion));
   if (clause) plan.clauses.push(clause);
   if (indexed) plan.selective = true;
+  // The index lets through more for a fuzzy name than for any other key.
+  const isFuzzy = indexed && criterion.kind === 'name' && criterion.fuzzy;
+  const filter = isFuzzy && filterClause(key, `${table}."${key.column}"`, table, criterion);
+  if (filter) plan.clauses.push(filter);
 }
 
 /** For a key whose values are in the rows below the one that is searched. */
@@ -148,8 +165,23 @@ function planPeriods(plan: Plan, keys: Values): Values {
   return left;
 }
 
+/** The criteria that DICOM's matching has no form for, or no index. */
+function planStudyList(plan: Plan, { describedAs = '', bornOn }: Query): void {
+  if (bornOn) {
+    plan.clauses.push({ sql: 'studies.patient_birth_date = ?', bindings: [bornOn] });
+    plan.selective = true;
+  }
+  for (const word of describedAs.split(/\s+/).filter(Boolean)) {
+    const matches = wildcardMatcher(`*${foldCase(word)}*`);
+    plan.clauses.push(holdsInAnyCase('studies.study_description', word));
+    plan.tests.push((value) => matches(foldCase(value('StudyDescription'))));
+  }
+}
+
 /** `withLists`: the rows that the indexes cannot find by their values, since they hold several. */
-export function planSearch({ level, keys, under, periods, fuzzy }: Query, withLists: readonly number[] = []): Plan {
+export function planSearch(query: Query, withLists: readonly number[] = []): Plan {
+  const { level, under, periods, fuzzy } = query;
+  const keys = query.describedAs ? { StudyDescription: '', ...query.keys } : query.keys;
   const joins = {
     PATIENT: 'patients',
     STUDY: 'studies',
@@ -165,5 +197,6 @@ export function planSearch({ level, keys, under, periods, fuzzy }: Query, withLi
     const key = keyFor(keyword);
     if (key && isAnsweredAt(key, level)) planKey(plan, key, wanted, fuzzy, withLists);
   }
+  if (level === 'STUDY') planStudyList(plan, query);
   return plan;
 }

@@ -27,7 +27,7 @@ const startsFrame = (marker: number) =>
 const cutShort = () => new Failure('unreadable', 'A JPEG frame is cut short');
 
 /** The segments up to the first scan (T.81 B.2, T.87 C.2). */
-function headerOf(bytes: Buffer) {
+export function headerOf(bytes: Buffer) {
   let start: { process: number; frame: Buffer } | undefined;
   let adobe: Raster['colour'];
   let jfif = false;

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { csvLine } from '../../dist/audit/csv.js';
+import { csvLine } from '../../dist/base/csv.js';
 
-describe('the audit trail as CSV', () => {
+describe('a line of CSV', () => {
   it('quotes each cell, and keeps ordinary text', () => {
     expect(csvLine(['a "b", c', 'Müller-1', '=1+1'])).to.equal(`"a ""b"", c","Müller-1","'=1+1"\r\n`);
   });
