@@ -2,13 +2,24 @@ import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { edits } from './edits.js';
 import { crowd, hugeInstance, manyMatches } from './load.js';
+import { largeSource, storesBesideMigration } from './migration.js';
 import { againstOrthanc } from './orthanc.js';
 import { scale } from './scale.js';
 import { start } from './start.js';
 
 // npm run bench [-- NAME ...]. Prints a Markdown table, and exits 1 if a goal is missed.
 
-const BENCHMARKS = { ...againstOrthanc, start, scale, huge: hugeInstance, crowd, matches: manyMatches, edits };
+const BENCHMARKS = {
+  ...againstOrthanc,
+  start,
+  scale,
+  huge: hugeInstance,
+  crowd,
+  matches: manyMatches,
+  edits,
+  'migration-size': largeSource,
+  'migration-stores': storesBesideMigration,
+};
 
 const words = process.argv.slice(2);
 const chosen = Object.keys(BENCHMARKS).filter(

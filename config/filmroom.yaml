@@ -105,6 +105,9 @@
 # Always report commitment on a new association.
 #commitmentNewAssociation: false
 
+# How many studies a migration retrieves at a time.
+#migrationRetrieves: 2
+
 # Worklist items and performed steps are removed this long after their date and last change. 0 keeps them.
 #worklistDays: 30
 

@@ -285,7 +285,7 @@ export async function startReceiver({ port = 0, host = '127.0.0.1', create = cre
 
   const sockets = new Set();
   const server = create((socket) => {
-    sockets.add(socket);
+    sockets.add(socket.on('close', () => sockets.delete(socket)));
     const peer = new Peer(socket);
     serve(peer).catch((error) => {
       if (!(error instanceof Ended)) throw error;

@@ -48,7 +48,7 @@ export function answerTo(
 
 /**
  * Listens as OLD, and holds `rows`: the fields of instances. Change it at any time. Beside the faults above: `ourPort`,
- * without which it does not know us as a destination; `withholds(row)`; `beforeSend(row)`. `retrieves` has each request.
+ * without which it does not know us as a destination; `withholds(row)`; `beforeSend(row)`; `select(query)`, a quicker way to the rows. `retrieves` has each request.
  */
 export async function startSource(rows, faults = {}) {
   async function send(message, peer, storeTo) {
