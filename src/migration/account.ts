@@ -163,18 +163,22 @@ export class Account {
   async byYear(): Promise<YearProgress[]> {
     const { read } = this.db;
     const inState = (state: string) => read.raw(`sum(case state when '${state}' then 1 else 0 end) as ${state}`);
-    const rows = (await this.listed()
-      .select(read.raw('substr(study_date, 1, 4) as year, count(*) as studies'), inState('done'), inState('failed'))
+    const rows = await this.listed()
       .groupByRaw('1')
-      .orderByRaw('1 desc')) as YearProgress[];
+      .orderByRaw('1 desc')
+      .select<YearProgress[]>(
+        read.raw('substr(study_date, 1, 4) as year, count(*) as studies'),
+        inState('done'),
+        inState('failed'),
+      );
     return rows.map(({ year, studies, done, failed }) => ({ year, studies: +studies, done: +done, failed: +failed }));
   }
 
   async fetchedSince(time: number): Promise<{ studies: number; instances: number }> {
-    const [row] = (await this.rows()
+    const [row]: Record<string, unknown>[] = await this.rows()
       .where('fetched_at', '>', time)
       .count({ studies: '*' })
-      .sum({ instances: 'our_count' })) as Record<string, unknown>[];
+      .sum({ instances: 'our_count' });
     return { studies: Number(row?.studies), instances: Number(row?.instances ?? 0) };
   }
 

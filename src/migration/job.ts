@@ -3,7 +3,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { inParallel } from '../base/async.js';
 import { Failure, isFailure } from '../base/errors.js';
-import type { JobQueue } from '../jobs/queue.js';
+import { jobErrorOf, type JobQueue } from '../jobs/queue.js';
 import type { JobHandler } from '../jobs/runner.js';
 import { isDestination, whyNotCallable, type Destination } from '../nodes/node.js';
 import type { NodeTable } from '../nodes/table.js';
@@ -134,8 +134,10 @@ export function migrationHandler(parts: Parts): JobHandler<MigratePayload> {
             await new Run(parts, migration, AbortSignal.any([stopping, replaced.signal])).toEnd();
         } catch (error) {
           if (stopping.aborted) return;
-          if (isFailure(error, 'not-found'))
-            return yield { job, error: { kind: error.kind, message: error.message }, final: true };
+          if (isFailure(error, 'not-found')) {
+            yield { job, error: jobErrorOf(error), final: true };
+            continue;
+          }
           if (!replaced.signal.aborted) throw error;
         } finally {
           clearInterval(timer);

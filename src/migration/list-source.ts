@@ -67,7 +67,7 @@ export async function listSource(
   };
   await account.unlistAll();
   const keys = { ...STUDY_KEYS, StudyDate: from || to ? `${from}-${to}` : '' };
-  const doubts = await listStudies(session, sink, { keys, each });
+  const doubts = await listStudies(session, sink, { keys, each, checksEmpty: true });
   await save();
   return doubts;
 }

@@ -49,11 +49,11 @@ async function anyStudy(parts: TrialParts, node: Destination, signal: AbortSigna
     if (found) enough.abort();
   };
   const session = new FindSession(parts.dialer, node, AbortSignal.any([signal, enough.signal]));
-  await withSession(session, () => listStudies(session, { add, count: () => 0 }, { keys: STUDY_KEYS })).catch(
-    (error: unknown) => {
-      if (!found) throw error;
-    },
-  );
+  await withSession(session, () =>
+    listStudies(session, { add, count: () => 0 }, { keys: STUDY_KEYS, checksEmpty: true }),
+  ).catch((error: unknown) => {
+    if (!found) throw error;
+  });
   return found;
 }
 

@@ -89,7 +89,7 @@ describe('an edit', () => {
     await edit(parts, image, { AccessionNumber: 'A2' });
     const copy = await copyOf(parts, image);
     await trash(parts, image);
-    await parts.trash.empty(Infinity);
+    await parts.trash.empty(Number.MAX_SAFE_INTEGER);
     await parts.store(copy);
     expect((await copyOf(parts, image)).data).to.eql(copy.data);
   });

@@ -23,7 +23,7 @@ async function list(studies, faults, keys = {}) {
     },
   };
   const sink = { add: (match) => void found.add(match.text('StudyInstanceUID')), count: () => found.size };
-  const doubts = await listStudies(session, sink, { keys: { StudyInstanceUID: '', ...keys } });
+  const doubts = await listStudies(session, sink, { keys: { StudyInstanceUID: '', ...keys }, checksEmpty: true });
   return { found: found.size, doubts, queries };
 }
 
@@ -41,7 +41,7 @@ describe('the listing of a node', () => {
     const studies = [...overYears(40), ...many(3, () => ({ StudyDate: '' }))];
     expect(await list(studies)).to.deep.include({ found: 43, doubts: [] });
     expect(await list(many(4, () => ({ PatientID: 'SAME' })))).to.deep.include({ found: 4, doubts: [] });
-    expect(await list([])).to.eql({ found: 0, doubts: [], queries: 1 });
+    expect(await list([])).to.deep.include({ found: 0, doubts: [] });
     expect((await list(overYears(41))).queries).to.equal(3);
   });
 
@@ -78,7 +78,7 @@ describe('the listing of a node', () => {
     const days = ({ StudyDate }) =>
       StudyDate.split('-').map((date) => Date.parse(date.replace(/(....)(..)/, '$1-$2-')) / 864e5);
     const refuses = (query) => !(days(query).at(-1) - days(query)[0] <= 31);
-    for (const faults of [{ cap: 5, ignores: ['StudyDate'] }, { refuses }]) {
+    for (const faults of [{ cap: 5, ignores: ['StudyDate'] }, { refuses }, { refuses, refusalStatus: 0 }]) {
       const { found, doubts } = await list(overYears(30), faults);
       expect([found, doubts.length > 0]).to.eql([30, true]);
     }

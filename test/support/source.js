@@ -23,12 +23,12 @@ function matching(rows, query, ignores = []) {
 
 /**
  * The answer to a query over instances' fields: `{ matches, status }`. Faults: `cap`, with `capStatus` (0000 by default);
- * `ignores`, keywords; `refuses(query, count)`; `counts: false`; `twice`; `levels`, those that it answers.
+ * `ignores`, keywords; `refuses(query, count)`, with `refusalStatus`; `counts: false`; `twice`; `levels`, those that it answers.
  */
 export function answerTo(
   rows,
   query,
-  { cap = Infinity, capStatus = 0, ignores, refuses, counts = true, twice, levels } = {},
+  { cap = Infinity, capStatus = 0, ignores, refuses, refusalStatus = 0xc000, counts = true, twice, levels } = {},
 ) {
   const level = query.QueryRetrieveLevel;
   const groups = new Map();
@@ -36,7 +36,7 @@ export function answerTo(
     const name = UNIQUE[level].map((keyword) => row[keyword]).join();
     groups.set(name, { row, count: (groups.get(name)?.count ?? 0) + 1 });
   }
-  if (refuses?.(query, groups.size) || levels?.includes(level) === false) return { matches: [], status: 0xc000 };
+  if (refuses?.(query, groups.size) || levels?.includes(level) === false) return { matches: [], status: refusalStatus };
   const all = [...groups.values()].flatMap((group) => (twice ? [group, group] : [group]));
   const matches = all.slice(0, cap).map(({ row, count }) => ({
     ...Object.fromEntries(Object.keys(query).map((keyword) => [keyword, row[keyword] ?? ''])),

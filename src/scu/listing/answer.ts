@@ -27,6 +27,8 @@ export class Spread {
 export class Answer {
   ending: Ending = { kind: 'refused', status: '' };
   size = 0;
+  /** Narrower queries have found a study that it lacked. */
+  isShort = false;
   private readonly spreads = new Map<string, Spread>();
   private readonly ranges;
 

@@ -5,7 +5,7 @@ import type { Dataset } from '../../dicom/dataset.js';
 import type { Values } from '../../model/keys.js';
 import type { FindSession } from '../find-session.js';
 import { Answer, SCALES, TEXT_KEYS } from './answer.js';
-import { cutAmong, cutInHalf, rangeOf, type Scale } from './ranges.js';
+import { cutAmong, cutInHalf, DATES, rangeOf, type Scale } from './ranges.js';
 
 // A cap cannot be below the size of the largest answer, so a smaller one is whole. Any other query is split until its
 // parts give smaller answers. A part finds only studies that have a value for the key that it was split by, so the rest
@@ -20,6 +20,8 @@ export interface StudySink {
 export interface ListingOptions {
   /** What selects the studies, and the keys to return. */
   keys: Values;
+  /** Also look for studies after an answer with none, which is how some nodes refuse a wide query. */
+  checksEmpty?: boolean;
   /** Runs each query. It may wait first, and try again while the node is away. */
   each?: <T>(query: () => Promise<T>) => Promise<T>;
 }
@@ -33,6 +35,8 @@ const MOST_REFUSALS_IN_A_ROW = 500;
 /** Of the narrowest queries of a kind that has never been answered. */
 const MOST_REFUSED_PARTS = 3;
 const LONGEST_PREFIX = 16;
+/** In 1990. */
+const FIRST_CHECKED_DAY = 7305;
 const MOST_DOUBTS = 20;
 const NAMES: Values = {
   StudyDate: 'date',
@@ -54,6 +58,7 @@ const kindOf = (keys: Values, keyword: string) =>
   [keyword, ...SPLIT_KEYS.filter((other) => other !== keyword && keys[other])].join();
 
 class Listing {
+  private first?: Answer;
   private queries = 0;
   private largest = 0;
   private refusalsInARow = 0;
@@ -77,7 +82,9 @@ class Listing {
   async run(): Promise<string[]> {
     const { keys } = this.options;
     const first = await this.ask({ ...Object.fromEntries(SPLIT_KEYS.map((keyword) => [keyword, ''])), ...keys });
+    this.first = first;
     const isFree = (keyword: string) => keyword === 'StudyDate' || !keys[keyword] || keys[keyword] === '*';
+    if (this.options.checksEmpty && this.isWhole(first)) await this.checkSmall(first);
     await this.explore(first, SPLIT_KEYS.filter(isFree), !/[^*]/.test(keys.StudyDate ?? ''));
     const title = this.session.node.aeTitle;
     if (!this.hasAnswered) throw new Failure('refused', `${title} refused the query with ${first.ending.status}`);
@@ -94,12 +101,12 @@ class Listing {
     return this.queries < THOROUGH_QUERIES;
   }
 
-  private isWhole({ ending, size }: Answer): boolean {
-    return ending.kind === 'success' && (size < 2 || size < this.largest);
+  private isWhole({ ending, size, isShort }: Answer): boolean {
+    return ending.kind === 'success' && !isShort && (size < 2 || size < this.largest);
   }
 
   private isCapped(answer: Answer): boolean {
-    return answer.ending.kind !== 'success' || (this.capsSilently && !this.isWhole(answer));
+    return answer.ending.kind !== 'success' || answer.isShort || (this.capsSilently && !this.isWhole(answer));
   }
 
   private async ask(keys: Values): Promise<Answer> {
@@ -159,6 +166,8 @@ class Listing {
     for (const [at, keyword] of keywords.entries()) {
       if (!(await this.watchingForCap(answer, () => this.splitBy(answer, keyword, keywords.slice(at + 1))))) continue;
       used.push(NAMES[keyword] ?? keyword);
+      // Empty parts prove nothing where the node has answered a query with nothing that had matches.
+      if (answer.size === 0 && answer.isShort) break;
       if (answer.keys[keyword]?.match(/[^*]/) || this.isWhole(answer)) return;
       const mayBeEmpty = this.seenEmpty.has(keyword);
       if (!mayBeEmpty && !this.isCapped(answer)) return;
@@ -174,13 +183,32 @@ class Listing {
   }
 
   private async watchingForCap(answer: Answer, split: () => Promise<boolean>): Promise<boolean> {
-    if (this.capsSilently || answer.ending.kind !== 'success') return split();
+    if ((this.capsSilently && answer !== this.first) || answer.ending.kind !== 'success' || answer.isShort)
+      return split();
     const before = await this.sink.count();
     const isSplit = await split();
     // Otherwise the study has only just arrived there.
-    if (!this.capsSilently && (await this.sink.count()) > before)
-      this.capsSilently = (await this.ask(answer.keys)).size <= answer.size;
+    if ((await this.sink.count()) > before && (await this.ask(answer.keys)).size <= answer.size)
+      this.capsSilently = answer.isShort = true;
     return isSplit;
+  }
+
+  /** A first answer with one study or none proves nothing about a cap, so it is checked by year, or else by month. */
+  private async checkSmall(first: Answer): Promise<void> {
+    const [from, to] = rangeOf(DATES, first.keys.StudyDate) ?? DATES.all;
+    const [start, end] = [Math.max(from, FIRST_CHECKED_DAY), Math.min(to, DATES.usual()[1])];
+    await this.watchingForCap(first, async () => {
+      let found = 0;
+      for (const days of [365, 28]) {
+        for (let day = start; day <= end; day += days) {
+          const part = await this.ask({ ...first.keys, StudyDate: DATES.write(day, Math.min(day + days - 1, end)) });
+          found += part.size;
+          if (part.size > 0) await this.explore(part, SPLIT_KEYS);
+        }
+        if (found > 0 || first.size > 0) break;
+      }
+      return true;
+    });
   }
 
   /** True if the parts have found every study that has a value for the key. */

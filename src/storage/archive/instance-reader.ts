@@ -131,7 +131,7 @@ export class OpenInstance {
   }
 
   private async *storedBytes(): AsyncGenerator<Buffer> {
-    if (this.memory) return yield this.memory;
+    if (this.memory) return void (yield this.memory);
     await this.checked;
     yield* this.checked ? readRange(this.unedited) : readChecked(this.unedited, this.stored.sha256);
   }
