@@ -6,6 +6,7 @@ import { largeSource, storesBesideMigration } from './migration.js';
 import { againstOrthanc } from './orthanc.js';
 import { scale } from './scale.js';
 import { start } from './start.js';
+import { upgrade } from './upgrade.js';
 
 // npm run bench [-- NAME ...]. Prints a Markdown table, and exits 1 if a goal is missed.
 
@@ -17,6 +18,7 @@ const BENCHMARKS = {
   crowd,
   matches: manyMatches,
   edits,
+  upgrade,
   'migration-size': largeSource,
   'migration-stores': storesBesideMigration,
 };

@@ -29,7 +29,7 @@ function minutesOf(hours: string): [number, number] | undefined {
   return ends.length === 2 && from <= 1440 && to <= 1440 && from !== to ? [from, to] : undefined;
 }
 
-const schema = z
+export const optionsSchema = z
   .strictObject(
     {
       from: date('0101'),
@@ -47,10 +47,10 @@ const schema = z
   .refine(({ from, to }) => !from || !to || from <= to, { path: ['to'], error: 'must not be before the first date' });
 
 /** `from` and `to` are study dates, and `hours` are in the server's time zone. An empty one is no limit. */
-export type Options = z.output<typeof schema>;
+export type Options = z.output<typeof optionsSchema>;
 
 /** Throws InvalidFields. */
-export const parseOptions = (input: unknown): Options => validate(schema, input);
+export const parseOptions = (input: unknown): Options => validate(optionsSchema, input);
 
 export function isWithinHours({ hours }: Options, now = new Date()): boolean {
   const [from, to] = minutesOf(hours) ?? [0, 1440];

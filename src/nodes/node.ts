@@ -12,7 +12,7 @@ const flag = (fallback: boolean) => z.boolean({ error: 'must be true or false' }
 const emptyAsNull = <T>(schema: z.ZodType<T>) =>
   z.preprocess((value) => (value === '' ? null : value), schema.nullable()).default(null);
 
-const nodeSchema = z
+export const nodeSchema = z
   .strictObject({
     aeTitle,
     host: z

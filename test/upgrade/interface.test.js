@@ -1,10 +1,7 @@
 import { expect } from 'chai';
 import { inParallel } from '../../dist/base/async.js';
-import { webApp } from '../../dist/cli/wiring/web.js';
-import { openParts } from '../support/parts.js';
+import { registeredRoutes } from '../support/routes.js';
 import { buildRelease, fromCurrent, git, RELEASES } from './release.js';
-
-const PREFIXES = ['/api', '/dicom-web'];
 
 /** Each command, alone, with each of its flags, and with the number of arguments that it needs. */
 async function commandsOf(load) {
@@ -40,24 +37,6 @@ function releasedRoutes(commit) {
   );
 }
 
-async function currentRoutes() {
-  const parts = await openParts();
-  function* walk(stack, prefix) {
-    for (const layer of stack) {
-      const { route, handle, slash } = layer;
-      if (handle.stack)
-        yield* walk(handle.stack, prefix + (slash ? '' : (PREFIXES.find((each) => layer.match(each)) ?? '/*')));
-      for (const path of route ? [route.path].flat() : [])
-        for (const method of Object.keys(route.methods)) yield routeName(method, prefix + path);
-    }
-  }
-  try {
-    return [...new Set(walk(webApp(parts, {}).router.stack, ''))];
-  } finally {
-    await parts.close();
-  }
-}
-
 for (const commit of RELEASES) {
   describe(`what the release ${commit} offered`, function () {
     this.timeout(300_000);
@@ -83,7 +62,10 @@ for (const commit of RELEASES) {
     });
 
     it('includes no route that has gone', async () => {
-      const [released, current] = [releasedRoutes(commit), await currentRoutes()];
+      const [released, current] = [
+        releasedRoutes(commit),
+        (await registeredRoutes()).map((route) => routeName(...route)),
+      ];
       expect(released).to.include.members(['put /api/nodes/:', 'get /healthz', 'get /trash']);
       expect(released.filter((route) => !current.includes(route))).to.eql([]);
     });

@@ -8,14 +8,23 @@ import { validate, wholeNumber } from '../../base/validate.js';
 import type { Audit } from '../../audit/audit.js';
 import type { Edits, Options, Outcome, Request as EditRequest } from '../../edits/edits.js';
 import { withDicomNames } from '../../model/typed-values.js';
+import { EDITABLE } from '../../edits/values.js';
 import { subjectsOf } from '../edits/subjects.js';
 import { idOf, numberOf, onlyParameters, queryOf, smallIdOf } from '../request.js';
 
 const NOT_AN_OBJECT = { error: 'The body must be a JSON object' };
 const dryRun = z.boolean({ error: 'must be true or false' }).optional();
-/** `Edits` checks the reason and the values. */
-const common = { reason: z.unknown().optional(), dryRun, expected: z.string({ error: 'must be text' }).optional() };
-const values = z.unknown().transform(withDicomNames).optional();
+/** `Edits` checks the reason and the values, for the pages and the commands too. They are only described here. */
+const reason = z.unknown().optional().meta({ type: 'string', description: 'Why the edit is made. It is required.' });
+const values = z
+  .unknown()
+  .meta({
+    type: 'object',
+    properties: Object.fromEntries(EDITABLE.map((keyword) => [keyword, { type: ['string', 'null'] }])),
+  })
+  .transform(withDicomNames)
+  .optional();
+const common = { reason, dryRun, expected: z.string({ error: 'must be text' }).optional() };
 
 const NOT_A_PATIENT = 'must be an object of DICOM keywords and text, such as {"PatientID": "123"}';
 const patient = z.record(z.string(), z.string({ error: NOT_A_PATIENT }).regex(/^[^\0]*$/, NOT_A_PATIENT), {
@@ -23,13 +32,13 @@ const patient = z.record(z.string(), z.string({ error: NOT_A_PATIENT }).regex(/^
 });
 const NOT_SERIES = { error: 'must be a list of Series Instance UIDs' };
 
-const editSchema = z.strictObject({ ...common, values }, NOT_AN_OBJECT);
-const moveSchema = z.strictObject(
+export const editSchema = z.strictObject({ ...common, values }, NOT_AN_OBJECT);
+export const moveSchema = z.strictObject(
   { ...common, values, series: z.array(z.string(NOT_SERIES), NOT_SERIES), toStudy: wholeNumber(1).nullish() },
   NOT_AN_OBJECT,
 );
-const mergeSchema = z.strictObject({ ...common, from: patient, into: patient }, NOT_AN_OBJECT);
-const undoSchema = z.strictObject({ dryRun }, NOT_AN_OBJECT);
+export const mergeSchema = z.strictObject({ ...common, from: patient, into: patient }, NOT_AN_OBJECT);
+export const undoSchema = z.strictObject({ dryRun }, NOT_AN_OBJECT);
 
 /** If `?dryRun=true` were ignored, the edit would be made. */
 function bodyOf<T>(schema: z.ZodType<T>, request: Request): T {

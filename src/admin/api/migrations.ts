@@ -22,6 +22,7 @@ export type Control = keyof typeof CONTROLS;
 const MOST_FAILURES = 1000;
 const NOT_AN_OBJECT = { error: 'The body must be a JSON object' };
 const nodeId = wholeNumber(1, 2 ** 31 - 1);
+export const trialSchema = z.strictObject({ nodeId }, NOT_AN_OBJECT);
 
 /** Returns what it did, in words. */
 export async function control({ migrations, audit }: MigrationParts, request: Request, name: Control) {
@@ -53,7 +54,7 @@ export function migrationsApi(parts: MigrationParts) {
       response.json(await Promise.all((await migrations.list()).map(status)));
     })
     .post('/migrations', async (request, response) => {
-      const { nodeId: id, ...options } = validate(z.looseObject({ nodeId }, NOT_AN_OBJECT), request.body);
+      const { nodeId: id, ...options } = validate(trialSchema.loose(), request.body);
       const migration = await migrations.start(
         await callableNode(nodes, id),
         Object.keys(options).length > 0 ? options : undefined,
@@ -62,7 +63,7 @@ export function migrationsApi(parts: MigrationParts) {
       response.status(201).json(await status(migration));
     })
     .post('/migrations/trial', async (request, response) => {
-      const { nodeId: id } = validate(z.strictObject({ nodeId }, NOT_AN_OBJECT), request.body);
+      const { nodeId: id } = validate(trialSchema, request.body);
       response.json((await trialOf(parts, request, response, id)).trial);
     })
     .get('/migrations/:id', async (request, response) => {

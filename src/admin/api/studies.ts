@@ -15,7 +15,7 @@ import { selectionOf } from '../studies/selection.js';
 import { sendSelection, type SendingParts } from '../studies/sending.js';
 import { trashSelection } from '../studies/trashing.js';
 
-const sendSchema = z.strictObject({
+export const sendSchema = z.strictObject({
   node: z.union([z.string(), z.int()], { error: 'must be the title or the ID of a node' }),
 });
 

@@ -7,6 +7,7 @@ import { editsApi } from '../../admin/api/edits.js';
 import { jobsApi } from '../../admin/api/jobs.js';
 import { migrationsApi } from '../../admin/api/migrations.js';
 import { nodesApi } from '../../admin/api/nodes.js';
+import { openApi } from '../../admin/api/openapi/document.js';
 import { studiesApi } from '../../admin/api/studies.js';
 import { uploadApi } from '../../admin/api/upload.js';
 import { worklistApi } from '../../admin/api/worklist.js';
@@ -104,7 +105,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     ],
     api: {
       streaming: wire(uploadApi, attachmentsApi),
-      shared: wire(studiesApi, worklistApi),
+      shared: wire(studiesApi, worklistApi, openApi),
       admin: wire(nodesApi, jobsApi, editsApi, migrationsApi),
     },
   };
