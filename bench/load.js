@@ -2,8 +2,10 @@ import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { collect } from '../dist/base/async.js';
 import { dcmtk, startDcmtk } from '../test/support/dcmtk.js';
 import { fillIndex } from '../test/support/fill.js';
+import { ACTOR } from '../test/support/held.js';
 import { bodyOf, CT, EXPLICIT, header, makeInstance, part10, STORAGE } from '../test/support/instances.js';
 import { freePort } from '../test/support/peer.js';
 import { filesBelow, scratchFolder } from '../test/support/scratch.js';
@@ -35,6 +37,20 @@ async function checksumOf(path) {
   return hash.digest('hex');
 }
 
+async function editAndSend(archive, { sop }, { before, uneditedSeconds }) {
+  const [{ id }] = await collect(archive.parts.index.search({ level: 'STUDY', keys: { ModalitiesInStudy: 'ES' } }));
+  const request = { kind: 'study', studyId: id, values: { PatientName: 'RIGHT^RITA' }, reason: 'Benchmark' };
+  const editSeconds = await timed(() => archive.parts.edits.make(request, ACTOR));
+  const seconds = await timed(async () => {
+    const { final } = await archive.move('IMAGE', { SOPInstanceUID: sop }, { destination: 'SINK' });
+    check(final.status === 0, 'the edited video did not go out');
+  });
+  const growth = peakMegabytes(archive) - before;
+  const figure = `edited in ${milliseconds(editSeconds)}; out ${seconds.toFixed(0)} s; +${growth} MB`;
+  const met = growth <= 200 && uneditedSeconds / seconds >= 0.7;
+  return { label: 'The same, edited and sent again', figure, goal: '0.7 ×, at most +200 MB', met };
+}
+
 export async function hugeInstance() {
   const [sinkPort, received, path] = [await freePort(), scratchFolder(), join(scratchFolder(), 'video.dcm')];
   const sink = await startDcmtk('storescp', ['--accept-all', '--bit-preserving', '-od', received, sinkPort], {
@@ -43,7 +59,7 @@ export async function hugeInstance() {
   });
   const archive = await startFilmroom({ sinkPort });
   try {
-    const video = makeInstance({ SOPClassUID: `${STORAGE}77.1.1.1`, PixelData: undefined }, H264);
+    const video = makeInstance({ SOPClassUID: `${STORAGE}77.1.1.1`, Modality: 'ES', PixelData: undefined }, H264);
     const sent = await writeVideo(path, video);
     await archive.store(ctSeries(20, 64));
     const before = peakMegabytes(archive);
@@ -53,7 +69,11 @@ export async function hugeInstance() {
     check((await checksumOf(filesBelow(received)[0])) === sent, 'the video came back changed');
     const growth = peakMegabytes(archive) - before;
     const figure = `+${growth} MB; in ${seconds[0].toFixed(0)} s, out ${seconds[1].toFixed(0)} s`;
-    return [{ label: 'A 5 GiB instance in and out', figure, goal: 'at most +200 MB', met: growth <= 200 }];
+    await rm(filesBelow(received)[0]);
+    return [
+      { label: 'A 5 GiB instance in and out', figure, goal: 'at most +200 MB', met: growth <= 200 },
+      await editAndSend(archive, video, { before, uneditedSeconds: seconds[1] }),
+    ];
   } finally {
     await Promise.all([sink.close(), archive.close()]);
     for (const folder of [received, archive.settings.dataDir]) await rm(folder, { recursive: true });

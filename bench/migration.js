@@ -21,8 +21,12 @@ async function migrateStudies(count) {
       .replaceAll('-', ''),
     PatientID: String(at),
   }));
-  const select = ({ StudyInstanceUID: uid }) => uid && [rows[Number(uid.slice(6))]];
-  const source = await startSource(rows, { cap: 500, select: (query) => select(query) || undefined });
+  const dayOf = (date) => (Date.parse(date.replace(/(....)(..)/, '$1-$2-')) - Date.UTC(2015, 0)) / DAY_MS;
+  const onDays = (from, to = from) =>
+    rows.slice(Math.max(0, 30 * dayOf(from)), to ? Math.max(0, 30 * (dayOf(to) + 1)) : count);
+  const select = ({ StudyInstanceUID: uid, StudyDate }) =>
+    uid ? [rows[Number(uid.slice(6))]] : onDays(...StudyDate.split('-'));
+  const source = await startSource(rows, { cap: 500, select });
   const archive = await startFilmroom({ nodes: [{ aeTitle: 'OLD', port: source.port }] });
   // The helpers keep what they see, which is not the product's memory but would fill this process.
   const forget = setInterval(
