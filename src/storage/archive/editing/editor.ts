@@ -31,12 +31,19 @@ export interface EditOptions {
   actor: string;
   /** Does it all and takes it back, to show the outcome. */
   dryRun?: boolean;
+  /**
+   * Makes an edit of a `patient` part of the caller's transaction, in which no file may be read. So the caller runs
+   * `requireKnownEdits` and `othersOf` before it, and `record` after the commit.
+   */
+  trx?: Transaction;
 }
 
 export interface MakeOptions extends EditOptions {
   reason: string;
   /** The fingerprint of a dry run. The edit is refused if the studies have changed since. */
   expected?: string;
+  /** For a request without a target: the attributes that the studies take beyond the keys. */
+  others?: EditRows.Part['others'];
   /** Changes the worklist in the same transaction, and returns what an undo needs. */
   alsoInWorklist?: (trx: Transaction, parts: EditRows.Part[]) => Promise<EditRows.Record['worklistItems']>;
 }
@@ -113,11 +120,8 @@ export class Editor {
   /** Throws 'invalid', 'not-found' or 'conflict'. */
   async make(request: EditRequest, options: MakeOptions): Promise<EditOutcome> {
     const { actor, reason, expected, alsoInWorklist } = options;
-    const first = await planEdit(this.parts.db.read, request);
-    const others = first.target && {
-      level: first.target.level,
-      dataset: pack(await otherAttributesOf(this.parts, first.target)),
-    };
+    const first = await planEdit(options.trx ?? this.parts.db.read, request);
+    const others = first.target ? await this.othersOf(first.target) : options.others;
     const leftWith = first.steps[0] ? await keysLeftBy(this.parts, first.steps[0]) : {};
     const losesKeys = Object.keys(leftWith).length > 0;
     const { kind } = request;
@@ -172,6 +176,11 @@ export class Editor {
     });
   }
 
+  /** The attributes of a study or a patient beyond the keys, from one of its files. */
+  async othersOf(target: NonNullable<Plan['target']>): Promise<EditRows.Part['others']> {
+    return { level: target.level, dataset: pack(await otherAttributesOf(this.parts, target)) };
+  }
+
   /** Throws 'not-found', or 'conflict' if it is undone already or a later edit builds on it. */
   async undo(
     id: number,
@@ -192,13 +201,14 @@ export class Editor {
   }
 
   private async transact(
-    { dryRun }: EditOptions,
+    { dryRun, trx: outer }: EditOptions,
     work: (trx: Transaction, note: NoteConflict) => Promise<Omit<EditOutcome, 'clashes'>>,
   ): Promise<EditOutcome> {
     const { db } = this.parts;
-    await this.requireKnownEdits();
+    if (!outer) await this.requireKnownEdits();
+    const write: Database['write'] = async (all) => (outer ? all(outer) : db.write(all));
     try {
-      const outcome = await db.write(async (trx) => {
+      const outcome = await write(async (trx) => {
         await Instances.holdBackInserts(db, trx);
         if (await new MaintenanceState(db).read('reindex', trx))
           throw new Failure('conflict', 'A reindex has not been finished');
@@ -211,7 +221,7 @@ export class Editor {
         if (dryRun) throw new DryRun(all);
         return all;
       });
-      return { ...outcome, warning: await this.record(outcome.edit) };
+      return outer ? outcome : { ...outcome, warning: await this.record(outcome.edit) };
     } catch (error) {
       if (error instanceof DryRun) return error.outcome;
       throw error;
@@ -219,7 +229,7 @@ export class Editor {
   }
 
   /** After the commit, so that no file tells of an edit that did not happen. Returns a warning. */
-  private async record(edit: EditRows.Edit): Promise<string | undefined> {
+  async record(edit: EditRows.Edit): Promise<string | undefined> {
     const { areas, files } = this.parts;
     const problems = (await areas.list()).map(async ({ id, name }) => {
       const written = writeEditFiles(files, id, edit).then(() => '', causeOf);
@@ -230,7 +240,7 @@ export class Editor {
   }
 
   /** A new edit on an index that lacks earlier ones would be applied on top of them by the next reindex. */
-  private async requireKnownEdits(): Promise<void> {
+  async requireKnownEdits(): Promise<void> {
     const { areas, db, files } = this.parts;
     for (const { id, name } of await areas.list()) {
       if (!(await within(RECORD_WAIT_MS, hasUnknownEdits(db.read, files, id)))) continue;

@@ -13,7 +13,9 @@ export type EditRequest =
   | { kind: 'study'; studyId: number; values: Values }
   /** Without `toStudy`, to a new study that is the old one with `values`. */
   | { kind: 'move'; studyId: number; series: string[]; toStudy?: number; values?: Values }
-  | { kind: 'merge'; from: number; into: number };
+  | { kind: 'merge'; from: number; into: number }
+  /** Every study of a patient gets `values`. As a merge, new series follow even though the Patient ID changes. */
+  | { kind: 'study' | 'merge'; patient: number; values: Values };
 
 export interface Step {
   study: Lineages.Study;
@@ -70,7 +72,7 @@ async function planMove(
   return { steps: [{ ...step, set: keysOf(target, 'STUDY') }], target: { ...target, level: 'STUDY' } };
 }
 
-async function planMerge(from: Reader, request: EditRequest & { kind: 'merge' }): Promise<Plan> {
+async function planMerge(from: Reader, request: { from: number; into: number }): Promise<Plan> {
   if (request.from === request.into) throw new Failure('invalid', 'A patient cannot be merged into itself');
   await requirePatient(from, request.from);
   const into = await requirePatient(from, request.into);
@@ -84,7 +86,7 @@ async function planMerge(from: Reader, request: EditRequest & { kind: 'merge' })
 }
 
 /** A study that gets the Patient ID of another with its UID joins that one, and so takes its keys as in a move. */
-async function planStudy(from: Reader, { studyId, values }: EditRequest & { kind: 'study' }): Promise<Plan> {
+async function planStudy(from: Reader, { studyId, values }: { studyId: number; values: Values }): Promise<Plan> {
   const study = await requireStudy(from, studyId);
   const sameUid = await Lineages.studiesWithUid(from, study.values.StudyInstanceUID ?? '');
   const joined = studyJoinedBy(study, sameUid, { ...study.values, ...values });
@@ -102,7 +104,15 @@ async function planStudy(from: Reader, { studyId, values }: EditRequest & { kind
   return { steps: [await whole(from, study, { ...keys, ...values })] };
 }
 
+async function planPatient(from: Reader, patient: number, values: Values): Promise<Plan> {
+  await requirePatient(from, patient);
+  const steps: Step[] = [];
+  for (const study of await Lineages.studiesOf(from, patient)) steps.push(await whole(from, study, values));
+  return { steps };
+}
+
 export async function planEdit(from: Reader, request: EditRequest): Promise<Plan> {
+  if ('patient' in request) return planPatient(from, request.patient, request.values);
   if (request.kind === 'move') return planMove(from, request);
   if (request.kind === 'merge') return planMerge(from, request);
   return planStudy(from, request);
