@@ -13,6 +13,7 @@ const LAYERS = [
   'dicomweb',
   'accounts',
   'http',
+  'hl7',
   'qr',
   'commitment',
   'edits',

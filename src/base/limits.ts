@@ -79,6 +79,18 @@ export const Limits = {
   listedFailures: 100,
   /** Enough to find a misconfigured device, and too few for a scanner to fill the disk. */
   rejectedCallers: 200,
+  /** An HL7 message is held in memory. An order takes a few KiB, and one with a scanned referral some hundred. */
+  hl7MessageBytes: 4 * MiB,
+  /** From the first byte of an HL7 message to its last. The largest takes this long at 600 kbit/s. */
+  hl7MessageMs: 60_000,
+  /** Each part of an HL7 message becomes an object. An order has a few hundred. */
+  hl7Delimiters: 100_000,
+  /** The steps or the patients of one HL7 message, which are changed while stores wait for the write lock. */
+  hl7Groups: 200,
+  /** Each may hold a whole message. A sender needs one. */
+  hl7Connections: 64,
+  /** So much is kept of an HL7 message that cannot be run again, so that attached documents do not fill the database. */
+  hl7KeptBytes: 64 * KiB,
   /** A node that opens too many associations is held up this long each time: under a second, with the handshake. */
   slowdownMs: 900,
 } as const;

@@ -24,7 +24,7 @@ const { _createServerHandle: createServerHandle } = net as unknown as {
   _createServerHandle: (address: string | undefined, port: number, family: number) => SocketHandle | number;
 };
 
-/** One line that names the setting to change. `prefix` is DICOM, HTTP or TLS. */
+/** One line that names the setting to change. `prefix` is DICOM, HTTP, TLS, HL7 or HL7_TLS. */
 export function cannotListen(prefix: string, port: number, host: string | undefined, code: string): Failure {
   const noSuchHost = `${host} is not an address of this machine. Set FILMROOM_${prefix === 'HTTP' ? prefix : 'DICOM'}_HOST to one that is.`;
   const problems: Record<string, string> = {

@@ -18,7 +18,7 @@ export function formatBytes(bytes: number): string {
   return `${value.toFixed(power > 0 && value < 100 ? 1 : 0)} ${units[power]}`;
 }
 
-function encodingOf(bytes: Buffer): string {
+export function encodingOf(bytes: Buffer): string {
   const [first, second] = bytes;
   // Without a byte-order mark, UTF-16 shows in the zero half of its first, ASCII, character.
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';

@@ -14,6 +14,7 @@ export const COMMANDS: Record<string, Record<string, Entry>> = {
     area: ['manage the directories that images are stored in', () => import('./commands/area.js')],
     route: ['manage the rules that forward arriving instances', () => import('./commands/route.js')],
     worklist: ['schedule the exams that devices are offered', () => import('./commands/worklist.js')],
+    hl7: ['see what an HL7 message would do, without doing it', () => import('./commands/hl7.js')],
     jobs: ['see and retry commitment reports and other queued work', () => import('./commands/jobs.js')],
     user: ['manage the accounts of the web interface, and recover a lost password', () => import('./commands/user.js')],
     edit: ['edit a study, move series or merge patients, and undo that', () => import('./commands/edit.js')],

@@ -28,6 +28,7 @@ export async function demoSettings(dataDir: string, environment = process.env): 
     httpPort: FILMROOM_HTTP_PORT ? settings.httpPort : await ifFree(settings.httpPort),
     dicomHost: LOOPBACK,
     dicomPort: FILMROOM_DICOM_PORT ? settings.dicomPort : await ifFree(settings.dicomPort),
+    hl7Port: await ifFree(2575),
     adminPassword: generatePassword(),
     workers: 1,
     // The temporary folder may be on a small disk, and no demo transfer is worth delaying the stop for.

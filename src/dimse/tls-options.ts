@@ -94,9 +94,9 @@ async function load(settings: TlsSettings) {
 }
 
 /** Throws 'invalid', in one line that names the setting. */
-export async function serverOptions(settings: TlsSettings): Promise<TlsOptions> {
+export async function serverOptions(settings: TlsSettings, port = 'FILMROOM_TLS_PORT'): Promise<TlsOptions> {
   const { own, options } = await load(settings);
-  if (!own) throw new Failure('invalid', 'FILMROOM_TLS_PORT needs FILMROOM_TLS_CERT and FILMROOM_TLS_KEY.');
+  if (!own) throw new Failure('invalid', `${port} needs FILMROOM_TLS_CERT and FILMROOM_TLS_KEY.`);
   const wanted = settings.tlsClientCertificates ?? (options.ca ? 'required' : 'off');
   if (wanted !== 'off' && !options.ca)
     throw new Failure('invalid', 'FILMROOM_TLS_CLIENT_CERTIFICATES needs FILMROOM_TLS_CA, to check them against.');
@@ -122,8 +122,9 @@ export async function clientOptions(settings: TlsSettings, host: string): Promis
 }
 
 /** For the start of a server: throws if the settings cannot work, and returns what is worth a warning. */
-export async function checkTls(settings: TlsSettings): Promise<string[]> {
+export async function checkTls(settings: TlsSettings & { hl7TlsPort?: number }): Promise<string[]> {
   if (settings.tlsPort !== undefined) await serverOptions(settings);
+  if (settings.hl7TlsPort !== undefined) await serverOptions(settings, 'FILMROOM_HL7_TLS_PORT');
   const { own } = await load(settings);
   const warnings: string[] = [];
   if (own && Date.parse(own.validTo) < Date.now()) warnings.push(`Our TLS certificate expired on ${own.validTo}`);

@@ -1,7 +1,7 @@
 /** Edits as the pages, the API and the commands make them: checked, audited, and with the worklist. */
 
 import type { Actor, Audit } from '../audit/audit.js';
-import { Failure, InvalidFields } from '../base/errors.js';
+import { Failure, InvalidFields, isFailure } from '../base/errors.js';
 import type { Database, Transaction } from '../db/database.js';
 import { Dataset } from '../dicom/dataset.js';
 import { keysStoredAt, type Values } from '../model/keys.js';
@@ -20,11 +20,15 @@ import { mergeItems, unmergeItems } from '../worklist/merge.js';
 import { describeChanges, headline, summarise, type EditSummary } from './summary.js';
 import { checkedReason, checkedValues } from './values.js';
 
+/** Gives every study of a patient these values. */
+export type PatientRequest = Extract<EditRequest, { patient: number }>;
+
 /** Studies and patients are named by their row IDs. `values` and `reason` are checked here. */
 export type Request = { reason: unknown } & (
   | { kind: 'study'; studyId: number; values: unknown }
   | { kind: 'move'; studyId: number; series: string[]; toStudy?: number; values?: unknown }
   | { kind: 'merge'; from: number; into: number }
+  | PatientRequest
 );
 
 export interface Options {
@@ -43,7 +47,7 @@ export type Outcome = Omit<EditOutcome, 'edit'> & {
 const PATIENT_KEYWORDS = keysStoredAt('PATIENT').map(({ keyword }) => keyword);
 
 function checked(request: Request): EditRequest {
-  if (request.kind === 'merge') return request;
+  if ('into' in request) return request;
   const values = checkedValues(request.values ?? {});
   const hasValues = Object.keys(values).length > 0;
   if (request.kind === 'study' && !hasValues) throw new InvalidFields({ values: 'must name at least one attribute' });
@@ -80,14 +84,53 @@ export class Edits {
       reason,
       alsoInWorklist: mergeInWorklist,
     });
-    const valueWarnings = wanted.kind === 'merge' ? [] : dateWarnings(wanted.values ?? {});
-    return { ...(await this.audited(made, actor, options)), valueWarnings };
+    // A patient's studies are renamed one by one, and so differ on the way. With the ID kept, no new clash can remain.
+    const keepsPatient = 'patient' in wanted && wanted.kind === 'study';
+    const valueWarnings = 'into' in wanted ? [] : dateWarnings(wanted.values ?? {});
+    return { ...(await this.audited(keepsPatient ? { ...made, clashes: [] } : made, actor, options)), valueWarnings };
+  }
+
+  /** For before `makeWithin`. Throws 'conflict' if the index lacks edits that a storage area records. */
+  requireKnownEdits(): Promise<void> {
+    return this.parts.editor.requireKnownEdits();
+  }
+
+  /** Makes an edit with valid values as part of the caller's transaction. Call `conclude` once that is committed. */
+  makeWithin(
+    trx: Transaction,
+    request: PatientRequest,
+    about: { actor: Actor; reason: string } & Pick<EditRows.Part, 'others'> & Pick<EditRows.Record, 'worklistItems'>,
+  ): Promise<EditOutcome> {
+    const { actor, reason, others, worklistItems } = about;
+    const alsoInWorklist = () => Promise.resolve(worklistItems);
+    return this.parts.editor.make(request, {
+      trx,
+      actor: actor.name,
+      reason: checkedReason(reason),
+      others,
+      alsoInWorklist,
+    });
+  }
+
+  /** Writes the record of an edit beside the images, and its entry in the audit trail. */
+  async conclude(outcome: EditOutcome, actor: Actor): Promise<Outcome> {
+    return this.audited({ ...outcome, warning: await this.parts.editor.record(outcome.edit) }, actor, {});
+  }
+
+  /** What a merge into this patient gives beyond the keys. Undefined if none of the patient's files can be read. */
+  async otherAttributesOf(patient: Lineages.Entity): Promise<EditRows.Part['others']> {
+    try {
+      return await this.parts.editor.othersOf({ ...patient, level: 'PATIENT' });
+    } catch (error) {
+      if (isFailure(error)) return undefined;
+      throw error;
+    }
   }
 
   /** Throws 'not-found', or 'conflict' with the reason. */
   async undo(id: number, actor: Actor, options: Pick<Options, 'dryRun'> = {}): Promise<Outcome> {
     const alsoInWorklist = (trx: Transaction, { worklistItems, parts }: EditRows.Edit) =>
-      unmergeItems(trx, worklistItems, parts[0]?.set.PatientID ?? '');
+      unmergeItems(trx, worklistItems, parts[0]?.set.PatientID ?? parts[0]?.before.PatientID ?? '');
     return this.audited(
       await this.parts.editor.undo(id, { ...options, actor: actor.name, alsoInWorklist }),
       actor,

@@ -44,7 +44,7 @@ export function summarise({ id, kind, at, actor, reason, parts, worklistItems, u
 /** Such as "Moved 2 series, with 300 instances". */
 export function headline({ kind, studies, instances }: EditSummary): string {
   const what = {
-    study: 'Edited a study',
+    study: studies.length > 1 ? `Edited ${studies.length} studies` : 'Edited a study',
     move: `Moved ${plural(studies[0]?.series.length ?? 0, 'series', 'series')}`,
     merge: `Merged a patient's ${plural(studies.length, 'study', 'studies')} into another patient`,
   };

@@ -5,7 +5,7 @@ import { aeTitle, validate, wholeNumber } from '../base/validate.js';
 import { isKnownCharacterSet } from '../charset/index.js';
 import { canonicalHost, isHost, isRange } from './hosts.js';
 
-export const RIGHTS = ['store', 'query', 'retrieve', 'worklist'] as const;
+export const RIGHTS = ['store', 'query', 'retrieve', 'worklist', 'hl7'] as const;
 export type Right = (typeof RIGHTS)[number];
 
 const flag = (fallback: boolean) => z.boolean({ error: 'must be true or false' }).default(fallback);

@@ -6,7 +6,7 @@ import type { Database, Row } from '../db/database.js';
 import { RIGHTS, type Right } from './node.js';
 
 export type RejectionCause =
-  'called-title' | 'unknown-title' | 'wrong-host' | 'disabled' | 'no-context' | 'too-many' | 'protocol';
+  'called-title' | 'unknown-title' | 'wrong-host' | 'disabled' | 'no-context' | 'too-many' | 'protocol' | 'hl7-sender';
 
 export interface Rejection {
   callingTitle: string;

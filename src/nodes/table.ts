@@ -138,6 +138,15 @@ export class NodeTable {
     );
   }
 
+  /** The most specific node with the `hl7` right for an address, enabled or not. Among equals, an enabled one. */
+  async hl7Sender(address: string): Promise<Node | undefined> {
+    const senders = (await this.cached()).filter(({ rights }) => rights.includes('hl7'));
+    return mostSpecific(
+      senders.toSorted((a, b) => Number(b.enabled) - Number(a.enabled)),
+      address,
+    );
+  }
+
   /** The node to call by this title. Among several, the one at `preferred` wins. Throws 'not-found' with the reason. */
   async destination(title: string, preferred?: string): Promise<Destination> {
     const rows = await this.withTitle(title);

@@ -8,16 +8,23 @@ export interface OpenPort extends BoundPort {
   kind: PortKind;
 }
 
-type PortSettings = Pick<Settings, 'dicomHost' | 'dicomPort' | 'tlsPort' | 'httpHost' | 'httpPort' | 'httpsCert'>;
+type PortSettings = Pick<
+  Settings,
+  'dicomHost' | 'dicomPort' | 'tlsPort' | 'httpHost' | 'httpPort' | 'httpsCert' | 'hl7Port' | 'hl7TlsPort'
+>;
 
 /** Binds all ports, and then has `queue` make each listen. Throws, with none left open, if one cannot be had. */
 export async function openPorts(
-  { dicomHost, dicomPort, tlsPort, httpHost, httpPort }: PortSettings,
+  { dicomHost, dicomPort, tlsPort, httpHost, httpPort, hl7Port, hl7TlsPort }: PortSettings,
   queue: (handle: SocketHandle) => Promise<string | undefined>,
 ): Promise<OpenPort[]> {
+  const optional = (kind: PortKind, prefix: string, port?: number) =>
+    port === undefined ? [] : [{ kind, prefix, port, host: dicomHost }];
   const wanted = [
     { kind: 'http', prefix: 'HTTP', port: httpPort, host: httpHost },
-    ...(tlsPort === undefined ? [] : [{ kind: 'tls', prefix: 'TLS', port: tlsPort, host: dicomHost } as const]),
+    ...optional('hl7-tls', 'HL7_TLS', hl7TlsPort),
+    ...optional('hl7', 'HL7', hl7Port),
+    ...optional('tls', 'TLS', tlsPort),
     { kind: 'plain', prefix: 'DICOM', port: dicomPort, host: dicomHost },
   ] as const;
   const bound = new Map<(typeof wanted)[number], OpenPort>();

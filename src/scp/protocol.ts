@@ -13,8 +13,8 @@ export interface LiveAssociation {
 }
 
 export interface Listener {
-  /** `plain` or `tls`. */
-  kind: 'plain' | 'tls';
+  /** `plain` and `tls` are DICOM. */
+  kind: 'plain' | 'tls' | 'hl7' | 'hl7-tls';
   host: string;
   port: number;
 }

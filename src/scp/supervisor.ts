@@ -11,7 +11,7 @@ import { listenersOf, openPorts, urlOf, type OpenPort } from './ports.js';
 import type { ChildApi, Listener, ServerStatus, SupervisorApi } from './protocol.js';
 import { CHILD_ENVIRONMENT, CHILD_FLAGS, WORKER_FLAGS } from './tuning.js';
 
-/** Workers serve associations. The background process runs the web server, jobs and schedules, where they cannot stall one. */
+/** Workers serve associations. The background process runs the web server, HL7, jobs and schedules, where they cannot stall one. */
 export type Role = 'worker' | 'background';
 
 interface Child {
@@ -94,7 +94,7 @@ export class Supervisor {
   }
 
   private async shareOutPorts({ role, channel }: Child): Promise<void> {
-    const own = this.ports.filter(({ kind }) => (kind === 'http') === (role === 'background'));
+    const own = this.ports.filter(({ kind }) => (kind === 'plain' || kind === 'tls') === (role === 'worker'));
     // A child that dies meanwhile is replaced.
     await Promise.allSettled(own.map(({ kind, handle }) => channel.call('accept', kind, handle)));
   }

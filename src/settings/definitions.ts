@@ -2,6 +2,7 @@
 
 import { dicom } from './sections/dicom.js';
 import { dicomweb } from './sections/dicomweb.js';
+import { hl7 } from './sections/hl7.js';
 import { jobs } from './sections/jobs.js';
 import { log } from './sections/log.js';
 import { storage } from './sections/storage.js';
@@ -14,6 +15,7 @@ export const SECTIONS = {
   Storage: storage,
   DICOM: dicom,
   TLS: tls,
+  HL7: hl7,
   Jobs: jobs,
   Upkeep: upkeep,
   Web: web,
@@ -21,7 +23,7 @@ export const SECTIONS = {
   Log: log,
 };
 
-export const DEFINITIONS = { ...storage, ...dicom, ...tls, ...jobs, ...upkeep, ...web, ...dicomweb, ...log };
+export const DEFINITIONS = { ...storage, ...dicom, ...tls, ...hl7, ...jobs, ...upkeep, ...web, ...dicomweb, ...log };
 
 export type SettingName = keyof typeof DEFINITIONS;
 

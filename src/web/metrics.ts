@@ -5,6 +5,7 @@ import { Gauge, Registry } from 'prom-client';
 import { measureAreas } from '../admin/disks.js';
 import { coalesced } from '../base/async.js';
 import { VERSION } from '../base/version.js';
+import type { MessageStore } from '../hl7/message-store.js';
 import type { JobQueue } from '../jobs/queue.js';
 import type { Rejections } from '../nodes/rejections.js';
 import type { Areas } from '../storage/archive/index.js';
@@ -16,6 +17,8 @@ export interface MetricsParts {
   jobs: JobQueue;
   conflicts: Conflicts;
   rejections: Rejections;
+  hl7Messages: MessageStore;
+  hl7Connections: () => number;
   settings: { maxAssociations: number; workers: number };
 }
 
@@ -67,6 +70,24 @@ async function reportWork(report: Report, { jobs, conflicts, rejections }: Metri
   report('last_rejection_time_seconds', 'When a caller was last rejected, in Unix time; 0 for none.', latest / 1000);
 }
 
+async function reportHl7(report: Report, { hl7Messages, hl7Connections }: MetricsParts): Promise<void> {
+  const codes = Object.entries(await hl7Messages.counts()).map(([code, count]): Sample => [{ code }, count]);
+  const latest = async (result?: 'failed') =>
+    ((await hl7Messages.list({ result, limit: 1 }))[0]?.receivedAt ?? 0) / 1000;
+  report('hl7_connections', 'HL7 connections that are open on this server.', hl7Connections());
+  report('hl7_messages', 'HL7 messages that are kept, by their acknowledgement code.', codes);
+  report(
+    'hl7_last_message_time_seconds',
+    'When the newest HL7 message came, in Unix time; 0 for none.',
+    await latest(),
+  );
+  report(
+    'hl7_last_failure_time_seconds',
+    'When the newest failed one came, in Unix time; 0 for none.',
+    await latest('failed'),
+  );
+}
+
 /** Concurrent scrapes share one set of measurements. */
 export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandler {
   const scrape = coalesced(async () => {
@@ -81,6 +102,7 @@ export function metrics(parts: MetricsParts, status: ServerStatus): RequestHandl
     await reportServer(report, parts, status);
     await reportStorage(report, parts);
     await reportWork(report, parts);
+    await reportHl7(report, parts);
     return registry.metrics();
   });
   return async (_request, response) => {

@@ -5,13 +5,20 @@ import { Dataset } from '../dicom/dataset.js';
 import { changed, isOfLevel } from '../model/change.js';
 import type { Values } from '../model/keys.js';
 import { pack, searchable, unpack } from '../model/packing.js';
-import { itemColumns, OFFERED, valuesOf } from './item.js';
+import { itemColumns, OFFERED, stepOf, valuesOf } from './item.js';
 
 /** An item, and its former patient attributes, packed. */
 export interface MergedItem {
   studyUid: string;
   stepId: string;
   before: string;
+}
+
+export function formerState(item: Dataset): MergedItem {
+  const before = new Dataset();
+  for (const element of item.elements()) if (isOfLevel(element.tag, 'PATIENT')) before.add(element);
+  const [studyUid, stepId] = [item.text('StudyInstanceUID'), stepOf(item).text('ScheduledProcedureStepID')];
+  return { studyUid: searchable(studyUid), stepId: searchable(stepId), before: pack(before) };
 }
 
 async function givePatient(trx: Transaction, row: Row, patient: Dataset): Promise<void> {
@@ -34,11 +41,10 @@ export async function mergeItems(
     .select<Row[]>();
   const merged: MergedItem[] = [];
   for (const row of rows) {
-    const [item, before] = [unpack(String(row.dataset)), new Dataset()];
+    const item = unpack(String(row.dataset));
     if (!isTheirs(valuesOf(item))) continue;
-    for (const element of item.elements()) if (isOfLevel(element.tag, 'PATIENT')) before.add(element);
     await givePatient(trx, row, into);
-    merged.push({ studyUid: String(row.study_instance_uid), stepId: String(row.step_id), before: pack(before) });
+    merged.push(formerState(item));
   }
   return merged;
 }

@@ -34,11 +34,13 @@ export interface Proposal {
   buttons?: Content;
   notes?: (edit: EditSummary) => Content;
   details?: Content;
+  /** Runs once the edit is made. */
+  afterwards?: () => Promise<void>;
 }
 
 export function extentOf({ kind, studies, instances, worklistItems }: EditSummary): string {
   const within =
-    kind === 'merge'
+    kind === 'merge' || studies.length > 1
       ? plural(studies.length, 'study', 'studies')
       : plural(studies[0]?.series.length ?? 0, 'series', 'series');
   const items = worklistItems > 0 ? `, and ${plural(worklistItems, 'worklist item')}` : '';
@@ -57,10 +59,16 @@ export async function conclude(parts: EditParts, response: Response, outcome: Ou
   redirect(response, path, message, warning || problems.length > 0 ? 'bad' : 'good');
 }
 
-async function save(parts: EditParts, request: Request, response: Response, { wanted }: Proposal): Promise<void> {
+async function save(
+  parts: EditParts,
+  request: Request,
+  response: Response,
+  { wanted, afterwards }: Proposal,
+): Promise<void> {
   const { reason, expected } = fieldsOf(request, 'reason', 'expected');
   const outcome = await parts.edits.make({ ...wanted, reason }, actorOf(request), { expected });
-  const path = wanted.kind === 'merge' ? `/patients/${wanted.into}` : `/studies/${outcome.studyIds[0]}`;
+  await afterwards?.();
+  const path = 'into' in wanted ? `/patients/${wanted.into}` : `/studies/${outcome.studyIds[0]}`;
   await conclude(parts, response, outcome, path);
 }
 

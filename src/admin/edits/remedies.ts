@@ -6,6 +6,7 @@ import type { Edits } from '../../edits/edits.js';
 import type { Values } from '../../model/keys.js';
 import { hasSameId } from '../../storage/archive/index.js';
 import { EditRows, Lineages, parseEditSubject, type Conflict } from '../../storage/index/index.js';
+import { hl7Remedy } from '../hl7/remedy.js';
 import { studyLine } from '../studies/views.js';
 import { html, link, type Content } from '../view/html.js';
 import { linkButton, table } from '../view/widgets.js';
@@ -133,5 +134,8 @@ async function forMerge(parts: Parts, subject: string): Promise<Content> {
 /** Nothing where the studies have since gone, or been put right. */
 export async function remedyFor(parts: Parts, { kind, subject }: Conflict): Promise<Content> {
   if (kind === 'instance') return undefined;
-  return { patient: forPatientId, study: forStudyUid, edit: forEdit, merge: forMerge }[kind](parts, subject);
+  return { patient: forPatientId, study: forStudyUid, edit: forEdit, merge: forMerge, hl7: hl7Remedy }[kind](
+    parts,
+    subject,
+  );
 }

@@ -98,7 +98,7 @@ function titleOf({ kind, studies }: EditSummary): string {
   const [study] = studies;
   if (study && kind === 'merge') return `Merged ${whoIs(study.before)} into ${whoIs(study.after)}`;
   const what = kind === 'move' ? `Moved ${plural(study?.series.length ?? 0, 'series', 'series')} to` : 'Edited';
-  return `${what} a study of ${whoIs(study?.after ?? {})}`;
+  return `${what} ${studies.length > 1 ? `${studies.length} studies` : 'a study'} of ${whoIs(study?.after ?? {})}`;
 }
 
 export function editTable(edits: EditSummary[], mayUndo: boolean, whenEmpty?: Content): Content {

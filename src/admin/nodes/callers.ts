@@ -51,10 +51,18 @@ function callerOfTitle(rejection: RecordedRejection, node: Node | undefined, tit
   return canHelp ? { ...rejection, allowing, newTitle: calledTitle } : rejection;
 }
 
+/** An HL7 sender has no title of its own, and is known by its address. Undefined once it would be admitted. */
+function hl7Caller(rejection: RecordedRejection, node: Node | undefined): RejectedCaller | undefined {
+  const own = node?.host === rejection.host && node.aeTitle !== '*' ? node : undefined;
+  const allowing = nodeFor({ ...rejection, callingTitle: own?.aeTitle ?? rejection.callingTitle }, own);
+  return node?.enabled ? undefined : { ...rejection, allowing };
+}
+
 /** The rejected callers, except those that would now be admitted. */
 export async function rejectedCallers(parts: CallerParts): Promise<RejectedCaller[]> {
   const [listed, titles] = await Promise.all([parts.rejections.list(), ourTitles(parts)]);
   const callers = listed.map(async (rejection): Promise<RejectedCaller | undefined> => {
+    if (rejection.cause === 'hl7-sender') return hl7Caller(rejection, await parts.nodes.hl7Sender(rejection.host));
     const node = await parts.nodes.match(rejection.callingTitle, rejection.host);
     if (rejection.cause === 'called-title') return callerOfTitle(rejection, node, titles);
     const lacksRight = rejection.wantedRights.some((right) => !node?.rights.includes(right));

@@ -14,6 +14,7 @@ const ABOUT_RIGHTS: Record<Right, [string, string]> = {
   query: ['Query', 'Search the archive.'],
   retrieve: ['Retrieve', 'Fetch images with C-MOVE or C-GET.'],
   worklist: ['Worklist', 'Read the worklist, and report with MPPS.'],
+  hl7: ['HL7', 'Send orders and patient updates. Only its host is checked, and not its title.'],
 };
 
 /** The posted form, as the node table takes it. */

@@ -4,6 +4,7 @@ import type { Audit } from '../../audit/audit.js';
 import { formatBytes, plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
 import type { Database } from '../../db/database.js';
+import type { MessageStore } from '../../hl7/message-store.js';
 import type { JobQueue } from '../../jobs/queue.js';
 import { ConflictGroups } from '../../storage/index/index.js';
 import type { MeasuredArea } from '../disks.js';
@@ -25,6 +26,7 @@ export interface AttentionParts extends CallerParts {
   audit: Audit;
   db: Database;
   jobs: JobQueue;
+  hl7Messages: MessageStore;
   settings: CallerParts['settings'] & { minFreeMegabytes: number };
 }
 
@@ -56,6 +58,7 @@ export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas
     jobs.list({ state: 'waiting', limit: 200 }),
     parts.audit.list({ action: 'refuse', since: Date.now() - DAY_MS, limit: 1 }),
   ]);
+  const [failedMessage] = await parts.hl7Messages.list({ result: 'failed', limit: 1 });
   const stuck = waiting.find(({ error }) => error);
   const unresponsive = status.workers - status.answeringWorkers;
   const alerts: (Alert | false | undefined)[] = [
@@ -89,6 +92,13 @@ export async function alertsOf(parts: AttentionParts, status: DicomStatus, areas
       detail: refusal.detail,
       href: '/audit?action=refuse',
     },
+    failedMessage &&
+      failedMessage.receivedAt > Date.now() - DAY_MS && {
+        tone: 'warn',
+        text: 'An HL7 message failed in the last day',
+        detail: `It came from ${failedMessage.application || failedMessage.address}.`,
+        href: '/hl7?result=failed',
+      },
     openConflicts > 0 && {
       tone: 'warn',
       text: `${plural(openConflicts, 'conflict is', 'conflicts are')} open`,

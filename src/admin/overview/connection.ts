@@ -14,13 +14,15 @@ function addressesOf(host = '::'): string[] {
   return outward.length > 0 ? outward.map(({ address }) => address) : ['127.0.0.1'];
 }
 
+const PORT_LABELS = { plain: 'Port', tls: 'TLS port', hl7: 'HL7 port', 'hl7-tls': 'HL7 TLS port' };
+
 const lines = (values: string[]) => values.map((value) => html`<div>${code(value)}</div>`);
 
 export function connectionFacts(titles: string[], { listeners }: DicomStatus): Content {
   return facts({
     [titles.length > 1 ? 'AE titles' : 'AE title']: lines(titles),
     Address: lines(addressesOf(listeners[0]?.host)),
-    ...Object.fromEntries(listeners.map(({ kind, port }) => [kind === 'tls' ? 'TLS port' : 'Port', code(port)])),
+    ...Object.fromEntries(listeners.map(({ kind, port }) => [PORT_LABELS[kind], code(port)])),
   });
 }
 

@@ -2,7 +2,7 @@
 
 export interface DicomStatus {
   startedAt: number;
-  listeners: { kind: 'plain' | 'tls'; host: string; port: number }[];
+  listeners: { kind: 'plain' | 'tls' | 'hl7' | 'hl7-tls'; host: string; port: number }[];
   associations: { callingTitle: string; calledTitle: string; host: string; since: number }[];
   workers: number;
   answeringWorkers: number;

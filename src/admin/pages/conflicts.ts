@@ -28,6 +28,7 @@ const TITLES = {
   study: 'One study UID, two patients',
   edit: 'A new series for a study that was edited',
   merge: 'A new study under an ID that was merged away',
+  hl7: 'A patient update from HL7 needs a decision',
 };
 
 /** For a series, the versions of one instance stand for all, and are not chosen one by one. */
@@ -55,7 +56,9 @@ function identifierOf({ kind, subject }: Conflict): string {
 
 function subjectsOf(conflict: Conflict): Subject[] {
   const [{ kind }, identifier] = [conflict, identifierOf(conflict)];
-  return kind === 'instance' ? [] : [kind === 'patient' ? { patientId: identifier } : { studyUid: identifier }];
+  return kind === 'instance'
+    ? []
+    : [kind === 'patient' || kind === 'hl7' ? { patientId: identifier } : { studyUid: identifier }];
 }
 
 function seriesConflictCard(group: ConflictGroups.ConflictGroup, [current, ...others]: Version[]): Content {

@@ -56,7 +56,7 @@ export function worklistPages(parts: WorklistParts) {
         : empty(
             'worklist',
             'No exams here',
-            state === 'offered' && 'An admin schedules them on this page, and a RIS through the API.',
+            state === 'offered' && 'An admin schedules them on this page, and a RIS through HL7 or the API.',
           );
       const links = {
         Previous: page > 1 && link('/worklist', { ...filter, page: page - 1 }),

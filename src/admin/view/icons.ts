@@ -12,6 +12,7 @@ const PATHS = {
   forward: 'M4 19v-4a6 6 0 0 1 6-6h10M15 4l5 5-5 5',
   storage: 'M4 4h16v7H4zM4 13h16v7H4zM7.5 7.5h1M7.5 16.5h1',
   jobs: 'M21 12a9 9 0 1 1-18 0 9 9 0 0 1 18 0zM12 7v5l3 2',
+  message: 'M3 5h18v14H3zM3 7l9 6 9-6',
   warning: 'M12 4 2.5 20h19zM12 10v4M12 17v.1',
   audit: 'M9 6h11M9 12h11M9 18h11M4 6h1M4 12h1M4 18h1',
   account: 'M16 8a4 4 0 1 1-8 0 4 4 0 0 1 8 0zM4 21a8 7 0 0 1 16 0',

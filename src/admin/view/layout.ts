@@ -41,6 +41,7 @@ const FOR_ADMINS: Record<string, Entry[]> = {
     ['/remote', 'Remote query', 'search'],
     ['/migrations', 'Migration', 'download'],
     ['/forwarding', 'Forwarding', 'forward'],
+    ['/hl7', 'HL7 messages', 'message'],
     ['/jobs', 'Jobs', 'jobs'],
   ],
   Archive: [

@@ -9,7 +9,11 @@ import { assemble } from '../archive.js';
 import { say } from '../output.js';
 import { runServer, type Running } from '../server.js';
 
-function welcome({ settings, url }: Running, port: number, unknownCaller: string): void {
+function welcome(
+  { settings, url }: Running,
+  { port, hl7Port }: { port: number; hl7Port: number },
+  unknownCaller: string,
+): void {
   const message = `
 The Filmroom demo is ready.
 
@@ -18,7 +22,8 @@ The Filmroom demo is ready.
   Password  ${settings.adminPassword}
 
 Under Studies, scroll through the CT and play the endoscopy. Under Nodes, allow ${unknownCaller}, which was rejected.
-To send images of your own, call ${settings.aeTitle} at ${settings.dicomHost} port ${port}.
+Under HL7 messages, see the orders that filled the worklist, a corrected name, and an order that failed.
+To send images of your own, call ${settings.aeTitle} at ${settings.dicomHost} port ${port}. HL7 goes to port ${hl7Port}.
 
 Ctrl-C stops the demo and deletes all its data, in ${settings.dataDir}`;
   for (const line of message.split('\n')) say(line);
@@ -29,9 +34,10 @@ async function runDemo(): Promise<void> {
   say('Starting a temporary archive and sending it four studies of phantoms...');
   try {
     await runServer(await demoSettings(folder), signal, async (running) => {
-      const port = running.listeners[0]?.port ?? 0;
-      await populateDemo(assemble(running.settings, running.db, running.log), port, signal);
-      welcome(running, port, UNKNOWN_CALLER);
+      const portOf = (wanted: string) => running.listeners.find(({ kind }) => kind === wanted)?.port ?? 0;
+      const ports = { port: portOf('plain'), hl7Port: portOf('hl7') };
+      await populateDemo(assemble(running.settings, running.db, running.log), ports, signal);
+      welcome(running, ports, UNKNOWN_CALLER);
     });
   } catch (error) {
     // Ctrl-C also reaches the workers, so whatever was under way fails.

@@ -79,7 +79,7 @@ async function make(archive: Archive, request: Request, { dryRun }: Flags): Prom
   if (kept.length > 0)
     sayError(`Warning: the Patient ID changes, but these keep their old values: ${kept.join(', ')}.`);
   const [study] = outcome.edit.studies;
-  if (isNewStudy || !study?.changed.includes('PatientID')) return;
+  if (isNewStudy || !('studyId' in request) || !study?.changed.includes('PatientID')) return;
   const owner = await otherOwnerOfUid(archive.db, request.studyId, study.after);
   if (!owner) return;
   const remedy = 'If that is another person, give it a new UID with "filmroom edit move … --series all --new-study".';

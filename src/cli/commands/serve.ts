@@ -15,7 +15,8 @@ async function printBanner({ settings, db, listeners, url, password }: Running):
   for (const { kind, host, port } of listeners) {
     const where = host === '::' || host === '0.0.0.0' ? 'all interfaces' : host;
     const titles = [settings.aeTitle, ...settings.extraAeTitles].join(', ');
-    say(`  ${kind === 'tls' ? 'TLS  ' : 'DICOM'}  ${titles} on port ${port} (${where})`);
+    if (kind.startsWith('hl7')) say(`  HL7    MLLP${kind === 'hl7' ? '' : ' over TLS'} on port ${port} (${where})`);
+    else say(`  ${kind === 'tls' ? 'TLS  ' : 'DICOM'}  ${titles} on port ${port} (${where})`);
   }
   say(`  Admin  ${settings.publicUrl ?? url}`);
   say(`  Data   ${settings.dataDir}`);

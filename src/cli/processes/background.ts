@@ -1,4 +1,4 @@
-/** The background process, for work that must not stall an association: the web server, jobs and schedules. */
+/** The background process, for work that must not stall an association: the web server, HL7, jobs and schedules. */
 
 import type { RequestListener } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
@@ -14,6 +14,7 @@ import { CLOCK_TICK_MS, RECOVERY_PENDING } from '../../storage/archive/index.js'
 import { createWebServer } from '../../web/server.js';
 import { assemble, type Archive } from '../archive.js';
 import { deviceJobs, deviceTasks } from '../wiring/devices.js';
+import { hl7Tasks, startHl7 } from '../wiring/hl7.js';
 import { migrationJobs } from '../wiring/migration.js';
 import { logStartupProblems, upkeepJobs, upkeepTasks } from '../wiring/upkeep.js';
 
@@ -54,20 +55,32 @@ export const start: StartChild = async (settings, log, supervisor) => {
   every(TRIM_WAL_EVERY_MS, () => trimWal(archive.db));
   void logStartupProblems(archive);
 
+  const hl7 = await startHl7(archive);
+
   // The web application is loaded at the first request, unless it has a viewer's folder to check at the start.
   let app: Promise<RequestListener> | undefined;
-  const loadApp = () => (app ??= import('../wiring/web.js').then(({ webApp }) => webApp(archive, supervisor)));
+  const loadApp = () =>
+    (app ??= import('../wiring/web.js').then(({ webApp }) =>
+      webApp(archive, supervisor, () => hl7?.connectionCount ?? 0),
+    ));
   if (settings.ohifFolder) await loadApp();
   const web = createWebServer(loadApp, settings, log);
   const handlers = [...deviceJobs(archive), ...upkeepJobs(archive), retrieveHandler(archive), migrationJobs(archive)];
   const runner = new JobRunner(archive.jobs, handlers, settings.retryIntervalSeconds * 1000, log);
-  const scheduler = new Scheduler(archive.db, [...deviceTasks(archive), ...upkeepTasks(archive)], log);
+  const scheduler = new Scheduler(
+    archive.db,
+    [...deviceTasks(archive), ...hl7Tasks(archive), ...upkeepTasks(archive)],
+    log,
+  );
   runner.start();
   return {
-    accept: (_kind, handle) => web.accept(handle),
+    accept: async (kind, handle) => (kind === 'http' ? web.accept(handle) : hl7?.accept(handle, kind === 'hl7-tls')),
     sweep: () => void sweep(),
     async stop() {
-      await within(settings.stopDeadlineSeconds * 1000, Promise.all([web.stop(), runner.stop(), scheduler.stop()]));
+      await within(
+        settings.stopDeadlineSeconds * 1000,
+        Promise.all([web.stop(), hl7?.stop(), runner.stop(), scheduler.stop()]),
+      );
       await archive.db.close();
     },
   };

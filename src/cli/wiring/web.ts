@@ -23,6 +23,8 @@ import { editPages } from '../../admin/pages/edit.js';
 import { editListPages } from '../../admin/pages/edits.js';
 import { forwardingPages } from '../../admin/pages/forwarding.js';
 import { helpPages } from '../../admin/pages/help.js';
+import { hl7Pages } from '../../admin/pages/hl7.js';
+import { hl7ProposalPages } from '../../admin/pages/hl7-proposal.js';
 import { instancePages } from '../../admin/pages/instance.js';
 import { jobPages } from '../../admin/pages/jobs.js';
 import { loginPages } from '../../admin/pages/login.js';
@@ -53,6 +55,8 @@ import { showProblem } from '../../admin/respond.js';
 import { adminRouter, type AdminRoutes } from '../../admin/router.js';
 import { StudyAudit } from '../../admin/studies/audit.js';
 import { StudyQueries } from '../../admin/studies/queries.js';
+import { MessageStore } from '../../hl7/message-store.js';
+import { Processor } from '../../hl7/processor.js';
 import { Migrations } from '../../migration/migrations.js';
 import type { SupervisorChannel } from '../../scp/child.js';
 import type { ServerStatus } from '../../scp/protocol.js';
@@ -72,6 +76,8 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     auth,
     status,
     findings: new Findings(archive.db),
+    hl7Messages: new MessageStore(archive.db),
+    hl7Processor: new Processor(archive),
     maintenance: new MaintenanceState(archive.db),
     migrations: new Migrations(archive.db),
     studyQueries,
@@ -100,6 +106,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
     admin: [
       ...wire(nodePages, remotePages, forwardingPages, jobPages, schedulingPages, uploadPages, sendPages, trashPages),
       ...wire(attachPages, editPages, movePages, mergePages, editListPages, migrationPages),
+      ...wire(hl7Pages, hl7ProposalPages),
       ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
       ...wire(upkeepPages, settingsPages, calledTitlePages, seriesConflictPages),
     ],
@@ -111,13 +118,13 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
   };
 }
 
-export function webApp(archive: Archive, supervisor: SupervisorChannel): RequestListener {
+export function webApp(archive: Archive, supervisor: SupervisorChannel, hl7Connections: () => number): RequestListener {
   const { db, audit, settings, log } = archive;
   const auth = new Auth(db, audit, settings);
   const status = () => supervisor.call('status', undefined);
   const routes = {
     health: health(db, status),
-    dicomweb: dicomwebRoutes(archive, supervisor, auth),
+    dicomweb: dicomwebRoutes(archive, supervisor, auth, hl7Connections),
     admin: adminRouter(adminRoutes(archive, auth, status), auth, settings),
     showProblem,
   };

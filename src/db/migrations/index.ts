@@ -14,6 +14,7 @@ import { addCallHost } from './010-call-host.js';
 import { addViewerKeys } from './011-viewer-keys.js';
 import { queueSyntaxCheck } from './012-check-syntaxes.js';
 import { createEdits } from './013-edits.js';
+import { createHl7 } from './014-hl7.js';
 import { addStudyOrders } from './016-study-orders.js';
 import { createNodeMigrations } from './017-migrations-from-nodes.js';
 
@@ -32,6 +33,7 @@ export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '011-viewer-keys': addViewerKeys,
   '012-check-syntaxes': queueSyntaxCheck,
   '013-edits': createEdits,
+  '014-hl7': createHl7,
   '016-study-orders': addStudyOrders,
   '017-migrations-from-nodes': createNodeMigrations,
 };

@@ -2,18 +2,19 @@
 
 import { chunked } from '../../base/async.js';
 import { Failure } from '../../base/errors.js';
-import type { Database, Transaction } from '../../db/database.js';
+import type { Database, Reader, Transaction } from '../../db/database.js';
 
 /**
  * `instance`: it has several versions. `patient`: one ID, two people. `study`: one study UID, two IDs. `edit`: a new
  * series came for a study as it was before an edit. `merge`: a new study came under an ID that was merged away.
+ * `hl7`: a patient update from HL7 was in doubt, and was not applied to the studies.
  */
-export type ConflictKind = 'instance' | 'patient' | 'study' | 'edit' | 'merge';
+export type ConflictKind = 'instance' | 'patient' | 'study' | 'edit' | 'merge' | 'hl7';
 
 export interface Conflict {
   id: number;
   kind: ConflictKind;
-  /** The SOP Instance UID, the Patient ID or the Study Instance UID. For the last two kinds, see `editSubject`. */
+  /** The SOP Instance UID, the Patient ID or the Study Instance UID. For `edit` and `merge`, see `editSubject`. */
   subject: string;
   detail: string;
   notedAt: number;
@@ -43,6 +44,10 @@ export function editSubject(ref: string, studyUid: string): string {
 export function parseEditSubject(subject: string): { ref: string; studyUid: string } {
   const at = subject.indexOf(' ');
   return { ref: subject.slice(0, at), studyUid: subject.slice(at + 1) };
+}
+
+export async function hasOpenConflict(from: Reader, kind: ConflictKind, subject: string): Promise<boolean> {
+  return (await from('conflicts').where({ kind, subject, seen_at: null }).first('id')) !== undefined;
 }
 
 /** It is removed, and not marked as seen, so that an undo opens it again. */

@@ -11,6 +11,7 @@ export {
   dropConflict,
   dropOpenInstanceConflicts,
   editSubject,
+  hasOpenConflict,
   parseEditSubject,
   type Conflict,
   type NoteConflict,
