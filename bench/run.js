@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { edits } from './edits.js';
+import { hl7 } from './hl7.js';
 import { crowd, hugeInstance, manyMatches } from './load.js';
 import { largeSource, storesBesideMigration } from './migration.js';
 import { againstOrthanc } from './orthanc.js';
@@ -19,6 +20,7 @@ const BENCHMARKS = {
   matches: manyMatches,
   edits,
   upgrade,
+  hl7,
   'migration-size': largeSource,
   'migration-stores': storesBesideMigration,
 };

@@ -91,6 +91,30 @@
 # The certificate of a node that we call must name the call host of that node, or else its host.
 #tlsCheckHost: true
 
+### HL7
+
+# The port for HL7 v2 over MLLP, usually 2575, at the address of dicomHost. Without one, it is off.
+#hl7Port:
+
+# The port for MLLP over TLS, with the certificates of the TLS settings. Without one, it is off.
+#hl7TlsPort:
+
+# Other HL7 fields for a DICOM keyword, such as "AccessionNumber=OBR-2 ORC-2,Modality=OBR-21". The first that is
+# present counts.
+#hl7Fields:
+
+# The stations for each modality, for orders that name none, such as "CT=CT1,US=US1 US2".
+#hl7Stations:
+
+# The assigning authority whose patient IDs the archive uses, where PID-3 lists several.
+#hl7PatientIssuer:
+
+# How long HL7 messages are kept, for their page and to recognise one that is sent again.
+#hl7MessageDays: 14
+
+# An HL7 connection is closed after this long without a message.
+#hl7IdleSeconds: 600
+
 ### Jobs
 
 # The longest wait between two attempts at a job.

@@ -5,6 +5,7 @@ import { STORAGE_CLASSES } from '../dist/dicom/storage-classes.js';
 import { EXPLICIT_LITTLE, isNative, TRANSFER_SYNTAXES } from '../dist/dicom/syntaxes.js';
 import { IMPLEMENTATION_CLASS_UID, IMPLEMENTATION_VERSION } from '../dist/dicom/uids.js';
 import { NUMBER_VRS } from '../dist/dicom/vr.js';
+import { MAPPING } from '../dist/hl7/mapping.js';
 import { depthOf, isAnsweredAt, KEYS, LEVELS } from '../dist/model/keys.js';
 import { MODELS } from '../dist/model/models.js';
 import { isDateOrTime } from '../dist/model/dates.js';
@@ -65,6 +66,10 @@ const BLOCKS = {
     ['Term', 'Script', 'Standard'],
     CHARACTER_SETS.map(({ term, description, standard }) => [code(term), description, standard ? 'yes' : 'no']),
   ),
+  'hl7 mapping': table(
+    ['Keyword', 'From', 'With IPC, first', 'Notes'],
+    Object.entries(MAPPING).map(([keyword, { from, ipc = '', about = '' }]) => [keyword, from.join(', '), ipc, about]),
+  ),
   settings: Object.entries(SECTIONS)
     .map(([heading, settings]) => {
       const rows = Object.entries(settings).map(([name, setting]) => [
@@ -98,7 +103,7 @@ export function generate() {
   const read = (path) => (existsSync(new URL(path, ROOT)) ? readFileSync(new URL(path, ROOT), 'utf8') : '');
   const unused = new Set(Object.keys(BLOCKS));
   const fill = (_, name) => unused.delete(name) && `<!-- generated: ${name} -->\n\n${BLOCKS[name]}\n\n<!-- end -->`;
-  const pages = ['docs/conformance.md', 'docs/settings.md'].map((path) => ({
+  const pages = ['docs/conformance.md', 'docs/hl7.md', 'docs/settings.md'].map((path) => ({
     path,
     wanted: read(path).replace(/<!-- generated: (.+?) -->[^]*?<!-- end -->/g, fill),
   }));

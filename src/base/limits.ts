@@ -85,6 +85,8 @@ export const Limits = {
   hl7MessageMs: 60_000,
   /** Each part of an HL7 message becomes an object. An order has a few hundred. */
   hl7Delimiters: 100_000,
+  /** An HL7 field that is mapped. This is the length of DICOM's long text. */
+  hl7FieldCharacters: 10_240,
   /** The steps or the patients of one HL7 message, which are changed while stores wait for the write lock. */
   hl7Groups: 200,
   /** Each may hold a whole message. A sender needs one. */

@@ -1,5 +1,6 @@
 /** Converts an HL7 field to the value of a DICOM attribute, by the attribute's type. */
 
+import { Limits } from '../base/limits.js';
 import { Dataset } from '../dicom/dataset.js';
 import { tagOf, vrOf } from '../dicom/dictionary.js';
 import { FREE_TEXT_VRS } from '../dicom/vr.js';
@@ -101,6 +102,8 @@ export function convert(keyword: string, repetitions: Repetition[], path: Path, 
   // A null in one component of a name clears only that component.
   const isWholeName = vrOf(tagOf(keyword)) === 'PN' && !path.component;
   if (given.length === 0) return undefined;
+  if (given.reduce((sum, part) => sum + part.length + 1, -1) > Limits.hl7FieldCharacters)
+    throw new MessageError('value', location, `it is longer than ${Limits.hl7FieldCharacters} characters`);
   if (given.every(isNull) || (!isWholeName && isNull(partOf(first, path.component, path.subcomponent))))
     return isCodes ? [] : '';
   if (isCodes) {

@@ -74,8 +74,7 @@ export function doubtAboutMove(update: PatientUpdate, prior: Prior, from: Bearer
   const [oldId, newId] = [prior.id.PatientID, update.id.PatientID];
   const { PatientName = '', IssuerOfPatientID } = source.values;
   if (from.patients.length > 1 || from.isDisputed) return doubtAboutId(from, prior.id);
-  if (prior.isOfOtherIssuer)
-    return `The message is about IDs from ${prior.id.IssuerOfPatientID}, and ${newId} is not one`;
+  if (prior.isOtherKind) return `In the message, ${oldId} is another kind of ID than ${newId}`;
   if (!hasSameId(source.values, priorIdOf(update, prior)))
     return `The studies of ${oldId} have their ID from ${IssuerOfPatientID}, and the message does not say so`;
   if (into.patients.some(({ id }) => id === source.id)) return `The studies of ${oldId} do not say who issued their ID`;
@@ -91,6 +90,9 @@ export function doubtAboutMove(update: PatientUpdate, prior: Prior, from: Bearer
  */
 export function ownItems<T extends { values: Values }>(items: T[], person: Values[]): T[] {
   if (new Set(items.map(({ values }) => values.IssuerOfPatientID).filter(Boolean)).size > 1) return [];
-  const areSeveral = items.some((one) => items.some((other) => isSomeoneElse(one.values, other.values)));
+  const people = [
+    ...new Map(items.map(({ values }) => [`${values.PatientName} ${values.PatientBirthDate}`, values])).values(),
+  ];
+  const areSeveral = people.some((one) => people.some((other) => isSomeoneElse(one, other)));
   return areSeveral ? items.filter(({ values }) => person.some((known) => isConfirmed(values, known))) : items;
 }

@@ -26,8 +26,11 @@ export function setValue(item: Dataset, keyword: string, value: Converted): void
 }
 
 export function setFields(item: Dataset, fields: Fields): void {
-  for (const [keyword, { value, isStandIn }] of fields)
-    if (!isStandIn || !holderOf(item, keyword).text(keyword)) setValue(item, keyword, value);
+  for (const [keyword, { value, isStandIn, problem }] of fields) {
+    if (isStandIn && holderOf(item, keyword).text(keyword)) continue;
+    if (problem) throw problem;
+    setValue(item, keyword, value);
+  }
 }
 
 export const codeText = (codes: Converted = []) =>

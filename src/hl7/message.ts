@@ -35,7 +35,7 @@ export class Syntax {
     const four = encodingCharacters.slice(0, 4) + UNUSED.slice(encodingCharacters.length);
     this.library = new LibraryMessage({ text: `MSH${separator}${four}` });
     const escape = `\\u${four.charCodeAt(2).toString(16).padStart(4, '0')}`;
-    const known = '[FSTREHNP]|X(?:[0-9A-Fa-f]{2})+|[CM][0-9A-Fa-f]{4,6}|\\.[a-z]{2} ?[+-]?\\d*';
+    const known = '[FSTREHNP]|X(?:[0-9A-Fa-f]{2}){1,1000}|[CM][0-9A-Fa-f]{4,6}|\\.[a-z]{2} ?[+-]?\\d*';
     this.sequences = new RegExp(`${escape}(${known})${escape}`, 'g');
   }
 
@@ -57,6 +57,8 @@ export class Syntax {
 export class Segment {
   readonly name: string;
   private parsed?: LibrarySegment;
+  /** Each order of a message reads the segments that they share. */
+  private readonly fields: Repetition[][] = [];
 
   constructor(
     readonly text: string,
@@ -75,6 +77,10 @@ export class Segment {
 
   /** The repetitions that hold anything. */
   field(number: number): Repetition[] {
+    return (this.fields[number] ??= this.parse(number));
+  }
+
+  private parse(number: number): Repetition[] {
     this.parsed ??= new LibrarySegment(this.syntax.library, this.text);
     const field = this.parsed.toArray()[this.name === 'MSH' ? number - 1 : number];
     return (field?.toArray() ?? [])
@@ -120,20 +126,21 @@ function syntaxOf(text: string, charset: CharacterSet): Syntax {
 /** The text of each segment, as far as the message is well-formed. */
 function splitSegments(text: string, separator: string): { lines: string[]; problem?: MessageError } {
   const [first = '', ...rest] = text.split(/(\r\n?|\n)/);
-  const lines = [first];
-  for (let at = 1; at < rest.length; at += 2) {
-    const [line, last] = [rest[at]?.trim() ?? '', lines.at(-1) ?? ''];
+  const segments = [[first]];
+  let problem: MessageError | undefined;
+  for (let at = 1; at < rest.length && !problem; at += 2) {
+    const [line, last] = [rest[at]?.trim() ?? '', segments.at(-1) ?? []];
+    const isOddEnd = rest[at - 1] === '\n' && rest[0] !== '\n' && segments.length > 1;
     if (line === '') continue;
-    if (/^[A-Z][A-Z0-9]{2}/.test(line) && (line[3] ?? separator) === separator) lines.push(line);
+    if (/^[A-Z][A-Z0-9]{2}/.test(line) && (line[3] ?? separator) === separator) segments.push([line]);
     // Free text comes with line breaks that nobody escaped.
-    else if (/^(NTE|OBX)/.test(last) || (rest[at - 1] === '\n' && rest[0] !== '\n' && lines.length > 1))
-      lines[lines.length - 1] = `${last} ${line}`;
+    else if (isOddEnd || /^(NTE|OBX)/.test(last[0] ?? '')) last.push(line);
     else {
-      const problem = `Line ${(at + 3) / 2} is not a segment: it must begin with three capitals or digits and ${separator}`;
-      return { lines, problem: new MessageError('segment', undefined, problem) };
+      const rule = `it must begin with three capitals or digits and ${separator}`;
+      problem = new MessageError('segment', undefined, `Line ${(at + 3) / 2} is not a segment: ${rule}`);
     }
   }
-  return { lines };
+  return { lines: segments.map((parts) => parts.join(' ')), problem };
 }
 
 /** The library makes an object for every subcomponent, and so takes some hundred bytes for each delimiter. */

@@ -12,6 +12,8 @@ export interface Found {
   value: Converted;
   location: Location;
   isStandIn?: boolean;
+  /** A stand-in's bad value matters only if it is needed. */
+  problem?: MessageError;
 }
 
 /** By keyword. An attribute that the message says nothing about is absent. */
@@ -30,9 +32,15 @@ export function readRule(scope: Scope, { keyword, paths, ipc, standIns }: Rule):
   const all = hasIpc ? [ipc, ...(keyword === 'ScheduledProcedureStepID' ? [] : paths)] : paths;
   for (const [at, path] of all.entries()) {
     const segment = segmentIn(scope, path.segment);
-    const value = segment && convert(keyword, segment.field(path.field), path, segment.at(path.field));
-    if (segment && value !== undefined)
-      return { value, location: segment.at(path.field), isStandIn: standIns && at > 0 };
+    if (!segment) continue;
+    const about = { location: segment.at(path.field), isStandIn: standIns && at >= all.length - paths.length + 1 };
+    try {
+      const value = convert(keyword, segment.field(path.field), path, about.location);
+      if (value !== undefined) return { ...about, value };
+    } catch (error) {
+      if (!about.isStandIn || !(error instanceof MessageError)) throw error;
+      return { ...about, value: '', problem: error };
+    }
   }
   return undefined;
 }
@@ -52,13 +60,14 @@ export type PatientId = { PatientID: string; IssuerOfPatientID: string };
 
 export interface Identified {
   id: PatientId;
+  type: string;
   /** Every ID in the field, the chosen one too. */
   all: PatientId[];
   location: Location;
 }
 
 /** The types of a hospital's own number for a patient (HL7 table 0203), unlike a passport's or an insurer's. */
-const OWN_TYPES = ['', 'MR', 'PI', 'PT'];
+export const isOwnType = ({ type }: { type: string }) => ['', 'MR', 'PI', 'PT'].includes(type);
 
 function idsIn(repetitions: Repetition[], { component, subcomponent }: Path) {
   const given = (text: string) => (text === NULL ? '' : text);
@@ -69,7 +78,7 @@ function idsIn(repetitions: Repetition[], { component, subcomponent }: Path) {
         subcomponent ? partOf(each, component, subcomponent) : (each[(component ?? 1) - 1]?.join('&').trim() ?? ''),
       ),
       IssuerOfPatientID: given(partOf(each, 4)) || partOf(each, 4, 2),
-      isOwn: OWN_TYPES.includes(given(partOf(each, 5)).toUpperCase()),
+      type: given(partOf(each, 5)).toUpperCase(),
     }))
     .filter(({ PatientID }) => PatientID);
 }
@@ -91,10 +100,10 @@ export function readPatientId(scope: Scope, mapping: Mapping, current?: PatientI
     const location = segment.at(path.field);
     const from = (issuer?: string) => (issuer ? ids.filter((id) => id.IssuerOfPatientID === issuer) : []);
     const eligible = mapping.issuer
-      ? [from(mapping.issuer), ids.filter((id) => !id.IssuerOfPatientID && id.isOwn)]
+      ? [from(mapping.issuer), ids.filter((id) => !id.IssuerOfPatientID && isOwnType(id))]
       : [from(current?.IssuerOfPatientID), ids];
     const among = eligible.find((some) => some.length > 0) ?? [];
-    const chosen = among.find(({ isOwn }) => isOwn) ?? among[0];
+    const chosen = among.find(isOwnType) ?? among[0];
     if (!chosen) throw new MessageError('missing', location, `no ID is from ${mapping.issuer}, the hl7PatientIssuer`);
     const custom = issuerRule?.isCustom ? (readRule(scope, issuerRule)?.value ?? '') : undefined;
     const id = {
@@ -102,7 +111,7 @@ export function readPatientId(scope: Scope, mapping: Mapping, current?: PatientI
       IssuerOfPatientID:
         typeof custom === 'string' ? custom : checked('IssuerOfPatientID', chosen.IssuerOfPatientID, location),
     };
-    return { id, all: ids, location };
+    return { id, type: chosen.type, all: ids, location };
   }
   const { segment = 'MRG', field = 1 } = paths[0] ?? {};
   const location = { segment, sequence: segmentIn(scope, segment)?.sequence ?? 1, field };

@@ -8,7 +8,7 @@ import { hasSameId } from '../storage/archive/index.js';
 import { MessageError } from './errors.js';
 import type { Mapping } from './mapping.js';
 import type { Message } from './message.js';
-import { readFields, readPatientId, readRule, splitAt, textIn } from './read-fields.js';
+import { isOwnType, readFields, readPatientId, readRule, splitAt, textIn } from './read-fields.js';
 import type { Fields, Identified, PatientId, Scope } from './read-fields.js';
 
 export const UPDATE_EVENTS = new Map<string, PatientUpdate['action']>(
@@ -28,8 +28,8 @@ export interface PatientUpdate {
 export interface Prior {
   id: PatientId;
   name: string;
-  /** The message has a new ID from the prior ID's issuer, but that is not the one that the archive goes by. */
-  isOfOtherIssuer: boolean;
+  /** It belongs with another of the patient's IDs than the one in use, such as an insurer's or a laboratory's. */
+  isOtherKind: boolean;
 }
 
 const FOR_STUDIES = ['PatientName', 'PatientBirthDate', 'PatientSex'];
@@ -42,7 +42,7 @@ function readPrior(scope: Scope, mapping: Mapping, patient: Identified): Prior &
     const problem = 'hl7Fields takes PatientID from another field than PID-3, so it must name PriorPatientID too';
     throw new MessageError('missing', { segment: 'MRG', sequence: 1, field: 1 }, problem);
   }
-  const { id, location } = readPatientId(scope, mapping, patient.id);
+  const { id, type, location } = readPatientId(scope, mapping, patient.id);
   const nameRule = rules.get('PriorPatientName');
   const name = nameRule && readRule(scope, nameRule)?.value;
   const issuer = id.IssuerOfPatientID;
@@ -53,7 +53,8 @@ function readPrior(scope: Scope, mapping: Mapping, patient: Identified): Prior &
       (each) =>
         each.IssuerOfPatientID === issuer && ![id, patient.id].some((known) => known.PatientID === each.PatientID),
     );
-  return { id, location, name: typeof name === 'string' ? name : '', isOfOtherIssuer };
+  const isOtherKind = isOfOtherIssuer || (type !== patient.type && !isOwnType({ type }));
+  return { id, location, name: typeof name === 'string' ? name : '', isOtherKind };
 }
 
 function readUpdate(scope: Scope, mapping: Mapping, action: PatientUpdate['action']): PatientUpdate {

@@ -147,9 +147,9 @@ async function movePatient(context: UpdateContext, update: PatientUpdate, prior:
   const identity = newIdentity(update, survivor);
 
   let items = NO_ITEMS;
-  if (prior.isOfOtherIssuer || inUse) {
+  if (prior.isOtherKind || inUse) {
     if (open.length > 0)
-      effects.push(note(`The worklist items were left as they are. ${inUse ?? 'Their ID is from another issuer'}`));
+      effects.push(note(`The worklist items were left as they are. ${inUse ?? 'The prior ID is another kind of ID'}`));
   } else {
     const known = [values, { PatientName: prior.name }, ...(source && !doubt ? [source.values] : [])];
     const change = { person: known, values: identity, fields };

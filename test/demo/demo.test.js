@@ -54,6 +54,9 @@ describe('filmroom demo @slow', function () {
     const stranger = await until(async () => (await get('/api/rejections'))[0], 'the rejected caller');
     expect(stranger.callingTitle).to.equal('NEW_VIEWER');
 
+    const names = (await get('/api/worklist')).map(({ values }) => values.PatientName);
+    expect(names).to.have.length(4).and.include.members(['PHANTOM^HEAD=ファントム^頭部', 'PHANTOM^CHEST^ADULT']);
+
     const [DESCRIPTION, INSTANCES] = ['00081030', '00201208'];
     const studies = await get(`/dicom-web/studies?includefield=${DESCRIPTION}`);
     const sizes = studies.map((study) => `${study[DESCRIPTION].Value[0]}: ${study[INSTANCES].Value[0]}`);

@@ -12,6 +12,12 @@ import { Walker } from '../../dist/dicom/walker.js';
 import { Assembler } from '../../dist/dimse/assembler.js';
 import { Framer } from '../../dist/dimse/framer.js';
 import { decodeRequest } from '../../dist/dimse/negotiator.js';
+import { acknowledgement } from '../../dist/hl7/acknowledgement.js';
+import { messagesInFile } from '../../dist/hl7/file.js';
+import { MllpFramer } from '../../dist/hl7/framer.js';
+import { readInstruction } from '../../dist/hl7/instruction.js';
+import { mappingFor } from '../../dist/hl7/mapping.js';
+import { parseMessage } from '../../dist/hl7/message.js';
 import { ByteSource } from '../../dist/media/byte-source.js';
 import { readZip } from '../../dist/media/zip.js';
 import { STUDY_ROOT } from '../../dist/model/models.js';
@@ -21,6 +27,7 @@ import { verificationService } from '../../dist/scp/verification.js';
 import { provenanceOf } from '../../dist/storage/archive/provenance.js';
 import { Scan } from '../../dist/storage/archive/scan.js';
 import { planSearch } from '../../dist/storage/index/search-sql.js';
+import { adt, frame, order, pid } from '../support/hl7.js';
 import {
   BIG_ENDIAN,
   CT,
@@ -60,10 +67,32 @@ const TOKENS = [
     '504b0304',
     '504b0708',
     '504b0102',
+    '0b',
+    '1c0d',
   ].map((hex) => Buffer.from(hex, 'hex')),
-  ...['SQ', 'UN', 'OB', 'US', 'FD', 'AT', 'UV', 'PN', 'DA', '\\', '*', '-', '=', '^', 'GB18030'].map((text) =>
-    Buffer.from(text),
-  ),
+  ...[
+    'SQ',
+    'UN',
+    'OB',
+    'US',
+    'FD',
+    'AT',
+    'UV',
+    'PN',
+    'DA',
+    '\\',
+    '*',
+    '-',
+    '=',
+    '^',
+    'GB18030',
+    '|',
+    '~',
+    '&',
+    '""',
+    '\r',
+    '\\X',
+  ].map((text) => Buffer.from(text)),
 ];
 
 function mutate(original) {
@@ -159,6 +188,18 @@ const ZIPS = await Promise.all(
 );
 const STREAMS = ['ffd8ffc3000b100004000401011100ffda0008010100010000', 'ff4fff5100294000', '00000001b32d0240'];
 
+const HL7 = [
+  ...['8859/5', 'UNICODE UTF-8', '~ISO IR87', 'GB 18030-2000', ''].map((charset) =>
+    order('NW', 1, {
+      charset,
+      obr: { 13: 'a\\.br\\b\\T\\\\XC3BC\\ü', 16: '1^A&B^C' },
+      more: ['TQ1|||||||20260131093000.5+0100||S', 'IPC|A|B|1.2.3|S|CT|P^Q^R|||CT1', 'NTE|1||text'],
+    }),
+  ),
+  adt('A40', pid('1^^^A^MR~2^^^B', 'A^B^^^^^L~C^^^^^^L^I', '19700203', 'U'), 'MRG|3^^^A||||||D', pid('4'), 'MRG|5'),
+];
+const MAPPING = mappingFor({});
+
 /** Each is an input to damage, and what reads it. */
 const TARGETS = [
   ...DATASETS.map(({ data, syntax }) => [
@@ -188,6 +229,28 @@ const TARGETS = [
     async (bytes) => {
       const stripped = async (most) => Buffer.concat(await collect(withoutLeading(inPieces(bytes, most))));
       deepStrictEqual(await stripped(13), await stripped(1 << 20));
+    },
+  ],
+  ...HL7.map((text) => [
+    Buffer.from(text),
+    (bytes) => {
+      outcome(() => messagesInFile(bytes, 'a file'));
+      const message = parseMessage(bytes);
+      const text = String(outcome(() => readInstruction(message, MAPPING)));
+      acknowledgement(message, { code: 'AE', problem: { condition: 'value', text } });
+    },
+  ]),
+  [
+    Buffer.concat(['MSH|one\r', '', 'MSH|two\r'].map(frame)),
+    (bytes) => {
+      const framed = (most) => {
+        const [framer, messages] = [new MllpFramer(16), []];
+        const take = (piece) => {
+          for (const message of framer.push(piece)) messages.push(message);
+        };
+        return [outcome(() => feed({ push: take }, bytes, most)), messages];
+      };
+      deepStrictEqual(framed(3), framed(1 << 20));
     },
   ],
   ...STREAMS.map((hex) => [Buffer.from(hex, 'hex'), syntaxOfStream]),
