@@ -4,6 +4,7 @@ import { Limits } from '../base/limits.js';
 import { Dataset } from '../dicom/dataset.js';
 import { tagOf, vrOf } from '../dicom/dictionary.js';
 import { FREE_TEXT_VRS } from '../dicom/vr.js';
+import { modalityCode } from '../model/modalities.js';
 import { normaliseTyped, problemWith } from '../model/typed-values.js';
 import { MessageError, quoted, type Location } from './errors.js';
 import type { Path } from './mapping.js';
@@ -74,6 +75,7 @@ function textFor(keyword: string, repetitions: Repetition[], path: Path, locatio
   if (vr === 'DA' || vr === 'TM') return dateOrTime(keyword, vr, text, location);
   if (isProse) return FREE_TEXT_VRS.has(vr) ? text : cut(oneLine(text));
   const value = normaliseTyped(text, vr);
+  if (keyword === 'Modality') return modalityCode(value);
   if (keyword === 'PatientSex') return SEXES.get(value) ?? value;
   if (keyword !== 'RequestedProcedurePriority') return value;
   const code = value.toUpperCase();

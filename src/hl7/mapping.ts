@@ -3,6 +3,7 @@
 import { Failure } from '../base/errors.js';
 import { findTag, keywordOf, vrOf } from '../dicom/dictionary.js';
 import { BYTE_VRS } from '../dicom/vr.js';
+import { modalityCode } from '../model/modalities.js';
 import type { Settings } from '../settings/definitions.js';
 
 export interface Row {
@@ -40,7 +41,7 @@ export const MAPPING: Record<string, Row> = {
   RequestedProcedureCodeSequence: { from: ['OBR-44', 'OBR-4'], about: 'Code, text and coding system' },
   RequestedProcedureDescription: { from: ['OBR-44.2', 'OBR-4.2'] },
   ScheduledProcedureStepID: { from: ['OBR-20'], ipc: 'IPC-4', about: 'Else generated' },
-  Modality: { from: ['OBR-24'], ipc: 'IPC-5' },
+  Modality: { from: ['OBR-24'], ipc: 'IPC-5', about: 'An everyday name such as MRI becomes its code' },
   ScheduledStationAETitle: { from: [], ipc: 'IPC-9', about: 'Else by `hl7Stations`, or else every station' },
   ScheduledProcedureStepStartDate: { from: START, about: 'Else today' },
   ScheduledProcedureStepStartTime: { from: START, about: "With an offset, it is converted to the server's time zone" },
@@ -110,5 +111,8 @@ export function mappingFor({ hl7Fields, hl7Stations = {}, hl7PatientIssuer }: Ma
   }
   if (!rules.get('PatientID')?.paths.length)
     throw new Failure('invalid', 'FILMROOM_HL7_FIELDS (hl7Fields): PatientID needs a field.');
-  return { rules, stations: new Map(Object.entries(hl7Stations)), issuer: hl7PatientIssuer };
+  const stations = Object.entries(hl7Stations).map(
+    ([code, titles]) => [modalityCode(code), titles.join('\\')] as const,
+  );
+  return { rules, stations: new Map(stations), issuer: hl7PatientIssuer };
 }

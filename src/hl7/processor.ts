@@ -36,6 +36,8 @@ export interface Processed extends Outcome {
   /** Undefined if it has no header that can be read. */
   message?: Message;
   envelope: Envelope;
+  /** The IDs that a merge or a change of ID replaces. */
+  priorIds: string[];
   /** In the list of messages. In a dry run, this and the IDs of what it would add mean nothing. */
   id: number;
   /** It was accepted before, and has changed nothing now. */
@@ -124,10 +126,11 @@ export class Processor {
   /** If the message fails, its transaction is rolled back, and a second one records the failure. */
   private async run(prepared: Prepared, write: Database['write']): Promise<Processed & { made: EditOutcome[] }> {
     const { message, envelope, digest, asked } = prepared;
+    const priorIds = isFailure(asked) ? [] : asked.updates.flatMap(({ prior }) => prior?.id.PatientID ?? []);
     const record = (outcomeIn: (trx: Transaction, made: EditOutcome[]) => Promise<Outcome> | Outcome) =>
       write(async (trx) => {
         const [earlier, made] = [await findByDigest(trx, digest), [] as EditOutcome[]];
-        const about = { message, envelope, made };
+        const about = { message, envelope, priorIds, made };
         if (earlier?.code === 'AA') {
           await countRun(trx, earlier.id);
           return { ...about, code: earlier.code, effects: [], id: earlier.id, isRepeat: true };

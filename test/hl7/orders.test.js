@@ -50,7 +50,7 @@ describe('HL7 orders', () => {
           16: '8^ASK^ANN',
           19: 'RP1',
           20: 'S1',
-          24: 'ct',
+          24: 'cat',
           44: `C2^${'x'.repeat(70)}^CPT`,
         }),
         'ZDS|1.2.3^^Application^DICOM',

@@ -104,10 +104,12 @@ export function fieldTable({ segments }: Message, problem?: Problem): Content {
   const name = ({ name, sequence }: Segment, number: number) =>
     `${name}-${number}${sequence > 1 ? ` (${sequence})` : ''}`;
   return html`<div class="message-fields">
+    ${problem?.location && !shown.some(({ isAtFault }) => isAtFault) && html`<p id="fault" class="error">It has no ${problem.location.segment} segment.</p>`}
     ${table(shown, [
       [
         'Field',
-        ({ segment, number, isAtFault }) => (isAtFault ? badge(name(segment, number), 'bad') : name(segment, number)),
+        ({ segment, number, isAtFault }) =>
+          isAtFault ? html`<span id="fault" class="error">${name(segment, number)}</span>` : name(segment, number),
         'tight',
       ],
       [

@@ -39,7 +39,7 @@ function fieldsOf({ bytes, problem }: WholeMessage, { node }: Origin): Content {
     return fieldTable(parseMessage(bytes, node), problem);
   } catch (error) {
     if (!isFailure(error)) throw error;
-    return html`<p class="advice">${bytes.length > 0 ? code(bytes.toString('latin1', 0, 2000)) : 'It is empty.'}</p>`;
+    return html`<p>${bytes.length > 0 ? code(bytes.toString('latin1', 0, 2000)) : 'It is empty.'}</p>`;
   }
 }
 
@@ -94,10 +94,12 @@ export function hl7Pages({ hl7Messages, hl7Processor, nodes, audit, settings }: 
     if (now?.code !== 'AA') {
       const how = now?.problem?.text === problem?.text ? 'in the same way' : `with "${now?.problem?.text}"`;
       const remedy = html`If the sender uses other fields, name them in ${code('hl7Fields')} and restart the archive.`;
-      return card('If it is run again', html`<p class="advice">It would fail ${how}. ${remedy}</p>`, button('small'));
+      return card('If it is run again', html`<p>It would fail ${how}. ${remedy}</p>`, button('small'));
     }
-    const find = now.envelope.patientId || patientId;
-    const later = find ? await hl7Messages.list({ find, after: id, limit: MOST_LATER }) : [];
+    // A temporary ID may have been given to someone else since.
+    const later: StoredMessage[] = [];
+    for (const find of new Set([now.envelope.patientId || patientId, ...now.priorIds].filter(Boolean)))
+      later.push(...(await hl7Messages.list({ find, result: 'accepted', after: id, limit: MOST_LATER })));
     const caution = 'Later messages came for this patient. Check that this one would not undo them.';
     const since = later.length > 0 && [html`<p class="advice"><strong>${caution}</strong></p>`, messageTable(later)];
     return card('If it is run again', [effectList(now.effects, true), since], button('small primary'));
@@ -121,7 +123,7 @@ export function hl7Pages({ hl7Messages, hl7Processor, nodes, audit, settings }: 
       section: '/hl7',
       back: ['/hl7', 'HL7 messages'],
       body: [
-        problem && notice('bad', problem.text),
+        problem && notice('bad', [problem.text, problem.location && html`. <a href="#fault">Show the field</a>`]),
         card('', about),
         effects.length > 0 && card('Effect', effectList(effects)),
         message.code === 'AE' && (await runAgainCard(message, origin)),

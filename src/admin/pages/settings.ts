@@ -35,7 +35,9 @@ async function setInPages(parts: Parts): Promise<SetInPages> {
 }
 
 function shownValue(value: Value, isSecret?: boolean): Content {
-  const text = [value ?? []].flat().join(', ');
+  const pairsIn = (map: object) =>
+    Object.entries(map).map(([name, each]) => `${name}=${[each].flat().join(' ') || 'none'}`);
+  const text = (typeof value === 'object' && !Array.isArray(value) ? pairsIn(value) : [value ?? []].flat()).join(', ');
   if (text === '') return html`<span class="muted">not set</span>`;
   return isSecret ? badge('set, and not shown') : code(text);
 }

@@ -29,10 +29,7 @@ const fields = z
   )
   .transform((given) => given.filter((word) => word !== 'NONE'));
 
-const titles = z
-  .array(aeTitle)
-  .min(1, 'must name an AE title for each modality')
-  .transform((given) => given.join('\\'));
+const titles = z.array(aeTitle).min(1, 'must name an AE title for each modality');
 
 const keyword = z.string().regex(/^[A-Za-z]\w*$/, 'must be pairs such as AccessionNumber=OBR-2');
 const modality = z
