@@ -5,6 +5,7 @@ import { UTF8 } from '../charset/index.js';
 import { CONDITIONS } from './errors.js';
 import { Syntax, type Message } from './message.js';
 import type { Outcome, Problem } from './outcome.js';
+import { localTimestamp } from './times.js';
 
 const STANDARD = new Syntax('|', '^~\\&', UTF8);
 /** The length of MSA-3. The ERR segment has the whole text. */
@@ -29,7 +30,7 @@ export function acknowledgement(message: Message | undefined, { code, problem }:
   const sent = (number: number) => fields[number]?.replace(/\p{Cc}/gu, '') ?? '';
   const version = sent(12) || '2.5.1';
   const type = ['ACK', syntax.escape(message?.event ?? ''), ...(/^2\.([12]|3$)/.test(version) ? [] : ['ACK'])];
-  const now = new Date().toLocaleString('sv').replace(/\D/g, '');
+  const now = localTimestamp(new Date());
   const header = [
     ...['MSH', syntax.encodingCharacters, sent(5) || 'FILMROOM', sent(6), sent(3), sent(4), now, ''],
     ...[type.join(syntax.encodingCharacters[0]), randomBytes(8).toString('hex'), sent(11) || 'P', version],

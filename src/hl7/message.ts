@@ -23,7 +23,7 @@ const UNUSED = '\ufdd0\ufdd1\ufdd2\ufdd3';
 /** The delimiters and the character set of one message. */
 export class Syntax {
   /** It holds the header's delimiters alone: given a whole message, it takes any field that ends in MSH for a second one. */
-  readonly library: LibraryMessage;
+  private readonly library: LibraryMessage;
   private readonly sequences: RegExp;
 
   constructor(
@@ -39,8 +39,20 @@ export class Syntax {
     this.sequences = new RegExp(`${escape}(${known})${escape}`, 'g');
   }
 
+  /** The repetitions of a field that hold anything. */
+  split(field: string): Repetition[] {
+    // Most fields are empty or plain, and the library's objects cost more than the rest of the parsing.
+    if (![...this.encodingCharacters].some((mark) => field.includes(mark))) return field.trim() ? [[[field]]] : [];
+    const [, parsed] = new LibrarySegment(this.library, `ZZZ${this.separator}${field}`).toArray();
+    return (parsed?.toArray() ?? [])
+      .map((repetition) =>
+        repetition.toArray().map((component) => component.toArray().map((part) => this.unescape(part.toRaw()))),
+      )
+      .filter((repetition) => repetition.flat().some((part) => part.trim()));
+  }
+
   /** The library knows neither the formatting commands, nor that hexadecimal data is in the message's character set. */
-  unescape(text: string): string {
+  private unescape(text: string): string {
     return text.replace(this.sequences, (whole, name: string) => {
       if (name.startsWith('X')) return this.charset.decode(Buffer.from(name.slice(1), 'hex'), 'UT');
       if (name.startsWith('.')) return /^\.(br|sp|ce)/.test(name) ? '\n' : '';
@@ -56,7 +68,7 @@ export class Syntax {
 
 export class Segment {
   readonly name: string;
-  private parsed?: LibrarySegment;
+  private raw?: string[];
   /** Each order of a message reads the segments that they share. */
   private readonly fields: Repetition[][] = [];
 
@@ -71,23 +83,13 @@ export class Segment {
 
   /** Its fields as they were sent, by number. The first entry is the name. */
   get rawFields(): string[] {
-    const fields = this.text.split(this.syntax.separator);
-    return this.name === 'MSH' ? fields.toSpliced(1, 0, this.syntax.separator) : fields;
+    const { separator } = this.syntax;
+    return (this.raw ??= this.text.split(separator).toSpliced(1, 0, ...(this.name === 'MSH' ? [separator] : [])));
   }
 
   /** The repetitions that hold anything. */
   field(number: number): Repetition[] {
-    return (this.fields[number] ??= this.parse(number));
-  }
-
-  private parse(number: number): Repetition[] {
-    this.parsed ??= new LibrarySegment(this.syntax.library, this.text);
-    const field = this.parsed.toArray()[this.name === 'MSH' ? number - 1 : number];
-    return (field?.toArray() ?? [])
-      .map((repetition) =>
-        repetition.toArray().map((component) => component.toArray().map((part) => this.syntax.unescape(part.toRaw()))),
-      )
-      .filter((repetition) => repetition.flat().some((part) => part.trim()));
+    return (this.fields[number] ??= this.syntax.split(this.rawFields[number] ?? ''));
   }
 
   /** The text of a component of the first repetition. A null counts as empty. */

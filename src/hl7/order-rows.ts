@@ -14,10 +14,13 @@ const RANKED = ['filler', 'placer', 'accession'] as const;
  */
 export async function findOrder(trx: Transaction, sender: string, { numbers, location }: Order) {
   const given = RANKED.filter((name) => numbers[name]);
-  // A union, since SQLite would answer an OR by reading all of the sender's orders.
-  const links = await trx
-    .queryBuilder<Link, Link[]>()
-    .unionAll(given.map((name) => trx('hl7_orders').where({ sender }).where(name, numbers[name])));
+  // NULL equals nothing, so a number that is missing finds no row.
+  const links = await trx('hl7_orders')
+    .whereRaw('(filler = ? or placer = ? or accession = ?) and sender = ?', [
+      ...RANKED.map((name) => numbers[name] || null),
+      sender,
+    ])
+    .select<Link[]>();
   for (const name of given) {
     const better = RANKED.slice(0, RANKED.indexOf(name));
     const found = links.filter(

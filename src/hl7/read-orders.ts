@@ -98,12 +98,13 @@ export function readOrders(message: Message, mapping: Mapping): Order[] {
   const { before, groups } = splitAt(message.segments, 'ORC');
   // Some senders put the patient after the first ORC.
   const shared = [...before, ...message.segments.filter(({ name }) => name === 'PID' || name === 'PV1')];
-  const tooMany = new MessageError('segment', undefined, `A message may schedule at most ${Limits.hl7Groups} steps`);
+  const tooMany = () =>
+    new MessageError('segment', undefined, `A message may schedule at most ${Limits.hl7Groups} steps`);
   if (message.segments.filter(({ name }) => /^(ORC|OBR|IPC|PID|PV1)$/.test(name)).length > 4 * Limits.hl7Groups)
-    throw tooMany;
+    throw tooMany();
   // PR marks an earlier result that is sent along.
   const scopes = groups.filter(([orc]) => orc?.value(1) !== 'PR').flatMap((group) => stepScopes(group, shared));
-  if (scopes.length > Limits.hl7Groups) throw tooMany;
+  if (scopes.length > Limits.hl7Groups) throw tooMany();
   if (scopes.length === 0)
     throw new MessageError('segment', { segment: 'ORC', sequence: 1 }, 'the message has no order');
 

@@ -6,6 +6,12 @@ const TIMESTAMP = /^(\d{8})(?:(\d{2}|\d{4}|\d{6})(?:(?<=\d{14})[.,]\d+)?)?(?:([+
 /** Not HL7, but some senders write it. */
 const ISO = /^(\d{4})-(\d\d)-(\d\d)(?:[T ](.*))?$/;
 
+/** In the server's time zone, to the second. */
+export function localTimestamp(time: Date): string {
+  const shifted = new Date(time.getTime() - time.getTimezoneOffset() * 60_000);
+  return shifted.toISOString().replace(/\D/g, '').slice(0, 14);
+}
+
 /**
  * Undefined if it is not a valid time stamp with at least a day. Fractions of a second are dropped.
  * `inLocalTime` converts one that has an offset to the server's time zone, which is the one that devices use.
@@ -17,7 +23,7 @@ export function parseTimestamp(text: string, inLocalTime: boolean): { date: stri
   const time = given && given.padEnd(6, '0');
   if (!inLocalTime || !time || !(hours ?? utc)) return { date, time };
   const iso = (date + time).replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6');
-  const local = new Date(iso + (utc ?? `${hours}:${minutes}`)).toLocaleString('sv').replace(/\D/g, '');
+  const local = localTimestamp(new Date(iso + (utc ?? `${hours}:${minutes}`)));
   return { date: local.slice(0, -6), time: local.slice(-6) };
 }
 
