@@ -96,3 +96,9 @@ export function ownItems<T extends { values: Values }>(items: T[], person: Value
   const areSeveral = people.some((one) => people.some((other) => isSomeoneElse(one, other)));
   return areSeveral ? items.filter(({ values }) => person.some((known) => isConfirmed(values, known))) : items;
 }
+
+/** The update's ID has an issuer and the item's has none, and both name and birth date differ: they may be two kinds of ID. */
+export function mayBeChance(item: Values, { id, values }: PatientUpdate): boolean {
+  const hasBirthDates = !!item.PatientBirthDate && !!values.PatientBirthDate;
+  return id.IssuerOfPatientID !== '' && !item.IssuerOfPatientID && hasBirthDates && isSomeoneElse(item, values);
+}

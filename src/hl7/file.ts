@@ -6,6 +6,9 @@ import { BYTE_ORDER_MARK, withoutMark } from './decode.js';
 
 /** The segments that wrap a batch of messages, and comments. */
 const SKIPPED = /^((FHS|BHS|BTS|FTS)(\W|$)|#)/;
+/** A capture from the wire still has the bytes of MLLP, and files that were joined each have their byte-order mark. */
+// eslint-disable-next-line no-control-regex -- MLLP frames with control characters.
+const WRAPPING = /[\x0b\x1c\x1a]|\xef\xbb\xbf(?=MSH)/g;
 
 /**
  * Each message as a sender would send it. Without a byte-order mark or UTF-16 its bytes stay as they are, to be decoded
@@ -15,11 +18,9 @@ export function messagesInFile(bytes: Buffer, name: string): Buffer[] {
   const isUtf16 = encodingOf(bytes) !== 'utf-8';
   const isUnicode = isUtf16 || withoutMark(bytes) !== bytes;
   const content = isUnicode ? Buffer.from(decodeTextFile(bytes, name)) : bytes;
-  // A capture from the wire still has the bytes of MLLP, and files that were joined each have their byte-order mark.
-  // eslint-disable-next-line no-control-regex
   const lines = content
     .toString('latin1')
-    .replace(/[\x0b\x1c\x1a]|\xef\xbb\xbf(?=MSH)/g, '')
+    .replace(WRAPPING, '')
     .split(/\r\n?|\n/);
   const messages: string[][] = [];
   for (const [at, line] of lines.entries()) {

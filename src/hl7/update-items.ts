@@ -33,6 +33,9 @@ export async function itemsOf(trx: Transaction, id: PatientId): Promise<Record<'
   };
 }
 
+export const leftAlone = ({ id }: StoredItem) =>
+  note(`Worklist item ${id} was left as it is, since it may be for another person with this Patient ID`);
+
 /** Sets `values` and then `fields` on those of the items that are this person's. */
 export async function updateItems(
   trx: Transaction,
@@ -43,9 +46,7 @@ export async function updateItems(
   const own = ownItems(items, person);
   for (const item of items) {
     if (!own.includes(item)) {
-      changes.effects.push(
-        note(`Worklist item ${item.id} was left as it is, since its Patient ID names several people`),
-      );
+      changes.effects.push(leftAlone(item));
       continue;
     }
     const dataset = copyOf(item.dataset);

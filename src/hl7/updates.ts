@@ -14,6 +14,7 @@ import {
   doubtAboutUpdate,
   isConfirmed,
   isSomeoneElse,
+  mayBeChance,
   priorIdOf,
   type Bearers,
 } from './doubts.js';
@@ -21,7 +22,7 @@ import { note, type Effect } from './outcome.js';
 import { propose, withdraw } from './proposals.js';
 import type { PatientId } from './read-fields.js';
 import type { PatientUpdate, Prior } from './read-updates.js';
-import { itemsOf, updateItems, type ItemChanges } from './update-items.js';
+import { itemsOf, leftAlone, updateItems, type ItemChanges } from './update-items.js';
 
 /** The surviving patient of a merge, with the attributes beyond the keys. */
 type Survivor = { values: Values; others: EditRows.Part['others'] };
@@ -103,7 +104,11 @@ async function updatePatient(context: UpdateContext, update: PatientUpdate, mayE
   const { trx } = context;
   const { id, values, fields } = update;
   const bearers = await bearersOf(trx, id);
-  const items = await updateItems(trx, (await itemsOf(trx, id)).open, { person: [values], values: {}, fields });
+  const { open } = await itemsOf(trx, id);
+  const strangers = open.filter((item) => mayBeChance(item.values, update));
+  const own = open.filter((item) => !strangers.includes(item));
+  const items = await updateItems(trx, own, { person: [values], values: {}, fields });
+  items.effects.push(...strangers.map(leftAlone));
   if (!mayEdit) return items.effects;
   const [patient] = bearers.patients;
   const changes = changesFor(

@@ -142,6 +142,13 @@ describe('HL7 patient updates', () => {
     expect(await items()).to.eql([`H1 MARRIED^MIA ${BORN}`, 'H1 OTHER^OTTO 19550505', `H1 MAIDEN^MIA ${BORN}`]);
   });
 
+  it('leaves an item without an issuer if only its ID fits an update that names one', async () => {
+    await accept(order('NW', 1, { patient: pid('H1', 'OTHER^OTTO', '19550505') }));
+    const [{ text }] = await accept(adt('A08', pid('H1^^^LAB', 'MARRIED^MIA', BORN)));
+    expect(text).to.include('was left as it is');
+    expect(await items()).to.eql(['H1 OTHER^OTTO 19550505']);
+  });
+
   it("merges into the survivor's updated attributes, with items, late series and later orders following", async () => {
     const temporary = await store('T1', 'UNKNOWN', '19000101', { PatientComments: 'of the temporary record' });
     await store('H1', 'MAIDEN^MIA', BORN, { PatientComments: 'of the survivor' });
