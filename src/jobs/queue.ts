@@ -207,6 +207,11 @@ export class JobQueue {
     return this.updateOwn(ids, { claimed_until: Date.now() + CLAIM_MS });
   }
 
+  /** False once another process has taken it over, as after this one stalled. */
+  async isOwn(id: number): Promise<boolean> {
+    return (await this.db.read('jobs').where({ id, state: 'running', claimed_by: OWNER }).first('id')) !== undefined;
+  }
+
   /** Renews claims until the returned function is called. */
   keepClaims(ids: () => readonly number[]): () => void {
     const timer = setInterval(() => void this.renew(ids()).catch(() => {}), CLAIM_MS / 4);

@@ -148,7 +148,7 @@ export class Account {
         our_count: ourCount,
         is_fetched: isFetched,
       },
-      ...(state === 'done' && { is_asked: 0 }),
+      ...(state !== 'waiting' && { is_asked: 0 }),
       ...(state === 'done' && wasAsked && { fetched_at: Date.now() }),
     };
     await this.db.writeUnsynced((trx) => trx(TABLE).where({ id }).update(row));

@@ -2,6 +2,7 @@
 
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Database } from '../db/database.js';
+import { hostSpecificity } from '../nodes/hosts.js';
 import type { FollowUp, Ingest } from '../storage/archive/index.js';
 import { Instances } from '../storage/index/index.js';
 import { askedFor } from './account.js';
@@ -15,8 +16,9 @@ export function unlessMigrated(db: Database, forward: FollowUp): FollowUp {
     if (!followUp || via !== 'dimse') return followUp;
     for (const id of await askedFor(db.read, arrival.values.StudyInstanceUID ?? '')) {
       const [source] = await readMigrations(db.read, { id });
+      if (!source || source.options.forward) continue;
       // Some archives send under another title than the one that they answer to.
-      if (source && !source.options.forward && (source.title === title || source.host === host)) return undefined;
+      if (source.title === title || (await hostSpecificity(source.host, host)) !== undefined) return undefined;
     }
     return followUp;
   };

@@ -74,7 +74,7 @@ export class Attempt {
     const { entry } = this;
     const { account, signal } = this.source;
     this.isShared = (await account.patientsUnder(entry.studyUid)) > 1;
-    const isNew = (await this.countHere()) === 0 && !entry.isFetched && entry.attempts === 0;
+    const isNew = (await this.countHere()).all === 0 && !entry.isFetched && entry.attempts === 0;
     if (!isNew && (await this.isComplete())) return true;
 
     await account.setAsked(entry, true);
@@ -89,12 +89,15 @@ export class Attempt {
     return true;
   }
 
-  private async countHere(): Promise<number> {
+  /** `fromSource` leaves out what has come by other ways, which the source's count does not include. */
+  private async countHere(): Promise<{ all: number; fromSource: number }> {
     const { entry } = this;
-    const counts = await Instances.countsOfStudy(this.parts.db.read, entry.studyUid);
+    const counts = await Instances.countsOfStudy(this.parts.db.read, entry.studyUid, this.source.node.aeTitle);
     // A source may answer queries with a Patient ID that it does not write into the instances.
-    const underAnyId = entry.isFetched && !this.isShared && counts.size === 1 ? [...counts.values()][0] : 0;
-    return (entry.ourCount = counts.get(entry.patientId) ?? underAnyId ?? 0);
+    const underAnyId = entry.isFetched && !this.isShared && counts.size === 1 ? [...counts.values()][0] : undefined;
+    const { all = 0, fromTitle = 0 } = counts.get(entry.patientId) ?? underAnyId ?? {};
+    entry.ourCount = all;
+    return { all, fromSource: fromTitle };
   }
 
   private async list(): Promise<InstanceListing> {
@@ -112,8 +115,8 @@ export class Attempt {
   /** By the source's count, or else by its listing. */
   private async isComplete(): Promise<boolean> {
     const { entry } = this;
-    const counted = await this.countHere();
-    if (counted > 0 && counted === entry.sourceCount) return true;
+    const { all: counted, fromSource } = await this.countHere();
+    if (counted > 0 && counted === entry.sourceCount && counted === fromSource) return true;
 
     const { instances, isWhole } = await this.list();
     const held = await this.parts.index.current([...instances.keys()]);
@@ -136,25 +139,27 @@ export class Attempt {
       if (!entry.sourceCount && !this.isShared) entry.sourceCount = instances.size;
       return true;
     }
-    if (!this.wasAsked || this.problem) return false;
-    entry.sourceCount ||= expected;
-    return expected > 0 ? counted >= expected : isWhole && instances.size === 0 && counted === 0;
+    return this.wasAsked && !this.problem && entry.sourceCount > 0 && counted >= expected;
   }
 
-  /** Later attempts ask for less at a time, since a source may give up at the first instance that it cannot send. */
+  /** The last attempt asks for one instance at a time, since a source may give up at the first instance that it cannot send. */
   private targets(): Target[] {
-    const { studyUid: StudyInstanceUID, attempts } = this.entry;
+    const { studyUid: StudyInstanceUID, attempts, sourceCount } = this.entry;
     const whole: Target = { level: 'STUDY', keys: { StudyInstanceUID } };
     const { instances, isWhole } = this.listing ?? UNLISTED;
-    const isAllMissing = this.missing.length === instances.size;
-    if (!isWhole || this.missing.length === 0 || (attempts === 0 && isAllMissing)) return [whole];
     const keysOf = (uid: string) => ({ StudyInstanceUID, SeriesInstanceUID: instances.get(uid)?.seriesUid ?? '' });
-    if (attempts === 1) return [whole];
-    if (attempts === 0) {
-      const series = new Map(this.missing.map((uid) => [keysOf(uid).SeriesInstanceUID, keysOf(uid)]));
-      return [...series.values()].map((keys) => ({ level: 'SERIES', keys }));
+    // Without a count, nothing shows that the listing was not capped.
+    const mayNarrow = isWhole && sourceCount > 0 && instances.size >= sourceCount && this.missing.length > 0;
+    if (attempts === ATTEMPTS - 1) {
+      const each = this.missing.map((uid): Target => ({
+        level: 'IMAGE',
+        keys: { ...keysOf(uid), SOPInstanceUID: uid },
+      }));
+      return mayNarrow ? each : [...each, whole];
     }
-    return this.missing.map((uid) => ({ level: 'IMAGE', keys: { ...keysOf(uid), SOPInstanceUID: uid } }));
+    if (!mayNarrow || attempts > 0 || this.missing.length === instances.size) return [whole];
+    const series = new Map(this.missing.map((uid) => [keysOf(uid).SeriesInstanceUID, keysOf(uid)]));
+    return [...series.values()].map((keys) => ({ level: 'SERIES', keys }));
   }
 
   private async retrieve(target: Target): Promise<void> {

@@ -50,7 +50,7 @@ class Run {
       const doubts = await this.patiently(async () =>
         withSession(new FindSession(dialer, await this.node(), signal), list),
       );
-      await migrations.note(migration, { doubts });
+      await this.note({ doubts });
     }
     const source = { account, method: migration.options.method, learnt: {}, signal };
     // A study that fails waits until all others have had their turn.
@@ -61,7 +61,13 @@ class Run {
         );
       }
     }
-    await migrations.note(migration, 'ended');
+    await this.note('ended');
+  }
+
+  /** Another server that has taken the job over may be listing anew, and so the account is not this run's to judge. */
+  private async note(news: { doubts: string[] } | 'ended'): Promise<void> {
+    const { jobs, migrations } = this.parts;
+    if (await jobs.isOwn(this.migration.jobId ?? 0)) await migrations.note(this.migration, news);
   }
 
   /** It is read each time, so that a corrected address takes effect. */
@@ -125,7 +131,7 @@ export function migrationHandler(parts: Parts): JobHandler<MigratePayload> {
         let turns = 0;
         const watch = async () => {
           const now = await migrations.get(id);
-          if (now.revision !== revision) replaced.abort();
+          if (now.revision !== revision || !(await jobs.isOwn(job.id))) replaced.abort();
           else if (turns++ % REPORT_EVERY === 0) await report(job.id, now);
         };
         const timer = setInterval(() => void watch().catch(() => {}), WATCH_MS);

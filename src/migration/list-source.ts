@@ -4,8 +4,9 @@ import type { Dataset } from '../dicom/dataset.js';
 import { keyFor } from '../model/keys.js';
 import { indexValue } from '../model/values.js';
 import type { FindSession } from '../scu/find-session.js';
+import type { Runner, StudySink } from '../scu/listing/queries.js';
 import { DATES } from '../scu/listing/ranges.js';
-import { listStudies, type ListingOptions, type StudySink } from '../scu/listing/studies.js';
+import { listStudies } from '../scu/listing/studies.js';
 import type { Account, ListedStudy } from './account.js';
 import type { Options } from './options.js';
 
@@ -44,7 +45,7 @@ export async function listSource(
   session: FindSession,
   account: Account,
   { from, to }: Options,
-  each: ListingOptions['each'],
+  each: Runner,
 ): Promise<string[]> {
   const unsaved = new Map<string, ListedStudy>();
   let count = 0;
@@ -67,7 +68,7 @@ export async function listSource(
   };
   await account.unlistAll();
   const keys = { ...STUDY_KEYS, StudyDate: from || to ? `${from}-${to}` : '' };
-  const doubts = await listStudies(session, sink, { keys, each, checksEmpty: true });
+  const doubts = await listStudies(session, sink, { keys, each, isStrict: true });
   await save();
   return doubts;
 }

@@ -50,7 +50,7 @@ async function anyStudy(parts: TrialParts, node: Destination, signal: AbortSigna
   };
   const session = new FindSession(parts.dialer, node, AbortSignal.any([signal, enough.signal]));
   await withSession(session, () =>
-    listStudies(session, { add, count: () => 0 }, { keys: STUDY_KEYS, checksEmpty: true }),
+    listStudies(session, { add, count: () => 0 }, { keys: STUDY_KEYS, isStrict: true }),
   ).catch((error: unknown) => {
     if (!found) throw error;
   });

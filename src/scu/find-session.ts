@@ -22,6 +22,7 @@ export interface Ending {
   kind: 'success' | 'cut' | 'refused';
   /** The final status, in words. */
   status: string;
+  isWarning?: boolean;
 }
 
 /** A node that ignores a C-CANCEL gets this long. */
@@ -132,7 +133,7 @@ export class FindSession {
     );
     const isCut = final.Status === Status.Cancel || isWarning(final.Status);
     const kind = final.Status === Status.Success ? 'success' : isCut ? 'cut' : 'refused';
-    return { kind, status: describeStatus(final) };
+    return { kind, status: describeStatus(final), isWarning: isWarning(final.Status) };
   }
 
   async close(): Promise<void> {

@@ -3,14 +3,14 @@
 import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';
 import type { Dataset } from '../dicom/dataset.js';
-import { UNIQUE_KEYS, type Level, type Values } from '../model/keys.js';
-import { STUDY_ROOT, uniqueKeys, type Model } from '../model/models.js';
+import type { Level, Values } from '../model/keys.js';
+import { STUDY_ROOT, type Model } from '../model/models.js';
 import type { Destination } from '../nodes/node.js';
 import type { Dialer } from './dialer.js';
 import { FindSession, withSession, type Remote } from './find-session.js';
 import { classesOf, listInstances } from './listing/instances.js';
-import { listStudies } from './listing/studies.js';
-import { isDefinite, keysByLevel, lowestLevel, unansweredKey } from './selection.js';
+import { findOnce, lookUp, withUsualKeys } from './look-up.js';
+import { isDefinite, lowestLevel } from './selection.js';
 import { added, NOTHING_YET, problemOf, transfer, type Progress, type Receiver, type Transferred } from './transfer.js';
 
 export interface RemoteQuery {
@@ -21,63 +21,6 @@ export interface RemoteQuery {
   level?: Level;
   /** Sends a C-CANCEL. */
   signal?: AbortSignal;
-}
-
-/** Asked for in every query, besides the caller's keys. */
-export const USUAL_KEYS: Record<Level, string[]> = {
-  PATIENT: ['PatientName', 'PatientID', 'PatientBirthDate', 'PatientSex', 'NumberOfPatientRelatedStudies'],
-  STUDY: [
-    ...['PatientName', 'PatientID', 'StudyDate', 'AccessionNumber', 'ModalitiesInStudy', 'StudyDescription'],
-    ...['NumberOfStudyRelatedInstances', 'StudyInstanceUID'],
-  ],
-  SERIES: ['SeriesNumber', 'Modality', 'SeriesDescription', 'NumberOfSeriesRelatedInstances', 'SeriesInstanceUID'],
-  IMAGE: ['InstanceNumber', 'SOPClassUID', 'SOPInstanceUID'],
-};
-
-function withUsualKeys(model: Model, level: Level, keys: Values): Values {
-  const usual = [...uniqueKeys(model, level), ...USUAL_KEYS[level]];
-  return { ...Object.fromEntries(usual.map((keyword) => [keyword, ''])), ...keys };
-}
-
-/** Returns a sentence if the node says that it left matches out. */
-async function findOnce(session: FindSession, level: Level, keys: Values, onMatch: (match: Dataset) => void) {
-  const { kind, status } = await session.ask(level, keys, onMatch);
-  const title = session.node.aeTitle;
-  if (kind === 'refused') throw new Failure('refused', `${title} refused the query with ${status}`);
-  return kind === 'cut' && !session.signal?.aborted ? `${title} left matches out, and ended with ${status}` : undefined;
-}
-
-/** The unique keys of each match. It goes down level by level, since many nodes know no relational queries. */
-async function lookUp(session: FindSession, model: Model, last: Level, wanted: Values) {
-  let found: Values[] = [{}];
-  const doubts: string[] = [];
-  for (const { level, keys } of keysByLevel(model, last, wanted)) {
-    const below = new Map<string, Values>();
-    let ignored: string | undefined;
-    for (const above of found) {
-      if (session.signal?.aborted) break;
-      const add = (match: Dataset) => {
-        const target = Object.fromEntries(
-          uniqueKeys(model, level).map((key) => [key, match.text(key) || (above[key] ?? '')]),
-        );
-        const lacking = unansweredKey(keys, match);
-        if (lacking) ignored = lacking;
-        else if (target[UNIQUE_KEYS[level]]) below.set(JSON.stringify(target), target);
-      };
-      const asked = withUsualKeys(model, level, { ...keys, ...above });
-      const cut =
-        level === 'STUDY'
-          ? await listStudies(session, { add, count: () => below.size }, { keys: asked })
-          : [await findOnce(session, level, asked, add)];
-      doubts.push(...cut.filter((doubt) => doubt !== undefined));
-    }
-    if (ignored && below.size === 0) {
-      const why = `gave no ${ignored} at ${level.toLowerCase()} level, so it may not match on that key`;
-      throw new Failure('refused', `${session.node.aeTitle} ${why}. Nothing was retrieved.`);
-    }
-    found = [...below.values()];
-  }
-  return { targets: found, doubts };
 }
 
 export class QrClient {
@@ -110,9 +53,7 @@ export class QrClient {
     const level = query.level ?? lowestLevel(model, keys);
     const { targets, doubts } = isDefinite(model, level, keys)
       ? { targets: [keys], doubts: [] }
-      : await withSession(new FindSession(this.dialer, node, signal, model), (session) =>
-          lookUp(session, model, level, keys),
-        ).catch((error: unknown) => {
+      : await lookUp(this.dialer, node, { model, level, keys, signal }).catch((error: unknown) => {
           if (!signal?.aborted) throw error;
           return { targets: [], doubts: [] };
         });

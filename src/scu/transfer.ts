@@ -95,7 +95,7 @@ async function request(
   const isHarmless = isWarning(final.Status) && final.NumberOfCompletedSuboperations !== undefined;
   const isGood = final.Status === Status.Success || isHarmless || (final.Status === Status.Cancel && signal?.aborted);
   const { stored = 0, notStored } = (await serving) ?? {};
-  if (get && progress.uncounted) progress = { ...NOTHING_YET, completed: stored };
+  if (get && progress.uncounted) progress = { ...progress, completed: stored };
   return { ...progress, refusal: isGood ? undefined : final, notStored };
 }
 
@@ -140,24 +140,35 @@ async function storeAll(association: Association, node: Destination, { ingest, a
 export async function transfer(dialer: Dialer, node: Destination, wanted: TransferRequest): Promise<Transferred> {
   if (!wanted.get) return request(dialer, node, wanted);
   // Each association takes some classes, and the node counts the instances of the others as failed.
-  let [arrived, total, mayGoOn] = [0, 0, true];
-  let [last, notStored]: [Transferred, Failure?] = [NOTHING_YET];
-  for (const contexts of storageContexts(wanted.get.classes)) {
-    if (!mayGoOn || wanted.signal?.aborted) break;
+  const { get, signal } = wanted;
+  let [arrived, total] = [0, 0];
+  const results: Transferred[] = [];
+  for (const contexts of storageContexts(get.classes)) {
     const onProgress = ({ completed, warning, failed, remaining }: Progress) =>
       wanted.onProgress?.({
         ...NOTHING_YET,
         completed: arrived + completed + warning,
         remaining: Math.max(0, remaining + failed - arrived),
       });
-    last = await request(dialer, node, { ...wanted, onProgress }, contexts);
-    notStored ??= last.notStored;
-    arrived += last.completed + last.warning;
-    total = Math.max(total, last.completed + last.warning + last.failed + last.remaining);
-    mayGoOn = arrived < total || (last.refusal !== undefined && total === 0);
+    const result = await request(dialer, node, { ...wanted, onProgress }, contexts);
+    results.push(result);
+    arrived += result.completed + result.warning;
+    total = Math.max(total, result.completed + result.warning + result.failed + result.remaining);
+    const mayHaveMore = arrived < total || result.uncounted === true || (total === 0 && result.refusal !== undefined);
+    if (signal?.aborted || !mayHaveMore) break;
   }
-  const failed = wanted.signal?.aborted ? 0 : Math.max(0, total - arrived);
-  return { ...NOTHING_YET, completed: arrived, failed, notStored, refusal: mayGoOn ? last.refusal : undefined };
+  const failed = signal?.aborted ? 0 : Math.max(0, total - arrived);
+  // A refusal is harmless only if it was for the instances of other classes, and those have come since.
+  const isHarmless = (each: Transferred) =>
+    failed === 0 && arrived > 0 && (each.failed + each.remaining > 0 || (each.completed === 0 && results.length > 1));
+  const refusal = results.find((each) => each.refusal && !isHarmless(each))?.refusal;
+  return {
+    ...NOTHING_YET,
+    completed: arrived,
+    failed,
+    refusal,
+    notStored: results.find((each) => each.notStored)?.notStored,
+  };
 }
 
 /** Why not everything came, in words. Undefined if the node reports that it did. */

@@ -86,7 +86,9 @@ describe('a migration', function () {
     const { code, stdout } = await archive.cli('migrate', 'OLD');
     expect(code).to.equal(1);
     expect(stdout).to.include(`study ${bad[0].StudyInstanceUID} of 20250314. 1 instance that OLD lists did not arrive`);
-    expect(source.retrieves.filter((query) => query.StudyInstanceUID === bad[0].StudyInstanceUID)).to.have.length(3);
+    expect(
+      source.retrieves.filter((query) => query.StudyInstanceUID === bad[0].StudyInstanceUID && !query.SOPInstanceUID),
+    ).to.have.length(3);
     await expectHeld([bad[0], bad[2], ...good]);
     const { id } = (await api(archive, 'GET', '/migrations')).body.at(-1);
     const account = await fetch(`${archive.url}/api/migrations/${id}/account.csv`, { headers: basic() });
@@ -100,6 +102,20 @@ describe('a migration', function () {
   it('does not call a study done that the source neither counts nor lists', async () => {
     await oldArchive(study(1), { counts: false, levels: ['STUDY'] });
     expect((await migrate()).failures[0].cause).to.match(/neither counts nor lists/);
+  });
+
+  it('is not misled by an instance that only we have, or by a capped list of series', async () => {
+    const rows = study(3).map((row) => ({ ...row, SeriesInstanceUID: uid() }));
+    await oldArchive(rows);
+    await archive.store([rows[0], rows[1], { ...rows[0], SOPInstanceUID: uid() }].map((row) => makeInstance(row)));
+    expect((await migrate()).state).to.equal('complete');
+    await expectHeld(rows);
+
+    const more = study(4).map((row) => ({ ...row, SeriesInstanceUID: uid() }));
+    Object.assign(source, { rows: more, counts: false, cap: 2 });
+    await archive.store(makeInstance(more[0]));
+    await migrate();
+    await expectHeld(more);
   });
 
   it('keeps two patients under one study UID apart, and misses neither', async () => {
@@ -182,6 +198,16 @@ describe('a migration', function () {
       .and.not.include('Start the migration');
     await source.close();
     expect(await trial()).to.include('There is no answer');
+  });
+
+  it('lets retrieve find the series and the patients that a source caps', async () => {
+    const nine = () => [...'123456789'].flatMap((month) => study(1, { StudyDate: `19980${month}01` }));
+    await oldArchive([], { cap: 5 });
+    for (const words of [['Modality=CT'], ['PatientName=SAMPLE*', '--level', 'patient']]) {
+      source.rows = nine();
+      await archive.cli('retrieve', 'OLD', ...words);
+      await expectHeld(source.rows);
+    }
   });
 
   it('lets retrieve find all that a source caps, by C-GET too, or else fail', async () => {

@@ -23,7 +23,7 @@ async function list(studies, faults, keys = {}) {
     },
   };
   const sink = { add: (match) => void found.add(match.text('StudyInstanceUID')), count: () => found.size };
-  const doubts = await listStudies(session, sink, { keys: { StudyInstanceUID: '', ...keys }, checksEmpty: true });
+  const doubts = await listStudies(session, sink, { keys: { StudyInstanceUID: '', ...keys }, isStrict: true });
   return { found: found.size, doubts, queries };
 }
 
@@ -42,7 +42,7 @@ describe('the listing of a node', () => {
     expect(await list(studies)).to.deep.include({ found: 43, doubts: [] });
     expect(await list(many(4, () => ({ PatientID: 'SAME' })))).to.deep.include({ found: 4, doubts: [] });
     expect(await list([])).to.deep.include({ found: 0, doubts: [] });
-    expect((await list(overYears(41))).queries).to.equal(3);
+    expect((await list(overYears(57))).queries).to.equal(3);
   });
 
   for (const [what, faults] of Object.entries({
@@ -81,6 +81,40 @@ describe('the listing of a node', () => {
     for (const faults of [{ cap: 5, ignores: ['StudyDate'] }, { refuses }, { refuses, refusalStatus: 0 }]) {
       const { found, doubts } = await list(overYears(30), faults);
       expect([found, doubts.length > 0]).to.eql([30, true]);
+    }
+  });
+
+  it('notices a cap that leaves out just the undated studies, and a cap of one', async () => {
+    const studies = [...overYears(5), ...many(4, () => ({ StudyDate: '' }))];
+    expect((await list(studies, { cap: 5 })).found).to.equal(9);
+    expect(
+      (
+        await list(
+          many(9, (at) => ({ PatientID: `${at}` })),
+          { cap: 1 },
+        )
+      ).doubts,
+    ).to.not.eql([]);
+  });
+
+  it('keeps to a whole answer, in few queries, where the node refuses the narrower ones', async () => {
+    const studies = [...overYears(3), ...many(2, () => ({ PatientID: 'A LONG ID', AccessionNumber: 'A LONG NUMBER' }))];
+    for (const pattern of [/\*/, /"StudyDate":"(-|\d+-")/, /"StudyTime":"[^"]/, /"StudyDate":"[^"]/, /^$/]) {
+      for (const some of [studies, studies.slice(3)]) {
+        const { queries, ...result } = await list(some, { refuses: (query) => pattern.test(JSON.stringify(query)) });
+        expect([result, queries < 1000], `${pattern} ${queries}`).to.eql([{ found: some.length, doubts: [] }, true]);
+      }
+    }
+  });
+
+  it('ends with a doubt, and what it has found, where a node with a cap refuses old dates, times or wildcards', async () => {
+    const studies = [...overYears(30), ...many(7, () => ({}))];
+    for (const pattern of [/"StudyDate":"(-|1)/, /"StudyTime":"[^"]/, /\*/]) {
+      const { found, doubts } = await list(studies, {
+        cap: 5,
+        refuses: (query) => pattern.test(JSON.stringify(query)),
+      });
+      expect([found >= 30, doubts.length > 0], String(pattern)).to.eql([true, true]);
     }
   });
 

@@ -3,7 +3,12 @@ import { associate, Field, startReceiver } from './peer.js';
 
 // A scripted old archive with the faults of real ones. It shares no code with the product.
 
-const UNIQUE = { STUDY: ['StudyInstanceUID', 'PatientID'], SERIES: ['SeriesInstanceUID'], IMAGE: ['SOPInstanceUID'] };
+const UNIQUE = {
+  PATIENT: ['PatientID'],
+  STUDY: ['StudyInstanceUID', 'PatientID'],
+  SERIES: ['SeriesInstanceUID'],
+  IMAGE: ['SOPInstanceUID'],
+};
 const COUNTS = { STUDY: 'NumberOfStudyRelatedInstances', SERIES: 'NumberOfSeriesRelatedInstances' };
 
 function fits(keyword, wanted, value = '') {

@@ -6,6 +6,8 @@ import { DATES, rangeOf, TIMES } from './ranges.js';
 
 export const SCALES = [DATES, TIMES];
 export const TEXT_KEYS = ['PatientID', 'AccessionNumber'];
+/** In the order in which a query is split by them. */
+export const SPLIT_KEYS = [...SCALES.map(({ keyword }) => keyword), ...TEXT_KEYS];
 
 /** How the matches stand to the query's value of one key. */
 export class Spread {
@@ -18,6 +20,8 @@ export class Spread {
   firstEnd = Infinity;
   /** Of a text: the characters that follow the query's prefix, in the matches that have it in the very same case. */
   readonly next = new Set<string>();
+  /** What all of them begin with. */
+  shared?: string;
 
   get isIgnored(): boolean {
     return this.outside > 0 && this.outside >= this.inside;
@@ -65,6 +69,9 @@ export class Answer {
       if (!value) continue;
       if (value.toUpperCase().startsWith(prefix.toUpperCase())) spread.inside++;
       else spread.outside++;
+      const shared = [...(spread.shared ?? value.replace(/[*?\\].*/s, ''))];
+      while (!value.startsWith(shared.join(''))) shared.pop();
+      spread.shared = shared.join('');
       if (value.startsWith(prefix)) spread.next.add([...value.slice(prefix.length)][0] ?? '');
     }
   }

@@ -177,16 +177,18 @@ export async function holdBackInserts(db: Database, trx: Transaction): Promise<v
   await db.lockTable(trx, 'instances');
 }
 
-/** How many instances there are under a study UID, for each Patient ID. */
-export async function countsOfStudy(from: Reader, studyUid: string): Promise<Map<string, number>> {
+/** For each Patient ID under a study UID: how many instances there are, and how many of them a title sent. */
+export async function countsOfStudy(from: Reader, studyUid: string, title: string) {
   const rows = await from('studies')
     .join('series', 'study_fk', 'studies.id')
     .join('instances', 'series_fk', 'series.id')
     .where('study_instance_uid', studyUid)
     .groupBy('patient_id')
-    .select('patient_id')
-    .count<{ patient_id: string; count: number }[]>({ count: '*' });
-  return new Map(rows.map((row) => [row.patient_id, Number(row.count)]));
+    .select<{ patient_id: string; total: number; sent: number }[]>(
+      'patient_id',
+      from.raw('count(*) as total, sum(case sender_title when ? then 1 else 0 end) as sent', [title]),
+    );
+  return new Map(rows.map((row) => [row.patient_id, { all: Number(row.total), fromTitle: Number(row.sent) }]));
 }
 
 /** The row ID of the newest instance that none of these titles sent, among the last thousand. 0 if there is none. */
