@@ -23,6 +23,7 @@ const LAYERS = [
   'upkeep',
   'migration',
   'scu',
+  'deidentification',
   'storage',
   'service',
   'nodes',

@@ -6,6 +6,7 @@ import { Audit, type Actor } from '../audit/audit.js';
 import { createLog, type Log } from '../base/log.js';
 import type { Database } from '../db/database.js';
 import { explained } from '../db/errors.js';
+import { Projects } from '../deidentification/projects.js';
 import { Edits } from '../edits/edits.js';
 import { Routes } from '../forwarding/routes.js';
 import { countRunningServers } from '../jobs/presence.js';
@@ -37,6 +38,7 @@ export function assemble(settings: Settings, db: Database, log: Log) {
     routes,
     edits: new Edits({ db, audit, editor: storage.editor }),
     jobs: new JobQueue(db),
+    projects: new Projects(db),
     rejections: new Rejections(db),
     calledTitles: new CalledTitles(db),
     sendAe: new SendAe(storage.reader, dialer),

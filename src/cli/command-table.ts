@@ -32,6 +32,10 @@ export const COMMANDS: Record<string, Record<string, Entry>> = {
       'write the instances that match as a file set with a DICOMDIR, for USB or CD',
       () => import('./commands/export.js'),
     ],
+    project: [
+      'list the projects of de-identified exports, and look up a pseudonym',
+      () => import('./commands/project.js'),
+    ],
     verify: [
       'check every file against its checksum, and find missing files and files that the index lacks',
       () => import('./commands/verify.js'),

@@ -13,6 +13,8 @@ export interface Visitor {
   element(header: Header): number;
   /** Receives the bytes that `element` asked for, once the whole value has been read. */
   value?(header: Header, bytes: Buffer): void;
+  /** Whether a value of defined length is to be parsed as a sequence, although its VR is not SQ. */
+  holdsItems?(header: Header): boolean;
   open?(kind: Container, header: Header): void;
   /** `malformed`: the sequence has a defined length but does not parse, and the rest of it was skipped. */
   close?(kind: Container, header: Header, end: number, malformed: boolean): void;
@@ -138,7 +140,9 @@ export class Walker {
       throw new Failure('unreadable', 'Data set is a run of zeros');
     }
     const { tag, vr, length } = header;
-    if (length !== UNDEFINED_LENGTH) return vr === 'SQ' ? this.open('sequence', header) : this.startValue(header);
+    if (length !== UNDEFINED_LENGTH) {
+      return vr === 'SQ' || this.visitor.holdsItems?.(header) ? this.open('sequence', header) : this.startValue(header);
+    }
     const encapsulated = tag === PIXEL_DATA || (header.explicit && (vr === 'OB' || vr === 'OW'));
     this.open(encapsulated ? 'fragments' : 'sequence', header);
   }

@@ -3,6 +3,7 @@
 import { Tally, type Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import { Limits } from '../base/limits.js';
+import type { Deidentifier } from '../deidentification/deidentifier.js';
 import { IMPLICIT_LITTLE } from '../dicom/syntaxes.js';
 import { SopClass } from '../dicom/uids.js';
 import type { Association } from '../dimse/association.js';
@@ -38,15 +39,18 @@ export class AssociationPool {
 
   /**
    * Yields each instance's outcome. Throws if the node cannot be reached, and the rest have not been tried.
-   * A new association also proposes what is `expected` soon.
+   * A new association also proposes what is `expected` soon. With a `deidentifier`, the caller does the audit.
    */
   send(
     node: Destination,
     instances: StoredInstance[],
     expected: readonly Kind[],
     signal: AbortSignal,
+    deidentifier?: Deidentifier,
   ): AsyncGenerator<SubOperation<StoredInstance>> {
-    return this.parts.sendAe.arrange(instances, (arranged) => this.sendArranged(node, arranged, expected, signal));
+    return this.parts.sendAe.arrange(instances, (arranged) =>
+      this.sendArranged(node, arranged, expected, signal, deidentifier),
+    );
   }
 
   private async *sendArranged(
@@ -54,6 +58,7 @@ export class AssociationPool {
     instances: StoredInstance[],
     expected: readonly Kind[],
     signal: AbortSignal,
+    deidentifier: Deidentifier | undefined,
   ): AsyncGenerator<SubOperation<StoredInstance>> {
     for (let { instances: left } of planAssociations(instances)) {
       while (left.length > 0 && !signal.aborted) {
@@ -65,10 +70,10 @@ export class AssociationPool {
         const { association } = pooled;
         let tried = 0;
         try {
-          const options = { signal, toUtf8: node.sendUtf8 };
+          const options = { signal, toUtf8: node.sendUtf8, deidentifier };
           for await (const result of this.parts.sendAe.sendOver(association, association.contexts, left, options)) {
             tried++;
-            if (!result.failure) pooled.tally.add(result.instance);
+            if (!result.failure && !deidentifier) pooled.tally.add(result.instance);
             if (result.failure?.kind !== 'aborted') this.disconnects.delete(node.id);
             yield result;
           }

@@ -1,10 +1,12 @@
 /** Runs the jobs that send instances to a node. */
 
-import type { Audit } from '../audit/audit.js';
+import { Tally, type Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import { plural } from '../base/text.js';
 import { DAY_MS } from '../base/time.js';
 import type { Database } from '../db/database.js';
+import { Deidentifier } from '../deidentification/deidentifier.js';
+import type { Projects } from '../deidentification/projects.js';
 import { jobErrorOf, type Job, type JobError, type JobQueue } from '../jobs/queue.js';
 import type { JobHandler, Outcome } from '../jobs/runner.js';
 import { isDestination, whyNotCallable, type Destination } from '../nodes/node.js';
@@ -13,7 +15,7 @@ import type { Dialer } from '../scu/dialer.js';
 import type { SendAe } from '../scu/send.js';
 import { MaintenanceState, type IndexReader, type StoredInstance } from '../storage/index/index.js';
 import { AssociationPool } from './association-pool.js';
-import { FORWARD, SEND, type SendPayload } from './jobs.js';
+import { FORWARD, SEND, SEND_DEIDENTIFIED, type SendPayload } from './jobs.js';
 import { isSender } from './routes.js';
 
 export interface SendJobParts {
@@ -24,6 +26,7 @@ export interface SendJobParts {
   dialer: Dialer;
   sendAe: SendAe;
   audit: Audit;
+  projects: Projects;
   settings: { forwardRetryDays: number };
 }
 
@@ -42,7 +45,7 @@ export class SendJobHandler implements JobHandler<SendPayload> {
   private readonly closePool = () => void this.pool.close();
 
   constructor(
-    readonly kind: typeof FORWARD | typeof SEND,
+    readonly kind: typeof FORWARD | typeof SEND | typeof SEND_DEIDENTIFIED,
     private readonly parts: SendJobParts,
   ) {
     this.batchSize = kind === FORWARD ? 500 : 20;
@@ -94,10 +97,12 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     const ordered = jobs.toSorted((a, b) => suspect(a) - suspect(b));
     const expected = [...held.values()];
     for (const job of ordered) {
+      // Each of these jobs sends other bytes for the same instance.
+      if (this.kind === SEND_DEIDENTIFIED) sent.clear();
       const instances: StoredInstance[] = [];
       for (const instance of job.payload.uids.map((uid) => held.get(uid))) {
         if (!instance || sent.has(instance.sopInstanceUid)) continue;
-        if (this.kind === SEND || !(await isSender(nodes, node, instance.sender))) instances.push(instance);
+        if (this.kind !== FORWARD || !(await isSender(nodes, node, instance.sender))) instances.push(instance);
       }
       if (job.payload.uids.every((uid) => !held.has(uid)))
         this.parts.jobs.report(job.id, { text: 'Deleted before it was sent' });
@@ -107,6 +112,11 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     }
   }
 
+  private async deidentifierOf({ payload: { deidentify } }: Job<SendPayload>): Promise<Deidentifier | undefined> {
+    const project = deidentify && (await this.parts.projects.withId(deidentify.projectId));
+    return project && new Deidentifier(this.parts.db, project, deidentify.options);
+  }
+
   /** Undefined if the server stops first. */
   private async sendInstances(
     job: Job<SendPayload>,
@@ -114,18 +124,27 @@ export class SendJobHandler implements JobHandler<SendPayload> {
     { instances, expected, sent }: { instances: StoredInstance[]; expected: StoredInstance[]; sent: Set<string> },
     signal: AbortSignal,
   ): Promise<Outcome | undefined> {
+    const deidentifier = await this.deidentifierOf(job);
+    if (this.kind === SEND_DEIDENTIFIED && !deidentifier)
+      return { job, error: { kind: 'not-found', message: 'The key to de-identify it with is missing' }, final: true };
+    const actor = { name: this.parts.dialer.ourTitle, address: 'job queue' };
+    const tally =
+      deidentifier &&
+      new Tally(this.parts.audit, actor, 'retrieve', `${deidentifier.description} and sent to ${node.aeTitle}`);
     const failures: Failure[] = [];
     const { uids, arrived: before = 0 } = job.payload;
     let arrived = 0;
     try {
-      for await (const { instance, failure } of this.pool.send(node, instances, expected, signal)) {
+      for await (const { instance, failure } of this.pool.send(node, instances, expected, signal, deidentifier)) {
         if (failure) failures.push(failure);
         else sent.add(instance.sopInstanceUid);
         if (!failure) arrived++;
+        if (!failure) tally?.add(instance);
         const [done, total] = [before + arrived, before + instances.length];
-        if (this.kind === SEND) this.parts.jobs.report(job.id, { text: `${done} of ${total}`, done, total });
+        if (this.kind !== FORWARD) this.parts.jobs.report(job.id, { text: `${done} of ${total}`, done, total });
       }
     } finally {
+      tally?.record();
       if (arrived > 0 && arrived < instances.length) {
         const left = uids.filter((uid) => !sent.has(uid));
         await this.parts.jobs.savePayload(job, { ...job.payload, uids: left, arrived: before + arrived });

@@ -39,10 +39,10 @@ export async function exportTo(
   parts: { reader: InstanceReader; index: IndexReader; areas: Areas; settings: { dataDir: string } },
   folder: string,
   instances: readonly StoredInstance[],
-  options: FileSetOptions & Watch = {},
+  options: FileSetOptions & Watch & { onWritten?: (instance: StoredInstance) => void } = {},
 ): Promise<StoredInstance[]> {
   await requireOutside(folder, parts);
-  await requireNoOtherFileSet(folder, pathsFor(instances));
+  await requireNoOtherFileSet(folder, pathsFor(instances, options.deidentifier));
   await makeFolder(folder);
   const written: StoredInstance[] = [];
   const folders = new Set<string>();
@@ -62,7 +62,10 @@ export async function exportTo(
       options.onLeftOut(instance, messageOf(error));
       continue;
     }
-    if (instance) written.push(instance);
+    if (instance) {
+      written.push(instance);
+      options.onWritten?.(instance);
+    }
     options.onProgress?.(written.length, instances.length);
   }
   await syncFolder(folder);

@@ -5,8 +5,8 @@ import { Readable } from 'node:stream';
 import { collect } from '../base/async.js';
 import { isFailure, messageOf } from '../base/errors.js';
 import type { DeclarableSet } from '../charset/index.js';
+import type { Deidentifier } from '../deidentification/deidentifier.js';
 import type { Dataset } from '../dicom/dataset.js';
-import { readDataset } from '../dicom/file.js';
 import { EXPLICIT_LITTLE, isVideo } from '../dicom/syntaxes.js';
 import { keysStoredAt, type Values } from '../model/keys.js';
 import type { InstanceReader, OpenInstance } from '../storage/archive/index.js';
@@ -30,6 +30,8 @@ export interface FileSetOptions {
   charset?: DeclarableSet;
   /** Takes note of the text that `charset` cannot hold. */
   losses?: TextLosses;
+  /** For the files, their names and the DICOMDIR. */
+  deidentifier?: Deidentifier;
   /** Called for an instance that cannot be read and is left out. Without it, the sequence throws. */
   onLeftOut?: (instance: StoredInstance, cause: string) => void;
   /** Called for an instance that cannot be converted and is written as stored. */
@@ -40,9 +42,15 @@ export const DICOMDIR = 'DICOMDIR';
 export const FILES_FOLDER = 'DICOM';
 
 /** Names come from the UIDs, so that the same export again has the same files. */
-export function pathsFor(instances: readonly StoredInstance[]): Map<string, StoredInstance> {
-  const name = (...parts: (string | number)[]) =>
-    createHash('sha256').update(parts.join('\0')).digest().readUIntBE(0, 5).toString(36).toUpperCase().padStart(8, '0');
+export function pathsFor(
+  instances: readonly StoredInstance[],
+  deidentifier?: Deidentifier,
+): Map<string, StoredInstance> {
+  const name = (...parts: (string | number)[]) => {
+    // Without the project's key, anyone who knows a UID could tell from a name that it is in the file set.
+    const text = deidentifier?.newUid(parts.join('\0')) ?? parts.join('\0');
+    return createHash('sha256').update(text).digest().readUIntBE(0, 5).toString(36).toUpperCase().padStart(8, '0');
+  };
   const paths = new Map<string, StoredInstance>();
   for (const instance of instances) {
     const folder = `${FILES_FOLDER}/${name(instance.patientId, instance.studyUid)}/${name(instance.seriesUid)}`;
@@ -107,19 +115,22 @@ export async function* fileSet(
   const all: StoredInstance[] = [];
   for await (const instance of instances) all.push(instance);
   const dicomdir = new Dicomdir();
-  for (const [path, instance] of pathsFor(all)) {
+  for (const [path, instance] of pathsFor(all, options.deidentifier)) {
     let opened: OpenInstance | undefined;
     try {
       opened = await reader.open(instance, 'whole');
       // Even a huge file is checked first, so that a damaged one is left out and does not abort a ZIP.
       await opened.check();
-      const dataset = await withStudyValues(await readDataset(opened.file), index, instance);
+      await options.deidentifier?.apply(opened, instance);
+      const { sopInstanceUid } = opened;
+      const header = await opened.header();
+      const dataset = options.deidentifier ? header : await withStudyValues(header, index, instance);
       if (options.charset) requireIdFits(dataset, options.charset);
       const [inFile, inRecords] = [targetFor(options), targetFor(options)];
       const { syntax, sopClassUid, chunks } = await outgoing(opened, instance, options, inFile.text);
       const content = async function* () {
         yield* chunks;
-        dicomdir.add(path, { ...instance, syntax, sopClassUid }, dataset, inRecords.text);
+        dicomdir.add(path, { sopInstanceUid, syntax, sopClassUid }, dataset, inRecords.text);
         options.losses?.add(inFile.lost, false);
         options.losses?.add(inRecords.lost, true);
       };

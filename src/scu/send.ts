@@ -26,7 +26,9 @@ export interface SubOperation<T> {
   failure?: Failure;
 }
 
-export interface SendOptions {
+export interface SendOptions<T = never> {
+  /** Each instance is given to it before any of its bytes are read to be sent. */
+  deidentifier?: { apply(opened: OpenInstance, instance: T): Promise<void> };
   /** One of our titles. */
   callingTitle?: string;
   /** The C-MOVE that this serves. */
@@ -35,7 +37,7 @@ export interface SendOptions {
   signal?: AbortSignal;
 }
 
-interface SendOverOptions extends SendOptions {
+interface SendOverOptions<T> extends SendOptions<T> {
   toUtf8?: boolean;
   /** The association is the peer's, as in a C-GET: its contexts are all that there is, and an abort ends everything. */
   isPeers?: boolean;
@@ -85,7 +87,7 @@ export class SendAe {
   send<T extends StoredFile>(
     node: Address & { sendUtf8?: boolean },
     instances: readonly T[],
-    options: SendOptions = {},
+    options: SendOptions<T> = {},
   ): AsyncGenerator<SubOperation<T>> {
     return this.arrange(instances, (arranged) => this.callAndSend(node, arranged, options));
   }
@@ -124,7 +126,7 @@ export class SendAe {
   private async *callAndSend<T extends StoredFile>(
     node: Address & { sendUtf8?: boolean },
     instances: readonly T[],
-    options: SendOptions,
+    options: SendOptions<T>,
   ): AsyncGenerator<SubOperation<T>> {
     let fatal: unknown;
     let aborts = 0;
@@ -171,7 +173,7 @@ export class SendAe {
     association: Association,
     contexts: readonly Context[],
     instances: readonly T[],
-    options: SendOverOptions,
+    options: SendOverOptions<T>,
   ): AsyncGenerator<SubOperation<T>> {
     const { originator, signal } = options;
     const ahead = new ReadAhead(instances, (instance) => this.prepare(instance, contexts, options));
@@ -188,7 +190,7 @@ export class SendAe {
             CommandField: Operation.CStore,
             Priority: 0,
             AffectedSOPClassUID: context.sopClass,
-            AffectedSOPInstanceUID: instance.sopInstanceUid,
+            AffectedSOPInstanceUID: opened.sopInstanceUid,
             MoveOriginatorApplicationEntityTitle: originator?.title,
             MoveOriginatorMessageID: originator?.messageId,
           };
@@ -206,10 +208,10 @@ export class SendAe {
     }
   }
 
-  private async prepare(
-    instance: StoredFile & Kind,
+  private async prepare<T extends StoredFile>(
+    instance: T & Kind,
     contexts: readonly Context[],
-    { toUtf8, isPeers }: SendOverOptions,
+    { toUtf8, isPeers, deidentifier }: SendOverOptions<T>,
   ) {
     if (isPeers && isTooLong(instance.sopInstanceUid)) throw tooLong('SOPInstanceUID', '');
     const opened = await this.reader.open(instance, 'whole');
@@ -220,6 +222,7 @@ export class SendAe {
       if (datasetClassUid && context?.sopClass !== datasetClassUid && !instance.datasetClassUid && !isPeers)
         throw new ClassNotProposed(datasetClassUid);
       if (!context) throw notTaken(kind, contexts);
+      await deidentifier?.apply(opened, instance);
       return { context, opened, data: await opened.dataSet({ syntax: context.syntax, toUtf8 }) };
     } catch (error) {
       await opened.close();

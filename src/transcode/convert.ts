@@ -1,4 +1,4 @@
-/** Converts a stored data set to another transfer syntax or character set, as a stream. */
+/** Converts a stored data set to another transfer syntax or character set, or de-identifies it, as a stream. */
 
 import { pipeline, Readable } from 'node:stream';
 import { createDeflateRaw } from 'node:zlib';
@@ -9,7 +9,11 @@ import { PIXEL_DATA, SPECIFIC_CHARACTER_SET } from '../dicom/dictionary.js';
 import { readInflated, readRange, walkFile, walkInSteps, type DicomFile } from '../dicom/file.js';
 import { SHORT_HEADER } from '../dicom/header.js';
 import { DEFLATED, isNative, layoutOf, syntaxName } from '../dicom/syntaxes.js';
+import type { Visitor } from '../dicom/walker.js';
 import { codecOf } from './codecs/catalogue.js';
+import { Filter } from './deidentify/filter.js';
+import { planDeidentified } from './deidentify/plan.js';
+import type { InstanceProfile } from './deidentify/profile.js';
 import { spanReader } from './reader.js';
 import { decompress } from './rewrite/decompress.js';
 import { Output } from './rewrite/output.js';
@@ -34,21 +38,27 @@ export function canConvert(from: string, to: string): boolean {
  * The data set (no meta group) in the target syntax, streamed in bounded memory, with an even total length. In the same
  * syntax it is the stored bytes, except that odd lengths are padded. Any failure that can be detected in advance
  * rejects the promise; only a bad frame far into a large instance, or a failing disk, breaks the stream. Read the
- * result at most once, while the file is open. It needs no closing.
+ * result at most once, while the file is open. It needs no closing. With a `profile` it is de-identified.
  */
-export async function convert(file: DicomFile, to: Conversion): Promise<AsyncIterable<Buffer>> {
+export async function convert(
+  file: DicomFile,
+  to: Conversion,
+  profile?: InstanceProfile,
+): Promise<AsyncIterable<Buffer>> {
   if (!canConvert(file.syntax, to.syntax)) {
     throw new Failure('unsupported', `Cannot convert ${syntaxName(file.syntax)} to ${syntaxName(to.syntax)}`);
   }
   const found = await scan(file);
-  if (file.syntax === to.syntax && !to.toUtf8 && !to.toCharset && !found.odd) return padded(readWhole(file));
+  const isUnchanged = file.syntax === to.syntax && !to.toUtf8 && !to.toCharset && !found.odd && !profile;
+  if (isUnchanged) return padded(readWhole(file));
 
-  const plan = await planFor(file, to, found);
+  const plan = await planFor(file, to, found, profile);
+  const visitorFor = (rewriter: Rewriter) => (profile ? new Filter(profile, rewriter) : rewriter);
   const measured = new Output('measure');
   const rewriter = new Rewriter(plan, measured);
-  await walkFile(file, rewriter);
+  await walkFile(file, visitorFor(rewriter));
   rewriter.end();
-  const chunks = rewrite(file, plan, new Output(measured.lengths));
+  const chunks = rewrite(file, plan, new Output(measured.lengths), visitorFor);
   return to.syntax === DEFLATED ? padded(deflated(chunks)) : chunks;
 }
 
@@ -57,13 +67,19 @@ export function readWhole(file: DicomFile): AsyncGenerator<Buffer> {
   return file.inflated ? padded(deflated(readInflated(file))) : readRange(file);
 }
 
-async function planFor(file: DicomFile, { syntax, toUtf8, toCharset }: Conversion, found: ScanResult): Promise<Plan> {
+async function planFor(
+  file: DicomFile,
+  { syntax, toUtf8, toCharset }: Conversion,
+  found: ScanResult,
+  profile?: InstanceProfile,
+): Promise<Plan> {
   const same = file.syntax === syntax;
   const edits = new Map<number, Edits>();
   const opaque = new Map(found.malformed);
   const budget = { bytes: Limits.decodeAheadBytes };
+  if (profile) edits.set(TOP, await planDeidentified(file, syntax, profile, found));
   // In reverse, so that the main image, which comes last in the file, is the first to use the decode-ahead budget.
-  for (const element of found.encapsulated.toReversed()) {
+  for (const element of profile ? [] : found.encapsulated.toReversed()) {
     const { tag, owner, value } = element;
     if (same) {
       if (element.oddFragments && !isNative(syntax)) edits.set(owner, await refragment(file, element));
@@ -77,13 +93,18 @@ async function planFor(file: DicomFile, { syntax, toUtf8, toCharset }: Conversio
     const top: Edits = edits.get(TOP) ?? (new Map() as Edits);
     edits.set(TOP, top.set(SPECIFIC_CHARACTER_SET, term ? { vr: 'CS', value: Buffer.from(term) } : null));
   }
-  const layout = same ? undefined : layoutOf(syntax);
+  const layout = same && !profile ? undefined : layoutOf(syntax);
   return { layout, text, policy: file.policy, signedPixels: found.signedPixels, edits, opaque };
 }
 
-async function* rewrite(file: DicomFile, plan: Plan, out: Output): AsyncGenerator<Buffer> {
+async function* rewrite(
+  file: DicomFile,
+  plan: Plan,
+  out: Output,
+  visitorFor: (rewriter: Rewriter) => Visitor,
+): AsyncGenerator<Buffer> {
   const rewriter = new Rewriter(plan, out);
-  const steps = walkInSteps(file, rewriter);
+  const steps = walkInSteps(file, visitorFor(rewriter));
   const reader = spanReader(file);
   try {
     for (let done = false; !done;) {

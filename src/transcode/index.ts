@@ -13,3 +13,5 @@ export { pictureCount, renderFrame, type Rendered, type RenderOptions } from './
 export { describeStream, segmentAt } from './transport-stream.js';
 export { frameTimesOf } from './cine.js';
 export { openVideo, type Video } from './video.js';
+export { exclusionOf, type Exclusion } from './deidentify/exclusions.js';
+export { KEEPABLE, type DeidentifyOptions, type Keepable } from './deidentify/profile.js';

@@ -53,7 +53,7 @@ export async function* readSpans(file: DicomFile, spans: Iterable<Span>): AsyncG
   }
 }
 
-export function lengthOf(spans: readonly Span[]): number {
+export function lengthOf(spans: readonly { length: number }[]): number {
   return spans.reduce((sum, span) => sum + span.length, 0);
 }
 

@@ -13,11 +13,18 @@ import type { StoredInstance } from '../../storage/index/index.js';
 import { checkedInstances } from '../../upkeep/check-syntaxes.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { parseSelection } from '../arguments.js';
+import {
+  addDeidentifyFlags,
+  describeLeftOut,
+  parseDeidentifyFlags,
+  prepareDeidentified,
+  type DeidentifyFlags,
+} from '../deidentify-flags.js';
 import { interruption } from '../invocation.js';
 import { findAsMeant } from '../meant-keys.js';
 import { ProgressBar, say, sayError } from '../output.js';
 
-interface Flags {
+interface Flags extends DeidentifyFlags {
   asStored?: boolean;
   charset?: string;
 }
@@ -37,17 +44,21 @@ function reportLosses(losses: TextLosses, charset: DeclarableSet): void {
 }
 
 export function define(definition: Command): void {
-  definition
+  addDeidentifyFlags(definition)
     .arguments('<folder> <Keyword=value...>')
     .option('--as-stored', 'in their stored syntax, and not as Explicit VR Little Endian')
     .option('--charset <set>', 'write the DICOMDIR and the files in this character set, such as "ISO_IR 101"')
     .action((folder: string, words: string[], flags: Flags, command: Command) => {
       const charset = flags.charset === undefined ? undefined : charsetOf(flags.charset);
       const losses = new TextLosses();
+      const wanted = parseDeidentifyFlags(flags);
       const keys = parseSelection(words);
       return withExistingArchive(command, async (archive) => {
-        const instances = await findAsMeant(keys, (each) => checkedInstances(archive, each));
-        if (instances.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
+        const matches = await findAsMeant(keys, (each) => checkedInstances(archive, each));
+        if (matches.length === 0) throw new Failure('not-found', 'Nothing in the archive matches.');
+        const { instances, leftOut, deidentifier } = await prepareDeidentified(archive, matches, wanted);
+        const how = [deidentifier?.description, `exported to ${resolve(folder)}`].filter(Boolean).join(' and ');
+        const tally = new Tally(archive.audit, operator(), 'retrieve', how);
         const signal = interruption();
         const bar = new ProgressBar('Exporting');
         const notice = (what: string) => (instance: StoredInstance, cause: string) => {
@@ -58,19 +69,22 @@ export function define(definition: Command): void {
           asStored: flags.asStored,
           charset,
           losses,
+          deidentifier,
+          onWritten: (instance) => tally.add(instance),
           signal,
           onProgress: (done, total) => bar.show(done, total),
           onLeftOut: notice('is left out'),
-          onUnconverted: notice(charset ? 'keeps its transfer syntax' : 'is exported as stored'),
+          onUnconverted: notice(charset || deidentifier ? 'keeps its transfer syntax' : 'is exported as stored'),
         });
-        const written = await explained(`export to ${folder}`, exporting).finally(() => bar.clear());
-        const tally = new Tally(archive.audit, operator(), 'retrieve', `exported to ${resolve(folder)}`);
-        for (const instance of written) tally.add(instance);
-        tally.record();
+        const written = await explained(`export to ${folder}`, exporting).finally(() => {
+          bar.clear();
+          tally.record();
+        });
 
         if (charset) reportLosses(losses, charset);
         const short = written.length < instances.length;
-        say(`Exported ${short ? `${written.length} of ` : ''}${plural(instances.length, 'instance')} to ${folder}.`);
+        const count = plural(instances.length, deidentifier ? 'de-identified instance' : 'instance');
+        say(`Exported ${short ? `${written.length} of ` : ''}${count} to ${folder}.${describeLeftOut(leftOut)}`);
         if (signal.aborted) throw new Failure('aborted', 'Interrupted, so the file set is not complete. Run it again.');
         if (short) process.exitCode = 1;
       });

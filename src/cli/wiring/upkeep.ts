@@ -2,7 +2,7 @@
 
 import { plural } from '../../base/text.js';
 import { DAY_MS } from '../../base/time.js';
-import { FORWARD, SEND } from '../../forwarding/jobs.js';
+import { FORWARD, SEND, SEND_DEIDENTIFIED } from '../../forwarding/jobs.js';
 import { SendJobHandler } from '../../forwarding/send-job.js';
 import type { JobHandler } from '../../jobs/runner.js';
 import type { Task } from '../../jobs/scheduler.js';
@@ -23,6 +23,7 @@ export function upkeepJobs(archive: Archive): JobHandler[] {
   return [
     new SendJobHandler(FORWARD, archive),
     new SendJobHandler(SEND, archive),
+    new SendJobHandler(SEND_DEIDENTIFIED, archive),
     fillKeysJobs(archive),
     checkSyntaxesJobs(archive),
     ...requestedUpkeepJobs(archive),

@@ -17,6 +17,7 @@ import { createEdits } from './013-edits.js';
 import { createHl7 } from './014-hl7.js';
 import { addStudyOrders } from './016-study-orders.js';
 import { createNodeMigrations } from './017-migrations-from-nodes.js';
+import { createDeidentification } from './018-deidentification.js';
 
 /** In order. A released migration never changes. */
 export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
@@ -36,4 +37,5 @@ export const MIGRATIONS: Record<string, (db: Knex) => Promise<void>> = {
   '014-hl7': createHl7,
   '016-study-orders': addStudyOrders,
   '017-migrations-from-nodes': createNodeMigrations,
+  '018-deidentification': createDeidentification,
 };

@@ -4,12 +4,22 @@ import { createHash } from 'node:crypto';
 import { isFailure } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
 import { otherClassIn } from '../../dicom/dataset-class.js';
-import { hasLeadingElements, readAt, readRange, type DicomFile, type ReadableFile } from '../../dicom/file.js';
+import type { Dataset } from '../../dicom/dataset.js';
+import {
+  hasLeadingElements,
+  readAt,
+  readDataset,
+  readRange,
+  type DicomFile,
+  type ReadableFile,
+} from '../../dicom/file.js';
 import { withoutLeading } from '../../dicom/leading.js';
 import { encodeFileHeader, parseMetaGroup } from '../../dicom/part10.js';
 import { DEFLATED, EXPLICIT_LITTLE } from '../../dicom/syntaxes.js';
 import { amendedFile, amendedStream, type Amendment } from '../../transcode/amend/amend.js';
 import { convert, deflated, padded, readWhole, type Conversion } from '../../transcode/convert.js';
+import { readDeidentifiedHeader } from '../../transcode/deidentify/header.js';
+import type { InstanceProfile, Profile } from '../../transcode/deidentify/profile.js';
 import type { FileStore } from '../files/index.js';
 import type { StoredFile } from '../index/index.js';
 import { Amendments } from './amendments.js';
@@ -48,6 +58,7 @@ async function* joined(header: Buffer, data: AsyncIterable<Buffer> | Iterable<Bu
 export class OpenInstance {
   private checked?: Promise<void>;
   private edited?: { file: DicomFile; amendment: Amendment };
+  private profile?: InstanceProfile;
 
   constructor(
     private readonly unedited: DicomFile,
@@ -68,6 +79,22 @@ export class OpenInstance {
     this.edited = { amendment, file: amendedFile(this.unedited, amendment) };
   }
 
+  /** From now on, all but `file` gives the instance de-identified, after its edits, or throws. It cannot be undone. */
+  deidentify(profile: Profile): void {
+    const { sopClassUid, sopInstanceUid } = this.stored;
+    this.profile = { ...profile, sopClassUid, newSopInstanceUid: profile.newUid(sopInstanceUid) };
+  }
+
+  /** The UID that it goes out with. */
+  get sopInstanceUid(): string {
+    return this.profile?.newSopInstanceUid ?? this.stored.sopInstanceUid;
+  }
+
+  /** The attributes for its DICOMDIR records. */
+  header(): Promise<Dataset> {
+    return this.profile ? readDeidentifiedHeader(this.file, this.profile) : readDataset(this.file);
+  }
+
   /** Throws 'damaged' if the checksum is wrong. */
   async check(): Promise<void> {
     if (!this.memory) await (this.checked ??= checkData(this.unedited, this.stored.sha256));
@@ -82,7 +109,7 @@ export class OpenInstance {
     if (this.isUnchangedBy(to))
       return memory && !this.edited && memory.length % 2 === 0 ? memory : padded(this.asReceived());
     await this.check();
-    return convert(file, to);
+    return convert(file, to, this.profile);
   }
 
   /**
@@ -93,11 +120,12 @@ export class OpenInstance {
   async asFile(to?: Conversion): Promise<OutgoingFile> {
     const { syntax = this.stored.syntax } = to ?? {};
     const sopClassUid = (await otherClassIn(this.file, this.stored.sopClassUid)) ?? this.stored.sopClassUid;
-    const header = encodeFileHeader({ ...this.stored, sopClassUid, syntax });
+    const header = encodeFileHeader({ sopInstanceUid: this.sopInstanceUid, sopClassUid, syntax });
     const read = async (as?: Conversion) => {
       const data = as ? await this.dataSet(as) : this.asReceived();
       return Buffer.isBuffer(data) ? [data] : data;
     };
+    if (this.profile) return { sopClassUid, chunks: joined(header, await read({ ...to, syntax })) };
     if (!(await hasLeadingElements(this.file))) {
       const { length, inflated } = this.file;
       const isKnown = !inflated && (!to || this.isUnchangedBy(to));
@@ -111,7 +139,7 @@ export class OpenInstance {
 
   /** The stored file with its record of arrival, unless it is edited or other programs would misread it. Then as `asFile`. */
   async asStoredFile(): Promise<OutgoingFile> {
-    if (this.edited) return this.asFile();
+    if (this.edited || this.profile) return this.asFile();
     const [{ file }, { sopClassUid }] = [this, this.stored];
     const header = await readAt(file.handle, 0, file.offset);
     const isLabelled = parseMetaGroup(header).meta.text('TransferSyntaxUID') === file.syntax;
@@ -122,6 +150,7 @@ export class OpenInstance {
 
   /** The data set byte for byte, but for its edits. The stream throws 'damaged' in place of its end. */
   asReceived(): AsyncGenerator<Buffer> {
+    if (this.profile) throw new Error('A de-identified instance cannot go out as received');
     if (!this.edited) return this.storedBytes();
     return this.file.inflated ? this.deflatedAgain() : amendedStream(this.storedBytes(), this.edited.amendment);
   }
@@ -142,7 +171,7 @@ export class OpenInstance {
   }
 
   private isUnchangedBy({ syntax, toUtf8, toCharset }: Conversion): boolean {
-    return syntax === this.stored.syntax && !toUtf8 && !toCharset && !this.stored.oddLengths;
+    return syntax === this.stored.syntax && !toUtf8 && !toCharset && !this.stored.oddLengths && !this.profile;
   }
 }
 

@@ -43,7 +43,11 @@ export async function refragment(file: DicomFile, { dataset, value }: Encapsulat
     hasOffsetTable = false;
     return (await listFragments(file, value)).map((fragment) => [fragment]);
   });
-  const frames = located.map(withEvenLengths);
+  return encapsulate(located.map(withEvenLengths), hasOffsetTable);
+}
+
+/** The edits that write pixel data anew. A frame is a list of fragments, and a fragment a list of spans and new bytes. */
+export function encapsulate(frames: (Span | Buffer)[][][], hasOffsetTable: boolean): Edits {
   const offsets: number[] = [];
   let total = 0;
   for (const fragments of frames) {
@@ -57,7 +61,7 @@ export async function refragment(file: DicomFile, { dataset, value }: Encapsulat
     yield Buffer.concat([marker(ITEM, table.length), table]);
     for (const spans of frames.flat()) {
       yield marker(ITEM, even(lengthOf(spans)));
-      for (const span of spans) yield* reader.read(span);
+      for (const span of spans) yield* Buffer.isBuffer(span) ? [span] : reader.read(span);
       if (lengthOf(spans) % 2 === 1) yield Buffer.of(0);
     }
     yield marker(SEQUENCE_DELIMITER, 0);
