@@ -16,7 +16,7 @@ const ASSETS = fileURLToPath(new URL('../../assets', import.meta.url));
 export interface AdminRoutes {
   /** No login. */
   open: Router[];
-  /** Any account reads and writes: its own password and tokens. */
+  /** Any account reads and writes: its own password and tokens, and the form of a de-identified download. */
   own: Router[];
   /** Any account reads, and admins write. */
   shared: Router[];

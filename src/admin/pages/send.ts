@@ -10,7 +10,8 @@ import { subjectOf } from '../studies/queries.js';
 import { nameOf, originOf, parametersOf, selectionOf, selectionTables } from '../studies/selection.js';
 import { sendSelection, type SendingParts } from '../studies/sending.js';
 import { Form, hidden, postForm } from '../view/forms.js';
-import { card } from '../view/widgets.js';
+import { link } from '../view/html.js';
+import { card, linkButton } from '../view/widgets.js';
 
 export function sendPages(parts: SendingParts & { nodes: NodeTable; viewAudit: StudyAudit }) {
   const { studyQueries, nodes, viewAudit } = parts;
@@ -20,7 +21,8 @@ export function sendPages(parts: SendingParts & { nodes: NodeTable; viewAudit: S
     const [choices, back] = [await destinationChoices(nodes), originOf(selection)];
     for (const study of selection.studies) viewAudit.recordOnce(request, 'A study', subjectOf(study));
     const fields = [hidden(parametersOf(selection)), new Form().select('node', 'Send to', choices)];
-    const form = postForm('/selection/send', fields, 'Send', back[0]);
+    const deidentify = linkButton(link('/selection/send-deidentified', parametersOf(selection)), 'De-identify first');
+    const form = postForm('/selection/send', fields, 'Send', back[0], deidentify);
     show(response, {
       title: `Send ${nameOf(selection)}`,
       section: '/studies',

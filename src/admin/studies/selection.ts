@@ -67,5 +67,5 @@ export function selectionButtons(what: 'studies' | 'series', isAdmin: boolean, m
   const button = (action: string, label: string, style = '') =>
     html`<button form="selection" formaction="/selection/${action}" class="small ${style}">${label}</button>`;
   return html`<span id="selected" class="muted" role="status">Select ${what} to</span>
-    ${button('zip', 'Download')}${isAdmin && [button('send', 'Send'), more, button('delete', 'Delete', 'danger')]}`;
+    ${button('zip', 'Download')}${button('deidentify', 'De-identify')}${isAdmin && [button('send', 'Send'), more, button('delete', 'Delete', 'danger')]}`;
 }

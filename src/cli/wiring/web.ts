@@ -18,6 +18,7 @@ import { attachPages } from '../../admin/pages/attach.js';
 import { auditPages } from '../../admin/pages/audit.js';
 import { calledTitlePages } from '../../admin/pages/called-titles.js';
 import { conflictPages } from '../../admin/pages/conflicts.js';
+import { deidentifiedDownloadPages, deidentifiedSendPages } from '../../admin/pages/deidentify.js';
 import { downloadRoutes } from '../../admin/pages/download.js';
 import { editPages } from '../../admin/pages/edit.js';
 import { editListPages } from '../../admin/pages/edits.js';
@@ -36,6 +37,7 @@ import { nodePages } from '../../admin/pages/nodes.js';
 import { overviewPages } from '../../admin/pages/overview.js';
 import { ownAccountPages } from '../../admin/pages/own-account.js';
 import { patientPages } from '../../admin/pages/patient.js';
+import { projectPages } from '../../admin/pages/projects.js';
 import { remotePages } from '../../admin/pages/remote.js';
 import { retentionPages } from '../../admin/pages/retention.js';
 import { schedulingPages } from '../../admin/pages/scheduling.js';
@@ -90,7 +92,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
   const wire = <T>(...modules: ((given: typeof parts) => T)[]) => modules.map((module) => module(parts));
   return {
     open: wire(loginPages),
-    own: wire(ownAccountPages),
+    own: wire(ownAccountPages, deidentifiedDownloadPages),
     shared: wire(
       overviewPages,
       studyListPages,
@@ -109,6 +111,7 @@ function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerS
       ...wire(hl7Pages, hl7ProposalPages),
       ...wire(storagePages, areaPages, retentionPages, conflictPages, versionPages, auditPages, accountPages),
       ...wire(upkeepPages, settingsPages, calledTitlePages, seriesConflictPages),
+      ...wire(deidentifiedSendPages, projectPages),
     ],
     api: {
       streaming: wire(uploadApi, attachmentsApi),
