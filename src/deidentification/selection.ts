@@ -1,6 +1,6 @@
 /** Divides instances into those that a de-identified export takes, and those that it leaves out. */
 
-import { isFailure } from '../base/errors.js';
+import { messageOf } from '../base/errors.js';
 import type { InstanceReader } from '../storage/archive/index.js';
 import type { StoredInstance } from '../storage/index/index.js';
 import { exclusionOf, type DeidentifyOptions, type Exclusion } from '../transcode/index.js';
@@ -31,8 +31,7 @@ export async function select(
       if (!signal?.aborted)
         exclusion = await reader.use(instance, 'header', (file) => exclusionOf(file, instance.sopClassUid, options));
     } catch (error) {
-      if (!isFailure(error)) throw error;
-      selection.unreadable.push({ instance, reason: error.message, isImage: false });
+      selection.unreadable.push({ instance, reason: messageOf(error), isImage: false });
     }
     if (exclusion) selection.leftOut.push({ instance, ...exclusion });
     else selection.taken.push(instance);

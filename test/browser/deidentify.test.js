@@ -24,10 +24,8 @@ describe('de-identification in a browser', function () {
     await archive.store(images);
     const main = page.locator('main');
     await page.goto(`/studies/${(await studyOf(archive, images[0])).id}`);
-    await page.screenshot({ path: '/tmp/deid-0.png' }); //SHOT
     await main.getByRole('link', { name: 'De-identify' }).click();
     await main.getByRole('heading', { name: '4 of 6 instances will be left out' }).waitFor();
-    await page.screenshot({ path: '/tmp/deid-1.png', fullPage: true }); //SHOT
     for (const dates of ['Remove', 'Shift']) {
       await page.getByLabel('Dates and times').selectOption(dates);
       const [download] = await Promise.all([
@@ -40,7 +38,6 @@ describe('de-identification in a browser', function () {
     await main.getByRole('link', { name: 'Send' }).click();
     await page.getByLabel('Send to').waitFor();
     await page.getByLabel('Project').fill('Trial');
-    await page.screenshot({ path: '/tmp/deid-2.png', fullPage: true }); //SHOT
     await main.getByRole('button', { name: 'Send' }).click();
     await main.getByText('Queued 2 de-identified instances for CLIENT, and left out 4').waitFor();
     const { data } = await until(() => archive.viewer.messages[0]);
@@ -49,7 +46,6 @@ describe('de-identification in a browser', function () {
     await page.getByLabel('Pseudonym or new study UID').fill(decode(data).PatientID);
     await page.keyboard.press('Enter');
     await main.getByRole('cell', { name: '4711' }).waitFor();
-    await page.screenshot({ path: '/tmp/deid-3.png' }); //SHOT
     expect(page.problems).to.eql([]);
   });
 });

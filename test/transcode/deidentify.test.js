@@ -66,6 +66,7 @@ describe('de-identification', () => {
     function markerOf(vr, at) {
       const number = String(at).padStart(4, '0');
       const date = `${1000 + at}0607`;
+      const words = [0x80 + (at % 128), 0xe0 + (at >> 7)].map((byte) => String.fromCharCode(byte, byte)).join('');
       const byVr = {
         DA: date,
         DT: `${date}1122`,
@@ -73,7 +74,7 @@ describe('de-identification', () => {
         UI: `9.8.7.${at + 1000}`,
         AS: `${number.slice(1)}W`,
       };
-      return byVr[vr] ?? (['DS', 'IS'].includes(vr) ? `8765${number}` : vr === 'US' ? '\xa5\x5a' : `MARK${number}`);
+      return byVr[vr] ?? (['DS', 'IS'].includes(vr) ? `8765${number}` : vr === 'US' ? words : `MARK${number}`);
     }
 
     function planted({ tag, at }, asUnknown) {
@@ -113,8 +114,7 @@ describe('de-identification', () => {
               (isShifted ? !['DA', 'DT', 'OB'].includes(vr) : chosen.keep.some((option) => columns[option] === 'K'));
             if (!isKept)
               expect(bytes.includes(marker, 'latin1') || inRecords.includes(marker), hexTag(tag)).to.equal(false);
-            else if (keywordOf(tag) && vr !== 'US')
-              expect(bytes.includes(marker), `${hexTag(tag)} is kept`).to.equal(true);
+            else if (keywordOf(tag)) expect(bytes.includes(marker, 'latin1'), `${hexTag(tag)} is kept`).to.equal(true);
           }
           expect(decodeDataset(bytes, target).text('PatientIdentityRemoved')).to.equal('YES');
         };

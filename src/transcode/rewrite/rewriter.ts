@@ -70,6 +70,8 @@ export class Rewriter implements Visitor {
   }
 
   value(header: Header, bytes: Buffer): void {
+    // A Filter passes values on without asking `element` first.
+    if (this.skipping) return;
     const { tag } = header;
     const { context } = this.level;
     if (bytes.length === 2 && (tag === BITS_ALLOCATED || tag === PIXEL_REPRESENTATION)) {
