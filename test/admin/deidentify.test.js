@@ -51,7 +51,7 @@ describe('de-identified downloads and sends', () => {
     for (const path of ['deidentify', 'send-deidentified']) {
       const { text } = await admin.get(`/selection/${path}?study=${study}`);
       expect(text).to.include('2 of 4 instances will be left out').and.include('A structured report');
-      expect(text).to.include('An ultrasound image that may have burned-in text').and.include('Include the 1 image');
+      expect(text).to.include('An ultrasound image that may have burned-in text').and.include('1 image that may show');
     }
   });
 

@@ -3,6 +3,7 @@
 import type { Request } from 'express';
 import { demandRole } from '../../accounts/auth.js';
 import { InvalidFields, messageOf } from '../../base/errors.js';
+import { plural } from '../../base/text.js';
 import { projectName } from '../../deidentification/projects.js';
 import { KEEPABLE, type DeidentifyOptions } from '../../transcode/index.js';
 import { fieldsOf, listOf } from '../request.js';
@@ -28,8 +29,8 @@ export function choicesIn(request: Request): { project?: string; options: Deiden
   }
 }
 
-/** `projects`: the names to offer, for an admin. */
-export function optionFields(form: Form, projects?: string[]): Content {
+/** `images`: how many are left out because they may show text. `projects`: the names to offer, for an admin. */
+export function optionFields(form: Form, images: number, projects?: string[]): Content {
   const dates = form.select(
     'dates',
     'Dates and times',
@@ -54,6 +55,12 @@ export function optionFields(form: Form, projects?: string[]): Content {
       ),
       form.checkbox('keep', 'Device', 'Station name, serial numbers', 'device'),
       form.checkbox('keep', 'Institution', 'Name, address, department', 'institution'),
+      images > 0 &&
+        form.checkbox(
+          'includeBurnedIn',
+          `${plural(images, 'image')} that may show text`,
+          'Look first: a name in the picture stays',
+        ),
     ),
   ];
 }

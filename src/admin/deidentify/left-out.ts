@@ -41,7 +41,7 @@ export function leftOutTable(leftOut: readonly LeftOut[], owners: ReadonlyMap<St
   }
   const series = ({ study, series }: Group) =>
     twoLines(
-      seriesTitle(series),
+      html`<a href="/studies/${study.id}/series/${series.id}">${seriesTitle(series)}</a>`,
       [patientName(study.values.PatientName), studyLine(study)].filter(Boolean).join(' · '),
     );
   return table(

@@ -64,13 +64,7 @@ async function page(parts: Parts, response: Response, way: Way, errors?: Record<
   const fields = [
     hidden(parameters),
     nodes && form.select('node', 'Send to', nodes),
-    optionFields(form, projects),
-    images > 0 &&
-      form.checkbox(
-        'includeBurnedIn',
-        `Include the ${plural(images, 'image')} that may show text`,
-        'Look at them first: a name in the picture stays there.',
-      ),
+    optionFields(form, images, projects),
   ];
   const options = postForm(PATHS[way], fields, way === 'Send' ? 'Send' : 'Download ZIP', back[0]);
   const ways = Object.entries(PATHS).map(([label, path]): [string, string, boolean] => [

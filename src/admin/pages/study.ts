@@ -100,7 +100,7 @@ export function studyPages({ studyQueries, editQueries, edits, viewAudit, db, se
         settings.ohifFolder && linkButton(ohif, 'Open in OHIF', 'primary', 'external'),
         linkButton(patientPath, 'Patient', '', 'account'),
         linkButton(`${path}/zip`, 'Download ZIP', '', 'download'),
-        linkButton(`/selection/deidentify?study=${study.id}`, 'De-identify'),
+        linkButton(`/selection/deidentify?study=${study.id}`, 'De-identify', '', 'hidden'),
         isAdmin(request) && [
           linkButton(`${path}/edit`, 'Edit', '', 'edit'),
           linkButton(`${path}/attach`, 'Attach', '', 'attach'),

@@ -48,7 +48,7 @@ const FOR_ADMINS: Record<string, Entry[]> = {
     ['/storage', 'Storage', 'storage'],
     ['/conflicts', 'Conflicts', 'warning'],
     ['/audit', 'Audit trail', 'audit'],
-    ['/projects', 'Pseudonyms', 'search'],
+    ['/projects', 'Pseudonyms', 'hidden'],
     ['/accounts', 'Accounts', 'account'],
     ['/settings', 'Settings', 'settings'],
   ],
