@@ -171,6 +171,8 @@ describe('de-identification', () => {
     const dataset = await cleaned([
       ['IssuerOfAccessionNumberSequence', 'SQ', [[['LocalNamespaceEntityID', 'UT', 'LEAK']]]],
       ['RetrieveURL', 'UR', 'https://LEAK'],
+      ['PatientBirthDateInAlternativeCalendar', 'LO', 'LEAK'],
+      ['RadiationMachineName', 'SH', 'LEAK'],
       ['EvaluatorName', 'PN', 'LEAK'],
       ['ExpiryDate', 'DA', '20200101'],
       ['FrameOfReferenceUID', 'UI', '1.2.34'],

@@ -45,10 +45,18 @@ const BEYOND_THE_TABLE = new Map([
   ...each('remove', [
     'IssuerOfAccessionNumberSequence', 'IssuerOfPatientIDQualifiersSequence', 'OrderPlacerIdentifierSequence',
     'OrderFillerIdentifierSequence', 'EncryptedAttributesSequence', 'EncryptedContent', 'StorageMediaFileSetID',
-    'PrivateDataElementCharacteristicsSequence',
+    'PrivateDataElementCharacteristicsSequence', 'PatientBirthDateInAlternativeCalendar',
+    'PatientDeathDateInAlternativeCalendar', 'PatientAlternativeCalendar', 'PlacerOrderNumberProcedure',
+    'FillerOrderNumberProcedure', 'PlacerOrderNumberImagingServiceRequestRetired',
+    'FillerOrderNumberImagingServiceRequestRetired', 'DocumentAuthorIdentifierCodeSequenceTrial', 'ContactDisplayName',
   ]),
+  ...each('dummy', ['BreedRegistrationNumber', 'AuthorIdentificationSequence']),
   ...each('dummy', ['LocalNamespaceEntityID', 'UniversalEntityID', 'HL7InstanceIdentifier', 'TextValue', 'DocumentTitle']),
 ]);
+
+/** Nor does it have these, which identify a device as a station name or a serial number does. */
+for (const keyword of ['DeviceID', 'GridID', 'NTPSourceAddress', 'RadiationMachineName', 'TransducerData'])
+  ROWS.set(tagOf(keyword), { basic: 'D', hasDate: false, keptBy: ['device'] });
 
 const UNLISTED_DATE: Row = { basic: 'D', hasDate: true, keptBy: ['dates'] };
 const REFERENCED_STUDIES = tagOf('ReferencedStudySequence');
