@@ -8,7 +8,9 @@ import { api, basic, Visitor } from '../support/visitor.js';
 /** Every route of a folder, read from its source so that a new one is covered too: `[method, path]`. */
 function routesIn(name) {
   const folder = new URL(`../../src/admin/${name}/`, import.meta.url);
-  const source = readdirSync(folder).map((file) => readFileSync(new URL(file, folder), 'utf8'));
+  const source = readdirSync(folder)
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => readFileSync(new URL(file, folder), 'utf8'));
   return [...source.join().matchAll(/\.(get|post|put|patch|delete)\(\s*'(\/[^']*)'/g)].map(([, method, path]) => [
     method.toUpperCase(),
     path,
@@ -40,7 +42,10 @@ describe('access control and input checks in the web interface', () => {
   });
 
   it('lets a viewer change nothing but its own password and tokens', async () => {
-    for (const [, path] of writes(PAGES).filter(([, path]) => !/^\/(account\/|logout)/.test(path)))
+    // A de-identified download is a form, and changes no study.
+    for (const [, path] of writes(PAGES).filter(
+      ([, path]) => !/^\/(account\/|logout|selection\/deidentify$)/.test(path),
+    ))
       expect((await viewer.post(filled(path))).status, path).to.equal(403);
     for (const [method, path] of writes(API))
       expect((await api(archive, method, filled(path), {}, basic('reader'))).status, path).to.equal(403);

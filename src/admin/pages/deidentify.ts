@@ -108,20 +108,20 @@ async function prepare(parts: Parts, request: Request) {
   return { taken, leftOut, deidentifier, record };
 }
 
-function routes(parts: Parts, way: Way, work: (request: Request, response: Response) => Promise<void>): Router {
-  return Router()
-    .get(PATHS[way], async (_request, response) => show(response, await page(parts, response, way)))
-    .post(PATHS[way], (request, response) =>
+function handlers(parts: Parts, way: Way, work: (request: Request, response: Response) => Promise<void>) {
+  return {
+    ask: async (_request: Request, response: Response) => show(response, await page(parts, response, way)),
+    act: (request: Request, response: Response) =>
       submit(
         response,
         () => work(request, response),
         (errors) => page(parts, response, way, errors),
       ),
-    );
+  };
 }
 
 export function deidentifiedDownloadPages(parts: Parts) {
-  return routes(parts, 'Download', async (request, response) => {
+  const { ask, act } = handlers(parts, 'Download', async (request, response) => {
     const { taken, leftOut, deidentifier, record } = await prepare(parts, request);
     const reasons = leftOut.map(({ reason }) => reason);
     const onLeftOut = ({ sopInstanceUid }: StoredInstance, cause: string) => {
@@ -134,10 +134,11 @@ export function deidentifiedDownloadPages(parts: Parts) {
     const entries = fileSet(parts, taken, { deidentifier, onLeftOut });
     await sendZip(response, entries, () => ['These instances were left out:', ...countByReason(reasons)]);
   });
+  return Router().get('/selection/deidentify', ask).post('/selection/deidentify', act);
 }
 
 export function deidentifiedSendPages(parts: Parts) {
-  return routes(parts, 'Send', async (request, response) => {
+  const { ask, act } = handlers(parts, 'Send', async (request, response) => {
     const node = await callableNode(parts.nodes, typedIn(request).node);
     const { taken, leftOut, deidentifier, record } = await prepare(parts, request);
     await queueSend(parts.db, node, taken, deidentifier);
@@ -149,4 +150,5 @@ export function deidentifiedSendPages(parts: Parts) {
       `Queued ${plural(taken.length, 'de-identified instance')} for ${node.aeTitle}${without}`,
     );
   });
+  return Router().get('/selection/send-deidentified', ask).post('/selection/send-deidentified', act);
 }
