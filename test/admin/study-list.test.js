@@ -192,7 +192,10 @@ describe('working with studies in the web interface', () => {
       const viewer = await Visitor.loggedIn(archive, 'reader');
       const { id } = await stored(makeInstance());
       for (const path of ['/studies', `/studies/${id}`])
-        expect((await viewer.get(path)).markup.match(/formaction="[^"]+"/g)).to.eql(['formaction="/selection/zip"']);
+        expect((await viewer.get(path)).markup.match(/formaction="[^"]+"/g)).to.eql([
+          'formaction="/selection/zip"',
+          'formaction="/selection/deidentify"',
+        ]);
       expect((await viewer.get(`/selection/zip?study=${id}`)).status).to.equal(200);
     });
   });
