@@ -1,8 +1,9 @@
 /** A parsed HL7 v2 message. node-hl7-client splits its fields and resolves the escapes of delimiters. */
 
+import { isUtf8 } from 'node:buffer';
 import { Message as LibraryMessage, Segment as LibrarySegment } from 'node-hl7-client';
 import { Limits } from '../base/limits.js';
-import type { CharacterSet, CharsetPolicy } from '../charset/index.js';
+import { LATIN1, UTF8, type CharacterSet, type CharsetPolicy } from '../charset/index.js';
 import { decodeMessage } from './decode.js';
 import { inHeader, MessageError, type Location } from './errors.js';
 
@@ -35,7 +36,10 @@ export class Syntax {
     const four = encodingCharacters.slice(0, 4) + UNUSED.slice(encodingCharacters.length);
     this.library = new LibraryMessage({ text: `MSH${separator}${four}` });
     const escape = `\\u${four.charCodeAt(2).toString(16).padStart(4, '0')}`;
-    const known = '[FSTREHNP]|X(?:[0-9A-Fa-f]{2}){1,1000}|[CM][0-9A-Fa-f]{4,6}|\\.[a-z]{2} ?[+-]?\\d*';
+    const hex = 'X(?:[0-9A-Fa-f]{2}){1,1000}';
+    // The bytes of one character may each have a sequence of their own.
+    const data = `${hex}(?:${escape}${escape}${hex}){0,1000}`;
+    const known = `[FSTREHNP]|${data}|[CM][0-9A-Fa-f]{4,6}|\\.[a-z]{2} ?[+-]?\\d*`;
     this.sequences = new RegExp(`${escape}(${known})${escape}`, 'g');
   }
 
@@ -54,10 +58,15 @@ export class Syntax {
   /** The library knows neither the formatting commands, nor that hexadecimal data is in the message's character set. */
   private unescape(text: string): string {
     return text.replace(this.sequences, (whole, name: string) => {
-      if (name.startsWith('X')) return this.charset.decode(Buffer.from(name.slice(1), 'hex'), 'UT');
+      if (name.startsWith('X')) return this.decodeData(Buffer.from(name.replace(/[^0-9a-f]/gi, ''), 'hex'));
       if (name.startsWith('.')) return /^\.(br|sp|ce)/.test(name) ? '\n' : '';
       return name === 'P' ? (this.encodingCharacters[4] ?? '#') : this.library.unescape(whole);
     });
+  }
+
+  /** A message that escapes all but ASCII is valid UTF-8, whatever the escaped bytes are in. */
+  private decodeData(bytes: Buffer): string {
+    return (this.charset === UTF8 && !isUtf8(bytes) ? LATIN1 : this.charset).decode(bytes, 'UT');
   }
 
   escape(text: string): string {

@@ -66,8 +66,8 @@ export interface Identified {
   location: Location;
 }
 
-/** The types of a hospital's own number for a patient (HL7 table 0203), unlike a passport's or an insurer's. */
-export const isOwnType = ({ type }: { type: string }) => ['', 'MR', 'PI', 'PT'].includes(type);
+/** The types of a hospital's own number for a patient, unlike an insurer's: HL7 table 0203, and the common MRN. */
+export const isOwnType = ({ type }: { type: string }) => ['', 'MR', 'MRN', 'PI', 'PT'].includes(type);
 
 function idsIn(repetitions: Repetition[], { component, subcomponent }: Path) {
   const given = (text: string) => (text === NULL ? '' : text);

@@ -34,7 +34,7 @@ const CONTROLS = new Map<string, Pick<Order, 'action' | 'endsAs'>>([
   ...['NW', 'SN'].map((code) => [code, { action: 'add' }] as const),
   ...['XO', 'XX'].map((code) => [code, { action: 'change' }] as const),
   ...['CA', 'DC', 'OC', 'OD', 'CR', 'DR'].map((code) => [code, { action: 'status', endsAs: 'cancelled' }] as const),
-  ['SC', { action: 'status' }],
+  ...['SC', 'RE'].map((code) => [code, { action: 'status' }] as const),
 ]);
 /** HL7 table 0038. */
 const STATUSES = new Map<string, Order['endsAs']>(

@@ -53,7 +53,8 @@ function readPrior(scope: Scope, mapping: Mapping, patient: Identified): Prior &
       (each) =>
         each.IssuerOfPatientID === issuer && ![id, patient.id].some((known) => known.PatientID === each.PatientID),
     );
-  const isOtherKind = isOfOtherIssuer || (type !== patient.type && !isOwnType({ type }));
+  // MRT is a temporary medical record number, as an emergency patient gets.
+  const isOtherKind = isOfOtherIssuer || (![patient.type, 'MRT'].includes(type) && !isOwnType({ type }));
   return { id, location, name: typeof name === 'string' ? name : '', isOtherKind };
 }
 

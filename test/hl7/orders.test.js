@@ -134,6 +134,25 @@ describe('HL7 orders', () => {
     await refuse(order('HD', 1), /^ORC-1/);
   });
 
+  it('completes an order whose results follow', async () => {
+    await open();
+    const [item] = await accept(order('NW', 1), order('RE', 1, { orc: { 5: 'CM' } }));
+    expect(item.state).to.equal('completed');
+  });
+
+  it('prefers an ID of type MRN to an insurance number before it', async () => {
+    await open();
+    const [item] = await accept(order('NW', 1, { patient: pid('999^^^STATE^SS~H1^^^CLINIC^MRN') }));
+    expect(item).to.include({ PatientID: 'H1', IssuerOfPatientID: 'CLINIC' });
+  });
+
+  it('reads hexadecimal escapes in Latin-1, and UTF-8 with an escape for each byte', async () => {
+    await open();
+    const names = ['M\\XFC\\ller', 'M\\XC3\\\\XBC\\ller', 'M\\XC3BC\\ller'];
+    const items = await accept(...names.map((name, at) => order('NW', at, { patient: pid('H1', name) })));
+    expect(items.map((item) => item.PatientName)).to.eql(Array(3).fill('Müller'));
+  });
+
   it('changes nothing for a message that is sent again, even after later ones', async () => {
     await open();
     const first = order('NW', 1);

@@ -177,6 +177,12 @@ describe('HL7 patient updates', () => {
     expect(await studies()).to.eql([`H2 MARRIED^MIA ${BORN}`, 'T1 OUTSIDE^OTTO']);
   });
 
+  it('merges a temporary record number', async () => {
+    await store(...TEMP);
+    await accept(adt('A40', pid('H1^^^CLINIC^MR', 'MARRIED^MIA', BORN), 'MRG|T1^^^CLINIC^MRT'));
+    expect(await studies()).to.eql([`H1 MARRIED^MIA ${BORN}`]);
+  });
+
   it('does several merges in one message, each for its own PID', async () => {
     for (const id of ['T1', 'T2', 'T3']) await store(id, 'UNKNOWN');
     await accept(adt('A40', MIA, 'MRG|T1', pid('H2', 'SECOND^SAM'), 'MRG|T2', MIA, 'MRG|T3'));
