@@ -1,7 +1,7 @@
 /** Decides whether a patient update is surely about the people who bear its IDs. An outside study may bear one by chance. */
 
 import type { Values } from '../model/keys.js';
-import { namesAgree } from '../model/names.js';
+import { groupsOf, namesAgree } from '../model/names.js';
 import { hasSameId } from '../storage/archive/index.js';
 import type { Lineages } from '../storage/index/index.js';
 import type { PatientId } from './read-fields.js';
@@ -29,10 +29,22 @@ function differs(keyword: string, held: Values, given: Values): boolean {
   return value !== undefined && (keyword === 'PatientName' ? !namesAgree(old, value) : old !== value);
 }
 
+/** The name is the studies' own in other case, or in more scripts, and equal birth dates allow a new name. */
+function isRespelled(studies: readonly Lineages.Study[], given: Values): boolean {
+  const groups = ({ PatientName = '' }: Values) => groupsOf(PatientName).filter(Boolean);
+  const wanted = groups(given);
+  return (
+    studies.every(({ values }) => sameBirth(values, given) && groups(values).length <= wanted.length) &&
+    studies.some(({ values }) => groups(values).join('=') !== wanted.join('='))
+  );
+}
+
 /** Those of the given values that some study has otherwise. */
 export function changesFor(studies: readonly Lineages.Study[], given: Values): Values {
-  const changes = Object.entries(given).filter(([keyword]) =>
-    studies.some(({ values }) => differs(keyword, values, given)),
+  const changes = Object.entries(given).filter(
+    ([keyword]) =>
+      studies.some(({ values }) => differs(keyword, values, given)) ||
+      (keyword === 'PatientName' && isRespelled(studies, given)),
   );
   return Object.fromEntries(changes);
 }
@@ -78,7 +90,9 @@ export function doubtAboutMove(update: PatientUpdate, prior: Prior, from: Bearer
   if (!hasSameId(source.values, priorIdOf(update, prior)))
     return `The studies of ${oldId} have their ID from ${IssuerOfPatientID}, and the message does not say so`;
   if (into.patients.some(({ id }) => id === source.id)) return `The studies of ${oldId} do not say who issued their ID`;
-  if (prior.name && PatientName && !namesAgree(prior.name, PatientName) && !isConfirmed(source.values, update.values))
+  // Senders repeat the new name there, or have already renamed the temporary record. That says nothing about the studies.
+  const priorName = namesAgree(prior.name, update.values.PatientName ?? '') ? '' : prior.name;
+  if (priorName && PatientName && !namesAgree(priorName, PatientName) && !isConfirmed(source.values, update.values))
     return `The studies of ${oldId} have another name than the prior name in the message`;
   if (update.action === 'merge') return doubtAboutUpdate(into, update.id, update.values);
   return into.patients.length > 0 ? `Patient ID ${newId} is in use` : doubtAboutUpdate(from, prior.id, update.values);
@@ -97,7 +111,7 @@ export function ownItems<T extends { values: Values }>(items: T[], person: Value
   return areSeveral ? items.filter(({ values }) => person.some((known) => isConfirmed(values, known))) : items;
 }
 
-/** The update's ID has an issuer and the item's has none, and both name and birth date differ: they may be two kinds of ID. */
+/** The update's ID has an issuer and the order's had none, and both name and birth date differ: they may be two kinds of ID. */
 export function mayBeChance(item: Values, { id, values }: PatientUpdate): boolean {
   const hasBirthDates = !!item.PatientBirthDate && !!values.PatientBirthDate;
   return id.IssuerOfPatientID !== '' && !item.IssuerOfPatientID && hasBirthDates && isSomeoneElse(item, values);

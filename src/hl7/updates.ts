@@ -18,6 +18,7 @@ import {
   priorIdOf,
   type Bearers,
 } from './doubts.js';
+import { orderedAmong } from './order-rows.js';
 import { note, type Effect } from './outcome.js';
 import { propose, withdraw } from './proposals.js';
 import type { PatientId } from './read-fields.js';
@@ -51,10 +52,16 @@ const NO_ITEMS: ItemChanges = { effects: [], former: [] };
 
 export async function bearersOf(from: Reader, id: PatientId): Promise<Bearers> {
   const patients: Bearers['patients'] = [];
-  for (const patient of await Lineages.patientsWithId(from, id.PatientID))
+  const all = await Lineages.patientsWithId(from, id.PatientID);
+  for (const patient of all)
     if (hasSameId(patient.values, id))
       patients.push({ ...patient, studies: await Lineages.studiesOf(from, patient.id) });
-  return { patients, isDisputed: patients.length > 0 && (await hasOpenConflict(from, 'patient', id.PatientID)) };
+  // Studies without an issuer are listed as a conflict with another issuer's patient, whom this ID does not name.
+  const isAboutOtherIssuer = all.some(
+    ({ values }) => !hasSameId(values, id) && patients.some((patient) => hasSameId(patient.values, values)),
+  );
+  const mayBeDisputed = patients.length > 0 && !isAboutOtherIssuer;
+  return { patients, isDisputed: mayBeDisputed && (await hasOpenConflict(from, 'patient', id.PatientID)) };
 }
 
 /** Most updates change no study, and then no file is read. */
@@ -105,7 +112,10 @@ async function updatePatient(context: UpdateContext, update: PatientUpdate, mayE
   const { id, values, fields } = update;
   const bearers = await bearersOf(trx, id);
   const { open } = await itemsOf(trx, id);
-  const strangers = open.filter((item) => mayBeChance(item.values, update));
+  const doubtful = open.filter((item) => mayBeChance(item.values, update)).map((item) => item.id);
+  // An item that was typed in seldom has an issuer, so there its lack says nothing.
+  const ordered = doubtful.length > 0 ? await orderedAmong(trx, doubtful) : [];
+  const strangers = open.filter((item) => ordered.includes(item.id));
   const own = open.filter((item) => !strangers.includes(item));
   const items = await updateItems(trx, own, { person: [values], values: {}, fields });
   items.effects.push(...strangers.map(leftAlone));
@@ -124,7 +134,7 @@ async function updatePatient(context: UpdateContext, update: PatientUpdate, mayE
   return [...items.effects, await edit(context, { kind: 'study', patient: patient.id, values: changes }, items)];
 }
 
-/** The patient keys that the prior ID's studies take: those of the surviving patient, if the archive has that one. */
+/** The patient keys that the prior ID's studies and items take: those of the surviving patient, if the archive has that one. */
 function newIdentity({ id, values }: PatientUpdate, survivor?: Bearers['patients'][number]): Values {
   const held =
     survivor && Object.fromEntries(PATIENT_KEYS.map(({ keyword }) => [keyword, survivor.values[keyword] ?? '']));
@@ -147,8 +157,9 @@ async function movePatient(context: UpdateContext, update: PatientUpdate, prior:
 
   const effects = action === 'merge' ? await updatePatient(context, update, !doubt) : [];
   // The update may have given the survivor new values, and another row.
-  const [survivor, second] = action === 'merge' && source && !doubt ? (await bearersOf(trx, id)).patients : [];
-  if (second) throw new Failure('conflict', `The studies of ${id.PatientID} disagree on who the patient is`);
+  const isSure = action === 'merge' && !doubt && !doubtAboutUpdate(into, id, values);
+  const [survivor, second] = isSure ? (await bearersOf(trx, id)).patients : [];
+  if (source && second) throw new Failure('conflict', `The studies of ${id.PatientID} disagree on who the patient is`);
   const identity = newIdentity(update, survivor);
 
   let items = NO_ITEMS;

@@ -1,6 +1,8 @@
 import { expect } from 'chai';
+import { Dataset } from '../../dist/dicom/dataset.js';
 import { readDataset } from '../../dist/dicom/file.js';
 import { MessageStore } from '../../dist/hl7/message-store.js';
+import { insertItem } from '../../dist/worklist/rows.js';
 import { ACTOR } from '../support/held.js';
 import { adt, openProcessor, order, pid } from '../support/hl7.js';
 import { changed, makeInstance, uid } from '../support/instances.js';
@@ -33,7 +35,6 @@ describe('HL7 patient updates', () => {
     await store('H1', 'OTHER^OLGA', BORN, { IssuerOfPatientID: 'ELSEWHERE' });
     await accept(order('NW', 1, { patient: pid('H1^^^CLINIC', 'MAIDEN^MIA', BORN) }));
     const before = [await studies(), await items()];
-    await parts.db.write((trx) => trx('conflicts').delete());
     await accept(adt('A31', pid('H1^^^CLINIC', 'MARRIED^MIA', BORN)));
     expect(await studies()).to.eql([...Array(3).fill(`H1 MARRIED^MIA ${BORN}`), `H1 OTHER^OLGA ${BORN}`]);
     expect(await items()).to.eql([`H1 MARRIED^MIA ${BORN}`]);
@@ -46,11 +47,21 @@ describe('HL7 patient updates', () => {
 
   it('corrects a birth date under the same name, clears a null, and makes no edit where nothing differs', async () => {
     await Promise.all([1, 2].map(() => store('H1', 'Test^One', '19700302', { PatientSex: 'M' })));
-    for (let count = 0; count < 2; count++) await accept(adt('A08', pid('H1', 'TEST^ONE', BORN, '""')));
+    for (const name of ['TEST^ONE', 'Test^One']) await accept(adt('A08', pid('H1', name, BORN, '""')));
     expect(await parts.search('PATIENT', { PatientName: '', PatientBirthDate: '', PatientSex: '' })).to.have.length(1);
     const edits = await parts.edits.list();
     expect(edits.map(({ studies }) => studies[0].changed)).to.eql([['PatientBirthDate', 'PatientSex']]);
     expect(await parts.conflicts.list()).to.eql([]);
+  });
+
+  it('corrects the case of a name and adds a script, but takes none away', async () => {
+    await store('H1', 'MCKAY^MIA^^', BORN);
+    await accept(adt('A08', pid('H1', 'MCKAY^MIA', BORN)));
+    expect(await parts.edits.list()).to.eql([]);
+    await accept(adt('A08', pid('H1', 'McKay^Mia', BORN)));
+    expect(await studies()).to.eql([`H1 McKay^Mia ${BORN}`]);
+    for (const name of ['McKay^Mia~真^美亜^^^^^^I', 'MCKAY^MIA']) await accept(adt('A08', pid('H1', name, BORN)));
+    expect(await studies()).to.eql([`H1 McKay^Mia=真^美亜 ${BORN}`]);
   });
 
   it('changes nothing for other events', async () => {
@@ -171,7 +182,6 @@ describe('HL7 patient updates', () => {
   it('merges into a patient who has no studies yet, and changes an ID', async () => {
     await store(...TEMP);
     await store('T1', 'OUTSIDE^OTTO', '', { IssuerOfPatientID: 'OUTSIDE' });
-    await parts.conflicts.markSeen((await parts.conflicts.list())[0].id);
     await accept(adt('A40', pid('H1^^^CLINIC', 'MARRIED^MIA', BORN), 'MRG|T9^^^LAB~T1^^^CLINIC'));
     await accept(adt('A47', pid('H2^^^CLINIC'), 'MRG|H1'));
     expect(await studies()).to.eql([`H2 MARRIED^MIA ${BORN}`, 'T1 OUTSIDE^OTTO']);
@@ -181,6 +191,37 @@ describe('HL7 patient updates', () => {
     await store(...TEMP);
     await accept(adt('A40', pid('H1^^^CLINIC^MR', 'MARRIED^MIA', BORN), 'MRG|T1^^^CLINIC^MRT'));
     expect(await studies()).to.eql([`H1 MARRIED^MIA ${BORN}`]);
+  });
+
+  it('merges when the prior name repeats the new one', async () => {
+    await store(...TEMP);
+    await accept(adt('A40', MIA, 'MRG|T1||||||MARRIED^MIA'));
+    expect(await studies()).to.eql([`H1 MARRIED^MIA ${BORN}`]);
+  });
+
+  it("gives an item the survivor's attributes before its first image, but not those of a doubtful survivor", async () => {
+    await store('H1', 'MARRIED^MIA', BORN);
+    await store('H2', 'OUTSIDE^OTTO', '19550505');
+    for (const number of [1, 2]) await accept(order('NW', number, { patient: pid(`T${number}`, 'UNKNOWN') }));
+    await accept(adt('A40', pid('H1', 'MARRIED^MIA'), 'MRG|T1', pid('H2', 'SECOND^SAM'), 'MRG|T2'));
+    expect(await items()).to.eql([`H1 MARRIED^MIA ${BORN}`, 'H2 SECOND^SAM']);
+  });
+
+  it('updates an item that was typed in without an issuer', async () => {
+    await parts.db.write((trx) =>
+      insertItem(
+        trx,
+        Dataset.of({
+          PatientID: 'H1',
+          PatientName: 'UNKNOWN',
+          PatientBirthDate: '19000101',
+          ScheduledProcedureStepSequence: [{}],
+        }),
+        'scheduled',
+      ),
+    );
+    await accept(adt('A08', pid('H1^^^CLINIC', 'MARRIED^MIA', BORN)));
+    expect(await items()).to.eql([`H1 MARRIED^MIA ${BORN}`]);
   });
 
   it('does several merges in one message, each for its own PID', async () => {
