@@ -47,6 +47,19 @@ async function patientOf(trx: Transaction, { studyUid, patientId, seriesUid }: S
   throw new Failure('resources', 'Its study was edited or deleted meanwhile');
 }
 
+const studyUidsOf = async (trx: Transaction, { id }: Lineages.Entity) =>
+  (await Lineages.studiesOf(trx, id)).map(({ values }) => values.StudyInstanceUID);
+
+/** The pseudonyms among `given` that went out with a study which another patient under this ID now has. */
+async function pseudonymsOfOthers(trx: Transaction, { id, values }: Lineages.Entity, given: PseudonymRow[]) {
+  const pseudonyms = new Set<string>();
+  for (const other of values.PatientID ? await Lineages.patientsWithId(trx, values.PatientID) : []) {
+    const studies = other.id === id ? [] : await studyUidsOf(trx, other);
+    for (const row of given) if (studies.includes(row.study_uid)) pseudonyms.add(row.pseudonym);
+  }
+  return pseudonyms;
+}
+
 /**
  * The hash of the Patient ID and its issuer. Two people under one ID must not become one, so the later of them has
  * name and birth date in the hash too. `given`: what the project has recorded under this ID.
@@ -56,6 +69,7 @@ async function newPseudonym(
   { key }: Project,
   { id, values }: Lineages.Entity,
   given: PseudonymRow[],
+  ofOthers: Set<string>,
   studyUid: string,
 ): Promise<string> {
   const { PatientID = '', IssuerOfPatientID = '', PatientName = '', PatientBirthDate = '' } = values;
@@ -65,8 +79,9 @@ async function newPseudonym(
     (other) => other.values.IssuerOfPatientID === IssuerOfPatientID,
   );
   const isTaken = given.some((row) => row.pseudonym === usual && !mayBeOnePerson(personIn(row), values));
-  if (first?.id === id && !isTaken) return usual;
-  return key.pseudonym([PatientID, IssuerOfPatientID, PatientName, PatientBirthDate]);
+  if (first?.id === id && !isTaken && !ofOthers.has(usual)) return usual;
+  const identity = [PatientID, IssuerOfPatientID, PatientName, PatientBirthDate];
+  return key.pseudonym(ofOthers.has(key.pseudonym(identity)) ? [...identity, studyUid] : identity);
 }
 
 /** The record is committed before anything leaves under the pseudonym. */
@@ -76,17 +91,18 @@ export function pseudonymFor(db: Database, project: Project, instance: StoredIns
     const patient = await patientOf(trx, instance);
     const scope = { project_fk: project.id, patient_id: patientId };
     const given = await trx('pseudonyms').where(scope).orderBy('id').select<PseudonymRow[]>();
-    const studies = (await Lineages.studiesOf(trx, patient.id)).map(({ values }) => values.StudyInstanceUID);
+    const studies = await studyUidsOf(trx, patient);
+    const ofOthers = await pseudonymsOfOthers(trx, patient, given);
     // A patient keeps the pseudonym when the issuer is filled in or the name corrected. But one Study Instance UID may
-    // have come for two people, and then says nothing on who had it.
+    // have come for two people, and then says nothing on who had it. Nor does a study that was misfiled when it went out.
     const isShared = (await Lineages.studiesWithUid(trx, studyUid)).length > 1;
-    const own = given.filter(
-      (row) => studies.includes(row.study_uid) && (!isShared || mayBeOnePerson(personIn(row), patient.values)),
-    );
+    const isOwn = (row: PseudonymRow) =>
+      (!isShared && !ofOthers.has(row.pseudonym)) || mayBeOnePerson(personIn(row), patient.values);
+    const own = given.filter((row) => studies.includes(row.study_uid) && isOwn(row));
     const recorded = own.find((row) => row.study_uid === studyUid);
     if (recorded) return recorded.pseudonym;
 
-    const pseudonym = own[0]?.pseudonym ?? (await newPseudonym(trx, project, patient, given, studyUid));
+    const pseudonym = own[0]?.pseudonym ?? (await newPseudonym(trx, project, patient, given, ofOthers, studyUid));
     const { PatientName = '', IssuerOfPatientID = '', PatientBirthDate = '' } = patient.values;
     await insertRow(trx, 'pseudonyms', {
       ...scope,

@@ -71,6 +71,25 @@ describe('projects', () => {
     expect(pseudonyms.size).to.equal(people.length);
   });
 
+  for (const count of [1, 2]) {
+    it(`keep two people under one ID apart when 1 of ${count} exported studies was misfiled`, async () => {
+      const [one, two] = ['ONE^A', 'TWO^B'].map((PatientName) => ({ PatientID: 'SAME', PatientName }));
+      const images = await storeAll(
+        parts,
+        [one, one, two].map((person) => makeInstance(person)),
+      );
+      const [misfiled, ofOne, ofTwo] = images;
+      for (const image of images.slice(0, count)) await pseudonymOf(image);
+      const [{ id }] = await collect(
+        parts.index.search({ level: 'STUDY', keys: { StudyInstanceUID: misfiled.study } }),
+      );
+      await parts.edits.make({ kind: 'study', studyId: id, values: two, reason: 'Misfiled' }, ACTOR);
+
+      expect(await pseudonymOf(ofOne)).not.to.equal(await pseudonymOf(ofTwo));
+      expect(await pseudonymOf(misfiled)).to.equal(await pseudonymOf(ofTwo));
+    });
+  }
+
   it('keep a pseudonym when a later study adds the issuer', async () => {
     const [first] = await storeAll(parts, [makeInstance({ PatientID: 'P' })]);
     const pseudonym = await pseudonymOf(first);
