@@ -222,6 +222,19 @@ describe('de-identification', () => {
     }
   });
 
+  it('refuses a bitstream that is not encapsulated, but takes pixels that begin like one', async () => {
+    const starts = ['feff00e0', 'ffd8ffe5', 'ffd8ffc3', 'ffd8fff7', 'ff4fff51', '0000000c6a502020', '0000000c4a584c20'];
+    const image = (start, length) => [
+      ...imageModule(GREY),
+      ['PixelData', 'OB', Buffer.concat([hex(start), Buffer.alloc(length)], length)],
+    ];
+    for (const start of starts) {
+      await expectFailure(output(await files.of(EXPLICIT, image(start, 100))), 'unreadable', /not encapsulated/);
+      await expectFailure(output(await files.of(compressed(70), image(start, 256))), 'unreadable', /not encapsulated/);
+      expect((await cleaned(image(start, 256))).get('PixelData').value, start).to.have.length(256);
+    }
+  });
+
   describe('of compressed frames', () => {
     const segment = (code, body) => Buffer.concat([Buffer.of(0xff, code, 0, body.length + 2), text(body)]);
     const insert = (bytes, at, ...more) => Buffer.concat([bytes.subarray(0, at), ...more, bytes.subarray(at)]);
@@ -294,10 +307,18 @@ describe('de-identification', () => {
 
   it('leaves out what it cannot clean, and with the flag takes only the images among that', async () => {
     const burnedIn = (value) => ['BurnedInAnnotation', 'CS', value];
+    const overlay = (position) => [
+      [0x60000100, 'US', 16],
+      [0x60000102, 'US', position],
+      [0x60003000, 'OW', 'bits'],
+    ];
     const cases = [
       ['2', [], undefined],
       ['2', [burnedIn('NO'), burnedIn('yes ')], /declares/, true],
       ['2', [[0x60020100, 'US', 16]], /overlay/, true],
+      ['2', overlay(12), /overlay/, true],
+      ['2', overlay(0), undefined],
+      ['77.1.5.3', [], undefined],
       ['2', [['SOPClassUID', 'UI', `${STORAGE}7`]], /secondary/, true],
       ['2', [['EncapsulatedDocument', 'OB', '%PDF']], /document/],
       ['6.1', [burnedIn('')], /ultrasound/, true],

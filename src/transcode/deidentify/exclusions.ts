@@ -4,8 +4,9 @@ import { Failure } from '../../base/errors.js';
 import { PIXEL_DATA, tagOf, type Tag } from '../../dicom/dictionary.js';
 import { walkFile, type DicomFile } from '../../dicom/file.js';
 import { STORAGE_CLASSES } from '../../dicom/storage-classes.js';
-import { isVideo } from '../../dicom/syntaxes.js';
-import { PIXEL_TAGS } from '../format.js';
+import { isNative, isVideo } from '../../dicom/syntaxes.js';
+import { declaredFrames, frameBits, PIXEL_TAGS, pixelFormatOf } from '../format.js';
+import { readImageDataset } from '../image.js';
 import { isSequenceAsUnknown, requireParsed } from './filter.js';
 import type { DeidentifyOptions } from './profile.js';
 
@@ -15,10 +16,11 @@ const MODALITY = tagOf('Modality');
 const BURNED_IN = tagOf('BurnedInAnnotation');
 const DOCUMENT = tagOf('EncapsulatedDocument');
 const VALUE_TYPE = tagOf('ValueType');
-/** Overlay Bits Allocated, in any of the groups 60xx. */
-const isOverlayBits = (tag: Tag) => (tag & 0xff01ffff) === 0x60000100;
-/** An item, or a JPEG or JPEG 2000 stream, which may have comments. */
-const NOT_NATIVE = /^(feff00e0|ffd8ff(e.|fe|db)|ff4fff51)/;
+/** The elements of an overlay, in any of the groups 60xx. */
+const [OVERLAY_BITS, OVERLAY_POSITION, OVERLAY_DATA] = [0x0100, 0x0102, 0x3000];
+const isOverlay = (tag: Tag, element: number) => (tag & 0xff01ffff) === (0x60000000 | element);
+/** An item, a JPEG or JPEG 2000 stream, or a JP2 or JPEG XL file, which may have comments. */
+const NOT_NATIVE = /^(feff00e0|ffd8ff|ff4fff51|0000000c(6a502020|4a584c20))/;
 const READ = [SOP_CLASS, MODALITY, BURNED_IN];
 
 /** By the end of the SOP Class UID. */
@@ -31,7 +33,8 @@ const NEVER: [RegExp, string][] = [
 const OFTEN_WITH_TEXT: [RegExp, string][] = [
   [/^[36](\.|$)/, 'An ultrasound image'],
   [/^7(\.|$)/, 'A secondary capture image'],
-  [/^77\./, 'A visible-light image'],
+  // But for Stereometric Relationship, which has only references.
+  [/^77\.(?!1\.5\.3$)/, 'A visible-light image'],
 ];
 
 export interface Exclusion {
@@ -48,19 +51,35 @@ interface Facts {
   hasOverlayInPixels: boolean;
 }
 
+/** Native pixels may begin like a bitstream by chance. They then have just the length that the image needs. */
+async function requireNative(file: DicomFile, length: number): Promise<void> {
+  if (isNative(file.syntax)) {
+    const dataset = await readImageDataset(file);
+    const bits = dataset.has('Rows') ? frameBits(pixelFormatOf(dataset)) * declaredFrames(dataset) : 0;
+    if (Math.ceil(bits / 16) === Math.ceil(length / 2)) return;
+  }
+  throw new Failure('unreadable', 'Its pixel data is compressed but not encapsulated');
+}
+
 async function readFacts(file: DicomFile): Promise<Facts> {
   const facts: Facts = { tags: new Set(), values: new Map(READ.map((tag) => [tag, []])), hasOverlayInPixels: false };
+  // Groups of overlays. Some devices state the image's Bits Allocated for one that has its own data at position 0.
+  const [wide, raised, withData] = [new Set<number>(), new Set<number>(), new Set<number>()];
+  let suspectLength: number | undefined;
   await walkFile(file, {
     holdsItems: isSequenceAsUnknown,
-    element({ tag, depth }) {
+    element({ tag, depth, length }) {
       if (depth > 0) return 0;
       if ([DOCUMENT, VALUE_TYPE, ...PIXEL_TAGS].includes(tag)) facts.tags.add(tag);
-      return READ.includes(tag) || tag === PIXEL_DATA || isOverlayBits(tag) ? 64 : 0;
+      if (isOverlay(tag, OVERLAY_DATA) && length > 0) withData.add(tag >>> 16);
+      if (isOverlay(tag, OVERLAY_BITS) || isOverlay(tag, OVERLAY_POSITION)) return 2;
+      return READ.includes(tag) || tag === PIXEL_DATA ? 64 : 0;
     },
-    value({ tag, bigEndian }, bytes) {
-      if (tag === PIXEL_DATA && NOT_NATIVE.test(bytes.toString('hex', 0, 4)))
-        throw new Failure('unreadable', 'Its pixel data is compressed but not encapsulated');
-      if (isOverlayBits(tag)) facts.hasOverlayInPixels ||= (bytes[bigEndian ? 1 : 0] ?? 0) > 1;
+    value({ tag, bigEndian, length }, bytes) {
+      if (tag === PIXEL_DATA && NOT_NATIVE.test(bytes.toString('hex', 0, 8))) suspectLength ??= length;
+      const lowByte = bytes[bigEndian ? 1 : 0] ?? 0;
+      if (isOverlay(tag, OVERLAY_BITS) && lowByte > 1) wide.add(tag >>> 16);
+      if (isOverlay(tag, OVERLAY_POSITION) && lowByte > 0) raised.add(tag >>> 16);
       const values = facts.values.get(tag);
       const text = values && bytes.toString('latin1').replaceAll('\0', ' ').trim().toUpperCase();
       if (text && !values.includes(text)) values.push(text);
@@ -70,6 +89,8 @@ async function readFacts(file: DicomFile): Promise<Facts> {
     },
     close: (_kind, header, _end, malformed) => requireParsed(header, malformed),
   });
+  if (suspectLength !== undefined) await requireNative(file, suspectLength);
+  facts.hasOverlayInPixels = [...wide].some((group) => raised.has(group) || !withData.has(group));
   return facts;
 }
 
