@@ -1,4 +1,5 @@
-// On every page: confirmation before a deletion, a guard against double submits, and automatic refresh of live parts.
+// On every page: confirmation before a deletion, a guard against double submits, folded filters, and automatic
+// refresh of live parts.
 
 const REFRESH_MS = 2000;
 const dialog = document.querySelector('#confirmation');
@@ -17,6 +18,14 @@ document.addEventListener('submit', (event) => {
   if (form.dataset.confirm || (form.method === 'post' && form.ariaBusy)) event.preventDefault();
   if (form.dataset.confirm) ask(form, event.submitter);
   else form.ariaBusy = 'true';
+});
+
+// On a phone, the button's presence is what hides a search's empty fields.
+document.addEventListener('click', ({ target }) => {
+  if (!target.matches('.more-filters')) return;
+  const hiddenField = [...target.form.querySelectorAll('.field input')].find((input) => !input.offsetParent);
+  target.remove();
+  hiddenField?.focus();
 });
 
 // The Back button brings a page back as it was left.

@@ -5,7 +5,9 @@ import { fileURLToPath } from 'node:url';
 import { Marked, type Tokens } from 'marked';
 import { Failure } from '../../base/errors.js';
 import { html, trustedMarkup, type Html } from '../view/html.js';
+import { table, type Column } from '../view/widgets.js';
 
+const SHORT_CELL = 30;
 const ROOT = new URL('../../../', import.meta.url);
 export const IMAGES = fileURLToPath(new URL('docs/images', ROOT));
 
@@ -38,16 +40,20 @@ function render(markdown: string): Html {
         const [address, text] = [addressOf(href), this.parser.parseInline(tokens)];
         return address ? html`<a href="${address}">${trustedMarkup(text)}</a>`.markup : text;
       },
+      table({ header, rows }) {
+        const columns = header.map(({ text }, at): Column<Tokens.TableCell[]> => [
+          text.replaceAll('`', ''),
+          (row) => row[at]?.text && trustedMarkup(this.parser.parseInline(row[at].tokens)),
+          rows.some((row) => (row[at]?.text.length ?? 0) > SHORT_CELL) ? 'long' : '',
+          { control: trustedMarkup(this.parser.parseInline(header[at]?.tokens ?? [])) },
+        ]);
+        return html`${table(rows, columns)}`.markup;
+      },
       image: ({ href, text }) => html`<img src="${addressOf(href)}" alt="${text}" />`.markup,
       html: ({ text }) => (text === '<br>' ? text : text.startsWith('<!--') ? '' : html`${text}`.markup),
     },
   });
-  // What scrolls sideways must be within the keyboard's reach.
-  const markup = marked
-    .parse(markdown, { async: false })
-    .replaceAll('<pre>', '<pre tabindex="0">')
-    .replace(/<table>.*?<\/table>/gs, '<div class="scroll" tabindex="0">$&</div>');
-  return trustedMarkup(markup);
+  return trustedMarkup(marked.parse(markdown, { async: false }));
 }
 
 /** The README's table of the manual's pages. */

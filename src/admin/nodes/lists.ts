@@ -51,7 +51,7 @@ export function rejectedCard(callers: RejectedCaller[], all: boolean): Content {
   const more = shown.length < callers.length && linkButton('/nodes?callers=all', `Show all ${callers.length}`, 'small');
   const list = table(shown, [
     ['Caller', ({ callingTitle, host }) => twoLines(html`<strong>${callingTitle || 'No title'}</strong>`, host)],
-    ['Reason', (caller) => twoLines(caller.reason, adviceFor(caller))],
+    ['Reason', (caller) => twoLines(caller.reason, adviceFor(caller)), 'long'],
     ['Last call', ({ lastAt, count }) => twoLines(ago(lastAt), plural(count, 'call')), 'tight'],
     ['', buttons, 'actions'],
   ]);

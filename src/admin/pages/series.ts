@@ -159,10 +159,13 @@ export function seriesPages({ studyQueries, viewAudit, reader }: Parts) {
       body: [
         html`<div class="viewing">${card('', [entriesOf(members, current, request.path), stage])}${strip}</div>`,
         kind === 'image' &&
-          html`<small
-            >Scroll with the wheel or the arrow keys. Drag across a grey image to set its window. Zoom with Ctrl and the
-            wheel, and drag with Shift to pan. Not for diagnosis.</small
-          >`,
+          html`<small>
+            Drag across a grey image to set its window.
+            <span class="with-mouse"
+              >Scroll with the wheel or the arrow keys. Zoom with Ctrl and the wheel, and drag with Shift to pan.</span
+            >
+            <span class="with-touch">Zoom with two fingers.</span> Not for diagnosis.
+          </small>`,
       ],
     });
   });

@@ -120,9 +120,10 @@ export function postForm(action: string, body: Content, submit: string, cancel?:
   </form>`;
 }
 
+/** A phone shows the first field and those in use, until More filters is pressed. */
 export function searchForm(action: string, fields: Content, submit = 'Search'): Html {
   return html`<form action="${action}" class="filters" role="search">
-    ${fields}<button class="primary">${submit}</button>
+    ${fields}<button type="button" class="more-filters">More filters</button><button class="primary">${submit}</button>
   </form>`;
 }
 

@@ -35,16 +35,18 @@ function buttons({ id, state }: JobSummary): Content {
 }
 
 export function jobTable(jobs: JobSummary[], whenEmpty?: Content, patient?: Column<JobSummary>): Content {
-  const what = ({ id, summary }: JobSummary) => twoLines(shortened(summary), `Job ${id}`);
+  const what = ({ id, summary, target }: JobSummary) =>
+    twoLines(shortened(summary), [
+      target && [html`<strong>${target}</strong>`, ' · '],
+      html`<span class="tight">Job ${id}</span>`,
+    ]);
   return table(
     jobs,
     [
-      ['State', stateBadge],
+      ['State', (job) => twoLines(stateBadge(job), ago(job.createdAt)), 'tight'],
       ['Job', what, 'long'],
       patient ?? false,
-      ['Node', ({ target }) => target && html`<strong>${target}</strong>`, 'tight'],
       ['Progress', progressOf, 'long'],
-      ['Created', ({ createdAt }) => ago(createdAt), 'tight wide'],
       ['', buttons, 'actions'],
     ],
     whenEmpty,

@@ -56,19 +56,23 @@ const FOR_ADMINS: Record<string, Entry[]> = {
 
 const BRAND = html`<a class="brand" href="/"><img src="/assets/icon.svg" alt="" width="28" height="28" />Filmroom</a>`;
 
+/** On a narrow screen it is a popover, which the browser opens and closes with no script. */
 function menu(account: Account, section?: string): Html {
   const entry = ([href, label, symbol]: Entry) =>
     html`<a href="${href}" aria-current="${href === section ? 'page' : 'false'}">${icon(symbol)}${label}</a>`;
   const groups = Object.entries(account.role === 'admin' ? FOR_ADMINS : {});
   return html`<aside class="sidebar">
     ${BRAND}
-    <nav aria-label="Main">
-      ${FOR_ALL.map(entry)}${groups.map(([name, entries]) => html`<span>${name}</span>${entries.map(entry)}`)}
-      ${entry(['/help', 'Help', 'help'])}
-    </nav>
-    <div class="me">
-      <a href="/account" title="Your password and tokens">${account.name}<small>Your account</small></a
-      >${action('/logout', 'Log out')}
+    <button class="menu-button" popovertarget="menu">${icon('menu')}Menu</button>
+    <div id="menu" popover>
+      <nav aria-label="Main">
+        ${FOR_ALL.map(entry)}${groups.map(([name, entries]) => html`<span>${name}</span>${entries.map(entry)}`)}
+        ${entry(['/help', 'Help', 'help'])}
+      </nav>
+      <div class="me">
+        <a href="/account" title="Your password and tokens">${account.name}<small>Your account</small></a
+        >${action('/logout', 'Log out')}
+      </div>
     </div>
   </aside>`;
 }
@@ -85,8 +89,8 @@ function shell(page: Page, account: Account, notice: Content): Html {
   return html`<a class="skip" href="#main">Skip to the content</a>${menu(account, section)}
     <main id="main">
       <header class="heading">
-        <div>
-          ${back && html`<a class="back" href="${back[0]}">‹ ${back[1]}</a>`}
+        ${back && html`<div class="back"><a href="${back[0]}">‹ ${back[1]}</a></div>`}
+        <div class="title">
           <h1>${title}</h1>
           ${lead && html`<p>${lead}</p>`}
         </div>
@@ -108,7 +112,7 @@ export function layout(page: Page, { account, prefix, csrfToken, notice }: Frame
         <meta name="viewport" content="width=device-width, initial-scale=1" />
         <title>${page.tabTitle ?? page.title} · Filmroom</title>
         <link rel="icon" href="/assets/icon.svg" />
-        ${['base', 'layout', 'parts', 'upkeep', 'viewer', 'studies'].map((name) => html`<link rel="stylesheet" href="/assets/${name}.css?${VERSION}" />`)}
+        ${['base', 'layout', 'parts', 'upkeep', 'viewer', 'studies', 'phone'].map((name) => html`<link rel="stylesheet" href="/assets/${name}.css?${VERSION}" />`)}
         ${scripts}
       </head>
       <body class="${account ? 'shell' : 'login'}" data-prefix="${prefix}" data-csrf="${csrfToken}">

@@ -47,6 +47,12 @@ export type Column<T> = [
   header?: { control: Content; sorted?: 'ascending' | 'descending' },
 ];
 
+function unlessEmpty(content: Content): Html | undefined {
+  const rendered = html`${content || undefined}`;
+  return rendered.markup ? rendered : undefined;
+}
+
+/** On a phone, each row of more than two columns becomes a card, with the headings as its labels. */
 export function table<T>(rows: readonly T[], columns: (Column<T> | false)[], whenEmpty?: Content): Content {
   if (rows.length === 0) return whenEmpty;
   const shown = columns.filter((column) => column !== false);
@@ -57,9 +63,13 @@ export function table<T>(rows: readonly T[], columns: (Column<T> | false)[], whe
       </th>`,
   );
   const cells = (row: T) =>
-    shown.map(([heading, cell, style]) => html`<td class="${style}">${cell(row) || (heading && NONE)}</td>`);
+    shown.map(([heading, cell, style]) => {
+      const content = unlessEmpty(cell(row));
+      const label = content && heading && html`data-label="${heading}"`;
+      return html`<td class="${style}" ${label} ${!content && 'data-empty'}>${content || (heading && NONE)}</td>`;
+    });
   return html`<div class="scroll">
-    <table>
+    <table class="${shown.length > 2 ? 'cards' : 'pairs'}">
       <thead>
         <tr>
           ${headings}
