@@ -5,6 +5,7 @@ import { MaintenanceState } from '../../dist/storage/index/maintenance.js';
 import { startArchive } from '../support/archive.js';
 import { CT, IMPLICIT, makeSeries } from '../support/instances.js';
 import { Field, freePort, startReceiver, STUDY_ROOT } from '../support/peer.js';
+import { startSource } from '../support/source.js';
 import { addressIn, api, Visitor } from '../support/visitor.js';
 import { failureOf, until } from '../support/wait.js';
 
@@ -152,6 +153,19 @@ describe('nodes, jobs and the worklist in the web interface', () => {
       await until(() => silent.messages.some(({ command }) => command.CommandField === Field.cancel));
     } finally {
       await silent.close();
+    }
+  });
+
+  it('says when a node has cut its answer to a remote query', async () => {
+    const rows = [1, 2].map(() => makeSeries(1)[0].fields);
+    const source = await startSource(rows, { cap: 1, capStatus: 0xfe00 });
+    try {
+      const { id } = await archive.parts.nodes.add({ aeTitle: 'CAPPED', host: '127.0.0.1', port: source.port });
+      expect((await admin.get(`/remote?node=${id}`)).text).to.match(/CAPPED left matches out.*Narrow.*SAMPLE, ONE/);
+      source.capStatus = 0xa700;
+      expect((await admin.get(`/remote?node=${id}`)).text).to.match(/may have left matches out.*A700.*SAMPLE, ONE/);
+    } finally {
+      await source.close();
     }
   });
 

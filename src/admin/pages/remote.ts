@@ -44,16 +44,21 @@ async function findStudies(
   node: Destination,
   keys: Values,
   closed: AbortSignal,
-): Promise<{ values: Values }[]> {
+): Promise<{ found: { values: Values }[]; warning?: string }> {
   const found: { values: Values }[] = [];
   const enough = new AbortController();
   const signal = AbortSignal.any([enough.signal, closed]);
-  await new QrClient(dialer).find(node, { keys: { ...keys, StudyTime: '' }, signal }, (match) => {
+  const finding = new QrClient(dialer).find(node, { keys: { ...keys, StudyTime: '' }, signal }, (match) => {
     if (found.length > MAX_MATCHES) return enough.abort();
     found.push({ values: Object.fromEntries([...USUAL_KEYS.STUDY, 'StudyTime'].map((key) => [key, match.text(key)])) });
   });
+  // Many archives end an answer that they have cut with a failure, such as A700.
+  const warning = await finding.catch((error: unknown) => {
+    if (found.length === 0 || !isFailure(error, 'refused')) throw error;
+    return `${node.aeTitle} may have left matches out. ${error.message}`;
+  });
   const when = ({ values }: { values: Values }) => `${values.StudyDate} ${values.StudyTime}`;
-  return found.sort((a, b) => when(b).localeCompare(when(a)));
+  return { found: found.sort((a, b) => when(b).localeCompare(when(a))), warning };
 }
 
 const searchOf = (request: Request) => ({ ...filterOf(request), ...queryOf(request, 'node') });
@@ -63,7 +68,7 @@ export function remotePages({ nodes, dialer, jobs, studyQueries, audit, db }: Pa
     const search = searchOf(request);
     const node = await callableNode(nodes, search.node);
     const keys = { ...keysOf(search), PatientName: namePattern(search.patientName) };
-    const found = await findStudies(dialer, node, keys, abortOnClose(response));
+    const { found, warning } = await findStudies(dialer, node, keys, abortOnClose(response));
     const studies = found.slice(0, MAX_MATCHES);
     const subjects = studies.map(({ values }) => ({ patientId: values.PatientID, studyUid: values.StudyInstanceUID }));
     audit.record(actorOf(request), 'query', `C-FIND on ${node.aeTitle} for ${describeKeys(keys)}`, subjects);
@@ -87,9 +92,10 @@ export function remotePages({ nodes, dialer, jobs, studyQueries, audit, db }: Pa
     return [
       found.length > MAX_MATCHES &&
         notice('warn', `There are more than ${MAX_MATCHES} matches. Narrow the search to see the rest.`),
+      warning && notice('warn', `${warning}. Narrow the search to see the rest.`),
       table(
         studies,
-        [...studyColumns(), ['', retrieve, 'actions']],
+        [...studyColumns(), ['', retrieve, 'actions stacked']],
         empty('search', `Nothing on ${node.aeTitle} matches`),
       ),
     ];
