@@ -77,8 +77,8 @@ export function describeOptions({ from, to, hours, method, forward }: Options): 
 
 export function figures({ studies, done, failed, studiesPerHour, secondsLeft }: MigrationStatus): Content {
   const tiles = Object.entries({
-    'At the source': count(studies),
-    Here: count(done),
+    'Studies there': count(studies),
+    'Studies here': count(done),
     Failed: count(failed),
     'Studies an hour': studiesPerHour !== null && count(studiesPerHour),
     'Time left': secondsLeft !== null && span(1000 * secondsLeft),
@@ -92,7 +92,7 @@ export function controls({ id, nodeId, state, failed }: MigrationStatus): Conten
   const path = `/migrations/${id}`;
   const hasEnded = state === 'complete' || state === 'incomplete';
   return html`<div class="buttons">
-    ${linkButton(`${path}/account.csv`, 'Download the account', '', 'download')}
+    ${linkButton(`${path}/account.csv`, 'Export CSV', '', 'download')}
     ${failed > 0 && action(`${path}/retry`, 'Retry failed', { style: hasEnded ? 'primary' : '' })}
     ${(hasEnded || state === 'paused') && action('/migrations/trial', hasEnded ? 'Run again' : 'Change options', { style: '', fields: { node: nodeId } })}
     ${state === 'paused' ? action(`${path}/resume`, 'Resume', { style: 'primary' }) : !hasEnded && action(`${path}/pause`, 'Pause', { style: '' })}

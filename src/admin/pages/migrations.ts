@@ -20,10 +20,10 @@ import { recordChange } from '../record.js';
 import { fieldsOf, smallIdOf } from '../request.js';
 import { act, redirect, show, submit } from '../respond.js';
 import { count, dicomDate } from '../view/format.js';
-import { action, fieldset, Form, hidden, postForm } from '../view/forms.js';
+import { action, Form, hidden, postForm } from '../view/forms.js';
 import { html, type Content } from '../view/html.js';
 import type { Page } from '../view/layout.js';
-import { card, live, notice, table, twoLines, type Tone } from '../view/widgets.js';
+import { card, linkButton, live, notice, table, twoLines, type Tone } from '../view/widgets.js';
 
 const SECTION = '/migrations';
 const BACK: Page['back'] = [SECTION, 'Migration'];
@@ -45,6 +45,7 @@ function notices(status: MigrationStatus): Content {
   const tone = tones[state];
   return [
     waitingFor && notice('warn', `${waitingFor}. It goes on by itself.`),
+    state === 'paused' && notice('info', 'It is paused. Resume goes on from where it stopped.'),
     tone && notice(tone, summaryOf(status)),
     doubts.map((doubt) => notice('warn', `${doubt}.`)),
   ];
@@ -58,7 +59,8 @@ export function migrationPages(parts: MigrationParts) {
       const list = table(all, [
         [
           'Source',
-          ({ id, node, options }) => twoLines(html`<a href="${SECTION}/${id}">${node}</a>`, describeOptions(options)),
+          ({ id, node, options }) =>
+            twoLines(html`<a class="strong" href="${SECTION}/${id}">${node}</a>`, describeOptions(options)),
         ],
         ['State', stateBadge, 'tight'],
         [
@@ -70,7 +72,7 @@ export function migrationPages(parts: MigrationParts) {
       const choices = await destinationChoices(nodes);
       const source = new Form().select(
         'node',
-        'Node',
+        'The old archive',
         choices,
         'The trial queries it and copies one image. The migration starts after that.',
       );
@@ -81,10 +83,8 @@ export function migrationPages(parts: MigrationParts) {
         body: [
           live('migrations', list && card('Migrations', list)),
           card(
-            '',
-            choices.length > 0
-              ? postForm(`${SECTION}/trial`, fieldset('The old archive', source), 'Run the trial')
-              : NO_DESTINATIONS,
+            'Start a migration',
+            choices.length > 0 ? postForm(`${SECTION}/trial`, source, 'Run the trial') : NO_DESTINATIONS,
           ),
         ],
       });
@@ -99,7 +99,9 @@ export function migrationPages(parts: MigrationParts) {
         to: dicomDate(options.to),
         ...(onlyGet && { method: 'get' }),
       });
-      const again = action(`${SECTION}/trial`, 'Try again', { fields: { node: node.id } });
+      const again = html`<div class="buttons">
+        ${linkButton(`/nodes/${node.id}`, 'Edit the node', 'small')}${action(`${SECTION}/trial`, 'Try again', { fields: { node: node.id } })}
+      </div>`;
       const verdict = !trial.canMigrate
         ? notice('bad', 'The migration cannot start yet. Put right what fails, and try again.')
         : notice('good', onlyGet ? 'The migration can start, by C-GET.' : 'The migration can start.');
@@ -129,7 +131,7 @@ export function migrationPages(parts: MigrationParts) {
       const status = await statusOf(migrations, migration);
       const failures = await migrations.accountOf(migration).failures(MOST_FAILURES);
       const shown =
-        status.failed > failures.length && html`<small>The newest ${MOST_FAILURES}; the account has them all</small>`;
+        status.failed > failures.length && html`<small>The newest ${MOST_FAILURES}; the CSV file has them all</small>`;
       show(response, {
         title: `Migration from ${migration.title}`,
         section: SECTION,
