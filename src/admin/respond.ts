@@ -94,9 +94,13 @@ const TITLES: Record<number, string> = {
 };
 
 /** False if the request was not for a page. */
-export function showProblem({ status, message }: Problem, request: Request, response: Response): boolean {
+export function showProblem({ status, message, unexpected }: Problem, request: Request, response: Response): boolean {
   if (!sites.has(response) || request.accepts('html', 'json') !== 'html') return false;
-  const body = card('', empty('warning', message, html`${linkButton('/', 'Go to the overview')}`));
-  show(response, { title: TITLES[status] ?? 'Something went wrong', body });
+  // The only expected failure with this status is a damaged or missing file.
+  const isDamage = status === 500 && !unexpected;
+  const mayRepair = isDamage && knownCaller(request)?.account?.role === 'admin';
+  const next = mayRepair ? linkButton('/storage', 'Check and repair the files') : linkButton('/', 'Go to the overview');
+  const title = isDamage ? 'A stored file cannot be read' : (TITLES[status] ?? 'Something went wrong');
+  show(response, { title, body: card('', empty('warning', message, next)) });
   return true;
 }

@@ -55,6 +55,7 @@ export const matchesNothing = ({ matched, of }: RecentMatches) => matched === 0 
 export function describeMatches(counts: RecentMatches): string {
   if (counts.of === 0) return 'The archive has no instances to try it on yet.';
   const recent = `of the last ${plural(counts.of, 'instance')}`;
-  if (matchesNothing(counts)) return `It would have matched none ${recent}. Check its sender and its values.`;
+  if (matchesNothing(counts))
+    return `It would have matched none ${recent}. Check its sender and its values. What came from its destination is not sent back.`;
   return `It would have matched ${counts.matched.toLocaleString('en')} ${recent}.`;
 }

@@ -145,7 +145,9 @@ describe('the pages that edit', () => {
     expect((await valuesOf(archive, stays)).StudyInstanceUID).to.equal(stays.study);
 
     await submit(await submit(await admin.get(`${moved.path}/edit`), { StudyID: '9' }), { reason });
-    expect((await follow(moved, /undo$/)).text).to.include('Undo that one first');
+    const refused = await follow(moved, /undo$/);
+    expect(refused.text).to.include('Undo that one first');
+    expect((await follow(refused, /undo$/)).text).to.match(/Undo edit \d+\?.*Study ID/);
   });
 
   it('merges from the patient page, and sends again only the studies that the node has had', async () => {

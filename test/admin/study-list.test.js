@@ -2,7 +2,7 @@ import { readFileSync, truncateSync } from 'node:fs';
 import { expect } from 'chai';
 import { PASSWORD, run, startArchive } from '../support/archive.js';
 import { makeStudy, person, studyOf } from '../support/edits.js';
-import { changed, makeInstance, uid } from '../support/instances.js';
+import { changed, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { makeReport, saved } from '../support/media.js';
 import { addressIn, api, Visitor } from '../support/visitor.js';
 import { until } from '../support/wait.js';
@@ -225,6 +225,21 @@ describe('working with studies in the web interface', () => {
       expect((await admin.get(`/studies/${id}`)).text).not.to.include('Open conflicts');
     });
 
+    it('shows each resent series as one conflict, which leads to its decision', async () => {
+      const study = { ...person('RESENT'), StudyInstanceUID: uid() };
+      const images = [2, 3].flatMap((count) => makeSeries(count, { ...study, SeriesNumber: count }));
+      await archive.store(images);
+      await archive.store(
+        images.map((image) => changed(image, { StudyID: '2' })),
+        { calling: 'OTHER' },
+      );
+      const page = await admin.get(`/studies/${(await studyOf(archive, images[0])).id}`);
+      expect(page.text).to.include(
+        'Open conflicts Series 3: 3 instances have several versions Review Series 2: 2 instances have several versions Review',
+      );
+      expect((await admin.get(addressIn(page, /conflicts\?/))).text).to.match(/Open All 3 instances of one series/);
+    });
+
     it('shows a structured report as text', async () => {
       const { id, series } = await stored(makeReport());
       const { text } = await admin.get(`/studies/${id}/series/${series[0].id}`);
@@ -240,6 +255,12 @@ describe('working with studies in the web interface', () => {
       await stored(makeInstance({ StudyInstanceUID, PatientName: 'SHARED^TWO' }));
       const trail = () => admin.get(`/audit?action=view&text=${one.values.PatientID}`);
       expect(linksIn(await trail())).to.eql([[`/studies/${one.id}`, 'SHARED, ONE']]);
+    });
+
+    it('names in the audit trail the known patient of an exam that has no images yet', async () => {
+      await stored(makeInstance({ PatientID: 'DUE-1', PatientName: 'DUE^ONE' }));
+      await api(archive, 'POST', '/worklist', { PatientID: 'DUE-1', PatientName: 'DUE^ONE' });
+      expect((await admin.get('/audit?action=change&text=DUE-1')).markup).to.match(/href="\/patients\/\d+">DUE, ONE/);
     });
 
     it('keeps the recorded Patient ID in the audit trail after an edit', async () => {
@@ -263,6 +284,8 @@ describe('working with studies in the web interface', () => {
         `HURT, ONE (H1), 2025-03-14, ${report.sop}`,
       );
       expect((await admin.get(`/studies/${id}/series/${series[0].id}`)).text).to.include('This report cannot be read');
+      const { id: instance } = (await archive.parts.index.current([report.sop])).get(report.sop);
+      expect((await admin.get(`/instances/${instance}/file`)).text).to.include('Check and repair the files');
     });
   });
 });

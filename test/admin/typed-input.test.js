@@ -32,7 +32,12 @@ describe('typed input', () => {
     afterEach(() => archive.parts.db.write((trx) => trx('routes').delete()));
 
     it('counts the recent instances that a rule would have matched, before and after it is added', async () => {
-      const tried = await admin.post('/forwarding', { node, keys: 'modality=ct,mr', source: 'ct_room1', step: 'try' });
+      const tried = await admin.post('/forwarding', {
+        node,
+        keys: 'modality = ct, mr',
+        source: 'ct_room1',
+        step: 'try',
+      });
       expect(tried.text).to.include('Modality=CT\\MR from CT_ROOM1 to CLIENT. It would have matched 2 of the last 3');
       expect(await archive.parts.routes.list()).to.eql([]);
       const added = await admin.post('/forwarding', { node, keys: 'StudyDescription=knee' });

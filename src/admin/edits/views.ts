@@ -101,7 +101,13 @@ function titleOf({ kind, studies }: EditSummary): string {
   return `${what} ${studies.length > 1 ? `${studies.length} studies` : 'a study'} of ${whoIs(study?.after ?? {})}`;
 }
 
-export function editTable(edits: EditSummary[], mayUndo: boolean, whenEmpty?: Content): Content {
+export function editTable(
+  edits: EditSummary[],
+  mayUndo: boolean,
+  whenEmpty?: Content,
+  hrefOf?: (edit: EditSummary) => string,
+): Content {
+  const title = (edit: EditSummary) => (hrefOf ? html`<a href="${hrefOf(edit)}">${titleOf(edit)}</a>` : titleOf(edit));
   const state = ({ id, undoneAt, undoneBy }: EditSummary) =>
     undoneAt === null
       ? mayUndo && linkButton(`/edits/${id}/undo`, 'Undo', 'small')
@@ -111,7 +117,7 @@ export function editTable(edits: EditSummary[], mayUndo: boolean, whenEmpty?: Co
     [
       ['No.', ({ id }) => id, 'tight'],
       ['When', ({ at, actor }) => twoLines(timestamp(at).slice(0, 16), actor), 'tight'],
-      ['Edit', (edit) => [titleOf(edit), changeLines(edit)], 'long'],
+      ['Edit', (edit) => [title(edit), changeLines(edit)], 'long'],
       ['Reason', ({ reason }) => reason, 'long'],
       ['Instances', ({ instances }) => count(instances), 'number wide'],
       ['', state, 'actions'],

@@ -132,7 +132,10 @@ export function conflictPages(parts: Parts) {
           shown.length > 0
             ? shown.map((conflict, at) => conflictCard(conflict, versions[at] ?? [], remedies[at]))
             : card('', none),
-          pager({ Older: found.length > PER_PAGE && link('/conflicts', { all, before: shown.at(-1)?.id }) }),
+          pager({
+            Newest: numberOf(request, 'before') !== undefined && link('/conflicts', { all }),
+            Older: found.length > PER_PAGE && link('/conflicts', { all, before: shown.at(-1)?.id }),
+          }),
         ],
       });
     })

@@ -3,6 +3,7 @@
 import { Router, type Request, type Response } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import { isFailure } from '../../base/errors.js';
+import type { EditSummary } from '../../edits/summary.js';
 import { clashNotices, conclude, extentOf, type EditParts } from '../edits/preview.js';
 import { resendOffer } from '../edits/resending.js';
 import { subjectsOf } from '../edits/subjects.js';
@@ -14,6 +15,12 @@ import { link, type Content } from '../view/html.js';
 import { card, empty, notice, pager } from '../view/widgets.js';
 
 const PER_PAGE = 25;
+
+/** Where the edit's studies are now. */
+function studiesOf({ kind, studies: [study], undoneAt }: EditSummary): string {
+  const { PatientID: patientId, StudyInstanceUID: studyUid } = (undoneAt === null ? study?.after : study?.before) ?? {};
+  return link('/studies', kind === 'merge' && patientId ? { patientId } : { studyUid });
+}
 
 export function editListPages(parts: EditParts) {
   const { edits, audit } = parts;
@@ -32,10 +39,11 @@ export function editListPages(parts: EditParts) {
       body = [clashNotices(outcome), about, card('', [changeTable(outcome.edit), form])];
     } catch (error) {
       if (!isFailure(error, 'conflict')) throw error;
-      const studyUid = edit.studies[0]?.after.StudyInstanceUID;
-      const related =
-        edit.studies.length === 1 ? await edits.list({ studyUid }) : await edits.list({ limit: PER_PAGE });
-      const list = card('', editTable([...related.filter(({ id }) => id > edit.id), edit], true));
+      // The refusal names the edit that must be undone first.
+      const later = Number(/^Edit (\d+) builds on/.exec(error.message)?.[1]);
+      const first = later ? await edits.get(later) : undefined;
+      if (first) audit.record(actorOf(request), 'view', `Edit ${first.id}`, subjectsOf([first]));
+      const list = [first && card('Undo this first', editTable([first], true)), about];
       const title = `Edit ${edit.id} cannot be undone`;
       return show(response.status(409), { ...page, title, body: [notice('bad', error.message), list] });
     }
@@ -56,7 +64,7 @@ export function editListPages(parts: EditParts) {
         section: '/studies',
         back: ['/studies', 'Studies'],
         lead: studyUid ? `Of the study ${studyUid}` : 'Edited studies, moved series and merged patients, newest first.',
-        body: card('', [editTable(shown, true, none), pager({ Older: older })]),
+        body: card('', [editTable(shown, true, none, studiesOf), pager({ Older: older })]),
       });
     })
     .get('/edits/:id/undo', showUndo)

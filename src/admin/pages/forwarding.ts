@@ -29,6 +29,7 @@ function parseKeys(typed: string): Values {
   const keys: Values = {};
   for (const pair of typed
     .trim()
+    .replace(/(?<=\w)\s+=\s*/g, '=')
     .split(/[\s,;]+(?=\w+=)/)
     .filter(Boolean)) {
     const [, name = '', value = ''] = /^(\w+)=(.*)$/.exec(pair) ?? [];
@@ -68,6 +69,7 @@ export function forwardingPages(parts: { routes: Routes; nodes: NodeTable; index
             Object.keys(keys).length > 0
               ? Object.entries(keys).map((pair) => html`<div>${code(pair.join('='))}</div>`)
               : 'Everything',
+          'long',
         ],
         [
           'To',
@@ -75,7 +77,7 @@ export function forwardingPages(parts: { routes: Routes; nodes: NodeTable; index
             html`<a class="strong" href="/nodes/${rule.nodeId}">${rule.node}</a>
               ${!callable(rule) && badge('cannot be called', 'warn')}`,
         ],
-        ['Matches among the latest instances', matchesCell, 'tight'],
+        ['Recent matches', matchesCell],
         ['', ({ id }) => action(`/forwarding/${id}/delete`, 'Delete rule', { confirm }), 'actions'],
       ],
       empty('forward', 'Nothing is forwarded', 'A rule sends new images on to another node as they arrive.'),

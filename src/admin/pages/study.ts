@@ -11,7 +11,7 @@ import { editTable } from '../edits/views.js';
 import { idOf } from '../request.js';
 import { show } from '../respond.js';
 import type { StudyAudit } from '../studies/audit.js';
-import { arrivalFacts, conflictCard } from '../studies/facts.js';
+import { arrivalFacts, conflictCard, conflictsOf } from '../studies/facts.js';
 import { subjectOf, type StudyQueries } from '../studies/queries.js';
 import { selectionButtons } from '../studies/selection.js';
 import { modalityBadges, ownStudyColumns, seriesTiles, seriesTitle, studyLine } from '../studies/views.js';
@@ -74,7 +74,7 @@ export function studyPages({ studyQueries, editQueries, edits, viewAudit, db, se
     const patientPath = `/patients/${row.patientRowId}`;
     const ofPatient = await studyQueries.studiesOfPatient(row.patientRowId, { limit: OTHER_STUDIES + 2 });
     const others = ofPatient.filter(({ id }) => id !== study.id);
-    const conflicts = await StudyFacts.openConflictsOf(db.read, row);
+    const conflicts = await conflictsOf(db.read, row);
     const history = await historyOf(edits, values.StudyInstanceUID ?? '');
     viewAudit.record(request, 'A study', subjectOf(study));
     const about = facts({

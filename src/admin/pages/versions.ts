@@ -17,11 +17,11 @@ import { abortOnClose, act, show } from '../respond.js';
 import type { StudyAudit } from '../studies/audit.js';
 import { differenceTable } from '../studies/elements.js';
 import { THUMBNAIL } from '../studies/renditions.js';
-import { timestamp } from '../view/format.js';
+import { patientName, timestamp } from '../view/format.js';
 import { action } from '../view/forms.js';
-import { html, type Content } from '../view/html.js';
+import { html, link, type Content } from '../view/html.js';
 import { icon } from '../view/icons.js';
-import { badge, card, notice } from '../view/widgets.js';
+import { badge, card, notice, twoLines } from '../view/widgets.js';
 import { senderOf } from './instance.js';
 
 interface Parts {
@@ -38,6 +38,11 @@ const MAX_COMPARED = 4;
 
 export const choiceOfVersion = ({ versionId }: Version) =>
   versionId ? action(`/versions/${versionId}/promote`, 'Make current') : badge('current', 'good');
+
+function leadFor({ patientName: name, patientId, studyUid, sopInstanceUid }: Version): Content {
+  const patient = html`<a href="${link('/studies', { studyUid })}">${patientName(name)}</a>`;
+  return twoLines([patient, patientId && ` · ${patientId}`], `Instance ${sopInstanceUid}`);
+}
 
 export function versionPages(parts: Parts) {
   const { db, conflicts, versions: store, reader, viewAudit, audit } = parts;
@@ -87,7 +92,7 @@ export function versionPages(parts: Parts) {
         title: 'Compare versions',
         section: '/conflicts',
         back: ['/conflicts', 'Conflicts'],
-        lead: versions[0]?.sopInstanceUid,
+        lead: versions[0] && leadFor(versions[0]),
         body: [
           series?.summary,
           await pixelNotices(versions),

@@ -80,12 +80,12 @@ export async function auditPatientColumn(db: Database, entries: AuditEntry[]): P
     db.read,
     entries.flatMap(({ studyUids }) => studyUids),
   );
-  const withoutStudy = entries.filter(({ studyUids }) => studyUids.length === 0);
+  const withUid = grouped(studies, ({ studyUid }) => studyUid);
+  const withoutStudy = entries.filter(({ studyUids }) => studyUids.flatMap(withUid).length === 0);
   const patients = await Labels.ofPatients(
     db.read,
     withoutStudy.flatMap(({ patientIds }) => patientIds),
   );
-  const withUid = grouped(studies, ({ studyUid }) => studyUid);
   const withId = grouped(patients, ({ patientId }) => patientId);
 
   function cell({ studyUids, patientIds }: AuditEntry): Content {
@@ -95,7 +95,8 @@ export async function auditPatientColumn(db: Database, entries: AuditEntry[]): P
       return same.length > 0 ? same : withUid(uid);
     });
     const absent = studyUids.filter((uid) => withUid(uid).length === 0);
-    const people = studyUids.length === 0 ? patientIds.flatMap(withId) : [];
+    // Such as the patient of a worklist item, whose study is yet to come.
+    const people = named.length === 0 ? patientIds.flatMap(withId) : [];
     for (const { patientId } of [...named, ...people]) recorded.delete(patientId);
     const list = [
       ...named.map(studyEntry),
@@ -107,8 +108,9 @@ export async function auditPatientColumn(db: Database, entries: AuditEntry[]): P
     const ids = recorded.size > 0 && html`<small>Recorded under Patient ID ${[...recorded].join(', ')}</small>`;
     if (list.length <= 1) return (list.length > 0 || ids) && [list, ids];
     const first = named[0] ?? people[0];
+    const others = (people.length || list.length) - 1;
     const summary = first
-      ? `${patientName(first.patientName)} and ${list.length - 1} more`
+      ? `${patientName(first.patientName)}${others > 0 ? ` and ${others} more` : ''}`
       : plural(list.length, 'study', 'studies');
     return html`<details>
       <summary>${summary}</summary>
