@@ -1,20 +1,18 @@
 import { expect } from 'chai';
 import { Accounts } from '../../dist/accounts/accounts.js';
-import { demoInstances } from '../../dist/demo/studies.js';
-import { Worklist } from '../../dist/worklist/worklist.js';
 import { PASSWORD, startArchive } from '../support/archive.js';
 import { CT, encapsulated, EXPLICIT, makeInstance, makeSeries, part10 } from '../support/instances.js';
 import { failureOf, until } from '../support/wait.js';
 import { zipOf } from '../support/zip.js';
 import { launchChromium, openWebInterface } from './browser.js';
+import { storeDemo } from './clinic.js';
 
 describe('the web interface in a browser', function () {
   this.timeout(90_000);
   let archive, browser, page;
   before(async () => {
     [archive, browser] = await Promise.all([startArchive(), launchChromium()]);
-    for (const { sopClassUid, sopInstanceUid, syntax, data } of demoInstances())
-      await archive.parts.store({ sopClass: sopClassUid, sop: sopInstanceUid, syntax, data });
+    await storeDemo(archive);
     page = await openWebInterface(browser, archive);
   });
   afterEach(() => expect(page.problems).to.deep.equal([]));
@@ -160,20 +158,5 @@ describe('the web interface in a browser', function () {
     await page.getByRole('button', { name: 'Delete node' }).click();
     await page.getByRole('dialog').getByRole('button', { name: 'Delete node' }).click();
     await page.getByText('Removed node').waitFor();
-  });
-
-  it('fits every page of the menu on a tablet', async () => {
-    await new Worklist(archive.parts.db).add({
-      PatientName: 'PHANTOM^HEART',
-      PatientID: 'DEMO-003',
-      RequestedProcedureDescription: 'Stress echocardiogram',
-      ScheduledStationAETitle: 'ULTRASOUND1',
-    });
-    await page.setViewportSize({ width: 768, height: 1024 });
-    const overflow = (parts) => parts.map((part) => part.scrollWidth - part.clientWidth).filter(Boolean);
-    for (const path of await page.locator('.sidebar nav a').evaluateAll((links) => links.map(({ href }) => href))) {
-      expect((await page.goto(path)).status(), path).to.equal(200);
-      expect(await page.locator('html, .scroll').evaluateAll(overflow), path).to.deep.equal([]);
-    }
   });
 });

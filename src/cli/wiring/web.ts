@@ -71,7 +71,7 @@ import { Worklist } from '../../worklist/worklist.js';
 import type { Archive } from '../archive.js';
 import { dicomwebRoutes } from './dicomweb.js';
 
-function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerStatus>): AdminRoutes {
+export function adminRoutes(archive: Archive, auth: Auth, status: () => Promise<ServerStatus>): AdminRoutes {
   const studyQueries = new StudyQueries(archive.index);
   const parts = {
     ...archive,
