@@ -5,7 +5,7 @@ import type { CookieOptions, Request, RequestHandler, Response } from 'express';
 import { isRefresh, knownCaller } from '../accounts/auth.js';
 import { InvalidFields, isFailure } from '../base/errors.js';
 import type { Problem } from '../http/errors.js';
-import { finish, html } from './view/html.js';
+import { finish } from './view/html.js';
 import { layout, type Page } from './view/layout.js';
 import { card, empty, linkButton, notice } from './view/widgets.js';
 

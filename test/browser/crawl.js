@@ -8,9 +8,11 @@ const MOST = { plain: 20, withParameters: 2 };
 
 /** The GET routes outside the API, as Express has them. */
 export function pageRoutes({ parts }) {
-  const { api, ...pages } = adminRoutes(parts, new Auth(parts.db, parts.audit, parts.settings), () => {});
+  const byRole = adminRoutes(parts, new Auth(parts.db, parts.audit, parts.settings), () => {});
   const layersOf = ({ stack = [] }) => stack.flatMap((layer) => (layer.route ? [layer] : layersOf(layer.handle)));
-  const layers = Object.values(pages).flat().flatMap(layersOf);
+  const layers = Object.values({ ...byRole, api: [] })
+    .flat()
+    .flatMap(layersOf);
   return layers.filter(({ route }) => route.methods.get);
 }
 
