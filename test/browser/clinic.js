@@ -101,6 +101,13 @@ async function addUpkeep(archive, admin) {
   await until(async () => (await admin.get('/storage')).text.includes('Findings of the integrity check'));
 }
 
+/** Returns the pseudonym that the patient got. */
+async function addProject(archive, admin, study, node) {
+  await admin.post('/selection/send-deidentified', { study, node, project: 'Sinus trial' });
+  const isAltered = ({ dataset }) => dataset.PatientIdentityRemoved === 'YES';
+  return (await until(() => archive.viewer.messages.find(isAltered))).dataset.PatientID;
+}
+
 /** One that ended with a failure, one that is paused and one that runs. Returns their sources. */
 async function addMigrations(archive) {
   const sources = [];
@@ -123,7 +130,7 @@ async function addMigrations(archive) {
   return sources;
 }
 
-/** `{ archive, editedStudy, close }`. */
+/** `{ archive, editedStudy, pseudonym, close }`. */
 export async function startClinic() {
   const nodes = [
     { aeTitle: 'RIS', rights: ['hl7'] },
@@ -139,11 +146,12 @@ export async function startClinic() {
   const [up, down] = await Promise.all(['CLIENT', 'TELERADIOLOGY'].map((title) => nodeId(archive, title)));
   for (const node of [up, down]) await admin.post(`/studies/${editedStudy}/send`, { node });
   await admin.post('/forwarding', { source: 'CT_ROOM1', keys: 'Modality=CT,MR StudyDescription=*thorax*', node: down });
+  const pseudonym = await addProject(archive, admin, editedStudy, up);
   await addWorklist(archive);
   await addMessages(archive);
   await addRejectedCallers(archive);
   await addUpkeep(archive, admin);
   const sources = await addMigrations(archive);
   const close = () => archive.close().then(() => Promise.all(sources.map((source) => source.close())));
-  return { archive, editedStudy, close };
+  return { archive, editedStudy, pseudonym, close };
 }

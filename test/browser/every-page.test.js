@@ -125,6 +125,7 @@ describe('every page', function () {
       'A preview': form(`/studies/${clinic.editedStudy}/edit`, 'Name', 'SAMPLE, DOT', 'Preview', 'Send it again'),
       'A trial': form('/migrations', 'The old archive', oldArchive, 'Run the trial', 'The migration can start'),
       'Remote studies': form('/remote', 'Node', oldArchive, 'Search', 'stored here'),
+      'A look-up': form('/projects', 'Pseudonym or new study UID', clinic.pseudonym, 'Look up', 'SAMPLE, DORA'),
       'A refused value': form('/forwarding', 'Only if', 'CT', 'Add rule', 'Keyword=value'),
       'A warning': form('/worklist/1', 'Birth date', '2062-01-31', 'Save', 'in the future'),
       'A new token': form('/account', 'Purpose', 'The RIS', 'Create token', 'The RIS'),
