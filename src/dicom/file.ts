@@ -63,7 +63,7 @@ export async function examineFile(handle: ReadableFile): Promise<DicomFile & Fil
 
 /** A deflated data set, inflated piece by piece as the pieces are asked for. */
 export async function* readInflated(file: DicomFile): AsyncGenerator<Buffer> {
-  if (file.inflated) return yield* file.inflated();
+  if (file.inflated) return void (yield* file.inflated());
   const pieces: Buffer[] = [];
   const inflater = new Inflater((piece) => pieces.push(piece));
   try {

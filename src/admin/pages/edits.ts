@@ -4,6 +4,7 @@ import { Router, type Request, type Response } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import { isFailure } from '../../base/errors.js';
 import type { EditSummary } from '../../edits/summary.js';
+import { BuiltOn } from '../../storage/archive/index.js';
 import { clashNotices, conclude, extentOf, type EditParts } from '../edits/preview.js';
 import { resendOffer } from '../edits/resending.js';
 import { subjectsOf } from '../edits/subjects.js';
@@ -39,9 +40,7 @@ export function editListPages(parts: EditParts) {
       body = [clashNotices(outcome), about, card('', [changeTable(outcome.edit), form])];
     } catch (error) {
       if (!isFailure(error, 'conflict')) throw error;
-      // The refusal names the edit that must be undone first.
-      const later = Number(/^Edit (\d+) builds on/.exec(error.message)?.[1]);
-      const first = later ? await edits.get(later) : undefined;
+      const first = error instanceof BuiltOn ? await edits.get(error.laterId) : undefined;
       if (first) audit.record(actorOf(request), 'view', `Edit ${first.id}`, subjectsOf([first]));
       const list = [first && card('Undo this first', editTable([first], true)), about];
       const title = `Edit ${edit.id} cannot be undone`;

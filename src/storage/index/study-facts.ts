@@ -39,7 +39,7 @@ export async function openConflictsOf(from: Reader, { id, values }: Study) {
     from('conflicts').whereNull('seen_at').whereIn('kind', kinds).select('id', 'kind', 'detail');
   const versions = from('shelf').where({ place: 'versions', study_instance_uid: uid, patient_id: PatientID });
   return (await from.union([
-    open('patient').where('subject', PatientID),
+    open('patient', 'hl7').where('subject', PatientID),
     open('study').where('subject', uid),
     open('edit', 'merge').whereRaw("subject like ? escape '!'", [`% ${uid.replace(/[!%_]/g, '!$&')}`]),
     open('instance').whereIn('subject', instancesOf(from, id).select('sop_instance_uid')),

@@ -7,6 +7,16 @@ import { closeEditConflicts, EditRows, Instances, Lineages, type NoteConflict } 
 import { belongsInStudy } from '../identity.js';
 import { changeStudy, dropSettledConflicts, refile } from './refile.js';
 
+/** An undo is refused, since a later edit must be undone first. */
+export class BuiltOn extends Failure {
+  constructor(
+    id: number,
+    readonly laterId: number,
+  ) {
+    super('conflict', `Edit ${laterId} builds on edit ${id}. Undo that one first.`);
+  }
+}
+
 /** A later merge into a patient who exists only by this part, and so gave other studies the values that it set. */
 async function laterMergeInto(trx: Transaction, edit: EditRows.Edit, part: EditRows.Part) {
   const after = { ...part.before, ...part.set };
@@ -27,7 +37,7 @@ export async function requireNothingBuiltOn(trx: Transaction, edit: EditRows.Edi
   for (const part of edit.parts) {
     const later =
       (await EditRows.laterOn(trx, edit.id, EditRows.studyUidsOf(part))) ?? (await laterMergeInto(trx, edit, part));
-    if (later) throw new Failure('conflict', `Edit ${later} builds on edit ${edit.id}. Undo that one first.`);
+    if (later) throw new BuiltOn(edit.id, later);
   }
 }
 
