@@ -29,7 +29,7 @@ async function moves(archive) {
     };
     rounds.push(() => timed(move));
   }
-  const { medians, ratios } = await compareRounds(rounds);
+  const { medians, ratios } = await compareRounds(rounds, 15);
   return [
     [0, 'C-MOVE, 500 edited CT images of 512 × 512'],
     [2, 'The same, with their text converted to UTF-8'],

@@ -149,3 +149,13 @@ export async function inParallel<T>(
   // p-map rejects at the first error, and the caller may then close what the others still use.
   await pMap(items, tracked, { concurrency }).finally(() => Promise.allSettled(running));
 }
+
+/** A stream whose chunks are all in memory already, so that a writer can take them at once. */
+export class Pieces implements AsyncIterable<Buffer> {
+  constructor(readonly all: readonly Buffer[]) {}
+
+  [Symbol.asyncIterator](): AsyncIterator<Buffer> {
+    const rest = this.all[Symbol.iterator]();
+    return { next: () => Promise.resolve(rest.next()) };
+  }
+}

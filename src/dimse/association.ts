@@ -1,6 +1,6 @@
 /** An established association: sends and receives DIMSE messages, and handles cancel, timeout and release. */
 
-import { deferred, Queue, within } from '../base/async.js';
+import { deferred, Pieces, Queue, within } from '../base/async.js';
 import { Failure, messageOf } from '../base/errors.js';
 import { MiB } from '../base/limits.js';
 import { Assembler, type Message } from './assembler.js';
@@ -190,6 +190,10 @@ export class Association {
     if (data === undefined) return connection.write(head);
     const fragmenter = new Fragmenter(contextId, false, options.peerMaxPdu);
     if (Buffer.isBuffer(data)) return connection.write(head.concat(fragmenter.end(data)));
+    if (data instanceof Pieces) {
+      const first = data.all.slice(0, -1).flatMap((piece) => fragmenter.push(piece));
+      return connection.write(head.concat(first, fragmenter.end(data.all.at(-1))));
+    }
     try {
       await connection.write(head);
       for await (const chunk of data) await connection.write(fragmenter.push(chunk));

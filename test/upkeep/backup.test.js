@@ -135,7 +135,7 @@ describe('backup', () => {
     const [parts, other] = [await open(), await open()];
     const refusal = async (path, options) => (await failureOf(backup(parts, path, options))).message;
     const foreign = scratchFolder();
-    await parts.areas.prepare();
+    await parts.areas.requireUsable(1);
     symlinkSync(parts.settings.dataDir, join(foreign, 'link'));
     writeFileSync(join(foreign, 'notes.txt'), '');
     expect(await refusal(join(foreign, 'link/backup'))).to.match(/inside the archive/);

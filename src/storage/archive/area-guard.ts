@@ -40,7 +40,8 @@ interface Known {
 
 /** Another process's change of a directory is seen by readers this much later, at most. Writers see it at once. */
 const FRESH_MS = 500;
-const JUST_NOW_MS = 50;
+/** A store begins in the directory that was verified this recently. */
+export const JUST_NOW_MS = 50;
 /** Files at each end of the index that are looked for in a directory without a marker. */
 const SAMPLE = 50;
 

@@ -1,6 +1,7 @@
 /** The storage areas: listing, adding and removing them, and giving one another directory. */
 
 import { resolve } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import { z } from 'zod';
 import { codeOf, Failure, InvalidFields, messageOf } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
@@ -17,7 +18,7 @@ import {
 } from '../files/index.js';
 import { AreaRows, Listing, MaintenanceState } from '../index/index.js';
 import { countNotCopied, countNotThere, relationOf, requireApart } from './area-directories.js';
-import { isMarkerOf, markerFor, type AreaGuard } from './area-guard.js';
+import { isMarkerOf, JUST_NOW_MS, markerFor, type AreaGuard } from './area-guard.js';
 import type { ArchiveClock } from './clock.js';
 
 export type Area = AreaRows.Area;
@@ -241,6 +242,8 @@ export class Areas {
     await directory.mark({ ...marker, closed: true }).catch((error: unknown) => {
       if (codeOf(error) !== 'EROFS') throw error;
     });
+    // Until then another process would begin a store in the old directory, and have to refuse it at its end.
+    await pause(2 * JUST_NOW_MS);
     await work().catch(async (error: unknown) => {
       await directory.mark(marker).catch(() => {});
       throw error;

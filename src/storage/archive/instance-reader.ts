@@ -1,6 +1,7 @@
 /** The one way to read a stored instance: for DICOMweb, the pages, export and the Send AE. It applies any edits. */
 
 import { createHash } from 'node:crypto';
+import { Pieces } from '../../base/async.js';
 import { isFailure } from '../../base/errors.js';
 import { MiB } from '../../base/limits.js';
 import { otherClassIn } from '../../dicom/dataset-class.js';
@@ -16,7 +17,7 @@ import {
 import { withoutLeading } from '../../dicom/leading.js';
 import { encodeFileHeader, parseMetaGroup } from '../../dicom/part10.js';
 import { DEFLATED, EXPLICIT_LITTLE } from '../../dicom/syntaxes.js';
-import { amendedFile, amendedStream, type Amendment } from '../../transcode/amend/amend.js';
+import { amendedFile, amendedPieces, amendedStream, type Amendment } from '../../transcode/amend/amend.js';
 import { convert, deflated, padded, readWhole, type Conversion } from '../../transcode/convert.js';
 import { readDeidentifiedHeader } from '../../transcode/deidentify/header.js';
 import type { InstanceProfile, Profile } from '../../transcode/deidentify/profile.js';
@@ -106,8 +107,12 @@ export class OpenInstance {
    */
   async dataSet(to: Conversion): Promise<Buffer | AsyncIterable<Buffer>> {
     const { file, memory } = this;
-    if (this.isUnchangedBy(to))
-      return memory && !this.edited && memory.length % 2 === 0 ? memory : padded(this.asReceived());
+    if (this.isUnchangedBy(to)) {
+      const isInMemory = memory && memory.length % 2 === 0 && file.length % 2 === 0;
+      if (isInMemory && !this.edited) return memory;
+      if (isInMemory && this.edited && !file.inflated) return new Pieces(amendedPieces(memory, this.edited.amendment));
+      return padded(this.asReceived());
+    }
     await this.check();
     return convert(file, to, this.profile);
   }

@@ -8,7 +8,7 @@ import type { Layout } from '../../dicom/syntaxes.js';
 import { inOrder, LevelSplices } from './level-splices.js';
 import { recodeToUtf8 } from './recode.js';
 import { addRecord, type Modification } from './record.js';
-import { splicedFile, splicedStream, type Splice } from './splice.js';
+import { splicedFile, splicedStream, splicer, type Splice } from './splice.js';
 import { ORIGINAL_ATTRIBUTES, TopLevel, type Found } from './top-level.js';
 import { InstanceValues } from './values.js';
 
@@ -118,4 +118,9 @@ export function amendedFile(file: DicomFile, { toUtf8, splices }: Amendment): Di
 /** `chunks` are the whole data set, and are not deflated. */
 export function amendedStream(chunks: AsyncIterable<Buffer> | Iterable<Buffer>, { toUtf8, splices }: Amendment) {
   return splicedStream(toUtf8 ? splicedStream(chunks, toUtf8) : chunks, splices);
+}
+
+/** As `amendedStream`, for a data set that is in memory. */
+export function amendedPieces(data: Buffer, { toUtf8, splices }: Amendment): Buffer[] {
+  return (toUtf8 ? splicer(toUtf8)(data) : [data]).flatMap(splicer(splices));
 }

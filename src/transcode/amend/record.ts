@@ -25,17 +25,26 @@ function enclosed(tag: number, content: Buffer[], layout: Layout): Buffer[] {
   return [encodeHeader(tag, 'SQ', length, layout), ...content];
 }
 
+/** The instances of a study go out in a row, and share this. */
+let last: { key: string; bytes: Buffer } | undefined;
+
 /** It has no version and no local time, so that the same edit always gives the same bytes. */
-function itemOf(old: OldElements, { at, system }: Modification, syntax: string): Buffer {
-  const layout = layoutOf(syntax);
+function encodeModification({ at, system }: Modification, syntax: string): Buffer {
+  const key = `${at} ${syntax} ${system}`;
+  if (last?.key === key) return last.bytes;
   const about = Dataset.of({
     AttributeModificationDateTime: `${new Date(at).toISOString().slice(0, 19).replace(/\D/g, '')}+0000`,
     ModifyingSystem: system,
     SourceOfPreviousValues: '',
     ReasonForTheAttributeModification: 'CORRECT',
   });
+  return (last = { key, bytes: encodeDataset(about, syntax) }).bytes;
+}
+
+function itemOf(old: OldElements, modification: Modification, syntax: string): Buffer {
+  const layout = layoutOf(syntax);
   const modified = enclosed(MODIFIED_ATTRIBUTES, enclosed(ITEM, old(layout), layout), layout);
-  return Buffer.concat(enclosed(ITEM, [...modified, encodeDataset(about, syntax)], layout));
+  return Buffer.concat(enclosed(ITEM, [...modified, encodeModification(modification, syntax)], layout));
 }
 
 /** The items that are there keep their bytes. */
