@@ -17,7 +17,7 @@ export async function upgrade() {
   ]);
   const settings = { dataDir: scratchFolder(), databaseUrl: await scratchDatabase() };
   const parts = await openParts(settings);
-  await fillIndex(parts, { studies: 100_000, instancesPerStudy: 10, scatter: true }).finally(() => parts.close());
+  await fillIndex(parts.db, { studies: 100_000, instancesPerStudy: 10, scatter: true }).finally(() => parts.close());
 
   const port = await freePort();
   const env = environmentFor({ ...settings, dicomHost: '127.0.0.1', dicomPort: port, httpPort: 0 });
