@@ -4,6 +4,8 @@ import { randomUUID } from 'node:crypto';
 import { VERSION } from '../base/version.js';
 
 export const IMPLEMENTATION_CLASS_UID = '2.25.103187588765426356801690984660511368811';
+/** Of the instances that the archive makes itself. */
+export const MANUFACTURER = 'Filmroom';
 export const IMPLEMENTATION_VERSION = `FILMROOM_${VERSION}`.slice(0, 16);
 
 export const SopClass = {

@@ -17,6 +17,7 @@ import {
 } from '../storage/archive/index.js';
 import { EditRows, Lineages } from '../storage/index/index.js';
 import { mergeItems, unmergeItems } from '../worklist/merge.js';
+import { subjectsOf } from './subjects.js';
 import { describeChanges, headline, summarise, type EditSummary } from './summary.js';
 import { checkedReason, checkedValues } from './values.js';
 
@@ -112,6 +113,19 @@ export class Edits {
     });
   }
 
+  /** As `makeWithin`, for the merge of a patient who has worklist items and no study. */
+  noteMergeWithin(
+    trx: Transaction,
+    change: Pick<EditRows.Part, 'before' | 'set'>,
+    { actor, reason, worklistItems }: { actor: Actor; reason: string } & Pick<EditRows.Record, 'worklistItems'>,
+  ): Promise<EditOutcome> {
+    return this.parts.editor.noteMerge(trx, change, {
+      actor: actor.name,
+      reason: checkedReason(reason),
+      worklistItems,
+    });
+  }
+
   /** Writes the record of an edit beside the images, and its entry in the audit trail. */
   async conclude(outcome: EditOutcome, actor: Actor): Promise<Outcome> {
     return this.audited({ ...outcome, warning: await this.parts.editor.record(outcome.edit) }, actor, {});
@@ -181,13 +195,11 @@ export class Edits {
     const edit = summarise(outcome.edit);
     if (!dryRun) {
       const what = edit.undoneAt === null ? `Edit ${edit.id}: ${headline(edit)}` : `Undid edit ${edit.id}`;
-      const states = edit.studies.flatMap(({ before, after }) => [before, after]);
-      const subjects = states.map((values) => ({ patientId: values.PatientID, studyUid: values.StudyInstanceUID }));
       this.parts.audit.record(
         actor,
         'change',
         `${what}. Reason: ${edit.reason}. ${describeChanges(edit).join('; ')}`,
-        subjects,
+        subjectsOf([edit]),
       );
       await this.parts.db.flush();
     }

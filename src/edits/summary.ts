@@ -43,6 +43,7 @@ export function summarise({ id, kind, at, actor, reason, parts, worklistItems, u
 
 /** Such as "Moved 2 series, with 300 instances". */
 export function headline({ kind, studies, instances }: EditSummary): string {
+  if (studies[0]?.series.length === 0) return "Merged a patient's worklist items into another patient";
   const what = {
     study: studies.length > 1 ? `Edited ${studies.length} studies` : 'Edited a study',
     move: `Moved ${plural(studies[0]?.series.length ?? 0, 'series', 'series')}`,

@@ -11,7 +11,7 @@ import { describeKeys } from '../model/values.js';
 import { isDestination, whyNotCallable, type Node } from '../nodes/node.js';
 import type { NodeTable } from '../nodes/table.js';
 import { titleAsMeant } from '../nodes/titles.js';
-import type { FollowUp } from '../storage/archive/index.js';
+import { withEdits, type FollowUp } from '../storage/archive/index.js';
 import type { Sender } from '../storage/index/index.js';
 import { enqueueForward } from './jobs.js';
 
@@ -108,12 +108,12 @@ export class Routes {
     }
     const nodes = await this.nodes.list();
     const node = pickDestination(nodes, typed.node);
+    const source = typed.source && titleAsMeant(typed.source, nodes);
     const isOnlyOne = nodes.filter((each) => each.aeTitle === node.aeTitle).length === 1;
-    if (typed.source === node.aeTitle && isOnlyOne) {
+    if (source === node.aeTitle && isOnlyOne) {
       throw new InvalidFields({ source: 'nothing is ever sent back to where it came from' });
     }
     const canonical = (values: Values) => JSON.stringify(values, Object.keys(values).sort());
-    const source = typed.source && titleAsMeant(typed.source, nodes);
     const keys = codesAsMeant(typed.keys);
     const duplicate = (await this.list()).find(
       (route) => route.nodeId === node.id && route.source === source && canonical(route.keys) === canonical(keys),
@@ -152,10 +152,13 @@ export class Routes {
   }
 
   /** For the IndexWriter: one job for each node that some rule sends the arrival to. */
-  readonly followUp: FollowUp = async ({ stored, values }) => {
+  readonly followUp: FollowUp = async (arrival) => {
+    const routes = this.cache.get('all', { noDeleteOnStaleGet: true }) ?? (await this.cache.forceFetch('all'));
+    if (routes.length === 0) return undefined;
+    // A late image goes out with the values of its edits, so those decide where it goes.
+    const { stored, values } = await withEdits(this.db.read, arrival);
     const targets = new Map<number, Pick<Node, 'id' | 'aeTitle'>>();
-    for (const { nodeId, node, matches } of this.cache.get('all', { noDeleteOnStaleGet: true }) ??
-      (await this.cache.forceFetch('all'))) {
+    for (const { nodeId, node, matches } of routes) {
       if (await matches(stored.sender, values)) targets.set(nodeId, { id: nodeId, aeTitle: node });
     }
     if (targets.size === 0) return undefined;

@@ -4,7 +4,7 @@ import type { Transaction } from '../db/database.js';
 import type { Dataset } from '../dicom/dataset.js';
 import type { Values } from '../model/keys.js';
 import { pack, unpack } from '../model/packing.js';
-import { isOfStep, stepOf, valuesOf } from '../worklist/item.js';
+import { STATION, isOfStep, stepOf, valuesOf } from '../worklist/item.js';
 import { saveItem, type StoredItem } from '../worklist/rows.js';
 import type { Converted } from './convert.js';
 import type { Mapping } from './mapping.js';
@@ -13,7 +13,6 @@ import type { Fields } from './read-fields.js';
 
 const [PROCEDURE, PROTOCOL] = ['RequestedProcedureCodeSequence', 'ScheduledProtocolCodeSequence'];
 const [PROCEDURE_TEXT, STEP_TEXT] = ['RequestedProcedureDescription', 'ScheduledProcedureStepDescription'];
-const STATION = 'ScheduledStationAETitle';
 
 export const copyOf = (item: Dataset) => unpack(pack(item));
 

@@ -23,7 +23,8 @@ import { note, type Effect } from './outcome.js';
 import { propose, withdraw } from './proposals.js';
 import type { PatientId } from './read-fields.js';
 import type { PatientUpdate, Prior } from './read-updates.js';
-import { itemsOf, leftAlone, updateItems, type ItemChanges } from './update-items.js';
+import { doubtAboutReuse } from './reused-ids.js';
+import { itemsOf, leftAlone, updateItems, type ItemChanges, type PatientItem } from './update-items.js';
 
 /** The surviving patient of a merge, with the attributes beyond the keys. */
 type Survivor = { values: Values; others: EditRows.Part['others'] };
@@ -46,6 +47,8 @@ export interface UpdateContext {
   /** Collects the edits, which are recorded and audited after the commit. */
   made: EditOutcome[];
 }
+
+type About = { actor: Actor; reason: string; worklistItems: ItemChanges['former'] };
 
 const PATIENT_KEYS = keysStoredAt('PATIENT').filter(({ qualifies }) => !qualifies);
 const NO_ITEMS: ItemChanges = { effects: [], former: [] };
@@ -85,13 +88,26 @@ export async function readFiles(db: Database, edits: Edits, updates: PatientUpda
   }
 }
 
-async function edit(context: UpdateContext, request: PatientRequest, items: ItemChanges, others?: Survivor['others']) {
-  const { trx, edits, actor, source: reason, fromFiles } = context;
+async function edit(context: UpdateContext, make: (about: About) => Promise<EditOutcome>, items: ItemChanges) {
+  const { actor, source: reason, fromFiles } = context;
   if (fromFiles.refusal) throw fromFiles.refusal;
-  const outcome = await edits.makeWithin(trx, request, { actor, reason, others, worklistItems: items.former });
+  const outcome = await make({ actor, reason, worklistItems: items.former });
   context.made.push(outcome);
   const summary = summarise(outcome.edit);
   return { kind: 'edit', id: summary.id, text: headline(summary), changes: describeChanges(summary) } as const;
+}
+
+function editStudies(context: UpdateContext, request: PatientRequest, items: ItemChanges, others?: Survivor['others']) {
+  return edit(context, (about) => context.edits.makeWithin(context.trx, request, { ...about, others }), items);
+}
+
+/** The device may still hold images under the prior ID, so a merge that found no study is recorded too. */
+async function noteMerge(context: UpdateContext, all: PatientItem[], set: Values, items: ItemChanges) {
+  const item = all.find(({ values }) => values.StudyInstanceUID === items.former[0]?.studyUid);
+  if (!item) return [];
+  const keywords = [...PATIENT_KEYS.map(({ keyword }) => keyword), 'StudyInstanceUID'];
+  const before = Object.fromEntries(keywords.map((keyword) => [keyword, item.values[keyword] ?? '']));
+  return [await edit(context, (about) => context.edits.noteMergeWithin(context.trx, { before, set }, about), items)];
 }
 
 async function offer(
@@ -131,7 +147,7 @@ async function updatePatient(context: UpdateContext, update: PatientUpdate, mayE
   // A message that leaves out the name or the birth date does not outdate what an earlier one said of them.
   if (values.PatientName && values.PatientBirthDate) await withdraw(trx, { id });
   if (!hasChanges) return items.effects;
-  return [...items.effects, await edit(context, { kind: 'study', patient: patient.id, values: changes }, items)];
+  return [...items.effects, await editStudies(context, { kind: 'study', patient: patient.id, values: changes }, items)];
 }
 
 /** The patient keys that the prior ID's studies and items take: those of the surviving patient, if the archive has that one. */
@@ -153,7 +169,8 @@ async function movePatient(context: UpdateContext, update: PatientUpdate, prior:
   const isScheduledForOther =
     action === 'change-id' && (await itemsOf(trx, id)).open.some((item) => isSomeoneElse(item.values, person));
   const inUse = isScheduledForOther ? `Patient ID ${id.PatientID} is in use on the worklist` : undefined;
-  const doubt = source && (doubtAboutMove(update, prior, from, into) ?? inUse);
+  const doubt =
+    source && (doubtAboutMove(update, prior, from, into) ?? inUse ?? (await doubtAboutReuse(trx, source.studies, id)));
 
   const effects = action === 'merge' ? await updatePatient(context, update, !doubt) : [];
   // The update may have given the survivor new values, and another row.
@@ -174,7 +191,7 @@ async function movePatient(context: UpdateContext, update: PatientUpdate, prior:
     items = { effects: both.flatMap((each) => each.effects), former: both.flatMap((each) => each.former) };
   }
   effects.push(...items.effects);
-  if (!source) return effects;
+  if (!source) return [...effects, ...(await noteMerge(context, [...open, ...closed], identity, items))];
   if (doubt) return [...effects, await offer(context, update, doubt)];
 
   // An update that was offered for the prior ID must not be applied to whoever gets that ID next.
@@ -185,7 +202,7 @@ async function movePatient(context: UpdateContext, update: PatientUpdate, prior:
   );
   return [
     ...effects,
-    await edit(context, { kind: 'merge', patient: source.id, values: identity }, items, read?.others),
+    await editStudies(context, { kind: 'merge', patient: source.id, values: identity }, items, read?.others),
   ];
 }
 

@@ -6,7 +6,7 @@ import { Dataset, type Fields } from '../dicom/dataset.js';
 import { tagOf, vrOf } from '../dicom/dictionary.js';
 import { encodeMessage, encodeOneFragment } from '../dicom/encode.js';
 import { EXPLICIT_LITTLE } from '../dicom/syntaxes.js';
-import { newUid, SopClass } from '../dicom/uids.js';
+import { MANUFACTURER, newUid, SopClass } from '../dicom/uids.js';
 import { PERSON_KEYS, type Values } from '../model/keys.js';
 import { problemWith } from '../model/typed-values.js';
 import { photographTypeOf, readPhotograph, type Photograph } from '../transcode/index.js';
@@ -65,7 +65,7 @@ function commonFields({ study, seriesNumber, title }: Placement): Fields {
     SeriesTime: time,
     SeriesDescription: title,
     InstanceNumber: 1,
-    Manufacturer: 'Filmroom',
+    Manufacturer: MANUFACTURER,
     SoftwareVersions: VERSION,
   };
 }

@@ -14,6 +14,7 @@ import { isDate, TIME } from '../model/typed-values.js';
 import { pack, searchable } from '../model/packing.js';
 
 export const STEPS = 'ScheduledProcedureStepSequence';
+export const STATION = 'ScheduledStationAETitle';
 export const START_DATE = 'ScheduledProcedureStepStartDate';
 export const START_TIME = 'ScheduledProcedureStepStartTime';
 

@@ -9,7 +9,7 @@ import { reindex } from '../../dist/upkeep/reindex.js';
 import { verify } from '../../dist/upkeep/verify.js';
 import { Worklist } from '../../dist/worklist/worklist.js';
 import { ACTOR, fileOf, partsOpener, rot, storeAll, trash } from '../support/held.js';
-import { changed, makeInstance, makeSeries, uid } from '../support/instances.js';
+import { changed, decode, makeInstance, makeSeries, uid } from '../support/instances.js';
 import { scratchDatabase, scratchFolder } from '../support/scratch.js';
 import { failureOf } from '../support/wait.js';
 
@@ -134,6 +134,35 @@ describe('an edit', () => {
     ]);
   });
 
+  it('stays with a series that is in the trash while the rest of its study is edited again', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(WRONG)]);
+    const [deleted] = await storeAll(parts, [newSeries(image)]);
+    await edit(parts, image, RIGHT);
+    await trash(parts, deleted);
+    await edit(parts, changed(image, RIGHT), { PatientID: 'R2' });
+    await parts.trash.restore(image.study, 'R1');
+    await expectAlways(parts, studies, ['R1 RIGHT^ONE 1', 'R2 RIGHT^ONE 1']);
+  });
+
+  it('leaves open the conflict of two people within one study', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance(RIGHT)]);
+    await parts.store(newSeries(image, { PatientName: 'OTHER^ONE' }));
+    const { edit: made } = await edit(parts, image, { AccessionNumber: 'A2' });
+    expect(await conflicts(parts)).to.eql(['patient']);
+    await parts.edits.undo(made.id, ACTOR);
+    expect(await conflicts(parts)).to.eql(['patient']);
+  });
+
+  it('clears no attribute in a move to a new study because the index does not have it yet', async () => {
+    const parts = await open();
+    const [image] = await storeAll(parts, [makeInstance({ ...WRONG, PatientAge: '050Y' })]);
+    await parts.db.write((trx) => trx('studies').update({ patient_age: '' }));
+    await make(parts, { kind: 'move', studyId: await studyId(parts, image), series: [image.series], values: RIGHT });
+    expect(decode((await copyOf(parts, image)).data)).to.include({ ...RIGHT, PatientAge: '050Y' });
+  });
+
   it("takes the keys of a study that it joins, and refuses values that are not that study's", async () => {
     const parts = await open();
     const right = makeInstance({ ...RIGHT, AccessionNumber: 'A1' });
@@ -244,9 +273,11 @@ describe('an edit', () => {
       false,
     ]);
     await parts.store(changed(stays, { SOPInstanceUID: uid() }));
+    const attachment = newSeries(stays, { Manufacturer: 'Filmroom' });
+    await parts.store(attachment, { sender: { via: 'upload', title: 'admin', host: '' } });
     expect(await conflicts(parts)).to.eql([]);
     await parts.store(newSeries(stays));
-    expect([await studies(parts), await conflicts(parts)]).to.eql([['R1 RIGHT^ONE 2', 'W1 WRONG^ONE 3'], ['edit']]);
+    expect([await studies(parts), await conflicts(parts)]).to.eql([['R1 RIGHT^ONE 2', 'W1 WRONG^ONE 4'], ['edit']]);
   });
 
   it('merges open worklist items too, lists a new study under the old ID, and undoes both', async () => {

@@ -1,8 +1,9 @@
 import { expect } from 'chai';
+import { collect } from '../../dist/base/async.js';
 import { queueSend } from '../../dist/forwarding/jobs.js';
 import { SendJobHandler } from '../../dist/forwarding/send-job.js';
 import { JobRunner } from '../../dist/jobs/runner.js';
-import { DAY_MS, storeAll, trash, uidsOf } from '../support/held.js';
+import { ACTOR, DAY_MS, storeAll, trash, uidsOf } from '../support/held.js';
 import { changed, CT, makeInstance, makeSeries, STORAGE } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { freePort, startReceiver } from '../support/peer.js';
@@ -40,6 +41,7 @@ describe('forwarding', () => {
       [{ node: 'TARGET', keys: { PixelData: '1' } }, 'keys'],
       [{ node: 'TARGET', keys: { StudyDate: 'May' } }, 'keys'],
       [{ node: 'TARGET', source: 'TARGET' }, 'source'],
+      [{ node: 'TARGET', source: 'target' }, 'source'],
       [{ node: node.id }, 'keys'],
     ];
     for (const [input, field] of wrong) expect((await failureOf(parts.routes.add(input))).fields).to.have.keys(field);
@@ -59,6 +61,19 @@ describe('forwarding', () => {
     await settled();
     expect(arrived()).to.eql(uidsOf([mr, both, us]));
     expect(receiver.messages[0].dataset.InstanceNumber).to.equal('2');
+  });
+
+  it('routes a late image by the values that an edit gives it', async () => {
+    const [first, late] = makeSeries(2, { ReferringPhysicianName: 'SMITH' });
+    await parts.store(first);
+    const [{ id: studyId }] = await collect(parts.index.search({ level: 'STUDY', keys: {} }));
+    const values = { ReferringPhysicianName: 'JONES' };
+    await parts.edits.make({ kind: 'study', studyId, values, reason: 'A test' }, ACTOR);
+    await parts.nodes.add({ aeTitle: 'SMITH', host: '127.0.0.1', port: receiver.port });
+    await parts.routes.add({ node: 'SMITH', keys: { ReferringPhysicianName: 'SMITH' } });
+    await parts.routes.add({ node: 'TARGET', keys: values });
+    await parts.store(late);
+    expect((await jobs()).map(({ target }) => target)).to.eql(['TARGET']);
   });
 
   it('sends a series that is still arriving on one association', async () => {

@@ -207,6 +207,41 @@ describe('HL7 patient updates', () => {
     expect(await items()).to.eql([`H1 MARRIED^MIA ${BORN}`, 'H2 SECOND^SAM']);
   });
 
+  it('lists images that come after their merge, and keeps them from the next bearer of the temporary ID', async () => {
+    await accept(order('NW', 1, { patient: pid(...TEMP) }));
+    const [{ StudyInstanceUID }] = await parts.items();
+    await accept(adt('A40', MIA, 'MRG|T1'));
+    await store(...TEMP.slice(0, 2), '', { StudyInstanceUID });
+    expect((await parts.conflicts.list()).map(({ detail }) => detail)).to.eql([
+      'A new study came under Patient ID T1, which was merged into H1',
+    ]);
+    await store(...TEMP);
+    await accept(adt('A40', pid('H2', 'SECOND^SAM'), 'MRG|T1'));
+    expect((await conflicts())[0].detail).to.include('has the UID of a worklist item of H1');
+    expect(await studies()).to.eql(Array(2).fill(TEMP.join(' ')));
+  });
+
+  it('can undo a merge that changed only worklist items', async () => {
+    await accept(order('NW', 1, { patient: pid(...TEMP) }));
+    const { id, text } = (await accept(adt('A40', MIA, 'MRG|T1'))).find(({ kind }) => kind === 'edit');
+    expect(text).to.include('worklist items');
+    await parts.edits.undo(id, ACTOR);
+    await store(...TEMP);
+    expect([await items(), await parts.conflicts.list()]).to.eql([[TEMP.join(' ')], []]);
+  });
+
+  it('merges a temporary ID again, unless studies of several days have come under it since', async () => {
+    for (const id of ['H2', 'H3']) {
+      for (const _ of [1, 2]) await store(...TEMP.slice(0, 2), '', { StudyDate: '20260101' });
+      await accept(adt('A40', pid(id, 'SECOND^SAM'), 'MRG|T1'));
+    }
+    expect(await conflicts()).to.eql([]);
+    for (const StudyDate of ['20260102', '20260109']) await store(...TEMP.slice(0, 2), '', { StudyDate });
+    await accept(adt('A40', MIA, 'MRG|T1'));
+    expect((await conflicts())[0].detail).to.include('Studies of several days');
+    expect((await studies()).map((study) => study.slice(0, 2))).to.eql(['H2', 'H2', 'H3', 'H3', 'T1', 'T1']);
+  });
+
   it('updates an item that was typed in without an issuer', async () => {
     await parts.db.write((trx) =>
       insertItem(

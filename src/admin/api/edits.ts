@@ -9,7 +9,7 @@ import type { Audit } from '../../audit/audit.js';
 import type { Edits, Options, Outcome, Request as EditRequest } from '../../edits/edits.js';
 import { withDicomNames } from '../../model/typed-values.js';
 import { EDITABLE } from '../../edits/values.js';
-import { subjectsOf } from '../edits/subjects.js';
+import { subjectsOf } from '../../edits/subjects.js';
 import { idOf, numberOf, onlyParameters, queryOf, smallIdOf } from '../request.js';
 
 const NOT_AN_OBJECT = { error: 'The body must be a JSON object' };

@@ -15,7 +15,7 @@ import type { Content } from '../view/html.js';
 import { card, notice } from '../view/widgets.js';
 import type { EditQueries } from './queries.js';
 import { resend, resendOffer } from './resending.js';
-import { subjectsOf } from './subjects.js';
+import { subjectsOf } from '../../edits/subjects.js';
 import { changeTable } from './views.js';
 
 export type EditParts = SendingParts & { edits: Edits; editQueries: EditQueries; nodes: NodeTable };

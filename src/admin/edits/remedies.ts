@@ -42,7 +42,8 @@ async function forPatientId({ db }: Parts, patientId: string): Promise<Content> 
   if (patients.length === 1) {
     const text =
       'Only one patient has this ID, so the other identity is on images in one of these studies, or has been deleted. ' +
-      "If they are one person, edit that study to give every image the same values. If not, move the other's series.";
+      "If they are one person, edit that study to give every image the same values. If not, move the other's series. " +
+      'If this stays listed after that, mark it as seen.';
     const edit = ({ id, patientRowId }: Study) =>
       button(link(`/studies/${id}/edit`, { patient: patientRowId }), 'Edit');
     return [advice(text), studyTable(newest, edit)];

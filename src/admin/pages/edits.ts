@@ -7,7 +7,7 @@ import type { EditSummary } from '../../edits/summary.js';
 import { BuiltOn } from '../../storage/archive/index.js';
 import { clashNotices, conclude, extentOf, type EditParts } from '../edits/preview.js';
 import { resendOffer } from '../edits/resending.js';
-import { subjectsOf } from '../edits/subjects.js';
+import { subjectsOf } from '../../edits/subjects.js';
 import { changeTable, editTable } from '../edits/views.js';
 import { numberOf, queryOf, smallIdOf } from '../request.js';
 import { show } from '../respond.js';

@@ -5,6 +5,7 @@ export { assembleStorage } from './assemble.js';
 export { BackupCopies } from './backup-copies.js';
 export { ArchiveClock, CLOCK_TICK_MS } from './clock.js';
 export { completeEditFiles } from './editing/edit-files.js';
+export { withEdits } from './editing/following.js';
 export { BuiltOn } from './editing/undo.js';
 export { Editor, type EditOutcome } from './editing/editor.js';
 export type { EditRequest } from './editing/plan.js';

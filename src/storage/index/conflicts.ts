@@ -55,14 +55,18 @@ export async function dropConflict(trx: Transaction, kind: ConflictKind, subject
   await trx('conflicts').where({ kind, subject }).delete();
 }
 
-/** Closes the open `edit` and `merge` conflicts of an edit part, or of a study. */
-export async function closeEditConflicts(trx: Transaction, of: { ref?: string; studyUid?: string }): Promise<void> {
-  const open = await trx('conflicts')
+/** The open `edit` and `merge` conflicts. */
+export async function openEditConflicts(from: Reader) {
+  const open = await from('conflicts')
     .whereIn('kind', ['edit', 'merge'])
     .whereNull('seen_at')
-    .select<Conflict[]>('id', 'subject');
-  for (const { id, subject } of open) {
-    const { ref, studyUid } = parseEditSubject(subject);
+    .select<Conflict[]>('id', 'kind', 'subject');
+  return open.map(({ id, kind, subject }) => ({ id, kind, ...parseEditSubject(subject) }));
+}
+
+/** Closes those of an edit part, or of a study. */
+export async function closeEditConflicts(trx: Transaction, of: { ref?: string; studyUid?: string }): Promise<void> {
+  for (const { id, ref, studyUid } of await openEditConflicts(trx)) {
     if (ref === of.ref || studyUid === of.studyUid)
       await trx('conflicts').where({ id }).update({ seen_at: Date.now() });
   }

@@ -18,7 +18,7 @@ export interface Part {
   set: Values;
   /** For a move to a study, and a merge: the target's attributes that are not keys, packed. They replace the level's. */
   others?: { level: 'PATIENT' | 'STUDY'; dataset: string };
-  /** Each series that it took, with the time of its last arrival so far. */
+  /** Each series that it took, with the time of its last arrival so far. None in a merge of worklist items alone. */
   series: [uid: string, lastReceivedAt: number][];
   /** The series that a move left where they were. */
   stayed: string[];

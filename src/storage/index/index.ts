@@ -12,6 +12,7 @@ export {
   dropOpenInstanceConflicts,
   editSubject,
   hasOpenConflict,
+  openEditConflicts,
   parseEditSubject,
   type Conflict,
   type NoteConflict,

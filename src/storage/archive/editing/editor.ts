@@ -23,8 +23,8 @@ import { belongsInStudy } from '../identity.js';
 import type { InstanceReader } from '../instance-reader.js';
 import { hasUnknownEdits, writeEditFiles } from './edit-files.js';
 import { keysLeftBy, otherAttributesOf } from './headers.js';
-import { planEdit, type EditRequest, type Plan, type Step } from './plan.js';
-import { changeStudy, dropSettledConflicts, refile } from './refile.js';
+import { namesAllImages, planEdit, type EditRequest, type Plan, type Step } from './plan.js';
+import { changeStudy, conflictSettler, refile } from './refile.js';
 import { requireNothingBuiltOn, undoPart } from './undo.js';
 
 export interface EditOptions {
@@ -69,6 +69,8 @@ interface Parts {
 }
 
 const RECORD_WAIT_MS = 5000;
+
+const newKey = () => randomBytes(8).toString('hex');
 
 class DryRun extends Error {
   constructor(readonly outcome: EditOutcome) {
@@ -135,7 +137,7 @@ export class Editor {
       if (!isAsRead || (expected ?? fingerprint) !== fingerprint)
         throw new Failure('conflict', 'The study has changed meanwhile. Nothing was edited; look at it again.');
 
-      const key = randomBytes(8).toString('hex');
+      const key = newKey();
       const [parts, studyIds]: [EditRows.Part[], number[]] = [[], []];
       for (const step of plan.steps)
         parts.push({
@@ -146,6 +148,9 @@ export class Editor {
           ...(losesKeys && { leftWith }),
           ...(await describeStep(trx, step)),
         });
+      const isOnePersonAfter = await namesAllImages(trx, plan);
+      const settlers: (() => Promise<void>)[] = [];
+      for (const { study } of plan.steps) settlers.push(await conflictSettler(trx, study.values, isOnePersonAfter));
       for (const [number, { study, series, stayed, set }] of plan.steps.entries()) {
         for (const { id } of series) await Instances.addEdit(trx, id, `${key}.${number}`);
         const values = { ...study.values, ...set };
@@ -156,7 +161,7 @@ export class Editor {
         if (!belongsInStudy(study.values, values))
           await closeEditConflicts(trx, { studyUid: study.values.StudyInstanceUID });
       }
-      for (const { study } of plan.steps) await dropSettledConflicts(trx, study.values);
+      for (const dropSettled of settlers) await dropSettled();
       const worklistItems = (await alsoInWorklist?.(trx, parts)) ?? [];
       const record = {
         key,
@@ -173,6 +178,23 @@ export class Editor {
         studyIds,
         fingerprint,
       };
+    });
+  }
+
+  /**
+   * Records, in the caller's transaction, the merge of a patient who has worklist items and no study yet. Images may be on
+   * their way, and are then listed as having come under an ID that was merged away. `before` has an item's study UID.
+   */
+  async noteMerge(
+    trx: Transaction,
+    { before, set }: Pick<EditRows.Part, 'before' | 'set'>,
+    about: Pick<EditRows.Record, 'actor' | 'reason' | 'worklistItems'>,
+  ): Promise<EditOutcome> {
+    const [key, kind, at] = [newKey(), 'merge' as const, await this.parts.clock.now()];
+    return this.transact({ actor: about.actor, trx }, async () => {
+      const parts = [{ ref: `${key}.0`, kind, at, before, set, series: [], stayed: [], instances: 0 }];
+      const record = { key, number: (await EditRows.lastNumber(trx)) + 1, kind, at, ...about, parts };
+      return { edit: { ...record, id: await EditRows.insert(trx, record) }, studyIds: [], fingerprint: '' };
     });
   }
 

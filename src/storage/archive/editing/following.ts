@@ -1,6 +1,7 @@
 /** Which edits apply to a file. Ingest, the trash and reindex all decide it here, from the file's values alone. */
 
 import type { Reader } from '../../../db/database.js';
+import { MANUFACTURER } from '../../../dicom/uids.js';
 import type { Values } from '../../../model/keys.js';
 import { namesAgree } from '../../../model/names.js';
 import {
@@ -48,19 +49,23 @@ const refsOf = ({ edits }: StoredFile) => edits?.split(' ') ?? [];
 /** Applies the parts that come after a position, on top of the `earlier` ones that the values have already. */
 async function follow<T extends IndexEntry>(from: Reader, entry: T, position: number, earlier: string[] = []) {
   let [set, refs, notFollowed]: [Values, string[], string[]] = [{}, earlier, []];
+  // Up to the last edit that names its series. A series that was in the trash during a later one is not new to those.
+  let asNamed: [Values, string[]] = [set, refs];
   for (let after = position; ;) {
     const now = { stored: entry.stored, values: { ...entry.values, ...set } };
     const next = (await EditRows.activeParts(from, { study_uid: now.values.StudyInstanceUID ?? '' }, after))
-      .filter(({ part }) => !part.excluded?.includes(entry.stored.sopInstanceUid))
+      .filter(({ part }) => part.series.length > 0 && !part.excluded?.includes(entry.stored.sopInstanceUid))
       .find(({ part }) => applies(part, now) || isNewSeries(part, now.values));
     if (!next) break;
     const { part } = next;
     after = next.position;
-    if (applies(part, now)) [set, refs, notFollowed] = [{ ...set, ...part.set }, [...refs, part.ref], []];
-    else {
+    if (applies(part, now)) {
+      [set, refs, notFollowed] = [{ ...set, ...part.set }, [...refs, part.ref], []];
+      if (seriesIn(part, now.values)) asNamed = [set, refs];
+    } else {
       notFollowed.push(part.ref);
       // The whole study turned out to be someone else's, so its earlier edits may have that person's values too.
-      if (part.stayed.length === 0) [set, refs] = [{}, earlier];
+      if (part.stayed.length === 0) [set, refs] = asNamed;
     }
   }
   const stored: StoredFile = { ...entry.stored, edits: refs.join(' ') };
@@ -98,11 +103,16 @@ export async function correctedBy(from: Reader, { stored, values }: IndexEntry):
   return Object.fromEntries(Object.entries(values).filter(([keyword]) => !(keyword in set)));
 }
 
+/** An admin made it for the very study that it names, so whose it is is not in doubt. */
+const isAttachment = ({ stored, values }: IndexEntry) =>
+  stored.sender.via === 'upload' && values.Manufacturer === MANUFACTURER;
+
 /**
  * For an instance, as its edits leave it, that is about to be filed: lists the edits that it might have followed.
  * A reindex gives `cameAt`, since it also files what was there before a merge.
  */
 export async function noteNotFollowed(from: Reader, entry: IndexEntry, note: NoteConflict, cameAt = Infinity) {
+  if (isAttachment(entry)) return;
   const { stored, values, notFollowed = [] } = entry;
   const { StudyInstanceUID = '', SeriesInstanceUID = '', PatientID = '' } = values;
   for (const { kind, ref } of notFollowed.length > 0 ? await EditRows.partsWithRefs(from, notFollowed) : []) {

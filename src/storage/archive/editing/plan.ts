@@ -3,7 +3,7 @@
 import { Failure } from '../../../base/errors.js';
 import type { Reader } from '../../../db/database.js';
 import { newUid } from '../../../dicom/uids.js';
-import { keysStoredAt, type Values } from '../../../model/keys.js';
+import { keyFor, keysStoredAt, type Values } from '../../../model/keys.js';
 import { namesAgree } from '../../../model/names.js';
 import { Lineages } from '../../index/index.js';
 import { studyJoinedBy } from './refile.js';
@@ -48,6 +48,12 @@ function keysOf({ values }: Lineages.Entity, level: 'PATIENT' | 'STUDY'): Values
   return Object.fromEntries(keys.map(({ keyword }) => [keyword, values[keyword] ?? '']));
 }
 
+/** A study key that is empty may only be waiting to be filled in after an upgrade, so it is not cleared in the images. */
+function ownKeysOf(study: Lineages.Study): Values {
+  const keys = Object.entries(keysOf(study, 'STUDY'));
+  return Object.fromEntries(keys.filter(([keyword, value]) => value || keyFor(keyword)?.level === 'PATIENT'));
+}
+
 async function whole(from: Reader, study: Lineages.Study, set: Values): Promise<Step> {
   return { study, series: await Lineages.seriesOf(from, study.id), stayed: [], set };
 }
@@ -64,7 +70,7 @@ async function planMove(
   const series = all.filter((each) => uids.includes(each.values.SeriesInstanceUID ?? ''));
   const step = { study, series, stayed: all.filter((each) => !series.includes(each)) };
   if (toStudy === undefined)
-    return { steps: [{ ...step, set: { ...keysOf(study, 'STUDY'), ...values, StudyInstanceUID: newUid() } }] };
+    return { steps: [{ ...step, set: { ...ownKeysOf(study), ...values, StudyInstanceUID: newUid() } }] };
   if (toStudy === studyId) throw new Failure('invalid', 'The series are in that study already');
   const target = await requireStudy(from, toStudy).catch((error: unknown) => {
     throw error instanceof Failure ? new Failure('invalid', error.message) : error;
@@ -116,4 +122,11 @@ export async function planEdit(from: Reader, request: EditRequest): Promise<Plan
   if (request.kind === 'move') return planMove(from, request);
   if (request.kind === 'merge') return planMerge(from, request);
   return planStudy(from, request);
+}
+
+/** Whether it gives every image of the patient one name and birth date. */
+export async function namesAllImages(from: Reader, { steps }: Plan): Promise<boolean> {
+  const isNamed = ({ stayed, set }: Step) => stayed.length === 0 && 'PatientName' in set && 'PatientBirthDate' in set;
+  const studies = await Lineages.studiesOf(from, steps[0]?.study.patientRowId ?? 0);
+  return steps.every(isNamed) && studies.length === steps.length;
 }

@@ -5,7 +5,7 @@ import type { Transaction } from '../../../db/database.js';
 import { keysStoredAt, type Values } from '../../../model/keys.js';
 import { closeEditConflicts, EditRows, Instances, Lineages, type NoteConflict } from '../../index/index.js';
 import { belongsInStudy } from '../identity.js';
-import { changeStudy, dropSettledConflicts, refile } from './refile.js';
+import { changeStudy, conflictSettler, refile } from './refile.js';
 
 /** An undo is refused, since a later edit must be undone first. */
 export class BuiltOn extends Failure {
@@ -68,9 +68,10 @@ export async function undoPart(trx: Transaction, part: EditRows.Part, note: Note
     // Where all its instances have the edit, no device's value can have taken the place of one that it set.
     const all = Object.fromEntries(Object.keys(set).map((keyword) => [keyword, before[keyword] ?? '']));
     const changes = isWhole ? all : reverted(study, set, before);
+    const dropSettled = await conflictSettler(trx, study.values);
     const { studyId, seriesIds } = await refile(trx, { study, series, ref, isWhole, changes, values: before }, note);
     for (const id of seriesIds) await Instances.removeEdit(trx, id, ref);
-    await dropSettledConflicts(trx, study.values);
+    await dropSettled();
     studyIds.push(studyId);
   }
   await closeEditConflicts(trx, { ref });
