@@ -8,7 +8,7 @@ import { OWNER, ownerIsDead } from '../base/owner.js';
 const HEARTBEAT_MS = 5000;
 const STALE_AFTER_MS = 60_000;
 
-async function isHeld(path: string): Promise<boolean> {
+export async function isHeld(path: string): Promise<boolean> {
   const [owner, stats] = await Promise.all([orMissing(readFile(path, 'utf8')), orMissing(stat(path))]);
   return !!stats && Date.now() - stats.mtimeMs < STALE_AFTER_MS && !ownerIsDead(owner ?? '');
 }

@@ -16,7 +16,7 @@ import { MaintenanceState } from '../../dist/storage/index/maintenance.js';
 import { reindex } from '../../dist/upkeep/reindex.js';
 import { verify } from '../../dist/upkeep/verify.js';
 import { fileOf, heldUids, partsOpener, storeAll, trash, uidsOf } from '../support/held.js';
-import { makeInstance, makeSeries } from '../support/instances.js';
+import { changed, makeInstance, makeSeries } from '../support/instances.js';
 import { filesBelow, imagesBelow, scratchDatabase, scratchFolder } from '../support/scratch.js';
 import { failureOf, until } from '../support/wait.js';
 
@@ -172,9 +172,7 @@ describe('storage areas', () => {
 
   it('neither stores in nor deletes from a year that is linked to a bare mount point', async () => {
     const [kept, deleted] = await storeAll(parts, makeSeries(2));
-    const [year, disk] = [join(files, 'current', readdirSync(join(files, 'current'))[0]), elsewhere()];
-    renameSync(year, disk);
-    symlinkSync(disk, year);
+    const disk = linkYear();
     const mount = unmount(disk);
     expect(await refusal(parts.store(makeInstance()))).to.match(/linked folder is empty/);
     await trash(parts, deleted);
@@ -183,6 +181,62 @@ describe('storage areas', () => {
     mount();
     expect(await parts.trash.empty(Number.MAX_SAFE_INTEGER)).to.include({ removed: 1, left: 0 });
     expect(imagesBelow(disk)).to.eql([fileOf(disk, kept)]);
+  });
+
+  /** Moves the only year to another disk, and returns that. */
+  function linkYear() {
+    const [year, disk] = [join(files, 'current', readdirSync(join(files, 'current'))[0]), elsewhere()];
+    renameSync(year, disk);
+    symlinkSync(disk, year);
+    return disk;
+  }
+
+  it('neither restores into nor reindexes a year that is linked to a bare mount point', async () => {
+    const images = await storeAll(parts, [makeInstance(), makeInstance()]);
+    const disk = linkYear();
+    await trash(parts, images[1]);
+    const mount = unmount(disk);
+    await parts.trash.restore(images[1].study, images[1].fields.PatientID);
+    expect(await refusal(reindex(parts))).to.match(/linked folder is empty/);
+    expect([readdirSync(disk), await heldUids(parts)]).to.eql([[], uidsOf(images)]);
+    mount();
+    await parts.mover.retryAll();
+    expect(imagesBelow(disk)).to.have.length(2);
+  });
+
+  it('restores into a linked year that is empty because all of it was deleted', async () => {
+    const [image] = await storeAll(parts, [makeInstance()]);
+    const disk = linkYear();
+    await trash(parts, image);
+    for (const name of readdirSync(disk)) rmSync(join(disk, name), { recursive: true });
+    await parts.trash.restore(image.study, image.fields.PatientID);
+    expect(imagesBelow(disk)).to.have.length(1);
+  });
+
+  it('restores no version as current while the current file cannot be read', async () => {
+    const far = await addFar();
+    const [image] = await storeAll(parts, [makeInstance()], { areaId: far.id });
+    await parts.store(changed(image, { PatientID: 'OTHER' }), { title: 'OTHER' });
+    await trash(parts, image);
+    const restore = () => parts.trash.restore(image.study, image.fields.PatientID);
+    const mount = unmount(far.path);
+    expect(await restore()).to.eql({ restored: 1, unreadable: 1 });
+    expect([await heldUids(parts), (await parts.conflicts.list()).length]).to.eql([[], 1]);
+    mount();
+    await restore();
+    expect(await parts.search('STUDY', { PatientID: '' })).to.eql([{ PatientID: image.fields.PatientID }]);
+    expect(await parts.versions.of(image.sop)).to.have.length(2);
+  });
+
+  it('keeps a resend of an instance that a restored database lists, although its file is in the trash', async () => {
+    const [image] = await storeAll(parts, [makeInstance()]);
+    const path = fileOf(files, image);
+    const trashed = path.replace('/current/', '/trash/');
+    mkdirSync(dirname(trashed), { recursive: true });
+    renameSync(path, trashed);
+    expect((await parts.store(image)).result).to.equal('duplicate');
+    expect(await reindex(parts)).to.include({ instances: 1, trash: 0 });
+    expect(imagesBelow(files)).to.eql([path]);
   });
 
   it('removes only an area that holds no file and that no node uses', async () => {

@@ -41,6 +41,15 @@ describe('recovery after a power cut', () => {
     expect(await window()).to.eql([]);
   });
 
+  it('goes on after a file that cannot be entered, and keeps the folder in the window', async () => {
+    await loseRows();
+    const refuse = `when new.sop_instance_uid = '${images[1].sop}' begin select raise(abort, 'Refused'); end`;
+    await parts.db.write((trx) => trx.raw(`create trigger refuse before insert on instances ${refuse}`));
+    expect(await parts.recovery.run()).to.have.length(1);
+    expect(await heldUids(parts)).to.have.members(uidsOf(images.toSpliced(1, 1)));
+    expect(await window()).to.have.length.above(0);
+  });
+
   it('is done before the first association, and before a command where no server runs', async () => {
     await loseRows();
     const folder = join(scratchFolder(), 'backup');

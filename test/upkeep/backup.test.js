@@ -59,6 +59,7 @@ describe('backup', () => {
     const [corrected, deleted] = await storeAll(parts, makeSeries(2));
     const [distant] = await storeAll(parts, [makeInstance()], { areaId: far.id });
     await parts.jobs.claim(await parts.jobs.add({ kind: 'any', lane: '', target: '', summary: '', payload: 0 }));
+    await parts.db.write((trx) => trx('schedules').insert({ name: 'empty-trash', tick: 1 }));
     expect(await backup(parts, folder)).to.include({ copied: 3 });
     await parts.store(changed(corrected, { InstanceNumber: 9 }));
     await trash(parts, deleted);
@@ -70,7 +71,9 @@ describe('backup', () => {
 
     rmSync(far.path, { recursive: true });
     expect(await restored()).to.have.members(uidsOf([corrected, distant]));
-    expect(await (await open({ dataDir: folder })).jobs.counts()).to.include({ waiting: 1, running: 0 });
+    const copy = await open({ dataDir: folder });
+    expect(await copy.jobs.counts()).to.include({ waiting: 1, running: 0 });
+    expect(await copy.db.read('schedules').pluck('name')).to.eql([]);
     expect(await new MaintenanceState(parts.db).read('backup'))
       .to.include({ folder, files: 3 })
       .and.not.have.property('error');

@@ -5,7 +5,7 @@ import { announceServer } from '../../dist/jobs/presence.js';
 import { indexProblem } from '../../dist/storage/archive/inspection.js';
 import { MARKER_FILE } from '../../dist/storage/files/marker.js';
 import { backup } from '../../dist/upkeep/backup/backup.js';
-import { reindex } from '../../dist/upkeep/reindex.js';
+import { reindex, withoutReindex } from '../../dist/upkeep/reindex.js';
 import { verify } from '../../dist/upkeep/verify.js';
 import { fileOf, heldUids, partsOpener, rot, storeAll, trash, uidsOf } from '../support/held.js';
 import { changed, makeInstance, makeSeries } from '../support/instances.js';
@@ -206,6 +206,16 @@ describe('reindex', () => {
     expect(await indexProblem(parts)).to.match(/not finished/);
     await reindex(parts);
     expect([await contents(parts), await indexProblem(parts)]).to.eql([live, undefined]);
+  });
+
+  it('does not run beside an import, whichever came first', async () => {
+    const parts = await open();
+    await parts.store(makeInstance());
+    const refused = await withoutReindex(parts, () => failureOf(reindex(parts)));
+    expect(refused.message).to.match(/import is running/);
+    let attempt;
+    await reindex(parts, { onProgress: () => (attempt ??= failureOf(withoutReindex(parts, async () => {}))) });
+    expect((await attempt).message).to.match(/reindex is running/);
   });
 
   it('refuses while a server runs', async () => {

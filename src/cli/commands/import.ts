@@ -6,6 +6,7 @@ import { Failure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import { isKnownCharacterSet } from '../../charset/index.js';
 import { importPaths, type Imported } from '../../media/import.js';
+import { withoutReindex } from '../../upkeep/reindex.js';
 import { operator, withArchive } from '../archive.js';
 import { interruption } from '../invocation.js';
 import { ProgressBar, say, sayError } from '../output.js';
@@ -33,7 +34,8 @@ export function define(definition: Command): void {
           '--charset must be a DICOM term such as ISO_IR 144, or an encoding such as windows-1251',
         );
       }
-      return withArchive(command, async ({ ingest, areas, audit }) => {
+      return withArchive(command, async (archive) => {
+        const { ingest, areas, audit } = archive;
         const actor = operator();
         const sender = { via: 'import', title: actor.name, host: '' } as const;
         const source = { sender, areaId: (await areas.named(area)).id, policy: { charset, forceCharset: false } };
@@ -43,19 +45,21 @@ export function define(definition: Command): void {
           bar.clear();
           sayError(`${path}: ${what}`);
         };
-        const counts = await importPaths(ingest, paths, source, {
-          signal: interruption(),
-          onProgress: (done) => bar.show(done),
-          onSkipped: notice,
-          onStored({ values, result }, path) {
-            tally.add({ patientId: values.PatientID, studyUid: values.StudyInstanceUID });
-            if (result === 'version')
-              notice(
-                path,
-                'Its UID is already stored with other content, which stays current; see "filmroom conflicts"',
-              );
-          },
-        });
+        const counts = await withoutReindex(archive, () =>
+          importPaths(ingest, paths, source, {
+            signal: interruption(),
+            onProgress: (done) => bar.show(done),
+            onSkipped: notice,
+            onStored({ values, result }, path) {
+              tally.add({ patientId: values.PatientID, studyUid: values.StudyInstanceUID });
+              if (result === 'version')
+                notice(
+                  path,
+                  'Its UID is already stored with other content, which stays current; see "filmroom conflicts"',
+                );
+            },
+          }),
+        );
         bar.clear();
         tally.record();
         say(`${summaryOf(counts)}.`);

@@ -240,6 +240,11 @@ export class Areas {
     const [directory, marker] = [directoryAt(area.path), markerFor(area, await this.archiveId())];
     // A disk that is read-only takes no stores either.
     await directory.mark({ ...marker, closed: true }).catch((error: unknown) => {
+      if (['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? ''))
+        throw new Failure(
+          'resources',
+          `The disk of ${area.path} is too full to mark the area. Free a little space first.`,
+        );
       if (codeOf(error) !== 'EROFS') throw error;
     });
     // Until then another process would begin a store in the old directory, and have to refuse it at its end.

@@ -72,7 +72,9 @@ export class IndexWriter {
     if (filing.result === 'duplicate') {
       // A sweep has already indexed this same file.
       if (filing.identicalCopy.file === stored.file && filing.identicalCopy.areaId === stored.areaId) return 'new';
-      return repairer.dropDuplicate(stored, filing.identicalCopy, stored.sender);
+      const result = await repairer.dropDuplicate(stored, filing.identicalCopy, stored.sender);
+      await within(MOVE_WAIT_MS, mover.settle([filing.identicalCopy]));
+      return result;
     }
     const moved = filing.result === 'correction' ? filing.superseded : stored;
     if (filing.result !== 'new') await within(MOVE_WAIT_MS, mover.settle([moved]));

@@ -6,7 +6,6 @@ import type { Database, Transaction } from '../../db/database.js';
 import type { Values } from '../../model/keys.js';
 import type { FileStore } from '../files/index.js';
 import { Backfill, Instances, Lineages, Noncurrent, type IndexReader, type StoredInstance } from '../index/index.js';
-import type { Areas } from './areas.js';
 import { keysSetIn } from './editing/following.js';
 import { fillStudy, seriesKey } from './identity.js';
 import { reread } from './reread.js';
@@ -14,7 +13,6 @@ import { reread } from './reread.js';
 export interface KeyFillerParts {
   db: Database;
   files: FileStore;
-  areas: Areas;
   index: IndexReader;
 }
 
@@ -75,8 +73,8 @@ export class KeyFiller {
       return (await reread(this.parts.files, stored, { policyFor: () => stored.policy })).values;
     } catch (error) {
       if (!isFailure(error) || error.kind === 'resources') throw error;
-      // The files of an area that is not mounted only look missing.
-      await this.parts.areas.requireUsable(stored.areaId);
+      // The files on a disk that is not mounted only look missing.
+      await this.parts.files.requireReachable(stored);
       return undefined;
     }
   }

@@ -192,7 +192,9 @@ export class Mirror {
           `A copy did not read back as it was written. The disk of ${this.folder} may be failing.`,
         );
       }
-      await (keepDamaged ? file.overwrite(stored.file, place, await this.use(damagedArea)) : file.discard());
+      // An earlier copy is the less damaged one, if they differ.
+      const isWanted = keepDamaged && !(await directoryAt(damagedArea).stat(stored.file, place));
+      await (isWanted ? file.overwrite(stored.file, place, await this.use(damagedArea)) : file.discard());
       return damage;
     } catch (error) {
       await file.discard();

@@ -98,17 +98,23 @@ export class Recovery {
   private async recover(folder: Folder): Promise<void> {
     const { db, files } = this.parts;
     const { areaId } = folder;
+    const errors: unknown[] = [];
     for (const some of chunked(await files.listFolder(areaId, folder.folder), 500)) {
-      for (const file of await Listing.unknown(db.read, areaId, some)) {
-        // A file that someone has put here was never acknowledged, and is left for `verify` to report.
-        const damage = parseName(file) && (await enterUnindexed(this.parts, { areaId, file }, () => this.steps++));
-        if (damage) await this.dealWithDamaged({ areaId, file }, damage);
-      }
+      // One file that cannot be read must not keep out those after it.
+      for (const file of await Listing.unknown(db.read, areaId, some))
+        await this.recoverFile({ areaId, file }).catch((error: unknown) => errors.push(error));
       this.steps++;
     }
     await files.flush(areaId);
+    if (errors.length > 0) throw errors[0];
     await db.write((trx) => RecoveryWindow.remove(trx, folder));
     this.covered.clear();
+  }
+
+  private async recoverFile(address: FileAddress): Promise<void> {
+    // A file that someone has put here was never acknowledged, and is left for `verify` to report.
+    const damage = parseName(address.file) && (await enterUnindexed(this.parts, address, () => this.steps++));
+    if (damage) await this.dealWithDamaged(address, damage);
   }
 
   /** A file with a row is never looked at here. One without is removed only if it is empty. */

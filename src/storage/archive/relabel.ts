@@ -5,14 +5,12 @@ import { isFailure } from '../../base/errors.js';
 import type { Database } from '../../db/database.js';
 import type { FileStore } from '../files/index.js';
 import { dropFindings, Listing, type StoredFile } from '../index/index.js';
-import type { Areas } from './areas.js';
 import { findDamage } from './integrity.js';
 import { reread } from './reread.js';
 
 export interface RelabelParts {
   db: Database;
   files: FileStore;
-  areas: Areas;
 }
 
 const layoutOf = ({ syntax, sopClassUid, dataOffset, dataLength, oddLengths }: StoredFile) => ({
@@ -23,11 +21,11 @@ const layoutOf = ({ syntax, sopClassUid, dataOffset, dataLength, oddLengths }: S
  * Gives a row the syntax and the data set's position that its file shows, if the file then passes its check. The file
  * is only read. Returns whether the row changed. Throws if the area cannot be used.
  */
-export async function relabel({ db, files, areas }: RelabelParts, stored: StoredFile): Promise<boolean> {
+export async function relabel({ db, files }: RelabelParts, stored: StoredFile): Promise<boolean> {
   const read = await reread(files, stored, { policyFor: () => stored.policy }).catch(async (error: unknown) => {
     if (!isFailure(error) || error.kind === 'resources') throw error;
-    // The files of an area that is not mounted only look missing. The integrity check reports any other.
-    await areas.requireUsable(stored.areaId);
+    // The files on a disk that is not mounted only look missing. The integrity check reports any other.
+    await files.requireReachable(stored);
   });
   const layout = layoutOf(read?.stored ?? stored);
   if (isDeepStrictEqual(layout, layoutOf(stored)) || (await findDamage(files, { ...stored, ...layout }))) return false;

@@ -76,12 +76,27 @@ export class Repairer {
   /** The same bytes again change nothing, except that they repair a missing or damaged file. */
   async dropDuplicate(duplicate: FileAddress, kept: StoredFile, sender: Sender): Promise<'duplicate' | 'repaired'> {
     const { files } = this.parts;
+    await this.rescueFromTrash(kept);
     if (!(await removeDuplicate(files, duplicate, kept))) return 'duplicate';
     const copy = { open: () => files.open(duplicate), description: 'a second copy of the same instance' };
     const repaired = await this.repair(kept, copy, { name: sender.title, address: sender.host }, duplicate.areaId);
     const damage = await removeDuplicate(files, duplicate, repaired);
     if (damage) throw new Failure('resources', `The repaired file is not whole: ${damage}`);
     return 'repaired';
+  }
+
+  /**
+   * A restored database may list as current a file that was deleted since. A reindex would take it for trash, so it must
+   * be on its way back before a resend is removed in its favour.
+   */
+  private async rescueFromTrash(kept: StoredFile): Promise<void> {
+    const { db, files } = this.parts;
+    // If its area cannot be reached, the repair deals with that.
+    if ((await files.locate(kept).catch(() => undefined))?.place !== 'trash') return;
+    await db.write(async (trx) => {
+      const listed = await Listing.at(trx, kept);
+      if (listed && listed.place !== 'trash') await Moves.plan(trx, [kept], listed.place);
+    });
   }
 
   private async inPlace(damaged: StoredFile, copy: GoodCopy): Promise<StoredFile> {

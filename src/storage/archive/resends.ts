@@ -82,7 +82,7 @@ export async function nodeOf(nodes: NodeTable, { via, title, host }: Sender): Pr
 }
 
 /** Another version is kept, and downloaded, as it came. */
-async function keepAsVersion(trx: Transaction, { stored, values }: IndexEntry): Promise<void> {
+export async function keepAsVersion(trx: Transaction, { stored, values }: IndexEntry): Promise<void> {
   await Noncurrent.insert(
     trx,
     [{ stored: { ...stored, edits: undefined }, values, place: 'versions', wasCurrent: false }],

@@ -23,7 +23,7 @@ import type { ArchiveClock } from './clock.js';
 import { correctedValues } from './history.js';
 import type { Mover } from './mover.js';
 import { reread } from './reread.js';
-import { fileArrival } from './resends.js';
+import { fileArrival, keepAsVersion } from './resends.js';
 
 export type TrashedStudy = Noncurrent.TrashedStudy;
 
@@ -91,10 +91,17 @@ export class Trash {
     // A row without the values of its study is restored in order of arrival, as it was first indexed.
     const turn = ({ wasCurrent, filedUnder, stored }: Noncurrent.File) =>
       !wasCurrent ? Number.MAX_SAFE_INTEGER : filedUnder ? 0 : stored.receivedAt;
+    const uidsOf = (files: Noncurrent.File[]) =>
+      new Set(files.filter(({ wasCurrent }) => wasCurrent).map(({ stored }) => stored.sopInstanceUid));
+    const [hadCurrent, hasCurrent] = [uidsOf(trashed), uidsOf(readable)];
     let restored = 0;
     for (const file of readable.sort((a, b) => turn(a) - turn(b))) {
       if (signal?.aborted) break;
-      await db.write((trx) => restoreFile(trx, file, corrected(file.values)));
+      const uid = file.stored.sopInstanceUid;
+      await db.write(async (trx) => {
+        const lacksCurrent = hadCurrent.has(uid) && !hasCurrent.has(uid) && !(await Instances.withUid(trx, uid));
+        await (lacksCurrent ? restoreAsVersion(trx, file) : restoreFile(trx, file, corrected(file.values)));
+      });
       restored++;
       onProgress?.(restored + unreadable, trashed.length);
     }
@@ -168,6 +175,14 @@ async function restoreFile(trx: Transaction, file: Noncurrent.File, corrected: V
   const note = conflictNoter(trx, file.wasCurrent ? 'new' : 'found again');
   const filing = await fileArrival(trx, { stored, values, carries, mayCorrect: false, restored }, note);
   if (filing.result === 'duplicate') await Moves.plan(trx, [stored], 'duplicate', filing.identicalCopy);
+}
+
+/** It was set aside, and may name another patient, so only an admin may make it current in place of an unreadable file. */
+async function restoreAsVersion(trx: Transaction, file: Noncurrent.File): Promise<void> {
+  if (!(await Noncurrent.remove(trx, file))) return;
+  await keepAsVersion(trx, file);
+  const detail = 'Its current version could not be read, and is still in the trash. Another version was restored';
+  await conflictNoter(trx)('instance', file.stored.sopInstanceUid, detail);
 }
 
 async function moveToTrash(trx: Transaction, ids: number[], now: number) {

@@ -97,20 +97,31 @@ export class AreaDirectory {
   }
 
   /** Moves a file from whichever other place it is in. That is durable after `flush`. */
-  async move(file: string, to: Place): Promise<void> {
+  async move(file: string, to: Place, beforeMakingFolder?: (folder: string) => Promise<void>): Promise<void> {
     this.folders.noteChange(dirname(this.pathOf(file, to)));
     if (!(await this.locate(file, to))) await this.requireNoEmptyLink(file);
     for (const from of PLACES.filter((place) => place !== to)) {
-      if (await this.stat(file, from)) await this.moveTo(this, file, from, to);
+      if (await this.stat(file, from)) await this.moveTo(this, file, from, to, beforeMakingFolder);
       else await this.folders.requireReachable(dirname(this.pathOf(file, from)));
     }
   }
 
   /** Moves a file to a place of this directory or another. That is durable after both have been flushed. */
-  async moveTo(target: AreaDirectory, file: string, from: Place, to: AreaFolder = from): Promise<void> {
+  async moveTo(
+    target: AreaDirectory,
+    file: string,
+    from: Place,
+    to: AreaFolder = from,
+    beforeMakingFolder?: (folder: string) => Promise<void>,
+  ): Promise<void> {
     const [source, destination] = [this.pathOf(file, from), target.pathOf(file, to)];
-    await target.folders.within(dirname(destination), () => moveFile(this.disk, source, destination));
-    target.folders.noteChange(dirname(destination));
+    const folder = dirname(destination);
+    await target.folders.within(
+      folder,
+      () => moveFile(this.disk, source, destination),
+      async () => beforeMakingFolder?.(folder),
+    );
+    target.folders.noteChange(folder);
     this.folders.noteChange(dirname(source));
   }
 

@@ -22,7 +22,7 @@ export interface AreaLocator {
   verifiedDirectoryOf(areaId: number): Promise<AreaDirectory>;
   /** The directory, if it was verified in the last few milliseconds. */
   justVerified?(areaId: number): AreaDirectory | undefined;
-  /** Whether the index lists a current file of the area whose name begins so. */
+  /** Whether the index lists a current file of the area whose name begins so, and which is not still to be moved there. */
   listsFilesBelow?(areaId: number, prefix: string): Promise<boolean>;
 }
 
@@ -41,11 +41,7 @@ export class FileStore {
     return new NewFile(this.areas.justVerified?.(areaId) ?? this.areas.verifiedDirectoryOf(areaId), {
       ...options,
       beforeWrite: (directory) => this.space.check(directory),
-      beforeMakingFolder: async (directory, folder) => {
-        const link = await directory.folders.emptyLinkAbove(folder);
-        const prefix = link?.slice(directory.pathOf('', 'current').length) ?? '';
-        if (link && (await this.areas.listsFilesBelow?.(areaId, prefix))) throw emptyLink(link);
-      },
+      beforeMakingFolder: (directory, folder) => this.requireMounted(areaId, directory, folder),
       // A disk may be unmounted, or the area given another directory, in the middle of a long transfer.
       verify: async (directory) => {
         if ((await this.areas.verifiedDirectoryOf(areaId)) === directory) return;
@@ -75,7 +71,10 @@ export class FileStore {
 
   /** From whichever place the file is in. A file that is in none is no error. */
   async move({ areaId, file }: FileAddress, to: Place): Promise<void> {
-    await (await this.areas.verifiedDirectoryOf(areaId)).move(file, to);
+    const directory = await this.areas.verifiedDirectoryOf(areaId);
+    await directory.move(file, to, async (folder) => {
+      if (to === 'current') await this.requireMounted(areaId, directory, folder);
+    });
   }
 
   /** docs/architecture.md lists every caller, with the reason why it loses nothing. */
@@ -137,5 +136,12 @@ export class FileStore {
 
   async *list(areaId: number, folder: AreaFolder, newestFirst = false): AsyncGenerator<string[], void> {
     yield* (await this.areas.directoryOf(areaId)).list(folder, newestFirst);
+  }
+
+  /** Throws if a folder below `current/` would be made on the bare mount point of a linked disk. */
+  private async requireMounted(areaId: number, directory: AreaDirectory, folder: string): Promise<void> {
+    const link = await directory.folders.emptyLinkAbove(folder);
+    const prefix = link?.slice(directory.pathOf('', 'current').length) ?? '';
+    if (link && (await this.areas.listsFilesBelow?.(areaId, prefix))) throw emptyLink(link);
   }
 }

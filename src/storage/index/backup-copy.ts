@@ -8,6 +8,8 @@ import { KEPT_IN_BACKUPS } from './maintenance.js';
 export async function adaptCopy(trx: Transaction): Promise<void> {
   // The copied files lie where their rows say, and findings are about the original files.
   for (const table of ['moves', 'survey', 'findings', 'recovery_window']) await trx(table).delete();
+  // Else a server that is started on the copy would at once run what is overdue, and empty the trash.
+  await trx('schedules').delete();
   await trx('ledger').whereNotIn('name', KEPT_IN_BACKUPS).delete();
   for (const area of await trx('areas').select<{ id: number; name: string }[]>('id', 'name')) {
     await trx('areas')

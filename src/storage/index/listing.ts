@@ -110,7 +110,8 @@ export async function repoint(trx: Transaction, address: FileAddress, to: Stored
 export async function hasCurrentBelow(from: Reader, areaId: number, prefix: string): Promise<boolean> {
   const below = from('instances')
     .where({ area_id: areaId })
-    .whereBetween('file', [prefix, `${prefix}~`]);
+    .whereBetween('file', [prefix, `${prefix}~`])
+    .whereNotIn('file', from('moves').select('file').where({ area_id: areaId, destination: 'current' }));
   return (await below.first('id')) !== undefined;
 }
 

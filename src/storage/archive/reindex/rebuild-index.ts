@@ -32,7 +32,7 @@ export interface Reindexed {
   problems: number;
 }
 
-/** `requireAlone` is called periodically, and throws if another process has begun to store. */
+/** `requireAlone` is called periodically, and throws if a server has started. */
 export async function rebuildIndex(
   parts: RebuildParts,
   { signal, onProgress, onFinding, onAreaSkipped, forget = [] }: ReindexOptions,

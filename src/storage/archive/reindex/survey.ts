@@ -1,6 +1,7 @@
 /** The first half of a reindex: it reads every file into the `survey` table, and leaves the index alone. */
 
 import { randomUUID } from 'node:crypto';
+import { dirname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { chunked, inParallel } from '../../../base/async.js';
 import { messageOf } from '../../../base/errors.js';
@@ -71,7 +72,7 @@ export class Survey {
         await this.readSome(area.id, place, waiting);
       }
     }
-    await this.reportMissing();
+    await this.reportMissing(areas);
     await db.write((trx) => Surveys.clear(trx, this.run));
   }
 
@@ -157,12 +158,16 @@ export class Survey {
     return isEdited || reading.carries ? withEdits(this.parts.db.read, reading) : reading;
   }
 
-  /** The rows that the new index will lack. */
-  private async reportMissing(): Promise<void> {
-    const reported = new Set<string>();
+  /** The rows that the new index will lack. Throws if their files may only look missing, as on a disk that is not mounted. */
+  private async reportMissing(areas: readonly Area[]): Promise<void> {
+    const [reported, reachable] = [new Set<string>(), new Set<string>()];
     for await (const lost of Surveys.notFound(this.parts.db.read, this.run)) {
       if (reported.has(lost.file)) continue;
       reported.add(lost.file);
+      const folder = `${lost.areaId} ${dirname(lost.file)}`;
+      if (!reachable.has(folder) && areas.some(({ id }) => id === lost.areaId))
+        await this.parts.files.requireReachable(lost);
+      reachable.add(folder);
       this.report({ ...lost, kind: 'missing', problem: 'The file is missing, so the new index does not list it' });
     }
   }
