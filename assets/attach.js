@@ -2,7 +2,7 @@
 
 const $ = (id) => document.getElementById(id);
 const { prefix, csrf } = document.body.dataset;
-const { to, back } = $('attach').dataset;
+const { to, back, studyUid, patientId } = $('attach').dataset;
 const [form, chooser, title, preview] = [$('file').form, $('file'), $('field-title'), $('preview')];
 const TITLE_CHARACTERS = 64;
 let suggested = '';
@@ -25,7 +25,7 @@ preview.addEventListener('load', () => (preview.hidden = false));
 async function send(file) {
   if (file.size > chooser.dataset.most)
     throw new Error(`The file is larger than ${chooser.dataset.most / 2 ** 20} MiB.`);
-  const response = await fetch(`${prefix}${to}?${new URLSearchParams({ title: title.value })}`, {
+  const response = await fetch(`${prefix}${to}?${new URLSearchParams({ title: title.value, studyUid, patientId })}`, {
     method: 'POST',
     headers: { 'Content-Type': 'application/octet-stream', 'X-CSRF-Token': csrf },
     body: file,

@@ -62,6 +62,14 @@ describe('conflicts in the web interface', () => {
     expect(after.text).to.include('nothing was decided').and.include('3 instances of one series');
   });
 
+  it('does not switch back when a second admin decides on the same page', async () => {
+    const [, again] = await resent(2);
+    const page = await admin.get('/conflicts');
+    await decide(page, 'switch-all');
+    expect((await decide(page, 'switch-all')).text).to.include('nothing was decided');
+    expect(await archive.fetch(again[0])).to.eql(again[0].data);
+  });
+
   it('says in which instances of a series the pixels differ', async () => {
     await resent(3, (at) => (at === 2 ? { PixelData: Buffer.alloc(32) } : { StudyDescription: 'Again' }));
     expect(await compared())

@@ -181,6 +181,16 @@ describe('the pages that edit', () => {
     expect((await edit({ StudyID: '2' })).text).to.include('Send it again to CLIENT');
   });
 
+  it('do not let a worklist form that was open during a merge put the old patient back', async () => {
+    const [from, into] = [person('TEMP'), person('REAL')];
+    await archive.store([...makeStudy(1, from), ...makeStudy(1, into)]);
+    const { id } = (await api(archive, 'POST', '/worklist', { ...from, Modality: 'US' })).body;
+    const form = await admin.get(`/worklist/${id}`);
+    await api(archive, 'POST', '/patients/merge', { from, into, reason: 'A test' });
+    await submit(form, { AccessionNumber: 'NEW1' });
+    expect((await api(archive, 'GET', `/worklist/${id}`)).body.values).to.include({ ...into, AccessionNumber: 'NEW1' });
+  });
+
   describe('offer what settles a conflict', () => {
     const settle = async (pattern) => submit(await follow(await admin.get('/conflicts'), pattern), { reason });
     const settleByForm = async (pattern) => submit(await settle(pattern), { reason });

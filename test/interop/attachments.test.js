@@ -134,6 +134,8 @@ describe('attachments, by dciodvfy and DCMTK', () => {
     }
     for (const title of ['', 'x'.repeat(65), 'a\\b'])
       expect((await attach(archive, study.id, PDF, title)).fields).to.have.keys('title');
+    for (const expected of [{ patientId: 'ANOTHER' }, { patientId: '' }, { studyUid: '2.25.1' }])
+      expect((await attach(archive, study.id, PDF, 'Letter', expected)).status).to.equal(409);
     expect((await attach(archive, 987654, PDF)).status).to.equal(404);
     expect((await studyOf(archive, image)).series).to.have.length(before + 1);
   });

@@ -50,8 +50,8 @@ export function withExif(jpeg, orientation) {
 
 export const PDF = Buffer.from('%PDF-1.4\n1 0 obj<</Type/Catalog>>endobj\ntrailer<</Root 1 0 R>>\n%%EOF\n');
 
-export async function attach(archive, studyId, body, title = 'Attached') {
-  const url = `${archive.url}/api/studies/${studyId}/attachments?${new URLSearchParams({ title })}`;
+export async function attach(archive, studyId, body, title = 'Attached', expected = {}) {
+  const url = `${archive.url}/api/studies/${studyId}/attachments?${new URLSearchParams({ title, ...expected })}`;
   const response = await fetch(url, { method: 'POST', body, headers: basic() });
   return { status: response.status, ...(await response.json()) };
 }

@@ -30,8 +30,16 @@ export function attachmentsApi({ studyQueries, editQueries, ingest, db, audit }:
   const wholeBody = express.raw({ type: () => true, limit: Limits.attachmentBytes });
   return Router().post('/studies/:id/attachments', wholeBody, async (request, response) => {
     const study = await editQueries.study(idOf(request));
-    const { title } = queryOf(request, 'title');
-    onlyParameters(request, { title });
+    const { title, ...expected } = queryOf(request, 'title', 'studyUid', 'patientId');
+    onlyParameters(request, { title }, expected);
+    // The row may have been given to another patient since the caller looked at it.
+    const found = subjectOf(study);
+    if (
+      (['studyUid', 'patientId'] as const).some(
+        (name) => name in request.query && expected[name] !== found[name]?.trim(),
+      )
+    )
+      throw new Failure('conflict', 'The study has changed meanwhile. Nothing was attached; look at it again.');
     const problem = title ? problemWith('SeriesDescription', 'LO', title) : 'is required';
     if (problem) throw new InvalidFields({ title: problem });
     const file: unknown = request.body;

@@ -7,6 +7,7 @@ import { Failure, isFailure } from '../../base/errors.js';
 import { Limits } from '../../base/limits.js';
 import { problemOf } from '../../http/errors.js';
 import { ByteSource } from '../../media/byte-source.js';
+import { bodyOf } from '../../http/body.js';
 import { importZip } from '../../media/import-zip.js';
 import { isZip, ZIP_START_BYTES } from '../../media/zip.js';
 import type { Ingest, Receipt, Result, Source } from '../../storage/archive/index.js';
@@ -15,15 +16,6 @@ import { StudyAudit } from '../studies/audit.js';
 /** The released API calls a repair "mended". An upload never corrects. */
 const nameOf = (result: Result) => (result === 'repaired' ? 'mended' : result === 'correction' ? 'version' : result);
 const subjectOf = ({ values }: Receipt) => ({ patientId: values.PatientID, studyUid: values.StudyInstanceUID });
-
-async function* bodyOf(request: Request): AsyncGenerator<Buffer, void, void> {
-  try {
-    // After a refusal, the connection must stay open and the rest of the body be read, or the response is lost.
-    yield* request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
-  } catch (cause) {
-    throw new Failure('aborted', 'The client left before the end of its request', { cause });
-  }
-}
 
 /** The answer counts what was stored also where the rest was refused. */
 async function uploadZip(ingest: Ingest, zip: ByteSource, source: Source, onStored: (receipt: Receipt) => void) {

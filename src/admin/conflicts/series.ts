@@ -10,16 +10,17 @@ import { badge, card, linkButton, notice, pager, table } from '../view/widgets.j
 import { comparePixels, PIXEL_TONES, type PixelVerdict } from './pixels.js';
 
 type Member = ConflictGroups.GroupMember;
-type Group = Pick<ConflictGroups.ConflictGroup, 'id' | 'count' | 'notedAt'>;
+type Group = Pick<ConflictGroups.ConflictGroup, 'id' | 'count' | 'notedAt' | 'lastVersionId'>;
 
 const PER_PAGE = 50;
 
 export function groupOf(id: number, members: readonly Member[]): Group {
-  return { id, count: members.length, notedAt: members.reduce((last, { notedAt }) => Math.max(last, notedAt), 0) };
+  const highest = (name: 'notedAt' | 'versionId') => members.reduce((last, member) => Math.max(last, member[name]), 0);
+  return { id, count: members.length, notedAt: highest('notedAt'), lastVersionId: highest('versionId') };
 }
 
-/** It changes when more arrives, so that a decision covers only what the admin was shown. */
-export const stampOf = ({ count, notedAt }: Group) => `${count} ${notedAt}`;
+/** It changes when more arrives or the versions are switched, so that a decision covers only what the admin was shown. */
+export const stampOf = ({ count, notedAt, lastVersionId }: Group) => `${count} ${notedAt} ${lastVersionId}`;
 
 export function decisionButtons(group: Group, isOpen: boolean): Content {
   const [path, fields, all] = [`/conflicts/${group.id}`, { shown: stampOf(group) }, count(group.count)];

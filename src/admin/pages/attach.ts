@@ -34,7 +34,13 @@ export function attachPages({ studyQueries, viewAudit }: { studyQueries: StudyQu
       const study = await studyQueries.study(idOf(request));
       const path = `/studies/${study.id}`;
       viewAudit.recordOnce(request, 'A study', subjectOf(study));
-      const form = html`<div id="attach" data-to="/api${path}/attachments" data-back="${path}">
+      const form = html`<div
+        id="attach"
+        data-to="/api${path}/attachments"
+        data-back="${path}"
+        data-study-uid="${study.values.StudyInstanceUID}"
+        data-patient-id="${study.values.PatientID}"
+      >
         ${postForm(`${path}/attach`, FIELDS, 'Attach', path)}
       </div>`;
       show(response, {

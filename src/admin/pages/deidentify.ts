@@ -1,6 +1,7 @@
 /** The pages that download or send studies de-identified, and show first what will be left out. */
 
 import { Router, type Request, type Response } from 'express';
+import { collect } from '../../base/async.js';
 import { actorOf, isAdmin } from '../../accounts/auth.js';
 import { InvalidFields } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
@@ -44,9 +45,13 @@ type Way = keyof typeof PATHS;
 async function selected({ studyQueries }: Parts, request: Request) {
   const selection = await selectionOf(studyQueries, request);
   const owners = new Map<StoredInstance, Owner>();
-  for (const study of selection.studies)
+  for (const study of selection.studies) {
+    // One read for the whole study, so that no edit can come between two of its series.
+    const instances = await collect(studyQueries.instancesOf(study, selection.series));
     for (const series of selection.series ?? (await studyQueries.seriesOf(study)))
-      for await (const instance of studyQueries.instancesOf(study, [series])) owners.set(instance, { study, series });
+      for (const instance of instances)
+        if (instance.seriesUid === series.values.SeriesInstanceUID) owners.set(instance, { study, series });
+  }
   return { selection, owners };
 }
 

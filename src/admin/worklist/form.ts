@@ -1,11 +1,11 @@
 /** The form for a worklist item, and the conversion of its values to and from DICOM. */
 
 import type { Request } from 'express';
+import { z } from 'zod';
 import type { Values } from '../../model/keys.js';
 import { MODALITY_NAMES, OTHER_MODALITIES } from '../../model/modalities.js';
 import type { Node } from '../../nodes/node.js';
-import { STATION } from '../../worklist/corrections.js';
-import { START_DATE, START_TIME } from '../../worklist/item.js';
+import { STATION, START_DATE, START_TIME, type WorklistItem } from '../../worklist/item.js';
 import { fieldsOf } from '../request.js';
 import { dicomDate, dicomTime } from '../view/format.js';
 import { fieldset, type Choice, type Form } from '../view/forms.js';
@@ -38,9 +38,20 @@ export function formValues(values: Values): Values {
   return { ...values, ...dates, [START_TIME]: dicomTime(values[START_TIME]?.padEnd(4, '0')) };
 }
 
-/** Only what the admin changed, so that a value the form cannot show exactly, such as seconds, stays as it is. */
-export function changedValues(posted: Values, before: Values): Values {
-  const shown = formValues(before);
+/** The values that a form was first shown with, from its hidden field. Else those that the item has now. */
+export function shownValues(request: Request, item: WorklistItem): Values {
+  try {
+    return z.record(z.string(), z.string()).parse(JSON.parse(fieldsOf(request, 'shown').shown));
+  } catch {
+    return formValues(item.values);
+  }
+}
+
+/**
+ * Only what the admin changed. So a value that the form cannot show exactly, such as seconds, stays as it is, and so does
+ * one that HL7 or a merge has changed while the form was open.
+ */
+export function changedValues(posted: Values, shown: Values): Values {
   return Object.fromEntries(Object.entries(posted).filter(([keyword, value]) => value !== (shown[keyword] ?? '')));
 }
 

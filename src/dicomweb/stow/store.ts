@@ -9,6 +9,7 @@ import { plural } from '../../base/text.js';
 import { toDicomJson } from '../../dicom/json.js';
 import { parseFileHeader } from '../../dicom/part10.js';
 import { Refusal } from '../../dimse/status.js';
+import { bodyOf } from '../../http/body.js';
 import { HttpError } from '../../http/errors.js';
 import { parseMediaType } from '../../http/media-type.js';
 import { send } from '../../http/send.js';
@@ -34,14 +35,6 @@ export interface StoreParts {
 
 /** The result of each part is held until the response. */
 const MAX_PARTS = 100_000;
-
-async function* bodyOf(request: Request): AsyncGenerator<Buffer> {
-  try {
-    yield* request.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>;
-  } catch (cause) {
-    throw new Failure('aborted', 'The client left before the end of its request', { cause });
-  }
-}
 
 function partsOf(request: Request, body: AsyncIterable<Buffer>): Iterable<IncomingPart> | AsyncIterable<IncomingPart> {
   const { 'content-type': given = '', 'content-encoding': encoding = 'identity' } = request.headers;

@@ -7,6 +7,8 @@ import type { Conflict } from './conflicts.js';
 /** It has the ID, the subject and the detail of its first conflict, and the time of its last. */
 export interface ConflictGroup extends Conflict {
   count: number;
+  /** The highest ID among the versions that it is about. Switching to them gives it a new one. */
+  lastVersionId: number | null;
   /** Those of the current instance's series, if there is one. */
   seriesNumber: string | null;
   seriesDescription: string | null;
@@ -42,6 +44,7 @@ function joined(from: Reader): Knex.QueryBuilder {
 function groups(from: Reader, all?: boolean): Knex.QueryBuilder {
   const query = joined(from)
     .select(from.raw('min(c.id) as first_id, max(c.noted_at) as last_at, count(*) as members, i.series_fk'))
+    .max('v.id as last_version')
     .groupByRaw(['case when v.id is null then c.id else 0 end', ...SHARED].join());
   return all ? query : query.whereNull('c.seen_at');
 }
@@ -56,7 +59,7 @@ export function list(from: Reader, filter: { all?: boolean; before?: number; lim
   if (filter.limit) query.limit(filter.limit);
   const own = ['conflicts.id', 'kind', 'subject', 'detail', 'seen_at as seenAt', 'last_at as notedAt'];
   const series = ['series_number as seriesNumber', 'series_description as seriesDescription'];
-  return query.select<ConflictGroup[]>(...own, ...series, 'members as count');
+  return query.select<ConflictGroup[]>(...own, ...series, 'members as count', 'last_version as lastVersionId');
 }
 
 export async function countOpen(from: Reader): Promise<number> {

@@ -80,7 +80,7 @@ export const OPERATIONS: Record<string, Record<string, Operation>> = {
     'post /studies/{id}/attachments': {
       id: 'attachFile',
       summary: 'Attach a PDF or a photograph as a new series',
-      query: { title: z.string() },
+      query: { title: z.string(), studyUid: z.string().optional(), patientId: z.string().optional() },
       body: ['application/pdf', 'image/jpeg', 'image/png'],
       replies: { 201: 'Attachment' },
     },
