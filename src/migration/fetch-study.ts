@@ -7,7 +7,7 @@ import type { Database } from '../db/database.js';
 import type { Destination } from '../nodes/node.js';
 import type { Dialer } from '../scu/dialer.js';
 import { FindSession, withSession } from '../scu/find-session.js';
-import { classesOf, listInstances, type InstanceListing } from '../scu/listing/instances.js';
+import { classesListed, listInstances, type InstanceListing } from '../scu/listing/instances.js';
 import { problemOf, transfer, type Receiver, type TransferRequest } from '../scu/transfer.js';
 import { Instances, type IndexReader } from '../storage/index/index.js';
 import type { Account, AccountEntry } from './account.js';
@@ -54,7 +54,7 @@ export class Attempt {
     this.entry = { ...entry };
   }
 
-  /** Throws, and counts no attempt, if the source is away, we cannot store, or the migration stops. */
+  /** Throws, and counts no attempt, if the source is away, we cannot store what a C-GET brings, or the migration stops. */
   async run(): Promise<void> {
     const { entry } = this;
     const { account, node, signal } = this.source;
@@ -139,7 +139,9 @@ export class Attempt {
       if (!entry.sourceCount && !this.isShared) entry.sourceCount = instances.size;
       return true;
     }
-    return this.wasAsked && !this.problem && entry.sourceCount > 0 && counted >= expected;
+    // What has come by other ways must not make up for an instance that the source did not send.
+    const wasSent = Math.max(fromSource, this.sentCount) >= expected;
+    return this.wasAsked && !this.problem && entry.sourceCount > 0 && counted >= expected && wasSent;
   }
 
   /** The last attempt asks for one instance at a time, since a source may give up at the first instance that it cannot send. */
@@ -180,7 +182,7 @@ export class Attempt {
     const { dialer, ingest, audit } = this.parts;
     const { node, signal } = this.source;
     signal.throwIfAborted();
-    const get = method === 'get' ? { ingest, audit, classes: classesOf(await this.list()) } : undefined;
+    const get = method === 'get' ? { ingest, audit, classes: classesListed(await this.list()) } : undefined;
     try {
       const result = await transfer(dialer, node, { ...target, get, signal });
       signal.throwIfAborted();
@@ -204,6 +206,7 @@ export class Attempt {
       return `${plural(this.missing.length, 'instance')} that ${title} lists did not arrive.`;
     const expected = Math.max(sourceCount, this.sentCount);
     if (expected > ourCount) return `${title} counts ${plural(expected, 'instance')}, and ${ourCount} arrived.`;
+    if (sourceCount > 0) return `${title} counts ${plural(expected, 'instance')}, and did not send that many.`;
     return `${title} neither counts nor lists its instances, so ${ourCount} may not be all.`;
   }
 }

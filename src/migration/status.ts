@@ -2,6 +2,7 @@
 
 import { csvLine } from '../base/csv.js';
 import { plural } from '../base/text.js';
+import { isoDate } from '../model/typed-values.js';
 import type { Account, YearProgress } from './account.js';
 import type { Migration, Migrations } from './migrations.js';
 import { shareOfDay, type Options } from './options.js';
@@ -56,13 +57,26 @@ export async function statusOf(migrations: Migrations, migration: Migration): Pr
   };
 }
 
-/** One sentence. */
-export function summaryOf({ state, node, studies, done, failed, doubts }: MigrationStatus): string {
-  const listed = plural(studies, 'study', 'studies');
-  if (state === 'listing') return `Listing the studies of ${node}: ${studies} so far.`;
-  if (state === 'complete') return `${node} has ${listed}, and nothing is missing here.`;
-  const more = doubts.length > 0 ? ' It may have more.' : '';
-  return `${node} lists ${listed}: ${done} here${failed > 0 ? `, ${failed} failed` : ''}.${more}`;
+/** The old archive may be switched off on the strength of this, so it names the dates that it is limited to. */
+export function summaryOf({
+  state,
+  node,
+  options: { from, to },
+  studies,
+  done,
+  failed,
+  doubts,
+}: MigrationStatus): string {
+  const dates = `${from && ` from ${isoDate(from)}`}${to && ` up to ${isoDate(to)}`}`;
+  const listed = plural(studies, 'study', 'studies') + dates;
+  if (state === 'listing') return `Listing the studies of ${node}${dates}: ${studies} so far.`;
+  const others = dates && ' Other dates were not looked at.';
+  if (state !== 'complete') {
+    const more = doubts.length > 0 ? ' It may have more.' : '';
+    return `${node} lists ${listed}: ${done} here${failed > 0 ? `, ${failed} failed` : ''}.${more}${others}`;
+  }
+  if (studies === 0) return `${node} lists no study${dates}. It may have none, or show none to this archive.`;
+  return `${node} has ${listed}, and ${dates ? 'none of those is' : 'nothing is'} missing here.${others}`;
 }
 
 export async function* accountAsCsv(account: Account): AsyncGenerator<string> {

@@ -4,7 +4,7 @@ import { isFailure, messageOf } from '../base/errors.js';
 import type { Destination } from '../nodes/node.js';
 import type { Rejections } from '../nodes/rejections.js';
 import { FindSession, withSession } from '../scu/find-session.js';
-import { classesOf, listInstances } from '../scu/listing/instances.js';
+import { classesListed, listInstances } from '../scu/listing/instances.js';
 import { listStudies } from '../scu/listing/studies.js';
 import { problemOf, transfer, type TransferRequest } from '../scu/transfer.js';
 import { describeStatus, Status } from '../dimse/status.js';
@@ -100,7 +100,7 @@ async function tryRetrieves(parts: TrialParts, node: Destination, study: ListedS
   const get = await attempt({
     ingest,
     audit,
-    classes: first?.[1].sopClassUid ? [first[1].sopClassUid] : listing && classesOf(listing),
+    classes: first?.[1].sopClassUid ? [first[1].sopClassUid] : listing && classesListed(listing),
   });
   const answer = move.refusal ? `It answered with ${describeStatus(move.refusal)}.` : (move.problem ?? '');
   const noMove = move.passed ? '' : `${await whyNoMove(parts, node, since, move.refusal?.Status)} ${answer}`.trim();

@@ -8,7 +8,7 @@ import { STUDY_ROOT, type Model } from '../model/models.js';
 import type { Destination } from '../nodes/node.js';
 import type { Dialer } from './dialer.js';
 import { FindSession, withSession, type Remote } from './find-session.js';
-import { classesOf, listInstances } from './listing/instances.js';
+import { classesListed, listInstances } from './listing/instances.js';
 import { findOnce, lookUp, withUsualKeys } from './look-up.js';
 import { isDefinite, lowestLevel } from './selection.js';
 import { added, NOTHING_YET, problemOf, transfer, type Progress, type Receiver, type Transferred } from './transfer.js';
@@ -59,10 +59,13 @@ export class QrClient {
         });
 
     let total = NOTHING_YET;
+    const classes = new Map<string, string[] | undefined>();
     const failures: Pick<Transferred, 'refusal' | 'notStored'> = {};
     for (const target of targets) {
       if (signal?.aborted) break;
-      const get = query.get && { ...query.get, classes: await this.classesIn(node, target, signal) };
+      const { StudyInstanceUID: studyUid = '' } = target;
+      if (query.get && !classes.has(studyUid)) classes.set(studyUid, await this.classesIn(node, studyUid, signal));
+      const get = query.get && { ...query.get, classes: classes.get(studyUid) };
       const report = (progress: Progress) => onProgress?.(added(total, progress));
       const result = await transfer(this.dialer, node, { keys: target, level, model, get, signal, onProgress: report });
       total = added(total, result);
@@ -79,9 +82,9 @@ export class QrClient {
     throw new Failure('refused', `Retrieved ${arrived}, but more may match. ${doubts[0]}.`);
   }
 
-  private async classesIn(node: Remote, { StudyInstanceUID }: Values, signal?: AbortSignal) {
-    if (!StudyInstanceUID || StudyInstanceUID.includes('\\')) return undefined;
+  private async classesIn(node: Remote, studyUid: string, signal?: AbortSignal) {
+    if (!studyUid || studyUid.includes('\\')) return undefined;
     const session = new FindSession(this.dialer, node, signal);
-    return withSession(session, () => listInstances(session, StudyInstanceUID)).then(classesOf, () => undefined);
+    return withSession(session, () => listInstances(session, studyUid)).then(classesListed, () => undefined);
   }
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { collect, deferred } from '../../dist/base/async.js';
 import { isWithinHours, parseOptions } from '../../dist/migration/options.js';
+import { summaryOf } from '../../dist/migration/status.js';
 import { startArchive } from '../support/archive.js';
 import { ACTOR, heldUids } from '../support/held.js';
 import { makeInstance, makeSeries, STORAGE, uid } from '../support/instances.js';
@@ -138,9 +139,25 @@ describe('a migration', function () {
   it('keeps to its dates, also where the source ignores them', async () => {
     const rows = ['20100101', '20150606', '20200101'].flatMap((StudyDate) => study(1, { StudyDate }));
     await oldArchive(rows, { ignores: ['StudyDate'] });
-    expect((await migrate({ from: '2011', to: '2019-12-31' })).years).to.eql([
-      { year: '2015', studies: 1, done: 1, failed: 0 },
-    ]);
+    const status = await migrate({ from: '2011', to: '2019-12-31' });
+    expect(status.years).to.eql([{ year: '2015', studies: 1, done: 1, failed: 0 }]);
+    expect(summaryOf(status)).to.equal(
+      'OLD has 1 study from 2011-01-01 up to 2019-12-31, and none of those is missing here. Other dates were not looked at.',
+    );
+  });
+
+  it('does not take an instance that only we have for one that the source counts and does not send', async () => {
+    const rows = study(2);
+    await oldArchive(rows, { levels: ['STUDY'], select: (query) => ('PatientID' in query ? rows : rows.slice(1)) });
+    await archive.store(makeInstance({ ...rows[0], SOPInstanceUID: uid() }));
+    expect((await migrate()).failures[0].cause).to.include('counts 2 instances, and did not send that many');
+  });
+
+  it('goes on after a match that cannot be read, and says that there may be more', async () => {
+    const rows = ['20100101', '20200101'].flatMap((StudyDate) => study(1, { StudyDate }));
+    await oldArchive(rows, { garbles: ({ StudyDate }) => StudyDate === '20100101' });
+    expect((await migrate()).doubts.join()).to.include('cannot be read');
+    await expectHeld([rows[1]]);
   });
 
   it('pauses and resumes, waits out an outage without using up attempts, and goes on after a kill', async () => {

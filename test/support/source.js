@@ -10,6 +10,8 @@ const UNIQUE = {
   IMAGE: ['SOPInstanceUID'],
 };
 const COUNTS = { STUDY: 'NumberOfStudyRelatedInstances', SERIES: 'NumberOfSeriesRelatedInstances' };
+/** A Patient's Name that is longer than its data set. */
+const GARBLED = Buffer.from('1000100040000000', 'hex');
 
 function fits(keyword, wanted, value = '') {
   if (/Date|Time/.test(keyword) && wanted.includes('-')) {
@@ -53,7 +55,7 @@ export function answerTo(
 
 /**
  * Listens as OLD, and holds `rows`: the fields of instances. Change it at any time. Beside the faults above: `ourPort`,
- * without which it does not know us as a destination; `withholds(row)`; `beforeSend(row)`; `select(query)`, a quicker way to the rows. `retrieves` has each request.
+ * without which it does not know us as a destination; `withholds(row)`; `garbles(match)`; `beforeSend(row)`; `select(query)`, a quicker way to the rows. `retrieves` has each request.
  */
 export async function startSource(rows, faults = {}) {
   async function send(message, peer, storeTo) {
@@ -87,7 +89,7 @@ export async function startSource(rows, faults = {}) {
     if (CommandField === Field.find) {
       const query = message.dataset;
       const { matches, status } = answerTo(source.select?.(query) ?? source.rows, query, source);
-      for (const match of matches) peer.answer(message, 0xff00, match);
+      for (const match of matches) peer.answer(message, 0xff00, source.garbles?.(match) ? GARBLED : match);
       return status;
     }
     const contexts = [[CT, '1.2.840.10008.1.2.1']];

@@ -43,7 +43,7 @@ export async function listInstances(session: FindSession, StudyInstanceUID: stri
 }
 
 /** The classes to propose for a C-GET. Undefined if they are not all known. */
-export function classesOf({ instances, isWhole }: InstanceListing): string[] | undefined {
+export function classesListed({ instances, isWhole }: InstanceListing): string[] | undefined {
   const classes = new Set([...instances.values()].map(({ sopClassUid }) => sopClassUid));
   return isWhole && classes.size > 0 && !classes.has('') ? [...classes] : undefined;
 }

@@ -117,8 +117,9 @@ export class Queries {
         answer.ending = await this.session.ask('STUDY', keys, (match) => this.take(answer, match));
         return answer;
       } catch (error) {
-        if (!isFailure(error, 'aborted')) throw error;
-        answer.ending = { kind: 'refused', status: `an abort (${error.message})` };
+        if (!isFailure(error, 'aborted', 'unreadable')) throw error;
+        const what = error.kind === 'aborted' ? 'an abort' : 'a match that cannot be read';
+        answer.ending = { kind: 'refused', status: `${what} (${error.message})` };
         if (!isFirst) return answer;
       }
     }

@@ -64,7 +64,9 @@ class Listing {
       .filter(({ answer }) => this.queries.isCapped(answer))
       .slice(0, MOST_DOUBTS)
       .map(({ answer, why }) => {
-        const how = answer.ending.kind === 'refused' ? `refuses to list` : `lists only ${answer.size} of`;
+        const { ending, size } = answer;
+        const how =
+          ending.kind === 'refused' ? `answers with ${ending.status} when asked for` : `lists only ${size} of`;
         return `${title} ${how} ${describe(answer)}, and ${why}`;
       });
   }
