@@ -3,6 +3,7 @@
 import { KiB } from '../base/limits.js';
 import { ITEM, PIXEL_DATA } from './dictionary.js';
 import type { Header } from './header.js';
+import { codecBySignature, segments } from './streams.js';
 import { DEFLATED, EXPLICIT_BIG, EXPLICIT_LITTLE, IMPLICIT_LITTLE, isNative } from './syntaxes.js';
 import type { Container, Visitor } from './walker.js';
 
@@ -27,23 +28,18 @@ const has = (stream: Buffer, hex: string) => stream.includes(hex, 0, 'hex');
 
 /** The marker segments of a JPEG or JPEG-LS stream, up to the first scan's header. */
 function segmentsOf(stream: Buffer): Map<number, Buffer> {
-  const segments = new Map<number, Buffer>();
-  for (let at = 2; at + 4 <= stream.length && stream[at] === 0xff && !segments.has(0xda);) {
-    const marker = stream.readUInt8(at + 1);
-    const end = marker === 0xff ? at + 1 : at + 2 + stream.readUInt16BE(at + 2);
-    segments.set(marker, stream.subarray(at + 4, end));
-    at = end;
-  }
-  return segments;
+  const found = new Map<number, Buffer>();
+  for (const { marker, body } of segments(stream, 2)) if (found.set(marker, body).has(0xda)) break;
+  return found;
 }
 
 /** By the kind of frame, and by the predictor or the allowed error in the scan's header (T.81 B.2, T.87 C.2). */
 function jpegSyntax(stream: Buffer): number | undefined {
-  const segments = segmentsOf(stream);
-  const parameter = segments.get(0xda)?.at(-3);
-  if (segments.has(0xf7)) return parameter === 0 ? 80 : 81;
-  if (segments.has(0xc3)) return parameter === 1 ? 70 : 57;
-  return segments.has(0xc0) ? 50 : segments.has(0xc1) ? 51 : segments.has(0xc2) ? 55 : undefined;
+  const found = segmentsOf(stream);
+  const parameter = found.get(0xda)?.at(-3);
+  if (found.has(0xf7)) return parameter === 0 ? 80 : 81;
+  if (found.has(0xc3)) return parameter === 1 ? 70 : 57;
+  return found.has(0xc0) ? 50 : found.has(0xc1) ? 51 : found.has(0xc2) ? 55 : undefined;
 }
 
 /** By the capabilities in SIZ (T.814 A.2). No marker shows that nothing was lost, so it is the syntax that allows loss. */
@@ -64,14 +60,13 @@ function videoSyntax(stream: Buffer): number | undefined {
 
 /** The syntax that a first fragment is in, if it shows one. */
 export function syntaxOfStream(stream: Buffer): string | undefined {
-  const start = stream.toString('hex', 0, 8);
+  const codec = codecBySignature(stream);
   let suffix: number | undefined;
-  // The number of segments, and the offset of the first (PS3.5 G.5).
-  if (/^0[1-9a-f]00000040000000/.test(start)) return RLE;
-  if (start.startsWith('ffd8ff')) suffix = jpegSyntax(stream);
-  else if (/^(ff4fff51|0000000c6a502020)/.test(start)) suffix = jpeg2000Syntax(stream);
+  if (codec === 'rle') return RLE;
+  if (codec === 'jpeg') suffix = jpegSyntax(stream);
+  else if (codec === 'jpeg-2000') suffix = jpeg2000Syntax(stream);
   // The one JPEG XL syntax that allows any stream.
-  else if (/^(ff0a|0000000c4a584c20)/.test(start)) suffix = 112;
+  else if (codec === 'jpeg-xl') suffix = 112;
   else suffix = videoSyntax(stream);
   return suffix === undefined ? undefined : compressed(suffix);
 }

@@ -6,8 +6,9 @@ import { isBulk, type Bulk, type Dataset } from '../dicom/dataset.js';
 import { ITEM, SEQUENCE_DELIMITER } from '../dicom/dictionary.js';
 import { readAt, type DicomFile } from '../dicom/file.js';
 import { SHORT_HEADER } from '../dicom/header.js';
+import { codecBySignature } from '../dicom/streams.js';
 import { isNative, isVideo } from '../dicom/syntaxes.js';
-import { codecBySignature, type Codec } from './codecs/catalogue.js';
+import { type Codec } from './codecs/catalogue.js';
 import { declaredFrames } from './format.js';
 import type { Span } from './reader.js';
 

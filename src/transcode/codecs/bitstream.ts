@@ -46,17 +46,5 @@ export function rasterOf(stream: Bitstream, bytes: Uint8Array): Raster {
   return { ...stream, bytes: bytes.subarray(0, length) };
 }
 
-/** The marker segments from `start` on. They have one form in JPEG, JPEG-LS and JPEG 2000. */
-export function* segments(bytes: Buffer, start: number): Generator<{ marker: number; body: Buffer; end: number }> {
-  for (let at = bytes.indexOf(0xff, start); at >= 0 && at + 4 <= bytes.length; at = bytes.indexOf(0xff, at)) {
-    const marker = bytes.readUInt8(++at);
-    // A fill byte, or a stray one between segments.
-    if (marker === 0xff || marker === 0) continue;
-    const end = at + 1 + bytes.readUInt16BE(at + 1);
-    yield { marker, body: bytes.subarray(at + 3, end), end };
-    at = end;
-  }
-}
-
 /** EOI in JPEG and JPEG-LS, EOC in JPEG 2000. */
 export const END_MARKER = Buffer.from([0xff, 0xd9]);

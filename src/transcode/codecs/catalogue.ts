@@ -22,17 +22,3 @@ const CODECS = new Map<string, Codec>(
 export function codecOf(syntax: string): Codec | undefined {
   return CODECS.get(syntax);
 }
-
-/** JPEG 2000 and JPEG XL come bare or in boxes. RLE starts with its number of segments and the first one's offset. */
-const SIGNATURES: [Codec, RegExp][] = [
-  ['jpeg', /^ffd8ff/],
-  ['jpeg-2000', /^(ff4fff51|0000000c6a502020)/],
-  ['jpeg-xl', /^(ff0a|0000000c4a584c20)/],
-  ['rle', /^0[1-9a-f]00000040000000/],
-];
-
-/** The codec of a frame that starts with these bytes. */
-export function codecBySignature(bytes: Buffer): Codec | undefined {
-  const start = bytes.toString('hex', 0, 8);
-  return SIGNATURES.find(([, signature]) => signature.test(start))?.[0];
-}

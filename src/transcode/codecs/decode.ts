@@ -2,12 +2,13 @@
 
 import { inflateRawSync } from 'node:zlib';
 import { Failure } from '../../base/errors.js';
+import { codecBySignature } from '../../dicom/streams.js';
 import { isNative, syntaxName } from '../../dicom/syntaxes.js';
 import { frameBytes, type DecodedFrame, type PixelFormat } from '../format.js';
 import type { EncodedFrame } from '../offload.js';
 import { bufferOf } from '../reader.js';
 import { sampleBytesOf, type Raster } from './bitstream.js';
-import { codecBySignature, codecOf } from './catalogue.js';
+import { codecOf } from './catalogue.js';
 import { decodeJpeg } from './jpeg.js';
 import { decodeJpeg2000 } from './jpeg-2000.js';
 import { decodeJpegXl } from './jpeg-xl.js';

@@ -2,7 +2,8 @@
 
 import { createRequire } from 'node:module';
 import { Failure } from '../../base/errors.js';
-import { checkStream, rasterOf, segments, type Bitstream, type Raster } from './bitstream.js';
+import { segments } from '../../dicom/streams.js';
+import { checkStream, rasterOf, type Bitstream, type Raster } from './bitstream.js';
 import { decodeWith } from './wasm.js';
 
 const CODESTREAM_START = Buffer.from('ff4fff51', 'hex');

@@ -1,15 +1,8 @@
 /** Decodes JPEG (ITU-T T.81) and JPEG-LS (T.87), and finds the colour space of lossy JPEG. */
 
 import { Failure } from '../../base/errors.js';
-import {
-  checkStream,
-  END_MARKER,
-  rasterOf,
-  sampleBytesOf,
-  segments,
-  type Bitstream,
-  type Raster,
-} from './bitstream.js';
+import { segments } from '../../dicom/streams.js';
+import { checkStream, END_MARKER, rasterOf, sampleBytesOf, type Bitstream, type Raster } from './bitstream.js';
 import { interleave } from './samples.js';
 import { decodeWith } from './wasm.js';
 

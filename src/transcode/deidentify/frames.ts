@@ -2,8 +2,9 @@
 
 import { Failure } from '../../base/errors.js';
 import type { DicomFile } from '../../dicom/file.js';
+import { codecBySignature } from '../../dicom/streams.js';
 import { CLEANERS } from './bitstreams.js';
-import { codecBySignature, codecOf } from '../codecs/catalogue.js';
+import { codecOf } from '../codecs/catalogue.js';
 import { declaredFrames } from '../format.js';
 import { basicOffsetTable, ENCAPSULATED_TOTAL_LENGTH, locateFrames } from '../fragments.js';
 import type { Edits } from '../rewrite/plan.js';

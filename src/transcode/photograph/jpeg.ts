@@ -1,7 +1,8 @@
 /** Reads a photograph from a JPEG file. */
 
 import { Failure } from '../../base/errors.js';
-import { END_MARKER, segments } from '../codecs/bitstream.js';
+import { segments } from '../../dicom/streams.js';
+import { END_MARKER } from '../codecs/bitstream.js';
 import { decodeJpeg, headerOf } from '../codecs/jpeg.js';
 import { ybrToRgb } from '../codecs/samples.js';
 import type { Photograph } from './photograph.js';
