@@ -1,4 +1,4 @@
-/** Parses the arguments and options that several commands share, and handles Ctrl-C. */
+/** Parses the arguments and options that several commands share. */
 
 import { Option } from 'commander';
 import { Failure, isFailure } from '../base/errors.js';

@@ -1,4 +1,4 @@
-/** Prints what verify, reindex, backup and restore find wrong with files. */
+/** Prints what verify, reindex and backup find wrong with files. */
 
 import { Failure } from '../base/errors.js';
 import type { Finding } from '../storage/index/index.js';

@@ -11,7 +11,7 @@ export function isDeadlock(error: unknown): boolean {
   return codeOf(error) === '40P01';
 }
 
-/** The driver's message, without the statement that knex puts in front of them. */
+/** The driver's message, without the statement that knex puts in front of it. */
 export function causeOf(error: unknown): string {
   return messageOf(error).split(' - ').at(-1) || (codeOf(error) ?? 'unknown error');
 }

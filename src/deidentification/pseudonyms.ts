@@ -1,5 +1,6 @@
 /** Gives each patient a pseudonym in a project, and records it so that an admin can look it up. */
 
+import { isDeepStrictEqual } from 'node:util';
 import type { Actor, Audit } from '../audit/audit.js';
 import { Failure } from '../base/errors.js';
 import { insertRow, type Database, type Transaction } from '../db/database.js';
@@ -74,6 +75,13 @@ async function newPseudonym(
 ): Promise<string> {
   const { PatientID = '', IssuerOfPatientID = '', PatientName = '', PatientBirthDate = '' } = values;
   if (!PatientID) return key.pseudonym(['', studyUid, PatientName, PatientBirthDate]);
+  // A person whose studies have all gone, and who comes back, need not be first or second under the ID as before.
+  const earlier = given.find(
+    (row) =>
+      !ofOthers.has(row.pseudonym) &&
+      isDeepStrictEqual(personIn(row), { PatientName, IssuerOfPatientID, PatientBirthDate }),
+  );
+  if (earlier) return earlier.pseudonym;
   const usual = key.pseudonym([PatientID, IssuerOfPatientID]);
   const first = (await Lineages.patientsWithId(trx, PatientID)).find(
     (other) => other.values.IssuerOfPatientID === IssuerOfPatientID,

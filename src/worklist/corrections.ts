@@ -7,9 +7,7 @@ import { modalityCode } from '../model/modalities.js';
 import { dicomName } from '../model/names.js';
 import type { Node } from '../nodes/node.js';
 import { titleAsMeant } from '../nodes/titles.js';
-import { stepOf } from './item.js';
-
-export const STATION = 'ScheduledStationAETitle';
+import { STATION, stepOf } from './item.js';
 
 /** A title may have a comma, so commas separate only the titles of known nodes. */
 function stationsAsMeant(typed: string, nodes: readonly Node[]): string {

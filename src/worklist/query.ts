@@ -7,10 +7,9 @@ import { instant } from '../model/dates.js';
 import { matcherFor, parseCriterion } from '../model/matching.js';
 import { isInPeriod, parsePeriod } from '../model/periods.js';
 import { AVAILABILITY, setTimeZone, TIME_ZONE } from '../model/qualifiers.js';
-import { isOfStep, START_DATE, START_TIME, stepOf, STEPS } from './item.js';
+import { STATION, isOfStep, START_DATE, START_TIME, stepOf, STEPS } from './item.js';
 import { CONDITIONAL } from './required-keys.js';
 
-const STATION = 'ScheduledStationAETitle';
 const MIDNIGHT = '000000';
 
 type Range = { from: string; to: string };

@@ -25,6 +25,11 @@ function idFrom(...parts: string[]): string {
   return createHash('sha256').update(parts.join('\n')).digest('hex').slice(0, 12).toUpperCase();
 }
 
+/** Of this request alone, so that two people are never given one ID. */
+export function generatedPatientId(item: Dataset): string {
+  return `WL${idFrom(item.text('StudyInstanceUID'), item.text('PatientName'))}`;
+}
+
 function fill(dataset: Dataset, keyword: string, ...candidates: (string | undefined)[]): void {
   if (!dataset.text(keyword)) dataset.set(keyword, candidates.find(Boolean) ?? '');
 }
@@ -57,8 +62,7 @@ export function completeItem(item: Dataset, addedOn: string): void {
   fill(step, 'ScheduledProcedureStepDescription', ofStep, ofRequest, general);
   fill(item, 'RequestedProcedureDescription', ofRequest, ofStep, general);
   fill(item, 'RequestedProcedureID', idFrom(studyUid));
-  // Of this request alone, so that two people are never given one ID.
-  fill(item, 'PatientID', `WL${idFrom(studyUid, item.text('PatientName'))}`);
+  fill(item, 'PatientID', generatedPatientId(item));
   fill(item, 'PatientName', 'UNKNOWN');
   fill(step, 'Modality', 'OT');
   fill(step, START_DATE, addedOn);

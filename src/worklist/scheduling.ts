@@ -2,7 +2,10 @@
 
 import type { Database } from '../db/database.js';
 import type { Dataset } from '../dicom/dataset.js';
+import type { Values } from '../model/keys.js';
+import { dicomName, namesAgree } from '../model/names.js';
 import type { NodeTable } from '../nodes/table.js';
+import { Lineages } from '../storage/index/index.js';
 import { correctItem } from './corrections.js';
 import { applyValues } from './fields.js';
 import { stepOf, valuesOf, type WorklistItem } from './item.js';
@@ -15,6 +18,8 @@ export interface Remarks {
   warnings: string[];
 }
 
+const personIn = (item: Dataset) => ['PatientID', 'PatientName'].map((keyword) => item.text(keyword).trim()).join('\0');
+
 export class Scheduling {
   private readonly worklist: Worklist;
 
@@ -26,7 +31,11 @@ export class Scheduling {
   async addDatasets(requests: readonly Dataset[]): Promise<(Added & Remarks)[]> {
     const nodes = await this.parts.nodes.list();
     const corrections: string[][] = [];
-    const added = await this.worklist.addDatasets(requests, (item) => corrections.push(correctItem(item, nodes)));
+    const kept = new Map<string, Values>();
+    for (const request of requests) kept.set(personIn(request), await this.nameToKeep(request));
+    const added = await this.worklist.addDatasets(requests, (item) =>
+      corrections.push(correctItem(item, nodes, kept.get(personIn(item)))),
+    );
     // A transaction may be run again, and only its last run counts.
     const last = corrections.slice(corrections.length - added.length);
     const remarked: (Added & Remarks)[] = [];
@@ -53,7 +62,16 @@ export class Scheduling {
   async warningsOf(values: unknown, stored?: WorklistItem): Promise<string[]> {
     const nodes = await this.parts.nodes.list();
     const item = applyValues(values, stored && (await this.worklist.datasetOf(stored.id)));
-    correctItem(item, nodes, stored?.values);
+    correctItem(item, nodes, stored?.values ?? (await this.nameToKeep(item)));
     return warningsFor(this.parts.db, nodes, { id: stored?.id, values: valuesOf(item, stepOf(item)) }, stored?.values);
+  }
+
+  /** A patient who is stored as "Doe, Jane" keeps that form. As Doe^Jane the new images would be a second patient's. */
+  private async nameToKeep(item: Dataset): Promise<Values> {
+    const [PatientID, PatientName] = [item.text('PatientID').trim(), item.text('PatientName').trim()];
+    if (!PatientID || dicomName(PatientName) === PatientName) return {};
+    const patients = await Lineages.patientsWithId(this.parts.db.read, PatientID);
+    const isStoredAs = (name: string) => patients.some(({ values }) => namesAgree(values.PatientName ?? '', name));
+    return isStoredAs(PatientName) && !isStoredAs(dicomName(PatientName)) ? { PatientName } : {};
   }
 }

@@ -7,8 +7,7 @@ import { dateWarnings, dayFromToday, isoDate } from '../model/typed-values.js';
 import type { Node } from '../nodes/node.js';
 import { hasSameId, mayBeOnePerson } from '../storage/archive/index.js';
 import { Lineages } from '../storage/index/index.js';
-import { STATION } from './corrections.js';
-import { START_DATE } from './item.js';
+import { STATION, START_DATE } from './item.js';
 import { Worklist } from './worklist.js';
 
 const FURTHEST_DAYS = 3653;

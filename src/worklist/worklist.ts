@@ -13,7 +13,7 @@ import { generateMissing, itemColumns, OFFERED, splitSteps, stepOf, valuesOf } f
 import type { ItemState, WorklistItem } from './item.js';
 import { pack, searchable, unpack } from '../model/packing.js';
 import { performedState, PerformedSteps } from './performed.js';
-import { completeItem } from './required-keys.js';
+import { completeItem, generatedPatientId } from './required-keys.js';
 
 export interface Added extends WorklistItem {
   /** An item with the same Study Instance UID and step ID is replaced, and one given again is left as it is. */
@@ -141,12 +141,20 @@ export class Worklist {
       if (!stepOf(item).text('ScheduledProcedureStepID'))
         stepOf(item).set('ScheduledProcedureStepID', String(row.step_id));
       generateMissing(item, String(row.study_instance_uid));
+      // The same holds for the Patient ID that devices were given in place of none.
+      const offeredId = String(row.patient_id) || generatedPatientId(unpack(String(row.dataset)));
+      if (!row.patient_id && !item.text('PatientID') && generatedPatientId(item) !== offeredId)
+        item.set('PatientID', offeredId);
       const columns = itemColumns(item);
       const { study_instance_uid, step_id, patient_id } = columns;
       if (await trx('worklist_items').where({ study_instance_uid, step_id }).whereNot({ id }).first('id')) {
         throw new InvalidFields({ ScheduledProcedureStepID: 'is already used by another step of this study' });
       }
-      if (patient_id !== row.patient_id && (await performedState(trx, id)) !== 'scheduled') {
+      if (
+        patient_id !== row.patient_id &&
+        patient_id !== offeredId &&
+        (await performedState(trx, id)) !== 'scheduled'
+      ) {
         throw new InvalidFields({ PatientID: 'cannot change once a device has begun the step; schedule a new one' });
       }
       return change(trx, id, { ...columns, fingerprint: null });

@@ -9,7 +9,7 @@ import { backup } from '../../dist/upkeep/backup/backup.js';
 import { restore } from '../../dist/upkeep/backup/restore.js';
 import { reindex } from '../../dist/upkeep/reindex.js';
 import { OPTIONS, readExport } from '../support/deidentified.js';
-import { ACTOR, partsOpener, storeAll } from '../support/held.js';
+import { ACTOR, partsOpener, storeAll, trash } from '../support/held.js';
 import { makeInstance } from '../support/instances.js';
 import { scratchDatabase, scratchFolder } from '../support/scratch.js';
 
@@ -69,6 +69,14 @@ describe('projects', () => {
     const pseudonyms = new Set();
     for (const image of people.toReversed()) pseudonyms.add(await pseudonymOf(image));
     expect(pseudonyms.size).to.equal(people.length);
+  });
+
+  it('give the second person under an ID the same pseudonym after both have been deleted', async () => {
+    const second = { PatientID: 'SAME', PatientName: 'TWO^B' };
+    const images = await storeAll(parts, [makeInstance({ ...second, PatientName: 'ONE^A' }), makeInstance(second)]);
+    const pseudonym = await pseudonymOf(images[1]);
+    await trash(parts, ...images);
+    expect(await pseudonymOf(...(await storeAll(parts, [makeInstance(second)])))).to.equal(pseudonym);
   });
 
   for (const count of [1, 2]) {

@@ -4,6 +4,7 @@ import { expect } from 'chai';
 import { collect } from '../../dist/base/async.js';
 import { Dataset } from '../../dist/dicom/dataset.js';
 import { readWorklistFile } from '../../dist/worklist/files.js';
+import { Scheduling } from '../../dist/worklist/scheduling.js';
 import { Worklist } from '../../dist/worklist/worklist.js';
 import { WORKLIST } from '../devices/dialogue.js';
 import { filmroom } from '../support/archive.js';
@@ -109,6 +110,23 @@ describe('worklist items', () => {
     const { AccessionNumber, ...kept } = values;
     expect([AccessionNumber, kept.Modality]).to.eql(['A', 'US']);
     expect((await worklist.update(id, changes)).values).to.eql({ ...kept, [DATE]: '20260304' });
+  });
+
+  it('keeps the Patient ID that devices were given when the name is corrected', async () => {
+    const { id } = await worklist.add({ PatientName: 'TRAUMA^ONE' });
+    const offeredId = async () => (await collect(worklist.offered()))[0].dataset.text('PatientID');
+    const first = await offeredId();
+    await worklist.update(id, { PatientName: 'DOE^JANE' });
+    expect(await offeredId())
+      .to.equal(first)
+      .and.match(/^WL/);
+  });
+
+  it('keeps the comma in a name that the archive has with one', async () => {
+    await parts.store(makeInstance({ PatientID: '7', PatientName: 'Doe, Jane' }));
+    const nameFor = async (PatientID) =>
+      (await new Scheduling(parts).add({ PatientID, PatientName: 'Doe, Jane' })).values.PatientName;
+    expect([await nameFor('7'), await nameFor('8')]).to.eql(['Doe, Jane', 'Doe^Jane']);
   });
 
   it('lists by filter and page', async () => {

@@ -85,7 +85,9 @@ export function define(definition: Command): void {
         const short = written.length < instances.length;
         const count = plural(instances.length, deidentifier ? 'de-identified instance' : 'instance');
         say(`Exported ${short ? `${written.length} of ` : ''}${count} to ${folder}.${describeLeftOut(leftOut)}`);
-        if (signal.aborted) throw new Failure('aborted', 'Interrupted, so the file set is not complete. Run it again.');
+        // Without a project, the next run has other UIDs and so other file names.
+        const remedy = wanted && !wanted.project ? 'Run it again into a new folder.' : 'Run it again.';
+        if (signal.aborted) throw new Failure('aborted', `Interrupted, so the file set is not complete. ${remedy}`);
         if (short) process.exitCode = 1;
       });
     });
