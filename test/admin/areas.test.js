@@ -36,7 +36,7 @@ describe('storage areas in the web interface', () => {
     expect((await admin.post('/storage/areas/far/delete')).text).to.include('Removed storage area far');
   });
 
-  it('show a failing scheduled backup, also after a good one by hand elsewhere', async () => {
+  it('show a failing scheduled backup, also after a good one by hand elsewhere @slow', async () => {
     const backupFolder = join(scratchFolder(), 'backup');
     const scheduled = await startArchive({ backupFolder, backupSchedule: 'off' });
     try {

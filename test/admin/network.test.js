@@ -185,7 +185,7 @@ describe('nodes, jobs and the worklist in the web interface', () => {
     expect(await archive.parts.routes.list()).to.deep.equal([]);
   });
 
-  it('queries another archive, and retries a retrieve that it first refused', async () => {
+  it('queries another archive, and retries a retrieve that it first refused @slow', async () => {
     const other = await startArchive({ aeTitle: 'OTHER', nodes: [{ aeTitle: 'FILMROOM' }] });
     try {
       const images = makeSeries(3, { PatientName: 'REMOTE^ONE', StudyDescription: 'Knee' });

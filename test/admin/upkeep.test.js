@@ -191,7 +191,7 @@ describe('upkeep in the web interface', () => {
     expect((await admin.get('/help/..%2FREADME')).status).to.equal(404);
   });
 
-  it('cannot change a folder or a schedule that the settings fix', async () => {
+  it('cannot change a folder or a schedule that the settings fix @slow', async () => {
     const fixed = { backupFolder: join(scratchFolder(), 'fixed'), backupSchedule: '0 4 * * *' };
     await archive.stop();
     Object.assign(archive.settings, fixed);

@@ -169,7 +169,7 @@ describe('commitment reports', () => {
       expect(await reportAt(archive.viewer, transaction)).to.eql(committed);
     });
 
-    it('gives up after its attempts, and checks the instances again when it is retried', async () => {
+    it('gives up after its attempts, and checks the instances again when it is retried @slow', async () => {
       const { viewer, parts } = archive;
       viewer.rejectWith = [1, 1, 1];
       const transaction = await askAndRelease(archive, [image]);
@@ -184,7 +184,7 @@ describe('commitment reports', () => {
       expect(await reportAt(viewer, transaction)).to.eql({ event: 2, committed: [], failed: { [image.sop]: 0x112 } });
     });
 
-    it('waits commitmentRetrySeconds after a failure on either association', async () => {
+    it('waits commitmentRetrySeconds after a failure on either association @slow', async () => {
       await archive.kill();
       Object.assign(archive.settings, { commitmentAttempts: 200, commitmentRetrySeconds: 7200 });
       await archive.start();

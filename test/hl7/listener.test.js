@@ -151,7 +151,7 @@ describe('the HL7 listener', () => {
     expect((await admin.get(path)).status).to.equal(404);
   });
 
-  it('checks a file without changing anything, also where there is no archive', async () => {
+  it('checks a file without changing anything, also where there is no archive @slow', async () => {
     const [file, dataDir] = ['orders.hl7', 'none'].map((name) => join(scratchFolder(), name));
     writeFileSync(file, `\ufeff${order('NW', 20, { patient: pid('H1', 'Müller') })}${order('CA', 21)}`, 'utf16le');
     for (const { code, stdout } of await Promise.all([
@@ -166,7 +166,7 @@ describe('the HL7 listener', () => {
     expect([await itemOf('A20'), existsSync(dataDir)]).to.eql([undefined, false]);
   });
 
-  it('shows a failed field, and runs the message again after a restart with another mapping', async () => {
+  it('shows a failed field, and runs the message again after a restart with another mapping @slow', async () => {
     expect(await sender.send(order('NW', 22, { obr: { 2: 'A22', 18: 'far too long for an accession' } }))).to.equal(
       'AE',
     );

@@ -97,7 +97,7 @@ describe('the job queue', () => {
     expect(ticks[1]).to.be.above(ticks[0]);
   });
 
-  it('is listed, retried and emptied from the command line', async () => {
+  it('is listed, retried and emptied from the command line @slow', async () => {
     const { dataDir, databaseUrl } = parts.settings;
     const cli = (...args) => filmroom(['jobs', ...args], { dataDir, databaseUrl });
     const id = await jobs.addClaimed(job());

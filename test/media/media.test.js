@@ -166,7 +166,7 @@ describe('media', () => {
         expect(text).to.not.have.property('SpecificCharacterSet');
     });
 
-    it('leaves out an instance whose Patient ID would change, and refuses a set with no DICOM term', async () => {
+    it('leaves out an instance whose Patient ID would change, and refuses a set with no DICOM term @slow', async () => {
       const [, other] = await storeAll(parts, [makeInstance(), makeInstance({ ...UTF8, PatientID: 'Ж1' })]);
       const { code, stdout, stderr } = await cli('--charset', 'ISO_IR 101');
       expect([code, stdout]).to.eql([1, `Exported 1 of 2 instances to ${folder}.\n`]);

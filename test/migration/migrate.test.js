@@ -81,7 +81,7 @@ describe('a migration', function () {
     expect([(await migrate()).state, source.retrieves.length]).to.eql(['complete', 1]);
   });
 
-  it('goes by what is here, names a study after three attempts, and retries it on request', async () => {
+  it('goes by what is here, names a study after three attempts, and retries it on request @slow', async () => {
     const [bad, good] = [study(3, { PatientName: '=1+1' }), study(1)];
     await oldArchive([...bad, ...good], { counts: false, withholds: (row) => row === bad[1] });
     const { code, stdout } = await archive.cli('migrate', 'OLD');
@@ -160,7 +160,7 @@ describe('a migration', function () {
     await expectHeld([rows[1]]);
   });
 
-  it('pauses and resumes, waits out an outage without using up attempts, and goes on after a kill', async () => {
+  it('pauses and resumes, waits out an outage without using up attempts, and goes on after a kill @slow', async () => {
     const rows = ['20200101', '20210101', '20220101'].flatMap((StudyDate) => study(1, { StudyDate }));
     const [reached, held] = [deferred(), deferred()];
     const beforeSend = (row) => row === rows[1] && (reached.resolve(), held.promise);
@@ -181,7 +181,7 @@ describe('a migration', function () {
     expect(await reaches(migration, 'complete', 'incomplete')).to.include({ done: 3 });
   });
 
-  it('waits outside its hours, and refuses options that it cannot read', async () => {
+  it('waits outside its hours, and refuses options that it cannot read @slow', async () => {
     await oldArchive(study(1));
     const hour = new Date().getHours();
     const migration = await start({ hours: `${(hour + 2) % 24}-${(hour + 3) % 24}` });
@@ -217,7 +217,7 @@ describe('a migration', function () {
     expect(await trial()).to.include('There is no answer');
   });
 
-  it('lets retrieve find the series and the patients that a source caps', async () => {
+  it('lets retrieve find the series and the patients that a source caps @slow', async () => {
     const nine = () => [...'123456789'].flatMap((month) => study(1, { StudyDate: `19980${month}01` }));
     await oldArchive([], { cap: 5 });
     for (const words of [['Modality=CT'], ['PatientName=SAMPLE*', '--level', 'patient']]) {
@@ -227,7 +227,7 @@ describe('a migration', function () {
     }
   });
 
-  it('lets retrieve find all that a source caps, by C-GET too, or else fail', async () => {
+  it('lets retrieve find all that a source caps, by C-GET too, or else fail @slow', async () => {
     const rows = [...'123456789'].flatMap((hour) => study(1, { StudyDate: '19990101', StudyTime: `0${hour}0000` }));
     await oldArchive(rows, { cap: 5 });
     expect((await archive.cli('retrieve', 'OLD', 'StudyDate=19990101', '--get')).stdout).to.include(

@@ -119,7 +119,7 @@ describe('a data set that begins with elements of groups 0000 and 0002', () => {
     beforeEach(() => cpSync(FIXTURE, (dataDir = scratchFolder()), { recursive: true }));
     afterEach(() => expect(bytesBelow(dataDir)).to.eql(bytesBelow(FIXTURE)));
 
-    it('is corrected in the index after the upgrade, and then served and backed up', async () => {
+    it('is corrected in the index after the upgrade, and then served and backed up @slow', async () => {
       const archive = await startArchive({ dataDir });
       try {
         const { parts } = archive;

@@ -12,10 +12,10 @@ const FIELDS = fc.record({
 });
 const UPKEEP = { reindex: 1, loseIndex: 1, backUp: 2, restoreFromBackup: 1, restart: 1 };
 
-describe('the archive, against a model of who owns which bytes', function () {
+function againstModel(seed, runs) {
   // For a longer search: MODEL_RUNS=500 MODEL_SEED=7 npx mocha test/storage/model.test.js
-  const options = { numRuns: Number(process.env.MODEL_RUNS ?? 8), seed: Number(process.env.MODEL_SEED ?? 1) };
-  this.timeout(options.numRuns * 15_000);
+  const options = { numRuns: Number(process.env.MODEL_RUNS ?? runs), seed: Number(process.env.MODEL_SEED ?? seed) };
+  const timeout = options.numRuns * 15_000;
 
   it('agrees after each step of random sequences', () => {
     const steps = {
@@ -28,7 +28,7 @@ describe('the archive, against a model of who owns which bytes', function () {
       emptyTrash: 1,
     };
     return agreesWithModel(Trial, FIELDS, { ...steps, ...UPKEEP }, options);
-  });
+  }).timeout(timeout);
 
   it('agrees on whose each image is, with edits, moves, merges and undos among the steps', () => {
     const steps = {
@@ -43,5 +43,10 @@ describe('the archive, against a model of who owns which bytes', function () {
       restoreFromTrash: 2,
     };
     return agreesWithModel(EditTrial, FIELDS, { ...steps, ...UPKEEP }, options);
-  });
+  }).timeout(timeout);
+}
+
+describe('the archive, against a model of who owns which bytes', () => {
+  againstModel(2, 3);
+  describe('in more sequences @slow', () => againstModel(1, 8));
 });

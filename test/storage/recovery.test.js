@@ -50,7 +50,7 @@ describe('recovery after a power cut', () => {
     expect(await window()).to.have.length.above(0);
   });
 
-  it('is done before the first association, and before a command where no server runs', async () => {
+  it('is done before the first association, and before a command where no server runs @slow', async () => {
     await loseRows();
     const folder = join(scratchFolder(), 'backup');
     expect((await filmroom(['backup', folder], { dataDir })).stdout).to.include('holds 4 files');

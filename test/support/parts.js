@@ -1,18 +1,33 @@
-import { existsSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { collect } from '../../dist/base/async.js';
 import { createLog } from '../../dist/base/log.js';
 import { assemble } from '../../dist/cli/archive.js';
-import { openDatabase } from '../../dist/db/open.js';
+import { openDatabase, SQLITE_FILE } from '../../dist/db/open.js';
 import { loadSettings } from '../../dist/settings/load.js';
 import { MARKER_FILE } from '../../dist/storage/files/marker.js';
 import { filesBelow, scratchDatabase, scratchFolder } from './scratch.js';
 
+let emptyIndex;
+
+/** A new data folder. Its SQLite index is a copy of one empty index, since migrating takes longer than most tests. */
+async function newPlace(log) {
+  const place = { dataDir: join(scratchFolder(), 'data'), databaseUrl: await scratchDatabase() };
+  if (place.databaseUrl) return place;
+  const template = scratchFolder();
+  emptyIndex ??= openDatabase({ dataDir: template }, log)
+    .then((db) => db.close())
+    .then(() => join(template, SQLITE_FILE));
+  mkdirSync(place.dataDir, 0o700);
+  copyFileSync(await emptyIndex, join(place.dataDir, SQLITE_FILE));
+  return place;
+}
+
 /** The archive's parts in this process, on a real database and folder: new ones, unless `given.dataDir` names some. */
 export async function openParts(given = {}) {
-  const place = given.dataDir ? {} : { dataDir: join(scratchFolder(), 'data'), databaseUrl: await scratchDatabase() };
-  const settings = { ...loadSettings(undefined, {}), minFreeMegabytes: 0, ...place, ...given };
   const log = createLog('silent', 'json');
+  const place = given.dataDir ? {} : await newPlace(log);
+  const settings = { ...loadSettings(undefined, {}), minFreeMegabytes: 0, ...place, ...given };
   const parts = assemble(settings, await openDatabase(settings, log), log);
   return {
     ...parts,

@@ -105,7 +105,7 @@ describe('filling in new keys', () => {
     expect((await parts.jobs.list())[0]).to.include({ done: 3, total: 3 });
   });
 
-  it('is run by the server, whose overview shows it until it is done', async () => {
+  it('is run by the server, whose overview shows it until it is done @slow', async () => {
     let far;
     const archive = await startArchive({
       async prepare(parts) {

@@ -73,7 +73,7 @@ describe('retention and the trash', () => {
     expect([await run(), await heldUids(parts)]).to.eql([[], uidsOf([near, distant])]);
   });
 
-  it('deletes by keys and restores from the command line, but not everything by a slip', async () => {
+  it('deletes by keys and restores from the command line, but not everything by a slip @slow', async () => {
     const [image, other] = await storeAll(parts, [makeInstance(), makeInstance()]);
     const { dataDir, databaseUrl } = parts.settings;
     const exitOf = async (...args) => (await filmroom(['trash', ...args], { dataDir, databaseUrl })).code;

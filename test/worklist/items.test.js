@@ -153,7 +153,7 @@ describe('worklist items', () => {
     expect(await found()).to.eql(['FUTURE']);
   });
 
-  it('is managed from the command line, which adds nothing if one file is bad', async () => {
+  it('is managed from the command line, which adds nothing if one file is bad @slow', async () => {
     const { dataDir, databaseUrl } = parts.settings;
     const cli = (...args) => filmroom(['worklist', ...args], { dataDir, databaseUrl });
     const [refused, added] = await Promise.all([
