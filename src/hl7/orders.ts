@@ -3,11 +3,14 @@
 import type { Transaction } from '../db/database.js';
 import { Dataset } from '../dicom/dataset.js';
 import { newUid } from '../dicom/uids.js';
+import type { Node } from '../nodes/node.js';
 import { hasSameId } from '../storage/archive/index.js';
+import { stationsAsMeant } from '../worklist/corrections.js';
 import { dateOf } from '../worklist/fields.js';
-import { generateMissing, START_DATE, stepOf, STEPS, valuesOf, type ItemState } from '../worklist/item.js';
+import { generateMissing, START_DATE, STATION, stepOf, STEPS, valuesOf, type ItemState } from '../worklist/item.js';
 import { performedState } from '../worklist/performed.js';
 import { findItems, insertItem, type StoredItem } from '../worklist/rows.js';
+import { deviceWarnings } from '../worklist/warnings.js';
 import { MessageError } from './errors.js';
 import { changeItem, copyOf, itemEffect, setOrderFields, setValue } from './items.js';
 import type { Mapping } from './mapping.js';
@@ -22,6 +25,7 @@ const UID = 'StudyInstanceUID';
 export interface OrderContext {
   trx: Transaction;
   mapping: Mapping;
+  nodes: readonly Node[];
   /** The sending application and facility, within which order numbers count. */
   sender: string;
 }
@@ -30,9 +34,10 @@ export interface OrderContext {
 const ended = (state: ItemState, { endsAs }: Order) => (state === 'completed' ? state : (endsAs ?? state));
 
 /** The item with a step's values. A study UID and a step ID that devices may have already are never taken away. */
-function filled(base: Dataset, step: Fields, { patient }: Order, mapping: Mapping): Dataset {
+function filled(base: Dataset, step: Fields, { patient }: Order, { mapping, nodes }: OrderContext): Dataset {
   const item = copyOf(base);
   setOrderFields(item, step, mapping);
+  if (step.has(STATION)) setValue(item, STATION, stationsAsMeant(stepOf(item).text(STATION), nodes));
   for (const [keyword, value] of Object.entries(patient?.id ?? {})) if (value) setValue(item, keyword, value);
   if (base.text(UID)) item.set(UID, base.text(UID));
   if (!stepOf(item).text(STEP_ID)) setValue(item, STEP_ID, stepOf(base).text(STEP_ID));
@@ -56,10 +61,11 @@ function stepIdInUse(step: Fields, order: Order): MessageError {
 }
 
 /** `siblings` are the order's other items. The steps of one requested procedure share a study. */
-async function addStep({ trx, mapping }: OrderContext, order: Order, step: Fields, siblings: Dataset[]) {
+async function addStep(context: OrderContext, order: Order, step: Fields, siblings: Dataset[]) {
+  const { trx } = context;
   if (!order.patient)
     throw new MessageError('missing', { segment: 'PID', sequence: 1, field: 3 }, 'the patient ID is missing');
-  const dataset = filled(Dataset.of({ [STEPS]: [{}] }), step, order, mapping);
+  const dataset = filled(Dataset.of({ [STEPS]: [{}] }), step, order, context);
   const sibling = siblings.find((other) =>
     ['AccessionNumber', 'RequestedProcedureID'].every((keyword) => other.text(keyword) === dataset.text(keyword)),
   );
@@ -79,8 +85,9 @@ async function addStep({ trx, mapping }: OrderContext, order: Order, step: Field
   return changeItem(trx, duplicate, { id: duplicate.id, state: ended(state, order), dataset });
 }
 
-async function changeStep({ trx, mapping }: OrderContext, order: Order, step: Fields, item: StoredItem) {
-  const dataset = filled(item.dataset, step, order, mapping);
+async function changeStep(context: OrderContext, order: Order, step: Fields, item: StoredItem) {
+  const { trx } = context;
+  const dataset = filled(item.dataset, step, order, context);
   const hasNewId = stepOf(dataset).text(STEP_ID) !== stepOf(item.dataset).text(STEP_ID);
   if (hasNewId && (await duplicateOf(trx, dataset, step, order, item.id))) throw stepIdInUse(step, order);
   const isBack = item.state === 'cancelled' && (order.action === 'add' || order.listsAllSteps);
@@ -120,5 +127,7 @@ export async function applyOrder(context: OrderContext, order: Order): Promise<E
     const isDropped = state === 'cancelled' && items.some((other) => other.state !== 'cancelled');
     effects.push(await changeItem(trx, item, { ...item, state: isDropped ? state : ended(state, order) }));
   }
-  return effects;
+  const scheduled = effects.filter((effect) => effect.action === 'added' || effect.action === 'changed');
+  const warnings = new Set(scheduled.flatMap(({ values = {} }) => deviceWarnings(values, context.nodes)));
+  return [...effects, ...[...warnings].map(note)];
 }

@@ -6,6 +6,8 @@ import type { Log } from '../base/log.js';
 import type { CharsetPolicy } from '../charset/index.js';
 import type { Database, Transaction } from '../db/database.js';
 import type { Edits } from '../edits/edits.js';
+import type { Node } from '../nodes/node.js';
+import type { NodeTable } from '../nodes/table.js';
 import type { ArchiveClock, EditOutcome } from '../storage/archive/index.js';
 import { readInstruction, type Instruction } from './instruction.js';
 import { mappingFor, type Mapping, type MappingSettings } from './mapping.js';
@@ -19,6 +21,7 @@ import { applyUpdate, readFiles, type FromFiles } from './updates.js';
 export interface ProcessorParts {
   db: Database;
   edits: Edits;
+  nodes: NodeTable;
   audit: Audit;
   clock: ArchiveClock;
   log: Log;
@@ -49,6 +52,7 @@ interface Prepared extends NewMessage {
   message?: Message;
   actor: Actor;
   asked: Instruction | Failure;
+  nodes: Node[];
   fromFiles: FromFiles;
 }
 
@@ -119,6 +123,7 @@ export class Processor {
     return {
       ...{ bytes, digest: digestOf(bytes), at: clock.nowAsLastRead(), envelope, message, asked },
       actor: actor ?? { name: `HL7 ${envelope.application.slice(0, 40)}`.trim(), address },
+      nodes: await this.parts.nodes.list(),
       fromFiles: await readFiles(db, edits, isFailure(asked) ? [] : asked.updates),
     };
   }
@@ -148,12 +153,13 @@ export class Processor {
   }
 
   private async apply(trx: Transaction, prepared: Prepared, { orders, updates }: Instruction, made: EditOutcome[]) {
-    const { envelope, actor, fromFiles } = prepared;
+    const { envelope, actor, nodes, fromFiles } = prepared;
     const { application, facility, type, controlId } = envelope;
     const sender = digestOf(Buffer.from(JSON.stringify([application, facility])));
     const source = `${type} ${controlId.slice(0, 40)} from ${application.slice(0, 40) || envelope.address}`;
     const effects: Effect[] = [];
-    for (const order of orders) effects.push(...(await applyOrder({ trx, mapping: this.mapping, sender }, order)));
+    for (const order of orders)
+      effects.push(...(await applyOrder({ trx, mapping: this.mapping, nodes, sender }, order)));
     for (const update of updates)
       effects.push(...(await applyUpdate({ ...this.parts, trx, actor, source, fromFiles, made }, update)));
     return effects.length > 0 ? effects : [note('This event changes nothing')];

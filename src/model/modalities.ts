@@ -35,9 +35,11 @@ const EVERYDAY_NAMES = new Map(
     ECG: ['EKG'],
     ES: ['ENDO', 'ENDOSCOPY'],
     MG: ['MAMMO', 'MAMMOGRAPHY'],
-    MR: ['MRI', 'MRT', 'IRM'],
+    // NMR, NMS, CUS, OUS and VUS are HL7's codes for the departments (table 0074).
+    MR: ['MRI', 'MRT', 'IRM', 'NMR'],
+    NM: ['NMS'],
     PT: ['PET'],
-    US: ['SONO', 'ULTRASOUND', 'USG'],
+    US: ['SONO', 'ULTRASOUND', 'USG', 'CUS', 'OUS', 'VUS'],
   }).flatMap(([code, names]) => names.map((name) => [name, code])),
 );
 

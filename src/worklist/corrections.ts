@@ -10,7 +10,7 @@ import { titleAsMeant } from '../nodes/titles.js';
 import { STATION, stepOf } from './item.js';
 
 /** A title may have a comma, so commas separate only the titles of known nodes. */
-function stationsAsMeant(typed: string, nodes: readonly Node[]): string {
+export function stationsAsMeant(typed: string, nodes: readonly Node[]): string {
   const isKnown = (title: string) => nodes.some(({ aeTitle }) => aeTitle === title);
   const titles = typed.split('\\').flatMap((each) => {
     const [whole, parts] = [titleAsMeant(each, nodes), each.split(',').map((part) => titleAsMeant(part.trim(), nodes))];

@@ -30,6 +30,11 @@ function stationWarnings(stations: string | undefined, nodes: readonly Node[]): 
   });
 }
 
+/** Why no device may ask for an item with this modality and station. */
+export function deviceWarnings(values: Values, nodes: readonly Node[]): string[] {
+  return [...modalityWarnings(values.Modality), ...stationWarnings(values[STATION], nodes)];
+}
+
 function startWarnings(date?: string): string[] {
   if (!date) return [];
   // An exam may be entered after midnight, or from another time zone.
@@ -71,7 +76,6 @@ export async function warningsFor(
     ...(isOtherPerson ? await identityWarnings(db, values, id) : []),
     ...dateWarnings(changed),
     ...startWarnings(changed[START_DATE]),
-    ...modalityWarnings(changed.Modality),
-    ...stationWarnings(changed[STATION], nodes),
+    ...deviceWarnings(changed, nodes),
   ];
 }

@@ -29,6 +29,23 @@ describe('HL7 orders', () => {
   const imaging = (control, ...steps) =>
     message('OMI^O23', [pid('H1', 'TEST^ONE'), `ORC|${control}|P1`, 'OBR|1|P1||X^Head', ...steps]);
 
+  it('takes a station and a modality as they were meant, and says where no device will ask for them', async () => {
+    await open();
+    await parts.nodes.add({ aeTitle: 'MR1', host: '127.0.0.1', rights: ['worklist'] });
+    const send = async (number, modality, station) => {
+      const step = segment('IPC', { 1: `A${number}`, 5: modality, 9: station });
+      const { effects } = await parts.send(
+        message('OMI^O23', [pid('H1', 'TEST^ONE'), ...orderGroup('NW', number), step]),
+      );
+      return effects.flatMap(({ text }) => text ?? []).join(' ');
+    };
+    expect(await send(1, 'NMR', 'mr1')).to.equal('');
+    expect((await parts.items())[0]).to.include({ Modality: 'MR', ScheduledStationAETitle: 'MR1' });
+    expect(await send(2, 'RAD', 'MR2'))
+      .to.include('RAD is not a DICOM modality')
+      .and.include('No node has the title MR2');
+  });
+
   it('maps every field of the table', async () => {
     await open();
     const [item] = await accept(
