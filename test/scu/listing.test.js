@@ -84,6 +84,13 @@ describe('the listing of a node', () => {
     }
   });
 
+  it('finds all of a node that takes "_" for any character when it applies its cap', async () => {
+    const studies = many(10, (at) => ({ PatientID: `M${at + 2}`, StudyTime: at % 3 === 1 ? '' : '101010' }));
+    const faults = { cap: 5, capStatus: 0xfe00, likeSql: true };
+    const { found, doubts, queries } = await list(studies, faults, { StudyDate: '20200101' });
+    expect([found, doubts, queries < 2000]).to.eql([10, [], true]);
+  });
+
   it('notices a cap that leaves out just the undated studies, and a cap of one', async () => {
     const studies = [...overYears(5), ...many(4, () => ({ StudyDate: '' }))];
     expect((await list(studies, { cap: 5 })).found).to.equal(9);

@@ -13,7 +13,9 @@ const COUNTS = { STUDY: 'NumberOfStudyRelatedInstances', SERIES: 'NumberOfSeries
 /** A Patient's Name that is longer than its data set. */
 const GARBLED = Buffer.from('1000100040000000', 'hex');
 
-function fits(keyword, wanted, value = '') {
+function fits(keyword, wanted, value = '', likeSql = false) {
+  if (likeSql && wanted.endsWith('*'))
+    return [...wanted.slice(0, -1)].every((each, at) => each === '_' || each === value[at]);
   if (/Date|Time/.test(keyword) && wanted.includes('-')) {
     const [from, to] = wanted.split('-');
     return value !== '' && value >= from && (!to || value <= to);
@@ -21,35 +23,50 @@ function fits(keyword, wanted, value = '') {
   return wanted.endsWith('*') ? value.startsWith(wanted.slice(0, -1)) : value === wanted;
 }
 
-function matching(rows, query, ignores = []) {
+function matching(rows, query, ignores = [], likeSql = false) {
   const keys = Object.entries(query).filter(
     ([keyword, value]) => value && !/^(Query|Specific|Number)/.test(keyword) && !ignores.includes(keyword),
   );
-  return rows.filter((row) => keys.every(([keyword, value]) => fits(keyword, value, row[keyword])));
+  return rows.filter((row) => keys.every(([keyword, value]) => fits(keyword, value, row[keyword], likeSql)));
 }
 
 /**
  * The answer to a query over instances' fields: `{ matches, status }`. Faults: `cap`, with `capStatus` (0000 by default);
- * `ignores`, keywords; `refuses(query, count)`, with `refusalStatus`; `counts: false`; `twice`; `levels`, those that it answers.
+ * `ignores`, keywords; `refuses(query, count)`, with `refusalStatus`; `counts: false`; `twice`; `levels`, those that it answers;
+ * `likeSql`: as Orthanc, it takes "_" for any character until it has applied its cap.
  */
 export function answerTo(
   rows,
   query,
-  { cap = Infinity, capStatus = 0, ignores, refuses, refusalStatus = 0xc000, counts = true, twice, levels } = {},
+  {
+    cap = Infinity,
+    capStatus = 0,
+    ignores,
+    refuses,
+    refusalStatus = 0xc000,
+    counts = true,
+    twice,
+    levels,
+    likeSql,
+  } = {},
 ) {
   const level = query.QueryRetrieveLevel;
   const groups = new Map();
-  for (const row of matching(rows, query, ignores)) {
+  for (const row of matching(rows, query, ignores, likeSql)) {
     const name = UNIQUE[level].map((keyword) => row[keyword]).join();
     groups.set(name, { row, count: (groups.get(name)?.count ?? 0) + 1 });
   }
   if (refuses?.(query, groups.size) || levels?.includes(level) === false) return { matches: [], status: refusalStatus };
   const all = [...groups.values()].flatMap((group) => (twice ? [group, group] : [group]));
-  const matches = all.slice(0, cap).map(({ row, count }) => ({
-    ...Object.fromEntries(Object.keys(query).map((keyword) => [keyword, row[keyword] ?? ''])),
-    ...(counts && COUNTS[level] && { [COUNTS[level]]: String(count) }),
-    QueryRetrieveLevel: level,
-  }));
+  const literal = ({ row }) => matching([row], query, ignores).length > 0;
+  const matches = all
+    .slice(0, cap)
+    .filter(literal)
+    .map(({ row, count }) => ({
+      ...Object.fromEntries(Object.keys(query).map((keyword) => [keyword, row[keyword] ?? ''])),
+      ...(counts && COUNTS[level] && { [COUNTS[level]]: String(count) }),
+      QueryRetrieveLevel: level,
+    }));
   return { matches, status: all.length > cap ? capStatus : 0 };
 }
 

@@ -168,7 +168,8 @@ class Listing {
   private async splitText(answer: Answer, keyword: string, rest: string[], prefix = ''): Promise<number> {
     const { queries } = this;
     const { next } = answer.of(keyword);
-    const characters = new Set([...next, ...queries.seenCharacters, ...(queries.isThorough ? ALPHABET : [])]);
+    const unseen = queries.isThorough || queries.isCapped(answer) ? ALPHABET : [];
+    const characters = new Set([...next, ...queries.seenCharacters, ...unseen]);
     const values = [...characters].filter((each) => each && !'*?\\'.includes(each)).map((each) => `${prefix}${each}*`);
     const parts: Answer[] = [];
     for (const value of prefix.trim() ? [prefix, ...values] : values) {
@@ -185,6 +186,11 @@ class Listing {
       // The node ignores case, and the query in the other case has these.
       if (inside > 0 && following.size === 0) continue;
       const own = part.keys[keyword]?.slice(0, -1) ?? '';
+      // Orthanc takes "_" for any character when it applies its cap, and then drops those matches. That would never end.
+      if (part.size === 0 && prefix.includes('_') && withWildcard(part) && !part.isRefused) {
+        if (queries.seenCharacters.has('_')) this.doubt(part, 'no narrower query helps');
+        continue;
+      }
       // Until the node has shown a cap, it is enough to look where its matches begin to differ.
       const longer = !queries.isCapped(part) && shared?.startsWith(own) ? shared : own;
       const canSplit = withWildcard(part) && (inside > 0 || (part.size === 0 && prefix.length < LONGEST_PREFIX));
