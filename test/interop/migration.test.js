@@ -2,7 +2,8 @@ import { expect } from 'chai';
 import { startArchive } from '../support/archive.js';
 import { dcmtk, writeInstances } from '../support/dcmtk.js';
 import { heldUids, uidsOf } from '../support/held.js';
-import { decode, makeInstance, makeSeries, STORAGE } from '../support/instances.js';
+import { decode, makeInstance, makeSeries, part10, STORAGE, uid } from '../support/instances.js';
+import { startOrthanc } from '../support/orthanc.js';
 import { freePort } from '../support/peer.js';
 import { REMOTES } from '../support/remotes.js';
 
@@ -40,3 +41,35 @@ for (const [name, start] of Object.entries(REMOTES)) {
     });
   }
 }
+
+describe('a retrieve from an Orthanc that caps its answers', function () {
+  this.timeout(120_000);
+  let archive, orthanc;
+  before(async () => {
+    const us = { AET: 'FILMROOM', Host: '127.0.0.1', Port: 104 };
+    orthanc = await startOrthanc({ LimitFindResults: 9, DicomModalities: { us } });
+    archive = await startArchive({ nodes: [{ aeTitle: 'ORTHANC', port: orthanc.port }] });
+  });
+  after(() => Promise.all([archive.close(), orthanc.close()]));
+
+  async function expectRetrieved(images, key) {
+    for (const image of images) await orthanc.api('/instances', part10(image));
+    const { code, stderr } = await archive.cli('retrieve', 'ORTHANC', '--get', key);
+    expect(code, stderr).to.equal(0);
+    expect(await heldUids(archive.parts)).to.include.members(uidsOf(images));
+  }
+
+  it('finds the studies of one day that only their Patient ID tells apart', () => {
+    const study = (_, at) =>
+      makeInstance({ StudyDate: '20200101', StudyTime: at % 3 ? '101010' : '', PatientID: `M${at}` });
+    return expectRetrieved(Array.from({ length: 16 }, study), 'StudyDate=20200101');
+  });
+
+  it('gets a study of eight classes', () => {
+    const shared = { StudyInstanceUID: uid(), PatientID: 'EIGHT', StudyDate: '20210101' };
+    const images = ['1', '2', '4', '6.1', '7', '12.1', '20', '128'].map((end) =>
+      makeInstance({ ...shared, SOPClassUID: STORAGE + end }),
+    );
+    return expectRetrieved(images, `StudyInstanceUID=${shared.StudyInstanceUID}`);
+  });
+});
