@@ -29,6 +29,9 @@ function matchingOf({ vr, countOf, qualifies, takesList }) {
 
 const spelled = ({ fallback }) => (Array.isArray(fallback) ? `[${fallback.join(', ')}]` : String(fallback ?? ''));
 
+/** A description that is too long for a table cell goes below the table. */
+const isLong = ({ about }) => about.split(' ').length > 25;
+
 const BLOCKS = {
   implementation: table(
     ['Attribute', 'Value'],
@@ -75,9 +78,12 @@ const BLOCKS = {
       const rows = Object.entries(settings).map(([name, setting]) => [
         `${code(name)}<br>${code(environmentName(name))}`,
         setting.shown ?? (spelled(setting) ? code(spelled(setting)) : 'none'),
-        setting.about,
+        isLong(setting) ? 'See below.' : setting.about,
       ]);
-      return `## ${heading}\n\n${table(['Name', 'Default', 'Meaning'], rows)}`;
+      const notes = Object.entries(settings)
+        .filter(([, setting]) => isLong(setting))
+        .map(([name, { about }]) => `${code(name)}: ${about}`);
+      return [`## ${heading}`, table(['Name', 'Default', 'Meaning'], rows), ...notes].join('\n\n');
     })
     .join('\n\n'),
 };
