@@ -83,7 +83,8 @@ export function describeDatabase({ dataDir, databaseUrl }: DatabaseSettings): st
 function cannotOpen(settings: DatabaseSettings, cause: unknown): Failure {
   if (isFailure(cause)) return cause;
   const corrupt = ['SQLITE_CORRUPT', 'SQLITE_NOTADB'].includes(codeOf(cause) ?? '');
-  const remedy = '. Move it and its -wal and -shm files away and run "filmroom reindex"; see docs/operations.md.';
+  const remedy =
+    '. Follow "A lost database" in docs/operations.md: take the index of a backup, then run "filmroom reindex".';
   const message = `Cannot open ${describeDatabase(settings)}: ${causeOf(cause)}${corrupt ? remedy : ''}`;
   return new Failure('resources', message, { cause });
 }

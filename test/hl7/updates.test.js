@@ -211,7 +211,7 @@ describe('HL7 patient updates', () => {
     await accept(order('NW', 1, { patient: pid(...TEMP) }));
     const [{ StudyInstanceUID }] = await parts.items();
     await accept(adt('A40', MIA, 'MRG|T1'));
-    await store(...TEMP.slice(0, 2), '', { StudyInstanceUID });
+    await store(...TEMP, '', { StudyInstanceUID });
     expect((await parts.conflicts.list()).map(({ detail }) => detail)).to.eql([
       'A new study came under Patient ID T1, which was merged into H1',
     ]);
@@ -232,11 +232,11 @@ describe('HL7 patient updates', () => {
 
   it('merges a temporary ID again, unless studies of several days have come under it since', async () => {
     for (const id of ['H2', 'H3']) {
-      for (const _ of [1, 2]) await store(...TEMP.slice(0, 2), '', { StudyDate: '20260101' });
+      for (const StudyDate of ['20260101', '20260101']) await store(...TEMP, '', { StudyDate });
       await accept(adt('A40', pid(id, 'SECOND^SAM'), 'MRG|T1'));
     }
     expect(await conflicts()).to.eql([]);
-    for (const StudyDate of ['20260102', '20260109']) await store(...TEMP.slice(0, 2), '', { StudyDate });
+    for (const StudyDate of ['20260102', '20260109']) await store(...TEMP, '', { StudyDate });
     await accept(adt('A40', MIA, 'MRG|T1'));
     expect((await conflicts())[0].detail).to.include('Studies of several days');
     expect((await studies()).map((study) => study.slice(0, 2))).to.eql(['H2', 'H2', 'H3', 'H3', 'T1', 'T1']);

@@ -1,6 +1,6 @@
 /** The upload route of the JSON API. The body is one DICOM file or a ZIP file, and streams into the archive. */
 
-import { Router, type Request } from 'express';
+import { Router } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import type { Audit } from '../../audit/audit.js';
 import { Failure, isFailure } from '../../base/errors.js';
