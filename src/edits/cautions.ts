@@ -9,7 +9,7 @@ import { Lineages } from '../storage/index/index.js';
 import { Worklist } from '../worklist/worklist.js';
 import type { Edits } from './edits.js';
 import { historyOf } from './history.js';
-import type { EditedStudy, EditSummary } from './summary.js';
+import { isOfItemsOnly, type EditedStudy, type EditSummary } from './summary.js';
 
 /** Who else has the UID of a study that is to have these values: a worklist item's patient, or another study's. */
 export async function otherOwnerOfUid(db: Database, studyId: number, values: Values) {
@@ -45,8 +45,10 @@ async function uidsBorne(edits: Edits, { before, after, series }: EditedStudy): 
 /** By the title of each node that has been sent some of an edit's studies: those, as the edit or its undo leaves them. */
 export async function outdatedCopies(
   parts: { db: Database; audit: Audit; edits: Edits },
-  { studies, undoneAt }: EditSummary,
+  edit: EditSummary,
 ): Promise<Map<string, Values[]>> {
+  if (isOfItemsOnly(edit)) return new Map();
+  const { studies, undoneAt } = edit;
   const uids: string[][] = [];
   for (const study of studies) uids.push(await uidsBorne(parts.edits, study));
   const recipients = await recipientsOf(parts, [...new Set(uids.flat())]);

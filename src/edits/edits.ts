@@ -14,6 +14,7 @@ import {
   type EditOutcome,
   type Editor,
   type EditRequest,
+  type ItemMerge,
 } from '../storage/archive/index.js';
 import { EditRows, Lineages } from '../storage/index/index.js';
 import { mergeItems, unmergeItems } from '../worklist/merge.js';
@@ -116,7 +117,7 @@ export class Edits {
   /** As `makeWithin`, for the merge of a patient who has worklist items and no study. */
   noteMergeWithin(
     trx: Transaction,
-    change: Pick<EditRows.Part, 'before' | 'set'>,
+    change: ItemMerge,
     { actor, reason, worklistItems }: { actor: Actor; reason: string } & Pick<EditRows.Record, 'worklistItems'>,
   ): Promise<EditOutcome> {
     return this.parts.editor.noteMerge(trx, change, {

@@ -1,11 +1,12 @@
 /** The edits that a study has had. */
 
 import type { Edits } from './edits.js';
-import type { EditSummary } from './summary.js';
+import { isOfItemsOnly, type EditSummary } from './summary.js';
 
 /** Newest first, with the edits that its series had in the studies that they were moved from. */
 export async function historyOf(edits: Edits, studyUid: string): Promise<EditSummary[]> {
-  const found = new Map((await edits.list({ studyUid })).map((edit) => [edit.id, edit]));
+  const own = (await edits.list({ studyUid })).filter((edit) => !isOfItemsOnly(edit));
+  const found = new Map(own.map((edit) => [edit.id, edit]));
   const uids = new Set([studyUid]);
   // The loop also visits what it adds.
   for (const { id, kind, undoneAt, studies } of found.values()) {

@@ -41,9 +41,13 @@ export function summarise({ id, kind, at, actor, reason, parts, worklistItems, u
   return { id, kind, at, actor, reason, studies, instances, worklistItems: worklistItems.length, ...state };
 }
 
+/** A merge by HL7 that found no study. Its `studies` are those of its worklist items, and have no series. */
+export const isOfItemsOnly = ({ studies }: EditSummary) => studies.every(({ series }) => series.length === 0);
+
 /** Such as "Moved 2 series, with 300 instances". */
-export function headline({ kind, studies, instances }: EditSummary): string {
-  if (studies[0]?.series.length === 0) return "Merged a patient's worklist items into another patient";
+export function headline(edit: EditSummary): string {
+  const { kind, studies, instances } = edit;
+  if (isOfItemsOnly(edit)) return "Merged a patient's worklist items into another patient";
   const what = {
     study: studies.length > 1 ? `Edited ${studies.length} studies` : 'Edited a study',
     move: `Moved ${plural(studies[0]?.series.length ?? 0, 'series', 'series')}`,

@@ -20,7 +20,8 @@ export async function doubtAboutReuse(trx: Transaction, studies: Lineages.Study[
     const owner = items
       .map(({ dataset }) => valuesOf(dataset))
       .find((item) => item.PatientID && !hasSameId(item, values) && !hasSameId(item, into));
-    if (owner) return `A study of ${values.PatientID} has the UID of a worklist item of ${owner.PatientID}`;
+    if (owner)
+      return `A study of ${values.PatientID} has the UID of a worklist item of ${owner.PatientID}, and must be put right first`;
   }
   if (new Set(late.map(({ values }) => values.StudyDate)).size < 2) return undefined;
   return `Studies of several days have come under ${late[0]?.values.PatientID} since it was last merged`;

@@ -103,11 +103,13 @@ function editStudies(context: UpdateContext, request: PatientRequest, items: Ite
 
 /** The device may still hold images under the prior ID, so a merge that found no study is recorded too. */
 async function noteMerge(context: UpdateContext, all: PatientItem[], set: Values, items: ItemChanges) {
-  const item = all.find(({ values }) => values.StudyInstanceUID === items.former[0]?.studyUid);
-  if (!item) return [];
   const keywords = [...PATIENT_KEYS.map(({ keyword }) => keyword), 'StudyInstanceUID'];
-  const before = Object.fromEntries(keywords.map((keyword) => [keyword, item.values[keyword] ?? '']));
-  return [await edit(context, (about) => context.edits.noteMergeWithin(context.trx, { before, set }, about), items)];
+  const befores = [...new Set(items.former.map(({ studyUid }) => studyUid))].flatMap((studyUid) => {
+    const item = all.find(({ values }) => values.StudyInstanceUID === studyUid);
+    return item ? [Object.fromEntries(keywords.map((keyword) => [keyword, item.values[keyword] ?? '']))] : [];
+  });
+  if (befores.length === 0) return [];
+  return [await edit(context, (about) => context.edits.noteMergeWithin(context.trx, { befores, set }, about), items)];
 }
 
 async function offer(

@@ -1,4 +1,4 @@
-/** Runs a reindex, with no server, no import and no other reindex beside it. */
+/** Runs a reindex, with no server, no command that stores and no other reindex beside it. */
 
 import { readdir, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -27,23 +27,23 @@ async function lockOf({ db, settings: { dataDir } }: Archive): Promise<string> {
     : join(tmpdir(), `filmroom-reindex-${await new MaintenanceState(db).archiveId()}.lock`);
 }
 
-async function requireNoImport(lock: string): Promise<void> {
+async function requireNoStoringCommand(lock: string): Promise<void> {
   for (const name of await readdir(dirname(lock))) {
     if (!name.startsWith(`${basename(lock)}.`)) continue;
     const path = join(dirname(lock), name);
     if (await isHeld(path))
-      throw new Failure('conflict', 'An import is running on this archive. Wait until it has ended.');
+      throw new Failure('conflict', 'An import or a retrieve is running on this archive. Wait until it has ended.');
     await rm(path, { force: true });
   }
 }
 
 /**
- * For an import, whose rows a reindex would drop if it had already listed their folder. Each side takes its own lock
+ * For a command that stores, whose rows a reindex would drop if it had already listed their folder. Each side takes its own lock
  * before it looks for the other's, so they cannot both go on.
  */
 export async function withoutReindex<T>(archive: Archive, work: () => Promise<T>): Promise<T> {
   const lock = await lockOf(archive);
-  return withLock(`${lock}.${OWNER}`, 'This process is importing already.', async () => {
+  return withLock(`${lock}.${OWNER}`, 'This process is storing already.', async () => {
     if (await isHeld(lock))
       throw new Failure('conflict', 'A reindex is running on this archive. Wait until it has ended.');
     return work();
@@ -55,7 +55,7 @@ export async function reindex(parts: RebuildParts, options: ReindexOptions = {})
   await requireAlone();
   const lock = await lockOf(parts);
   return withLock(lock, 'Another reindex is running on this archive.', async () => {
-    await requireNoImport(lock);
+    await requireNoStoringCommand(lock);
     return rebuildIndex(parts, options, requireAlone);
   });
 }

@@ -25,6 +25,8 @@ function idFrom(...parts: string[]): string {
   return createHash('sha256').update(parts.join('\n')).digest('hex').slice(0, 12).toUpperCase();
 }
 
+export const GENERATED_ID = /^WL[0-9A-F]{12}$/;
+
 /** Of this request alone, so that two people are never given one ID. */
 export function generatedPatientId(item: Dataset): string {
   return `WL${idFrom(item.text('StudyInstanceUID'), item.text('PatientName'))}`;

@@ -13,7 +13,7 @@ import { generateMissing, itemColumns, OFFERED, splitSteps, stepOf, valuesOf } f
 import type { ItemState, WorklistItem } from './item.js';
 import { pack, searchable, unpack } from '../model/packing.js';
 import { performedState, PerformedSteps } from './performed.js';
-import { completeItem, generatedPatientId } from './required-keys.js';
+import { completeItem, GENERATED_ID, generatedPatientId } from './required-keys.js';
 
 export interface Added extends WorklistItem {
   /** An item with the same Study Instance UID and step ID is replaced, and one given again is left as it is. */
@@ -87,7 +87,10 @@ async function addRequest(trx: Transaction, request: Dataset, correct?: Correct)
     if (!row) {
       const id = await insertRow(trx, 'worklist_items', { ...columns, state: 'scheduled', created_at: Date.now() });
       added.push({ ...itemFrom(await rowOf(trx, id)), result: 'added' });
-    } else if (row.patient_id !== columns.patient_id) {
+    } else if (
+      row.patient_id !== columns.patient_id &&
+      (columns.patient_id || !GENERATED_ID.test(String(row.patient_id)))
+    ) {
       const clash = `Step ${step_id} of study ${study_instance_uid} is scheduled for another Patient ID`;
       throw new Failure('conflict', `${clash}. Give this item its own StudyInstanceUID, or remove the other.`);
     } else if (same && row.state !== 'cancelled') added.push({ ...itemFrom(row), result: 'unchanged' });

@@ -1,7 +1,9 @@
 import { expect } from 'chai';
 import { valuesToSend, formValues } from '../../dist/admin/edits/form.js';
+import { Processor } from '../../dist/hl7/processor.js';
 import { PASSWORD, startArchive } from '../support/archive.js';
 import { editsOf, makeStudy, person, studyOf, valuesOf } from '../support/edits.js';
+import { adt, order, pid } from '../support/hl7.js';
 import { changed, makeInstance, uid } from '../support/instances.js';
 import { addressIn, api, Visitor } from '../support/visitor.js';
 import { until } from '../support/wait.js';
@@ -204,6 +206,18 @@ describe('the pages that edit', () => {
       await archive.store([first, makeInstance({ PatientID: first.fields.PatientID, PatientName: 'SMITH^ANN' })]);
       await settle(/merge\?into/);
       expect([(await valuesOf(archive, first)).PatientName, await openConflicts()]).to.eql(['SMITH^ANN', []]);
+    });
+
+    it('of images that came after HL7 had merged their patient', async () => {
+      const [temporary, real] = [person('TRAUMA'), person('KNOWN')];
+      const send = (text) => new Processor(archive.parts).process(Buffer.from(text), { address: 'test' });
+      const { effects } = await send(order('NW', 1, { patient: pid(...Object.values(temporary)) }));
+      await send(adt('A40', pid(...Object.values(real)), `MRG|${temporary.PatientID}`));
+      const image = makeInstance({ ...temporary, StudyInstanceUID: effects[0].subject.studyUid });
+      await archive.store(image);
+      await settleByForm(/edit\?item/);
+      expect(await valuesOf(archive, image)).to.include({ ...real, StudyInstanceUID: image.study });
+      expect(await openConflicts()).to.eql([]);
     });
 
     it('of two names in one study', async () => {

@@ -152,7 +152,17 @@ describe('an edit', () => {
     const { edit: made } = await edit(parts, image, { AccessionNumber: 'A2' });
     expect(await conflicts(parts)).to.eql(['patient']);
     await parts.edits.undo(made.id, ACTOR);
-    expect(await conflicts(parts)).to.eql(['patient']);
+    const subjects = async () => (await parts.conflicts.list()).map(({ subject }) => subject);
+    for (const [values, listed] of [
+      [{ PatientID: 'R2' }, ['R2']],
+      [{ PatientName: 'RIGHT^ONE', PatientBirthDate: '' }, []],
+    ]) {
+      expect(await subjects()).to.eql(['R1']);
+      const { id } = (await edit(parts, image, values)).edit;
+      expect(await subjects()).to.eql(listed);
+      await parts.edits.undo(id, ACTOR);
+    }
+    expect(await subjects()).to.eql(['R1']);
   });
 
   it('clears no attribute in a move to a new study because the index does not have it yet', async () => {

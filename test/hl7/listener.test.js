@@ -166,7 +166,7 @@ describe('the HL7 listener', () => {
     expect([await itemOf('A20'), existsSync(dataDir)]).to.eql([undefined, false]);
   });
 
-  it('shows a failed field, and runs the message again after a restart with another mapping @slow', async () => {
+  it('shows a failed field, and runs the message again after a restart with another mapping', async () => {
     expect(await sender.send(order('NW', 22, { obr: { 2: 'A22', 18: 'far too long for an accession' } }))).to.equal(
       'AE',
     );

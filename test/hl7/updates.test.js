@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { Dataset } from '../../dist/dicom/dataset.js';
 import { readDataset } from '../../dist/dicom/file.js';
+import { historyOf } from '../../dist/edits/history.js';
 import { MessageStore } from '../../dist/hl7/message-store.js';
 import { insertItem } from '../../dist/worklist/rows.js';
 import { ACTOR } from '../support/held.js';
@@ -211,7 +212,10 @@ describe('HL7 patient updates', () => {
     await accept(order('NW', 1, { patient: pid(...TEMP) }));
     const [{ StudyInstanceUID }] = await parts.items();
     await accept(adt('A40', MIA, 'MRG|T1'));
+    await accept(order('NW', 2, { patient: pid(...TEMP) }));
+    await accept(adt('A40', pid('H3', 'THIRD^TOM'), 'MRG|T1'));
     await store(...TEMP, '', { StudyInstanceUID });
+    expect(await historyOf(parts.edits, StudyInstanceUID)).to.eql([]);
     expect((await parts.conflicts.list()).map(({ detail }) => detail)).to.eql([
       'A new study came under Patient ID T1, which was merged into H1',
     ]);

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { copyFileSync, existsSync, mkdirSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { collect } from '../../dist/base/async.js';
@@ -6,6 +7,7 @@ import { assemble } from '../../dist/cli/archive.js';
 import { openDatabase, SQLITE_FILE } from '../../dist/db/open.js';
 import { loadSettings } from '../../dist/settings/load.js';
 import { MARKER_FILE } from '../../dist/storage/files/marker.js';
+import { MaintenanceState } from '../../dist/storage/index/maintenance.js';
 import { filesBelow, scratchDatabase, scratchFolder } from './scratch.js';
 
 let emptyIndex;
@@ -29,6 +31,8 @@ export async function openParts(given = {}) {
   const place = given.dataDir ? {} : await newPlace(log);
   const settings = { ...loadSettings(undefined, {}), minFreeMegabytes: 0, ...place, ...given };
   const parts = assemble(settings, await openDatabase(settings, log), log);
+  // The copies of the empty index would all be one archive.
+  if (!given.dataDir) await new MaintenanceState(parts.db).write('archive', { id: randomUUID(), since: Date.now() });
   return {
     ...parts,
     close: () => parts.db.close(),

@@ -212,7 +212,7 @@ describe('reindex', () => {
     const parts = await open();
     await parts.store(makeInstance());
     const refused = await withoutReindex(parts, () => failureOf(reindex(parts)));
-    expect(refused.message).to.match(/import is running/);
+    expect(refused.message).to.match(/import or a retrieve is running/);
     let attempt;
     await reindex(parts, { onProgress: () => (attempt ??= failureOf(withoutReindex(parts, async () => {}))) });
     expect((await attempt).message).to.match(/reindex is running/);

@@ -120,6 +120,8 @@ describe('worklist items', () => {
     expect(await offeredId())
       .to.equal(first)
       .and.match(/^WL/);
+    const { PatientID, ...again } = (await worklist.get(id)).values;
+    expect([PatientID, (await worklist.add(again)).result]).to.eql([first, 'replaced']);
   });
 
   it('keeps the comma in a name that the archive has with one', async () => {

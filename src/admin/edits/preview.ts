@@ -39,6 +39,7 @@ export interface Proposal {
 }
 
 export function extentOf({ kind, studies, instances, worklistItems }: EditSummary): string {
+  if (instances === 0) return plural(worklistItems, 'worklist item');
   const within =
     kind === 'merge' || studies.length > 1
       ? plural(studies.length, 'study', 'studies')

@@ -6,6 +6,7 @@ import type { Edits } from '../../edits/edits.js';
 import type { Values } from '../../model/keys.js';
 import { hasSameId } from '../../storage/archive/index.js';
 import { EditRows, Lineages, parseEditSubject, type Conflict } from '../../storage/index/index.js';
+import { Worklist } from '../../worklist/worklist.js';
 import { hl7Remedy } from '../hl7/remedy.js';
 import { studyLine } from '../studies/views.js';
 import { html, link, type Content } from '../view/html.js';
@@ -113,6 +114,17 @@ async function forMerge(parts: Parts, subject: string): Promise<Content> {
   const found = await notFollowed(parts, subject);
   if (!found) return undefined;
   const { study, after } = found;
+  const { items } = await new Worklist(parts.db).list({ studyUid: study.values.StudyInstanceUID });
+  const item = items.find(({ values }) => hasSameId(values, after));
+  // The patient may have no study to merge into yet, and the ID may have other people's studies.
+  if (item) {
+    return [
+      advice(
+        `This study was made on a worklist item that has since become ${whoIs(after)}. If it is theirs, give it that patient.`,
+      ),
+      studyTable([study], () => button(link(`/studies/${study.id}/edit`, { item: item.id }), 'Give it that patient')),
+    ];
+  }
   const { PatientID = '', PatientName = '' } = after;
   const into = await parts.edits.patientWith({ PatientID, PatientName }).then(
     (id) => [id],

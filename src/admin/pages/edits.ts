@@ -3,7 +3,7 @@
 import { Router, type Request, type Response } from 'express';
 import { actorOf } from '../../accounts/auth.js';
 import { isFailure } from '../../base/errors.js';
-import type { EditSummary } from '../../edits/summary.js';
+import { isOfItemsOnly, type EditSummary } from '../../edits/summary.js';
 import { BuiltOn } from '../../storage/archive/index.js';
 import { clashNotices, conclude, extentOf, type EditParts } from '../edits/preview.js';
 import { resendOffer } from '../edits/resending.js';
@@ -46,7 +46,8 @@ export function editListPages(parts: EditParts) {
       const title = `Edit ${edit.id} cannot be undone`;
       return show(response.status(409), { ...page, title, body: [notice('bad', error.message), list] });
     }
-    const lead = `The former values come back for ${extentOf(edit)}, and for any images that have followed the edit since.`;
+    const followers = isOfItemsOnly(edit) ? '' : ', and for any images that have followed the edit since';
+    const lead = `The former values come back for ${extentOf(edit)}${followers}.`;
     show(response, { ...page, lead, body });
   }
 

@@ -6,6 +6,7 @@ import { plural } from '../../base/text.js';
 import { countRunningServers } from '../../jobs/presence.js';
 import { describeKeys } from '../../model/values.js';
 import { QrClient } from '../../scu/qr-client.js';
+import { withoutReindex } from '../../upkeep/reindex.js';
 import { operator, withExistingArchive } from '../archive.js';
 import { levelOption, modelOption, parsePairs, requireValues } from '../arguments.js';
 import { interruption } from '../invocation.js';
@@ -22,7 +23,8 @@ export function define(definition: Command): void {
     .option('--json', 'print JSON')
     .action((title: string, words: string[], flags: RemoteFlags & { get?: boolean }, command: Command) => {
       const keys = takenAsTyped(requireValues(parsePairs(words)));
-      return withExistingArchive(command, async ({ db, nodes, dialer, audit, ingest }) => {
+      return withExistingArchive(command, async (archive) => {
+        const { db, nodes, dialer, audit, ingest } = archive;
         const node = await nodes.destination(title);
         if (!flags.get && (await countRunningServers(db)) === 0) {
           throw new Failure(
@@ -38,12 +40,14 @@ export function define(definition: Command): void {
         const bar = new ProgressBar('Retrieving');
         const get = flags.get ? { ingest, audit } : undefined;
         const query = { keys, level: flags.level, model: modelOf(flags), get, signal: interruption() };
-        const total = await new QrClient(dialer)
-          .retrieve(node, query, ({ completed, failed, warning, remaining }) => {
-            const done = completed + failed + warning;
-            bar.show(done, done + remaining);
-          })
-          .finally(() => bar.clear());
+        const run = () =>
+          new QrClient(dialer)
+            .retrieve(node, query, ({ completed, failed, warning, remaining }) => {
+              const done = completed + failed + warning;
+              bar.show(done, done + remaining);
+            })
+            .finally(() => bar.clear());
+        const total = await (get ? withoutReindex(archive, run) : run());
         const arrived = total.completed + total.warning;
         if (query.signal.aborted) throw new Failure('aborted', `Interrupted after ${plural(arrived, 'instance')}.`);
         if (arrived === 0 && !total.uncounted) throw new Failure('not-found', `Nothing on ${title} matches.`);

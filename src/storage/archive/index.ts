@@ -7,7 +7,7 @@ export { ArchiveClock, CLOCK_TICK_MS } from './clock.js';
 export { completeEditFiles } from './editing/edit-files.js';
 export { withEdits } from './editing/following.js';
 export { BuiltOn } from './editing/undo.js';
-export { Editor, type EditOutcome } from './editing/editor.js';
+export { Editor, type EditOutcome, type ItemMerge } from './editing/editor.js';
 export type { EditRequest } from './editing/plan.js';
 export { hasSameId, mayBeOnePerson } from './identity.js';
 export type { FollowUp, Result } from './index-writer.js';

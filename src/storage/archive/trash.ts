@@ -20,6 +20,7 @@ import {
   Noncurrent,
 } from '../index/index.js';
 import type { ArchiveClock } from './clock.js';
+import { withEdits } from './editing/following.js';
 import { correctedValues } from './history.js';
 import type { Mover } from './mover.js';
 import { reread } from './reread.js';
@@ -180,8 +181,8 @@ async function restoreFile(trx: Transaction, file: Noncurrent.File, corrected: V
 /** It was set aside, and may name another patient, so only an admin may make it current in place of an unreadable file. */
 async function restoreAsVersion(trx: Transaction, file: Noncurrent.File): Promise<void> {
   if (!(await Noncurrent.remove(trx, file))) return;
-  await keepAsVersion(trx, file);
-  const detail = 'Its current version could not be read, and is still in the trash. Another version was restored';
+  await keepAsVersion(trx, await withEdits(trx, file));
+  const detail = 'A restore from the trash brought back another version, and could not read the current one';
   await conflictNoter(trx)('instance', file.stored.sopInstanceUid, detail);
 }
 

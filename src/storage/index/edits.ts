@@ -28,6 +28,8 @@ export interface Part {
   excluded?: string[];
   /** The keys that the study had only from the series that moved out, with the values of those that stayed. */
   leftWith?: Values;
+  /** An open conflict said that one of the patient's studies has images of two people. An undo lists that again. */
+  twoPeople?: boolean;
   instances: number;
 }
 

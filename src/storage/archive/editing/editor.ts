@@ -5,6 +5,7 @@ import { within } from '../../../base/async.js';
 import { Failure } from '../../../base/errors.js';
 import type { Database, Transaction } from '../../../db/database.js';
 import { causeOf } from '../../../db/errors.js';
+import type { Values } from '../../../model/keys.js';
 import { pack } from '../../../model/packing.js';
 import type { FileStore } from '../../files/index.js';
 import {
@@ -24,7 +25,8 @@ import type { InstanceReader } from '../instance-reader.js';
 import { hasUnknownEdits, writeEditFiles } from './edit-files.js';
 import { keysLeftBy, otherAttributesOf } from './headers.js';
 import { namesAllImages, planEdit, type EditRequest, type Plan, type Step } from './plan.js';
-import { changeStudy, conflictSettler, refile } from './refile.js';
+import { changeStudy, refile } from './refile.js';
+import { dropSettledConflicts, mayHoldTwoPeople, noteMayHoldTwoPeople } from './settling.js';
 import { requireNothingBuiltOn, undoPart } from './undo.js';
 
 export interface EditOptions {
@@ -57,6 +59,11 @@ export interface EditOutcome {
   fingerprint: string;
   /** Why an area does not have the record yet. The server writes it there later. */
   warning?: string;
+}
+
+export interface ItemMerge {
+  befores: Values[];
+  set: Values;
 }
 
 interface Parts {
@@ -111,6 +118,7 @@ async function describeStep(trx: Transaction, { study, series, stayed, set }: St
     series: taken,
     stayed: left,
     instances,
+    ...((await mayHoldTwoPeople(trx, study.values)) && { twoPeople: true }),
     ...(isAmbiguous && { members: members.flat() }),
     ...(excluded.length > 0 && { excluded: excluded.flat() }),
   };
@@ -149,8 +157,6 @@ export class Editor {
           ...(await describeStep(trx, step)),
         });
       const isOnePersonAfter = await namesAllImages(trx, plan);
-      const settlers: (() => Promise<void>)[] = [];
-      for (const { study } of plan.steps) settlers.push(await conflictSettler(trx, study.values, isOnePersonAfter));
       for (const [number, { study, series, stayed, set }] of plan.steps.entries()) {
         for (const { id } of series) await Instances.addEdit(trx, id, `${key}.${number}`);
         const values = { ...study.values, ...set };
@@ -161,7 +167,10 @@ export class Editor {
         if (!belongsInStudy(study.values, values))
           await closeEditConflicts(trx, { studyUid: study.values.StudyInstanceUID });
       }
-      for (const dropSettled of settlers) await dropSettled();
+      for (const { before, set, twoPeople = false } of parts) {
+        await dropSettledConflicts(trx, before, twoPeople && !isOnePersonAfter);
+        if (twoPeople && !('PatientName' in set)) await noteMayHoldTwoPeople(trx, { ...before, ...set });
+      }
       const worklistItems = (await alsoInWorklist?.(trx, parts)) ?? [];
       const record = {
         key,
@@ -183,16 +192,17 @@ export class Editor {
 
   /**
    * Records, in the caller's transaction, the merge of a patient who has worklist items and no study yet. Images may be on
-   * their way, and are then listed as having come under an ID that was merged away. `before` has an item's study UID.
+   * their way, and are then listed as having come under an ID that was merged away. Each of `befores` has an item's patient and study UID.
    */
   async noteMerge(
     trx: Transaction,
-    { before, set }: Pick<EditRows.Part, 'before' | 'set'>,
+    { befores, set }: ItemMerge,
     about: Pick<EditRows.Record, 'actor' | 'reason' | 'worklistItems'>,
   ): Promise<EditOutcome> {
     const [key, kind, at] = [newKey(), 'merge' as const, await this.parts.clock.now()];
     return this.transact({ actor: about.actor, trx }, async () => {
-      const parts = [{ ref: `${key}.0`, kind, at, before, set, series: [], stayed: [], instances: 0 }];
+      const common = { kind, at, set, series: [], stayed: [], instances: 0 };
+      const parts = befores.map((before, number) => ({ ref: `${key}.${number}`, before, ...common }));
       const record = { key, number: (await EditRows.lastNumber(trx)) + 1, kind, at, ...about, parts };
       return { edit: { ...record, id: await EditRows.insert(trx, record) }, studyIds: [], fingerprint: '' };
     });

@@ -103,9 +103,9 @@ export async function correctedBy(from: Reader, { stored, values }: IndexEntry):
   return Object.fromEntries(Object.entries(values).filter(([keyword]) => !(keyword in set)));
 }
 
-/** An admin made it for the very study that it names, so whose it is is not in doubt. */
-const isAttachment = ({ stored, values }: IndexEntry) =>
-  stored.sender.via === 'upload' && values.Manufacturer === MANUFACTURER;
+/** An admin made it for the very study that it names, so there is no doubt about it unless it has been in the trash. */
+const isAttachment = ({ stored, values, restored }: IndexEntry & { restored?: object }) =>
+  !restored && stored.sender.via === 'upload' && values.Manufacturer === MANUFACTURER;
 
 /**
  * For an instance, as its edits leave it, that is about to be filed: lists the edits that it might have followed.
@@ -128,9 +128,11 @@ export async function noteNotFollowed(from: Reader, entry: IndexEntry, note: Not
     !hasSameId(set, values) &&
     cameAt >= at &&
     !refsOf(stored).includes(ref);
-  const merge = (await EditRows.activeParts(from, { patient_id: PatientID }))
+  const merges = (await EditRows.activeParts(from, { patient_id: PatientID }))
     .map(({ part }) => part)
-    .findLast(isMergedAway);
+    .filter(isMergedAway);
+  // The ID may have been used, and merged, again since the worklist item that the study was made on.
+  const merge = merges.find(({ before }) => before.StudyInstanceUID === StudyInstanceUID) ?? merges.at(-1);
   if (!merge) return;
   const studies = await Lineages.studiesWithUid(from, StudyInstanceUID);
   if (studies.some((study) => belongsInStudy(study.values, values))) return;

@@ -2,10 +2,9 @@
 
 import type { Transaction } from '../../../db/database.js';
 import { keysStoredAt, PERSON_KEYS, type Values } from '../../../model/keys.js';
-import { dropConflict, Expiry, hasOpenConflict, Instances, Lineages, type NoteConflict } from '../../index/index.js';
+import { Expiry, Instances, Lineages, type NoteConflict } from '../../index/index.js';
 import {
   belongsInStudy,
-  hasSameId,
   mayBeOnePerson,
   noteTwoPatients,
   noteTwoPeople,
@@ -82,32 +81,4 @@ export async function refile(trx: Transaction, refiling: Refiling, note: NoteCon
   }
   await refreshPatient(trx, study.patientRowId);
   return { studyId, seriesIds };
-}
-
-async function bearersOfId(trx: Transaction, patientId: string): Promise<'nobody' | 'one' | 'several'> {
-  const patients = await Lineages.patientsWithId(trx, patientId);
-  const hasNamesake = (one: Lineages.Entity) =>
-    patients.some((other) => other !== one && hasSameId(one.values, other.values));
-  return patients.some(hasNamesake) ? 'several' : patients.length > 0 ? 'one' : 'nobody';
-}
-
-/**
- * Call it before a study is refiled, and what it returns afterwards. That drops the conflicts about the study's former
- * UID and Patient ID which the change has settled. `namesAll`: every image of the patient gets one name and birth date.
- */
-export async function conflictSettler(
-  trx: Transaction,
-  { StudyInstanceUID = '', PatientID = '' }: Values,
-  namesAll = false,
-) {
-  // Two people within one study have one row, so there the rows cannot show that their conflict is settled.
-  const mayBeInOneStudy =
-    !namesAll && (await bearersOfId(trx, PatientID)) === 'one' && (await hasOpenConflict(trx, 'patient', PatientID));
-  return async () => {
-    if ((await Lineages.studiesWithUid(trx, StudyInstanceUID)).length < 2)
-      await dropConflict(trx, 'study', StudyInstanceUID);
-    const after = await bearersOfId(trx, PatientID);
-    if (PatientID && (after === 'nobody' || (after === 'one' && !mayBeInOneStudy)))
-      await dropConflict(trx, 'patient', PatientID);
-  };
 }

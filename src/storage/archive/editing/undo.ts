@@ -5,7 +5,8 @@ import type { Transaction } from '../../../db/database.js';
 import { keysStoredAt, type Values } from '../../../model/keys.js';
 import { closeEditConflicts, EditRows, Instances, Lineages, type NoteConflict } from '../../index/index.js';
 import { belongsInStudy } from '../identity.js';
-import { changeStudy, conflictSettler, refile } from './refile.js';
+import { changeStudy, refile } from './refile.js';
+import { dropSettledConflicts, mayHoldTwoPeople, noteMayHoldTwoPeople } from './settling.js';
 
 /** An undo is refused, since a later edit must be undone first. */
 export class BuiltOn extends Failure {
@@ -68,12 +69,13 @@ export async function undoPart(trx: Transaction, part: EditRows.Part, note: Note
     // Where all its instances have the edit, no device's value can have taken the place of one that it set.
     const all = Object.fromEntries(Object.keys(set).map((keyword) => [keyword, before[keyword] ?? '']));
     const changes = isWhole ? all : reverted(study, set, before);
-    const dropSettled = await conflictSettler(trx, study.values);
+    const heldTwo = await mayHoldTwoPeople(trx, study.values);
     const { studyId, seriesIds } = await refile(trx, { study, series, ref, isWhole, changes, values: before }, note);
     for (const id of seriesIds) await Instances.removeEdit(trx, id, ref);
-    await dropSettled();
+    await dropSettledConflicts(trx, study.values, heldTwo);
     studyIds.push(studyId);
   }
+  if (part.twoPeople) await noteMayHoldTwoPeople(trx, before);
   await closeEditConflicts(trx, { ref });
   return studyIds;
 }
