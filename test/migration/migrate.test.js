@@ -100,7 +100,7 @@ describe('a migration', function () {
     expect(await reaches({ id }, 'complete')).to.include({ done: 2, failed: 0 });
   });
 
-  it('does not call a study done that the source neither counts nor lists', async () => {
+  it('does not call a study done that the source neither counts nor lists @slow', async () => {
     await oldArchive(study(1), { counts: false, levels: ['STUDY'] });
     expect((await migrate()).failures[0].cause).to.match(/neither counts nor lists/);
   });
@@ -146,14 +146,14 @@ describe('a migration', function () {
     );
   });
 
-  it('does not take an instance that only we have for one that the source counts and does not send', async () => {
+  it('does not take an instance that only we have for one that the source counts and does not send @slow', async () => {
     const rows = study(2);
     await oldArchive(rows, { levels: ['STUDY'], select: (query) => ('PatientID' in query ? rows : rows.slice(1)) });
     await archive.store(makeInstance({ ...rows[0], SOPInstanceUID: uid() }));
     expect((await migrate()).failures[0].cause).to.include('counts 2 instances, and did not send that many');
   });
 
-  it('goes on after a match that cannot be read, and says that there may be more', async () => {
+  it('goes on after a match that cannot be read, and says that there may be more @slow', async () => {
     const rows = ['20100101', '20200101'].flatMap((StudyDate) => study(1, { StudyDate }));
     await oldArchive(rows, { garbles: ({ StudyDate }) => StudyDate === '20100101' });
     expect((await migrate()).doubts.join()).to.include('cannot be read');

@@ -45,7 +45,7 @@ describe('verify', () => {
     ]);
   });
 
-  it('exits 1 on damage, and keeps the finding until a resend repairs it', async () => {
+  it('exits 1 on damage, and keeps the finding until a resend repairs it @slow', async () => {
     const parts = await open();
     const { dataDir, databaseUrl } = parts.settings;
     const [image] = await storeAll(parts, [makeInstance()]);
