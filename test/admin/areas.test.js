@@ -9,7 +9,7 @@ import { scratchFolder } from '../support/scratch.js';
 import { Visitor } from '../support/visitor.js';
 import { failureOf, until } from '../support/wait.js';
 
-describe('storage areas in the web interface', () => {
+describe('storage areas in the web interface @slow', () => {
   let archive, admin;
   before(async () => (admin = await Visitor.loggedIn((archive = await startArchive()))));
   after(() => archive.close());
@@ -36,7 +36,7 @@ describe('storage areas in the web interface', () => {
     expect((await admin.post('/storage/areas/far/delete')).text).to.include('Removed storage area far');
   });
 
-  it('show a failing scheduled backup, also after a good one by hand elsewhere @slow', async () => {
+  it('show a failing scheduled backup, also after a good one by hand elsewhere', async () => {
     const backupFolder = join(scratchFolder(), 'backup');
     const scheduled = await startArchive({ backupFolder, backupSchedule: 'off' });
     try {

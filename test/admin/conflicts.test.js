@@ -5,7 +5,7 @@ import { BIG_ENDIAN, changed, encapsulated, makeInstance, makeSeries } from '../
 import { addressIn, Visitor } from '../support/visitor.js';
 import { compress, RLE } from '../transcode/fixtures.js';
 
-describe('conflicts in the web interface', () => {
+describe('conflicts in the web interface @slow', () => {
   let archive, admin;
   before(async () => {
     archive = await startArchive();

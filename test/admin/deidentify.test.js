@@ -10,7 +10,7 @@ import { scratchFolder } from '../support/scratch.js';
 import { api, Visitor } from '../support/visitor.js';
 import { until } from '../support/wait.js';
 
-describe('de-identified downloads and sends', () => {
+describe('de-identified downloads and sends @slow', () => {
   let archive, admin, images, study, node;
   before(async () => {
     archive = await startArchive();

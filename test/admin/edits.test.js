@@ -42,7 +42,7 @@ describe('the values that the edit form sends', () => {
   });
 });
 
-describe('the pages that edit', () => {
+describe('the pages that edit @slow', () => {
   let archive, admin;
   before(async () => {
     archive = await startArchive();

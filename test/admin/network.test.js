@@ -9,7 +9,7 @@ import { startSource } from '../support/source.js';
 import { addressIn, api, Visitor } from '../support/visitor.js';
 import { failureOf, until } from '../support/wait.js';
 
-describe('nodes, jobs and the worklist in the web interface', () => {
+describe('nodes, jobs and the worklist in the web interface @slow', () => {
   let archive, admin;
   before(async () => {
     archive = await startArchive();
@@ -185,7 +185,7 @@ describe('nodes, jobs and the worklist in the web interface', () => {
     expect(await archive.parts.routes.list()).to.deep.equal([]);
   });
 
-  it('queries another archive, and retries a retrieve that it first refused @slow', async () => {
+  it('queries another archive, and retries a retrieve that it first refused', async () => {
     const other = await startArchive({ aeTitle: 'OTHER', nodes: [{ aeTitle: 'FILMROOM' }] });
     try {
       const images = makeSeries(3, { PatientName: 'REMOTE^ONE', StudyDescription: 'Knee' });

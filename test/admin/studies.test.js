@@ -7,7 +7,7 @@ import { filesBelow, scratchFolder } from '../support/scratch.js';
 import { addressIn, api, basic, Visitor } from '../support/visitor.js';
 import { until } from '../support/wait.js';
 
-describe('studies in the web interface', () => {
+describe('studies in the web interface @slow', () => {
   let archive, admin;
   before(async () => {
     const ohifFolder = join(scratchFolder(), 'ohif');

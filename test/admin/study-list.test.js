@@ -9,7 +9,7 @@ import { until } from '../support/wait.js';
 
 const UTF8 = { SpecificCharacterSet: 'ISO_IR 192' };
 
-describe('working with studies in the web interface', () => {
+describe('working with studies in the web interface @slow', () => {
   let archive, admin;
   before(async () => {
     archive = await startArchive({ nodes: [{ aeTitle: 'OTHER' }] });

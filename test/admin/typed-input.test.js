@@ -11,7 +11,7 @@ const WORKLIST = '1.2.840.10008.5.1.4.31';
 const STATION = 'ScheduledStationAETitle';
 const DATE = 'ScheduledProcedureStepStartDate';
 
-describe('typed input', () => {
+describe('typed input @slow', () => {
   let archive, admin, known;
   before(async () => {
     const nodes = [{ aeTitle: 'CT_ROOM1' }, { aeTitle: 'STORE_ONLY', rights: ['store'] }];
@@ -54,7 +54,7 @@ describe('typed input', () => {
       expect(await followUp({ stored, values: { Modality: 'CT' } })).to.equal(undefined);
     });
 
-    it('forwards by a rule from the command, which takes both spellings of one rule @slow', async () => {
+    it('forwards by a rule from the command, which takes both spellings of one rule', async () => {
       expect((await archive.cli('route', 'add', 'CLIENT', 'Modality=ES\\XC')).code).to.equal(0);
       const again = await archive.cli('route', 'add', 'CLIENT', 'Modality=es,xc');
       expect([again.code, (await archive.parts.routes.list()).length]).to.eql([0, 1]);
@@ -137,7 +137,7 @@ describe('typed input', () => {
     expect(body.warnings).to.eql(['The study date 0026-01-31 is before 1900.']);
   });
 
-  it('corrects or warns in the commands, and deletes nothing on a guess @slow', async () => {
+  it('corrects or warns in the commands, and deletes nothing on a guess', async () => {
     const added = await archive.cli('worklist', 'add', 'PatientID=K1', 'PatientName=Doe, Jo', 'Modality=MRI');
     expect(added).to.include({ code: 0 });
     expect(added.stdout).to.include('Doe^Jo, K1, MR,');

@@ -13,7 +13,7 @@ import { imagesBelow, scratchFolder } from '../support/scratch.js';
 import { Visitor } from '../support/visitor.js';
 import { failureOf, until } from '../support/wait.js';
 
-describe('upkeep in the web interface', () => {
+describe('upkeep in the web interface @slow', () => {
   const open = partsOpener();
   let archive, admin, folder, dataDir;
   before(async () => {
@@ -191,7 +191,7 @@ describe('upkeep in the web interface', () => {
     expect((await admin.get('/help/..%2FREADME')).status).to.equal(404);
   });
 
-  it('cannot change a folder or a schedule that the settings fix @slow', async () => {
+  it('cannot change a folder or a schedule that the settings fix', async () => {
     const fixed = { backupFolder: join(scratchFolder(), 'fixed'), backupSchedule: '0 4 * * *' };
     await archive.stop();
     Object.assign(archive.settings, fixed);

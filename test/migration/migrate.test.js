@@ -16,7 +16,7 @@ import { until } from '../support/wait.js';
 const study = (count, fields) => makeSeries(count, fields).map((image) => image.fields);
 const uids = (rows) => rows.map((row) => row.SOPInstanceUID);
 
-describe('a migration', function () {
+describe('a migration @slow', function () {
   this.timeout(60_000);
   let archive, source, node;
   before(async () => (archive = await startArchive({ dicomPort: await freePort(), migrationRetrieves: 1 })));
@@ -81,7 +81,7 @@ describe('a migration', function () {
     expect([(await migrate()).state, source.retrieves.length]).to.eql(['complete', 1]);
   });
 
-  it('goes by what is here, names a study after three attempts, and retries it on request @slow', async () => {
+  it('goes by what is here, names a study after three attempts, and retries it on request', async () => {
     const [bad, good] = [study(3, { PatientName: '=1+1' }), study(1)];
     await oldArchive([...bad, ...good], { counts: false, withholds: (row) => row === bad[1] });
     const { code, stdout } = await archive.cli('migrate', 'OLD');
@@ -100,7 +100,7 @@ describe('a migration', function () {
     expect(await reaches({ id }, 'complete')).to.include({ done: 2, failed: 0 });
   });
 
-  it('does not call a study done that the source neither counts nor lists @slow', async () => {
+  it('does not call a study done that the source neither counts nor lists', async () => {
     await oldArchive(study(1), { counts: false, levels: ['STUDY'] });
     expect((await migrate()).failures[0].cause).to.match(/neither counts nor lists/);
   });
@@ -146,21 +146,21 @@ describe('a migration', function () {
     );
   });
 
-  it('does not take an instance that only we have for one that the source counts and does not send @slow', async () => {
+  it('does not take an instance that only we have for one that the source counts and does not send', async () => {
     const rows = study(2);
     await oldArchive(rows, { levels: ['STUDY'], select: (query) => ('PatientID' in query ? rows : rows.slice(1)) });
     await archive.store(makeInstance({ ...rows[0], SOPInstanceUID: uid() }));
     expect((await migrate()).failures[0].cause).to.include('counts 2 instances, and did not send that many');
   });
 
-  it('goes on after a match that cannot be read, and says that there may be more @slow', async () => {
+  it('goes on after a match that cannot be read, and says that there may be more', async () => {
     const rows = ['20100101', '20200101'].flatMap((StudyDate) => study(1, { StudyDate }));
     await oldArchive(rows, { garbles: ({ StudyDate }) => StudyDate === '20100101' });
     expect((await migrate()).doubts.join()).to.include('cannot be read');
     await expectHeld([rows[1]]);
   });
 
-  it('pauses and resumes, waits out an outage without using up attempts, and goes on after a kill @slow', async () => {
+  it('pauses and resumes, waits out an outage without using up attempts, and goes on after a kill', async () => {
     const rows = ['20200101', '20210101', '20220101'].flatMap((StudyDate) => study(1, { StudyDate }));
     const [reached, held] = [deferred(), deferred()];
     const beforeSend = (row) => row === rows[1] && (reached.resolve(), held.promise);
@@ -181,7 +181,7 @@ describe('a migration', function () {
     expect(await reaches(migration, 'complete', 'incomplete')).to.include({ done: 3 });
   });
 
-  it('waits outside its hours, and refuses options that it cannot read @slow', async () => {
+  it('waits outside its hours, and refuses options that it cannot read', async () => {
     await oldArchive(study(1));
     const hour = new Date().getHours();
     const migration = await start({ hours: `${(hour + 2) % 24}-${(hour + 3) % 24}` });
@@ -217,7 +217,7 @@ describe('a migration', function () {
     expect(await trial()).to.include('There is no answer');
   });
 
-  it('lets retrieve find the series and the patients that a source caps @slow', async () => {
+  it('lets retrieve find the series and the patients that a source caps', async () => {
     const nine = () => [...'123456789'].flatMap((month) => study(1, { StudyDate: `19980${month}01` }));
     await oldArchive([], { cap: 5 });
     for (const words of [['Modality=CT'], ['PatientName=SAMPLE*', '--level', 'patient']]) {
@@ -227,7 +227,7 @@ describe('a migration', function () {
     }
   });
 
-  it('lets retrieve find all that a source caps, by C-GET too, or else fail @slow', async () => {
+  it('lets retrieve find all that a source caps, by C-GET too, or else fail', async () => {
     const rows = [...'123456789'].flatMap((hour) => study(1, { StudyDate: '19990101', StudyTime: `0${hour}0000` }));
     await oldArchive(rows, { cap: 5 });
     expect((await archive.cli('retrieve', 'OLD', 'StudyDate=19990101', '--get')).stdout).to.include(

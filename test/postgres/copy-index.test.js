@@ -23,9 +23,9 @@ describe('copy-index', () => {
     await trash(source, images[2]);
     await source.db.write((trx) =>
       trx.batchInsert(
-        'schedules',
-        Array.from({ length: 2500 }, (_, tick) => ({ name: `Task ${tick}`, tick })),
-        400,
+        'projects',
+        Array.from({ length: 2500 }, (_, at) => ({ name: `project ${at}`, secret: '00', created_at: at })),
+        300,
       ),
     );
   });

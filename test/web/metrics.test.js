@@ -7,7 +7,7 @@ import { changed, CT, EXPLICIT, makeSeries } from '../support/instances.js';
 import { openParts } from '../support/parts.js';
 import { failureOf, until } from '../support/wait.js';
 
-describe('/metrics', () => {
+describe('/metrics @slow', () => {
   let archive, client;
   before(async () => {
     archive = await startArchive();

@@ -8,7 +8,7 @@ import { PASSWORD, run, startArchive } from '../support/archive.js';
 import { scratchFolder } from '../support/scratch.js';
 import { Visitor } from '../support/visitor.js';
 
-describe('the web server', () => {
+describe('the web server @slow', () => {
   const hello = (_request, response) => response.end('hello');
 
   it('serves HTTPS with a certificate, and names the settings when it cannot', async () => {
