@@ -123,7 +123,7 @@ export class Processor {
     return {
       ...{ bytes, digest: digestOf(bytes), at: clock.nowAsLastRead(), envelope, message, asked },
       actor: actor ?? { name: `HL7 ${envelope.application.slice(0, 40)}`.trim(), address },
-      nodes: await this.parts.nodes.list(),
+      nodes: await this.parts.nodes.cached(),
       fromFiles: await readFiles(db, edits, isFailure(asked) ? [] : asked.updates),
     };
   }

@@ -176,7 +176,8 @@ export class NodeTable {
     this.db.writeBehind((trx) => trx('nodes').where({ id }).update({ last_seen_at: now }), `seen ${id}`);
   }
 
-  private async cached(): Promise<Node[]> {
+  /** As `list`, for work that is done for each association or message. It may be a moment out of date. */
+  async cached(): Promise<Node[]> {
     const last = this.cache.peek('all', { allowStale: true });
     if (last && this.cache.has('all')) return last;
     const fetched = this.cache.forceFetch('all');

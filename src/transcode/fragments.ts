@@ -8,7 +8,7 @@ import { readAt, type DicomFile } from '../dicom/file.js';
 import { SHORT_HEADER } from '../dicom/header.js';
 import { codecBySignature } from '../dicom/streams.js';
 import { isNative, isVideo } from '../dicom/syntaxes.js';
-import { type Codec } from './codecs/catalogue.js';
+import type { Codec } from './codecs/catalogue.js';
 import { declaredFrames } from './format.js';
 import type { Span } from './reader.js';
 

@@ -5,7 +5,7 @@ import { actorOf } from '../../accounts/auth.js';
 import { InvalidFields, isFailure } from '../../base/errors.js';
 import { plural } from '../../base/text.js';
 import type { Edits, Outcome, Request as EditRequest } from '../../edits/edits.js';
-import { headline, type EditSummary } from '../../edits/summary.js';
+import { isOfItemsOnly, headline, type EditSummary } from '../../edits/summary.js';
 import type { NodeTable } from '../../nodes/table.js';
 import { fieldsOf } from '../request.js';
 import { redirect, show } from '../respond.js';
@@ -38,8 +38,9 @@ export interface Proposal {
   afterwards?: () => Promise<void>;
 }
 
-export function extentOf({ kind, studies, instances, worklistItems }: EditSummary): string {
-  if (instances === 0) return plural(worklistItems, 'worklist item');
+export function extentOf(edit: EditSummary): string {
+  const { kind, studies, instances, worklistItems } = edit;
+  if (isOfItemsOnly(edit)) return plural(worklistItems, 'worklist item');
   const within =
     kind === 'merge' || studies.length > 1
       ? plural(studies.length, 'study', 'studies')

@@ -1,6 +1,8 @@
-/** The codec for each encapsulated transfer syntax, and how its frames start. */
+/** The codec for each encapsulated transfer syntax. */
 
-export type Codec = 'uncompressed' | 'deflate' | 'rle' | 'jpeg' | 'jpeg-2000' | 'jpeg-xl';
+import type { StreamKind } from '../../dicom/streams.js';
+
+export type Codec = 'uncompressed' | 'deflate' | StreamKind;
 
 /** UID suffixes after `1.2.840.10008.1.2.`. The retired arithmetic and hierarchical JPEG processes have no codec. */
 const SUFFIXES: Record<Codec, string[]> = {

@@ -156,7 +156,7 @@ export class Editor {
           ...(losesKeys && { leftWith }),
           ...(await describeStep(trx, step)),
         });
-      const isOnePersonAfter = await namesAllImages(trx, plan);
+      const isOnePersonAfter = parts.some(({ twoPeople }) => twoPeople) && (await namesAllImages(trx, plan));
       for (const [number, { study, series, stayed, set }] of plan.steps.entries()) {
         for (const { id } of series) await Instances.addEdit(trx, id, `${key}.${number}`);
         const values = { ...study.values, ...set };
